@@ -1,0 +1,17 @@
+"""Work through tall matrices in blocks of rows, so that temporaries stay small."""
+
+from collections.abc import Iterator
+
+_CELLS_PER_BLOCK = 2**19
+
+
+def row_blocks(n_rows: int, cells_per_row: int) -> Iterator[slice]:
+    """Yield consecutive slices of rows that each cover about half a million cells."""
+    step = max(_CELLS_PER_BLOCK // max(cells_per_row, 1), 1)
+    for start in range(0, n_rows, step):
+        yield slice(start, min(start + step, n_rows))
+
+
+def spread_rows(n_rows: int, at_most: int) -> slice:
+    """Return a slice of at most ``at_most`` evenly spaced rows."""
+    return slice(None, None, -(-n_rows // at_most))

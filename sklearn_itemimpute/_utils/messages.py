@@ -1,0 +1,46 @@
+"""The package's warning class, and the wording that errors and warnings share."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable, Sequence
+
+_LIBRARIES = ("sklearn_itemimpute", "sklearn")
+
+
+class ItemImputeWarning(UserWarning):
+    """A problem in the data that does not stop the work but may spoil the result."""
+
+
+def warn(message: str, category: type[Warning] = ItemImputeWarning) -> None:
+    """Warn, pointing at the user's line however deep the call is."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(names: Iterable[object], limit: int = 12) -> str:
+    """Quote names for a message, cutting a long list short."""
+    quoted = [_shorten(repr(name)) for name in names]
+    more = f" and {len(quoted) - limit} more" if len(quoted) > limit else ""
+    return ", ".join(quoted[:limit]) + more
+
+
+def _shorten(text: str, width: int = 80) -> str:
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def suggestion(name: object, known: Iterable[object]) -> str:
+    """Return a sentence that offers the nearest known name, or lists the known ones."""
+    by_text = {str(candidate).casefold(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_text, n=1, cutoff=0.5)
+    if nearest:
+        return f"Did you mean {by_text[nearest[0]]!r}?"
+    return f"Choose from {listing(by_text.values())}."
+
+
+def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    """Raise unless the parameter is one of the given strings."""
+    if not (isinstance(value, str) and value in choices):
+        raise ValueError(f"{name} must be one of {listing(choices)}; got {value!r}.")

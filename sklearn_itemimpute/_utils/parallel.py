@@ -1,0 +1,48 @@
+"""Run tasks with joblib so that the numbers do not depend on where they ran."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, TypeVar
+
+from sklearn.utils.parallel import Parallel, delayed
+from threadpoolctl import ThreadpoolController
+
+from sklearn_itemimpute._utils.extras import require
+
+Result = TypeVar("Result")
+
+
+def run_tasks(
+    task: Callable[..., Result],
+    arguments: Sequence[tuple[Any, ...]],
+    *,
+    n_jobs: int | None,
+    progress: str | None = None,
+) -> list[Result]:
+    """Call ``task`` on each tuple of arguments, in order. ``progress`` labels a progress bar."""
+    bar = require("tqdm.auto", "progress").tqdm if progress else None
+    calls = (delayed(_run_single_threaded)(task, each) for each in arguments)
+    # Threads share one limit. Setting it here too keeps a finished task from lifting it.
+    with single_threaded():
+        if bar is None:
+            return list(Parallel(n_jobs=n_jobs)(calls))
+        try:
+            parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+        except ValueError:  # This backend cannot hand back results as they come.
+            parallel = Parallel(n_jobs=n_jobs)
+        return list(bar(parallel(calls), total=len(arguments), desc=progress, leave=False))
+
+
+def single_threaded() -> Any:
+    """Limit BLAS to one thread: its rounding depends on the number of threads."""
+    return _controller().limit(limits=1, user_api="blas")
+
+
+def _run_single_threaded(task: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
+    with single_threaded():
+        return task(*arguments)
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -1,0 +1,28 @@
+"""Seeds and random draws."""
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from sklearn_itemimpute._utils.typing import FloatArray, IntArray, RandomState
+
+
+def draw_seed(random_state: RandomState) -> int:
+    """Turn scikit-learn's ``random_state`` into one integer seed."""
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**32))
+    return int(check_random_state(random_state).randint(2**32, dtype=np.int64))
+
+
+def make_generator(random_state: RandomState) -> np.random.Generator:
+    """Turn scikit-learn's ``random_state`` into a generator."""
+    return np.random.default_rng(draw_seed(random_state))
+
+
+def draw_categories(weights: FloatArray, rng: np.random.Generator) -> IntArray:
+    """Draw one category for each row of non-negative weights (cells x categories)."""
+    cumulative = np.array(weights.T, order="C")
+    for category in range(1, len(cumulative)):  # Several times faster than cumsum on this shape.
+        cumulative[category] += cumulative[category - 1]
+    # 1 - random() is never 0, so a category of weight 0 is never drawn.
+    threshold = (1.0 - rng.random(len(weights))) * cumulative[-1]
+    return (cumulative[:-1] < threshold).sum(axis=0)
