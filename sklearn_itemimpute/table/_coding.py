@@ -1,0 +1,174 @@
+"""Translate one column between the user's answers and scores."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sklearn_itemimpute._utils.messages import listing
+from sklearn_itemimpute._utils.typing import BoolArray, FloatArray
+from sklearn_itemimpute.table._layout import ColumnRules
+from sklearn_itemimpute.table._reading import Labels, is_number
+from sklearn_itemimpute.table._variable import Variable
+
+
+@dataclass(frozen=True)
+class Answers:
+    """One column with its missing and not-applicable codes replaced by NaN.
+
+    ``values`` is a view of the score matrix, so coding it in place fills that matrix.
+    """
+
+    values: FloatArray
+    labels: Labels | None
+    missing: BoolArray
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        """The lowest and highest value before scoring; NaN if there is none."""
+        return np.fmin.reduce(self.values), np.fmax.reduce(self.values)
+
+    def used_labels(self) -> list[Any]:
+        """Return the distinct answers that occur."""
+        used = np.unique(self.values[~np.isnan(self.values)])
+        if self.labels is None:
+            return [plain_number(value) for value in used]
+        return [self.labels.values[int(index)] for index in used]
+
+
+def remove_codes(values: FloatArray, labels: Labels | None, rules: ColumnRules) -> Answers:
+    """Blank the missing and not-applicable codes, in place."""
+    missing = np.isnan(values)
+    for codes, is_missing in [(rules.missing, True), (rules.not_applicable, False)]:
+        if labels is None:
+            found = [code for code in codes if is_number(code)]
+        else:
+            found = [
+                index
+                for index, label in enumerate(labels.values)
+                if _is_code(label, codes) or (is_missing and _is_blank(label, rules))
+            ]
+        if found:
+            coded = np.isin(values, found)
+            values[coded] = np.nan
+            missing |= coded & is_missing
+    answers = Answers(values, labels, missing)
+    if labels is not None and not labels.typed and all(map(is_number, answers.used_labels())):
+        _look_up(values, [label if is_number(label) else np.nan for label in labels.values])
+        answers = Answers(values, None, missing)
+    if np.isinf(answers.extremes).any():
+        raise ValueError(f"{rules} contains infinity. Replace it with an answer or with NaN.")
+    return answers
+
+
+def _is_code(label: Any, codes: Any) -> bool:
+    return label in codes or (isinstance(label, str) and label in map(str, codes))
+
+
+def _is_blank(label: Any, rules: ColumnRules) -> bool:
+    has_meaning = label in rules.not_applicable or label in (rules.categories or ())
+    return isinstance(label, str) and not label.strip() and not has_meaning
+
+
+def plain_number(value: float) -> int | float:
+    """Return a whole number as an int, for messages and labels."""
+    return int(value) if float(value).is_integer() else float(value)
+
+
+@dataclass(frozen=True)
+class Coding:
+    """How one column's answers map to scores.
+
+    Attributes
+    ----------
+    variable : Variable
+        The scores, in the user's keying.
+    labels : list or None
+        The answer for each level, where the answers are not the scores themselves.
+    declared : bool
+        Whether the codebook listed the answers, which makes any other answer an error.
+    turned : bool
+        Whether the scores are mirrored for the methods.
+    """
+
+    rules: ColumnRules
+    variable: Variable
+    labels: list[Any] | None = None
+    declared: bool = False
+    turned: bool = False
+
+    @property
+    def keyed_variable(self) -> Variable:
+        """The variable as the methods see it."""
+        return self.variable.turned() if self.turned else self.variable
+
+    def score(self, answers: Answers, *, for_analysis: bool) -> None:
+        """Replace the answers by scores in the user's keying, in place.
+
+        A label that was never seen becomes NaN without being missing: it is kept, and says
+        nothing about the person. An analysis refuses such a label, and admits numbers between
+        declared categories.
+        """
+        values = answers.values
+        if self.labels is None and answers.labels is None:
+            if self.declared:
+                self._check_declared_numbers(values, allow_means=for_analysis)
+            return
+        used = answers.used_labels()
+        if self.labels is None:
+            if text := [label for label in used if not is_number(label)]:
+                raise ValueError(
+                    f"{self.rules} holds the text {listing(text)} where numbers are expected. "
+                    "Convert it, or list it in Codebook(missing=...)."
+                )
+            score_of = {label: float(label) for label in used}
+        else:
+            score_of = dict(zip(self.labels, self.variable.levels, strict=True))
+        if self.declared or (for_analysis and self.labels is not None):
+            known = set(self.labels or self.variable.levels.tolist())
+            self._refuse([label for label in used if label not in known])
+        if answers.labels is None:
+            answered = ~np.isnan(values)
+            values[answered] = np.searchsorted(used, values[answered])
+        source = used if answers.labels is None else answers.labels.values
+        _look_up(values, [score_of.get(label, np.nan) for label in source])
+
+    def answers(self, scores: FloatArray, *, between_levels: bool) -> np.ndarray:
+        """Translate keyed scores back to answers, in the narrowest dtype that suits them."""
+        variable = self.variable
+        if self.turned and variable.kind == "ordinal":
+            # Interpolating gives each level back exactly, where subtraction might not.
+            scores = np.interp(scores, variable.turned().levels, variable.levels[::-1])
+        elif self.turned:
+            scores = variable.turn(scores)
+        if self.labels is not None:
+            dtype = None if all(map(is_number, self.labels)) else object
+            return np.array(self.labels, dtype=dtype)[variable.nearest_level(scores)]
+        if between_levels or variable.kind == "continuous" or np.any(variable.levels % 1):
+            return scores
+        largest = int(max(-variable.low, variable.high))
+        return scores.astype(np.min_scalar_type(-largest - 1))
+
+    def _check_declared_numbers(self, values: FloatArray, allow_means: bool) -> None:
+        variable = self.variable
+        outside = (values < variable.low) | (values > variable.high)
+        if not allow_means:
+            if variable.has_unit_steps and variable.low.is_integer():
+                outside |= np.floor(values) < values
+            else:
+                outside |= ~np.isin(values, variable.levels) & ~np.isnan(values)
+        self._refuse([plain_number(value) for value in np.unique(values[outside])])
+
+    def _refuse(self, strangers: list[Any]) -> None:
+        if strangers:
+            raise ValueError(
+                f"{self.rules} holds {listing(strangers)}, which is not among its categories "
+                f"({listing(self.labels or self.rules.categories or ())}). Add it to categories=, "
+                "or to missing= or not_applicable= if it is not an answer."
+            )
+
+
+def _look_up(values: FloatArray, table: list[Any]) -> None:
+    answered = ~np.isnan(values)
+    values[answered] = np.array(table, dtype=float)[values[answered].astype(np.intp)]

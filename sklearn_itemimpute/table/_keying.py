@@ -1,0 +1,34 @@
+"""Find the items that are keyed against the rest of their scale."""
+
+import numpy as np
+
+from sklearn_itemimpute._utils.blocks import spread_rows
+from sklearn_itemimpute._utils.typing import FloatArray, IntArray
+
+_MAX_PEOPLE = 5000
+
+
+def keying_evidence(scores: FloatArray, columns: IntArray) -> FloatArray:
+    """Return a z-value per item of a scale: negative where it goes against the majority.
+
+    The signs of the first principal component split the items into two camps, and the larger
+    camp is taken as forward. Each item is then correlated with the others, turned to agree.
+    A plain item-rest correlation fails when half of the scale is reversed.
+    """
+    sample = scores[spread_rows(len(scores), _MAX_PEOPLE)][:, columns]
+    answered = ~np.isnan(sample)
+    counts = answered.sum(axis=0)
+    centred = np.where(answered, sample - np.nansum(sample, axis=0) / counts.clip(1), 0.0)
+    length = np.linalg.norm(centred, axis=0)
+    centred /= np.where(length > 0, length, np.inf)
+    correlation = centred.T @ centred
+    np.fill_diagonal(correlation, 1.0)
+
+    first = np.linalg.eigh(correlation).eigenvectors[:, -1]
+    signs = np.sign(first) * (length > 0)
+    # A tie goes to the camp of the first item.
+    signs *= np.sign(signs.sum()) or signs[np.argmax(signs != 0)]
+    with_rest = correlation @ signs - signs
+    rest_variance = signs @ correlation @ signs - 2 * signs * with_rest - signs**2
+    item_rest = with_rest / np.sqrt(rest_variance.clip(1e-12))
+    return np.arctanh(item_rest.clip(-0.999999, 0.999999)) * np.sqrt((counts - 3).clip(0.5))

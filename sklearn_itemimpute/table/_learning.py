@@ -1,0 +1,131 @@
+"""Work out a column's coding from the codebook and the answers."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sklearn_itemimpute._utils.messages import listing
+from sklearn_itemimpute.table._coding import Answers, Coding
+from sklearn_itemimpute.table._layout import MAX_CATEGORIES, ColumnRules
+from sklearn_itemimpute.table._reading import is_number
+from sklearn_itemimpute.table._variable import Variable
+
+
+def learn_coding(answers: Answers, rules: ColumnRules) -> Coding | None:
+    """Return the column's coding, or None if there is nothing to learn it from."""
+    labels = answers.labels
+    typed = labels is not None and labels.typed
+    if rules.categories and not _shared_list_is_foreign(answers, rules):
+        return replace(_from_list(rules.categories, rules, typed), declared=True)
+    if labels is None and not rules.nominal:
+        return _from_numbers(answers, rules)
+    used = answers.used_labels()
+    if rules.continuous:
+        if not all(map(is_number, used)):
+            raise ValueError(f"{rules} is listed in continuous= but holds text. Convert it first.")
+        return _spanning(used, rules) if used else None
+    if labels is not None and labels.ordered:
+        codes = [*rules.missing, *rules.not_applicable]
+        in_order = [label for label in labels.values if label in used or label not in codes]
+        _check_label_count(len(in_order), rules)
+        return _from_list(in_order, rules, typed) if in_order else None
+    if not used:
+        return None
+    _check_label_count(len(used), rules)
+    if not rules.nominal:
+        _check_is_nominal(used, answers, rules, typed)
+    # Sorted only so that the coding does not depend on the order of the rows.
+    used.sort(key=lambda label: (0, label, "") if is_number(label) else (1, 0, label))
+    return _from_list(used, replace(rules, nominal=True), typed)
+
+
+def borrow_coding(rules: ColumnRules, others: Sequence[Coding]) -> Coding:
+    """Give an item that nobody answered the coding that is commonest among other items."""
+    numeric = [other for other in others if other.labels is None]
+    labelled = Counter(tuple(other.labels) for other in others if other.labels is not None)
+    if labelled and len(numeric) < labelled.most_common(1)[0][1]:
+        labels = list(labelled.most_common(1)[0][0])
+        variable = next(other.variable for other in others if other.labels == labels)
+        return Coding(rules, replace(variable, name=rules.name), labels)
+    ranges = Counter((other.variable.low, other.variable.high) for other in numeric)
+    commonest = ranges.most_common(1)[0][0]
+    variable = next(
+        other.variable
+        for other in numeric
+        if (other.variable.low, other.variable.high) == commonest
+    )
+    if rules.continuous:
+        return _spanning(commonest, rules)
+    return Coding(rules, replace(variable, name=rules.name))
+
+
+def _shared_list_is_foreign(answers: Answers, rules: ColumnRules) -> bool:
+    """Say whether the one list for all items was plainly not meant for this nominal item."""
+    if not (rules.nominal and rules.categories_are_shared):
+        return False
+    used = answers.used_labels()
+    return bool(used) and set(used).isdisjoint(rules.categories or ())
+
+
+def _from_list(categories: Sequence[Any], rules: ColumnRules, typed: bool) -> Coding:
+    labels = list(categories)
+    if rules.nominal:
+        levels = np.arange(len(labels), dtype=float)
+        return Coding(rules, Variable(rules.name, "nominal", levels, has_mean=False), labels)
+    are_scores = all(map(is_number, labels)) and sorted(labels) == labels
+    levels = np.array(labels, dtype=float) if are_scores else np.arange(1.0, len(labels) + 1)
+    has_mean = are_scores and not typed and not isinstance(labels[0], bool)
+    variable = Variable(rules.name, "ordinal", levels, has_mean)
+    return Coding(rules, variable, None if has_mean else labels)
+
+
+def _from_numbers(answers: Answers, rules: ColumnRules) -> Coding | None:
+    values = answers.values
+    low, high = answers.extremes
+    if np.isnan(low):
+        return None
+    if rules.continuous or np.any(np.floor(values) < values) or max(-low, high) > 2**53:
+        return _spanning([low, high], rules)
+    if high - low >= MAX_CATEGORIES:
+        return Coding(rules, Variable(rules.name, "whole", np.array([low, high])))
+    return Coding(rules, Variable(rules.name, "ordinal", np.arange(low, high + 1)))
+
+
+def _spanning(numbers: Sequence[Any], rules: ColumnRules) -> Coding:
+    levels = np.array([min(numbers), max(numbers)], dtype=float)
+    return Coding(rules, Variable(rules.name, "continuous", levels))
+
+
+def _check_label_count(count: int, rules: ColumnRules) -> None:
+    if count > MAX_CATEGORIES:
+        raise ValueError(
+            f"{rules} has {count} different answers, and the limit is {MAX_CATEGORIES} categories. "
+            f"{_leave_out(rules)} Otherwise join rare categories."
+        )
+
+
+def _check_is_nominal(used: list[Any], answers: Answers, rules: ColumnRules, typed: bool) -> None:
+    """Refuse text that is more likely an ID, a comment or a stray code than a set of labels."""
+    answered = np.count_nonzero(~np.isnan(answers.values))
+    all_differ = len(used) == answered >= 8
+    if all_differ or len(used) > max(20, answered / 2):
+        raise ValueError(
+            f"{rules} has {len(used)} different texts in {answered} answers. {_leave_out(rules)} "
+            "If they are categories, list it in nominal=."
+        )
+    text = [label for label in used if not is_number(label)]
+    if not typed and len(text) < len(used):
+        raise ValueError(
+            f"{rules} mixes numbers with the text {listing(text)}. List that text in "
+            "Codebook(missing=...) or not_applicable=, or all the answers in categories=."
+        )
+
+
+def _leave_out(rules: ColumnRules) -> str:
+    remedy = (
+        "choose the items with Codebook(items=...)" if rules.is_item else "drop it as a covariate"
+    )
+    return f"If it is an ID, a date or free text, {remedy}."

@@ -1,0 +1,118 @@
+"""The numeric view of a table that every method works on."""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sklearn_itemimpute._utils.blocks import row_blocks
+from sklearn_itemimpute._utils.typing import BoolArray, FloatArray, IntArray
+from sklearn_itemimpute.table._variable import Variable
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreMatrix:
+    """Item scores, all keyed in one direction, and covariates.
+
+    Attributes
+    ----------
+    scores : ndarray of shape (n_people, n_items)
+        NaN wherever there is no usable answer.
+    missing : ndarray of shape (n_people, n_items)
+        The cells to fill. Not-applicable cells are NaN in ``scores`` but false here.
+    covariate_scores : ndarray of shape (n_people, n_covariates)
+        NaN where unknown.
+    items, covariates : tuple of Variable
+        One per column of ``scores`` and ``covariate_scores``.
+    scales : dict
+        The columns of ``scores`` in each scale.
+    """
+
+    scores: FloatArray
+    missing: BoolArray
+    covariate_scores: FloatArray
+    items: tuple[Variable, ...]
+    covariates: tuple[Variable, ...]
+    scales: dict[Any, IntArray]
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+    @cached_property
+    def missing_rows(self) -> list[IntArray]:
+        """For each item, the rows to fill."""
+        return [np.flatnonzero(column) for column in self.missing.T]
+
+    @cached_property
+    def answer_counts(self) -> IntArray:
+        """For each item, the number of answers."""
+        return np.array([np.count_nonzero(column == column) for column in self.scores.T])
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        """The items, then the covariates."""
+        return self.items + self.covariates
+
+    @property
+    def columns(self) -> list[FloatArray]:
+        """The scores of each of ``variables``."""
+        return [*self.scores.T, *self.covariate_scores.T]
+
+    def take(self, rows: slice | IntArray) -> "ScoreMatrix":
+        """Return the matrix of some people."""
+        if isinstance(rows, slice) and rows.indices(len(self)) == (0, len(self), 1):
+            return self
+        return replace(
+            self,
+            scores=take_rows(self.scores, rows),
+            missing=take_rows(self.missing, rows),
+            covariate_scores=take_rows(self.covariate_scores, rows),
+        )
+
+    def select(self, items: IntArray) -> "ScoreMatrix":
+        """Return the matrix of some items. Its ``scales`` are not to be used."""
+        if np.array_equal(items, np.arange(len(self.items))):
+            return self
+        # A slice avoids a copy of what may be the whole matrix.
+        columns = slice(items[0], items[-1] + 1) if np.all(np.diff(items) == 1) else items
+        return replace(
+            self,
+            scores=self.scores.T[columns].T,
+            missing=self.missing.T[columns].T,
+            items=tuple(self.items[item] for item in items),
+            scales={},
+        )
+
+    def blocks(self) -> Iterator["ScoreMatrix"]:
+        """Yield consecutive blocks of people, handing down ``missing_rows`` if it is known."""
+        for rows in row_blocks(len(self), len(self.variables)):
+            block = self.take(rows)
+            if block is not self and "missing_rows" in self.__dict__:
+                block.__dict__["missing_rows"] = [
+                    each[slice(*each.searchsorted([rows.start, rows.stop]))] - rows.start
+                    for each in self.missing_rows
+                ]
+            yield block
+
+    def hide(self, cells: BoolArray) -> "ScoreMatrix":
+        """Return a copy in which these cells are the ones to fill."""
+        scores = self.scores.copy(order="F")
+        scores[cells] = np.nan
+        return replace(self, scores=scores, missing=np.asfortranarray(cells))
+
+    def at_missing(self, matrix: FloatArray) -> list[FloatArray]:
+        """Pick, item by item, the cells to fill from a matrix shaped like ``scores``."""
+        return [matrix[rows, item] for item, rows in enumerate(self.missing_rows)]
+
+    def checksum(self) -> int:
+        """Return a quick hash of the scores, the covariates and the holes."""
+        bit_sums = np.array([column.view(np.uint64).sum() for column in self.columns])
+        return zlib.crc32(np.packbits(self.missing.T).data, zlib.crc32(bit_sums.data))
+
+
+def take_rows(matrix: np.ndarray, rows: slice | IntArray) -> np.ndarray:
+    """Select rows of a column-major matrix, keeping it column-major."""
+    return matrix[rows] if isinstance(rows, slice) else matrix.T.take(rows, axis=1).T

@@ -1,0 +1,163 @@
+"""Read the columns of arrays and of pandas and polars frames."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from narwhals.dependencies import is_pandas_dataframe, is_polars_dataframe, is_polars_lazyframe
+from scipy import sparse
+from sklearn.utils import check_array
+
+from sklearn_itemimpute._utils.blocks import row_blocks
+from sklearn_itemimpute._utils.messages import listing
+from sklearn_itemimpute._utils.typing import BoolArray, FloatArray, Table
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The distinct values of a column that is not stored as plain numbers.
+
+    ``typed`` says that the dtype fixes them (categorical or boolean), so that the column
+    holds labels even where they look like numbers.
+    """
+
+    values: list[Any]
+    ordered: bool = False
+    typed: bool = False
+
+
+def is_frame(table: Table) -> bool:
+    """Say whether the table is a pandas or polars frame."""
+    return is_pandas_dataframe(table) or is_polars_dataframe(table)
+
+
+def is_number(value: object) -> bool:
+    """Say whether a cell holds a number."""
+    return isinstance(value, Real | Decimal)
+
+
+def as_table(X: Any) -> Table:
+    """Return a frame as it is and anything else as a 2-d array, refusing what is no table."""
+    if sparse.issparse(X):
+        raise TypeError(
+            "A sparse matrix cannot tell a score of 0 from no answer. "
+            "Pass dense data (X.toarray()) with NaN in the missing cells."
+        )
+    if is_polars_lazyframe(X):
+        raise TypeError("A LazyFrame holds no rows yet. Call collect() first.")
+    table = X if is_frame(X) else _as_array(X)
+    if table.shape[0] == 0:
+        raise ValueError("The table has no rows (0 samples). Pass at least one person.")
+    if twice := [name for name, count in Counter(column_names(table)).items() if count > 1]:
+        raise ValueError(f"Column {listing(twice)} occurs twice. Give each column its own name.")
+    return table
+
+
+def _as_array(X: Any) -> np.ndarray:
+    if isinstance(X, np.ma.MaskedArray):
+        X = np.ma.filled(X.astype(float if X.dtype.kind in "biuf" else object), np.nan)
+    elif isinstance(X, list | tuple) and np.asarray(X).dtype.kind in "SU":
+        X = np.array(X, dtype=object)  # NumPy would turn NaN beside text into "nan".
+    return check_array(X, dtype=None, ensure_all_finite=False, ensure_min_samples=0)
+
+
+def column_names(table: Table) -> list[Hashable]:
+    """Return a frame's column names, or an array's positions."""
+    return list(table.columns) if is_frame(table) else list(range(table.shape[1]))
+
+
+def read_columns(table: Table, positions: Sequence[int]) -> tuple[FloatArray, list[Labels | None]]:
+    """Copy columns into a new column-major matrix, with NaN for null cells.
+
+    A column that comes with :class:`Labels` holds indices into them.
+    """
+    matrix = np.empty((table.shape[0], len(positions)), order="F")
+    labels: list[Labels | None] = [None] * len(positions)
+    if not is_frame(table) and table.dtype.kind in "iuf":
+        everything = list(positions) == list(range(table.shape[1]))
+        # Transposing block by block stays in the cache; column by column would not.
+        for rows in row_blocks(len(table), 16 * table.shape[1]):
+            matrix[rows] = table[rows] if everything else table[rows, positions]
+        return matrix, labels
+    names = column_names(table)
+    for index, position in enumerate(positions):
+        if is_frame(table):
+            matrix[:, index], labels[index] = _read_series(table[names[position]], names[position])
+        else:
+            matrix[:, index], labels[index] = _read_objects(table[:, position], position)
+    return matrix, labels
+
+
+def _read_series(native: Any, name: Hashable) -> tuple[FloatArray, Labels | None]:
+    if hasattr(native, "sparse"):
+        native = native.sparse.to_dense()
+    series = nw.from_native(native, series_only=True)
+    dtype = series.dtype
+    if dtype.is_numeric():
+        return np.asarray(series.cast(nw.Float64).to_numpy(), dtype=float), None
+    if dtype.is_temporal():
+        raise _date_error(name)
+    cells = np.fromiter(series.to_list(), dtype=object, count=len(series))
+    null = series.is_null().to_numpy()
+    if isinstance(dtype, nw.Enum):
+        declared = Labels(list(dtype.categories), ordered=True, typed=True)
+        return _index_cells(cells, null, declared.values), declared
+    values, labels = _read_objects(cells, name, null)
+    typed = labels.typed or dtype == nw.Categorical
+    return values, Labels(labels.values, labels.ordered, typed)
+
+
+def _read_objects(
+    cells: np.ndarray, name: Hashable, null: BoolArray | None = None
+) -> tuple[FloatArray, Labels]:
+    if cells.dtype.kind in "mM":
+        raise _date_error(name)
+    if null is None:
+        null = np.fromiter(map(_is_null, cells.tolist()), dtype=bool, count=len(cells))
+    try:
+        distinct = list(dict.fromkeys(cells[~null].tolist()))
+    except TypeError as error:
+        raise _cell_type_error(name, "a list or other collection") from error
+    for value in distinct:
+        if hasattr(value, "isoformat") or hasattr(value, "total_seconds"):
+            raise _date_error(name)
+        if not (isinstance(value, str | np.bool_) or is_number(value)):
+            raise _cell_type_error(name, f"a {type(value).__name__}")
+    if distinct and all(isinstance(value, bool | np.bool_) for value in distinct):
+        labels = Labels([False, True], ordered=True, typed=True)
+    else:
+        labels = Labels(
+            [each.item() if isinstance(each, np.generic) else each for each in distinct]
+        )
+    return _index_cells(cells, null, labels.values), labels
+
+
+def _index_cells(cells: np.ndarray, null: BoolArray, labels: list[Any]) -> FloatArray:
+    index = {label: position for position, label in enumerate(labels)}
+    values = np.full(len(cells), np.nan)
+    values[~null] = [index[cell] for cell in cells[~null].tolist()]
+    return values
+
+
+def _is_null(cell: Any) -> bool:
+    # pd.NA is known by its type's name, since pandas may not be installed.
+    return cell is None or type(cell).__name__ == "NAType" or (is_number(cell) and cell != cell)
+
+
+def _date_error(name: Hashable) -> ValueError:
+    return ValueError(
+        f"Column {name!r} holds dates or times, which are not answers. Choose the items with "
+        "Codebook(items=...); to use it as a covariate, convert it to a number."
+    )
+
+
+def _cell_type_error(name: Hashable, found: str) -> TypeError:
+    return TypeError(
+        f"Column {name!r} holds {found}, but each cell of the argument must be a string or a "
+        "number. Choose the items with Codebook(items=...)."
+    )

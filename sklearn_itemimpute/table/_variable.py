@@ -1,0 +1,84 @@
+"""What a method knows about one column of a score matrix."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from sklearn_itemimpute._utils.typing import FloatArray, IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """The scores that an item or covariate can take.
+
+    Attributes
+    ----------
+    name : hashable
+        For messages only.
+    kind : {"ordinal", "nominal", "whole", "continuous"}
+        A "whole" variable takes any integer of a range too wide to tabulate.
+    levels : ndarray
+        The scores in increasing order. For the last two kinds, the lowest and the highest.
+    has_mean : bool
+        Whether a value between two levels can be written back.
+    """
+
+    name: Hashable
+    kind: Literal["ordinal", "nominal", "whole", "continuous"]
+    levels: FloatArray
+    has_mean: bool = True
+
+    @property
+    def low(self) -> float:
+        """The lowest score."""
+        return float(self.levels[0])
+
+    @property
+    def high(self) -> float:
+        """The highest score."""
+        return float(self.levels[-1])
+
+    @property
+    def is_categorical(self) -> bool:
+        """Whether ``levels`` lists every possible score."""
+        return self.kind in ("ordinal", "nominal")
+
+    @cached_property
+    def has_unit_steps(self) -> bool:
+        """Whether the levels are one apart."""
+        return bool(np.all(np.diff(self.levels) == 1))
+
+    @cached_property
+    def cuts(self) -> FloatArray:
+        """The points halfway between neighbouring levels."""
+        return (self.levels[:-1] + self.levels[1:]) / 2
+
+    def nearest_level(self, scores: FloatArray) -> IntArray:
+        """Return the index of the level nearest to each score."""
+        if self.has_unit_steps:
+            shifted = scores - (self.low - 0.5)
+            return shifted.clip(0, len(self.levels) - 1).astype(np.intp)
+        return np.searchsorted(self.cuts, scores, side="right")
+
+    def nearest_answer(self, scores: FloatArray) -> FloatArray:
+        """Round and clip scores to legal answers."""
+        if self.kind == "continuous":
+            return scores
+        if self.kind == "whole" or (self.has_unit_steps and self.low.is_integer()):
+            return self.clip(np.floor(scores + 0.5))
+        return self.levels[self.nearest_level(scores)]
+
+    def clip(self, scores: FloatArray) -> FloatArray:
+        """Keep scores within the range, unless the variable is continuous."""
+        return scores if self.kind == "continuous" else scores.clip(self.low, self.high)
+
+    def turn(self, scores: FloatArray) -> FloatArray:
+        """Mirror scores about the middle of the range."""
+        return (self.low + self.high) - scores
+
+    def turned(self) -> "Variable":
+        """Return the variable keyed the other way."""
+        return replace(self, levels=self.turn(self.levels)[::-1].copy())

@@ -1,0 +1,154 @@
+"""Write values into a copy of an array or a frame, keeping its dtypes where they fit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from narwhals.dependencies import get_pandas, get_polars, is_pandas_dataframe, is_polars_dataframe
+
+from sklearn_itemimpute._utils.typing import FloatArray, IntArray, Table
+
+
+@dataclass(frozen=True)
+class Cells:
+    """New values for some rows of one column.
+
+    The dtype of ``values`` says what the column must be able to hold, even when there are no
+    rows: floats widen an integer column, so that dtypes do not depend on where the holes are.
+    ``order`` places the labels that a categorical column does not have yet.
+    """
+
+    position: int
+    rows: IntArray
+    values: np.ndarray
+    order: Sequence[Any] = ()
+
+
+def write_cells(table: Table, cells: Sequence[Cells]) -> Table:
+    """Return a copy of the table with the cells replaced."""
+    if is_pandas_dataframe(table):
+        copy = table.copy()
+        for each in cells:
+            _write_pandas(copy, each)
+        return copy
+    if is_polars_dataframe(table):
+        return table.with_columns(
+            [_write_polars(table.to_series(each.position), each) for each in cells]
+        )
+    dtypes = {_dtype_holding(table.dtype, each.values) for each in cells}
+    array = table.astype(np.result_type(table.dtype, *dtypes))
+    for each in cells:
+        array[each.rows, each.position] = each.values
+    return array
+
+
+def blank_cells(table: Table, rows_by_position: Mapping[int, IntArray]) -> Table:
+    """Return a copy of the table with nulls in the given rows of each column."""
+    holes = [(position, rows) for position, rows in rows_by_position.items() if len(rows)]
+    if is_polars_dataframe(table):
+        return table.with_columns(
+            [table.to_series(position).clone().scatter(rows, None) for position, rows in holes]
+        )
+    if is_pandas_dataframe(table):
+        copy = table.copy()
+        for position, rows in holes:
+            column = copy.iloc[:, position]
+            if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biu":
+                column = column.convert_dtypes()
+            copy.isetitem(position, column.mask(np.bincount(rows, minlength=len(copy)) > 0))
+        return copy
+    array = table.astype({"f": table.dtype, "i": float, "u": float}.get(table.dtype.kind, object))
+    for position, rows in holes:
+        array[rows, position] = np.nan
+    return array
+
+
+def prepend_columns(new: Mapping[str, FloatArray], table: Table, kept: Sequence[int]) -> Table:
+    """Return a table of the same kind: the new columns, then the kept ones."""
+    if is_pandas_dataframe(table):
+        first = get_pandas().DataFrame(new, index=table.index)
+        return get_pandas().concat([first, table.iloc[:, kept]], axis=1)
+    if is_polars_dataframe(table):
+        return get_polars().DataFrame(new).fill_nan(None).hstack(list(map(table.to_series, kept)))
+    others = table[:, kept]
+    if others.dtype.kind not in "biuf":
+        others = others.astype(object if kept else float)
+    return np.column_stack([*new.values(), others])
+
+
+def _dtype_holding(dtype: np.dtype, values: np.ndarray) -> np.dtype:
+    """Return the NumPy dtype itself if it can hold the values, or else a wider one."""
+    if values.dtype == object:
+        if dtype.kind == "U":
+            return np.result_type(dtype, values.astype(str).dtype)
+        return np.dtype(object) if len(values) else dtype
+    if dtype.kind in "iub" and values.dtype.kind == "f":
+        return np.dtype(float)
+    if dtype.kind in "iub" and not np.array_equal(values.astype(dtype), values):
+        return np.dtype(np.int64)
+    return dtype
+
+
+def _write_pandas(frame: Any, cells: Cells) -> None:
+    pandas = get_pandas()
+    column, values = frame.iloc[:, cells.position], cells.values
+    dtype = column.dtype
+    if isinstance(dtype, pandas.SparseDtype):
+        dtype = dtype.subtype
+    if isinstance(dtype, pandas.CategoricalDtype):
+        if values.dtype.kind == "f" and np.any(values % 1) and not _are_among(values, dtype):
+            dtype = np.dtype(float)
+        elif not _are_among(values, dtype):
+            categories = _merge_categories(dtype.categories.tolist(), cells)
+            dtype = pandas.CategoricalDtype(categories, dtype.ordered)
+    elif isinstance(dtype, np.dtype):
+        dtype = _dtype_holding(dtype, values)
+    elif dtype.kind in "iufb":
+        needed = _dtype_holding(dtype.numpy_dtype, values)
+        if needed != dtype.numpy_dtype:
+            dtype = {"f": pandas.Float64Dtype(), "i": pandas.Int64Dtype()}.get(needed.kind, needed)
+    elif not all(isinstance(value, str) for value in values):
+        dtype = np.dtype(object)
+
+    if dtype == column.dtype and isinstance(dtype, np.dtype):
+        del column  # A live view would make pandas copy the whole block on write.
+        frame.iloc[cells.rows, cells.position] = values.astype(dtype)
+        return
+    array = column.astype(dtype).array.copy()
+    array[cells.rows] = pandas.array(values, dtype=dtype)
+    frame.isetitem(cells.position, pandas.Series(array, index=frame.index, dtype=dtype))
+
+
+def _are_among(values: np.ndarray, dtype: Any) -> bool:
+    return set(values.tolist()) <= set(dtype.categories)
+
+
+def _merge_categories(own: list[Any], cells: Cells) -> list[Any]:
+    merged = dict.fromkeys([*own, *cells.values.tolist()])
+    in_order = [label for label in cells.order if label in merged]
+    agrees = [label for label in in_order if label in own] == own
+    return in_order if agrees and len(in_order) == len(merged) else list(merged)
+
+
+def _write_polars(series: Any, cells: Cells) -> Any:
+    polars = get_polars()
+    values = cells.values
+    new = polars.Series(values.tolist() if values.dtype == object else values)
+    dtype = series.dtype
+    if isinstance(dtype, polars.Enum):
+        dtype = polars.Enum(_merge_categories(dtype.categories.to_list(), cells))
+    elif dtype.is_integer() or dtype.is_decimal():
+        if values.dtype.kind == "f":
+            dtype = polars.Float64
+        elif values.dtype.kind == "i" and new.cast(dtype, strict=False).has_nulls():
+            dtype = polars.Int64
+    if len(values) and series.null_count() == len(series):
+        is_text = dtype in (polars.String, polars.Categorical, polars.Enum)
+        if dtype == polars.Null or is_text != (values.dtype == object):
+            dtype = new.dtype
+    if not len(values):
+        return series.cast(dtype)
+    take = np.arange(len(series))
+    take[cells.rows] = len(series) + np.arange(len(values))
+    return polars.concat([series.cast(dtype), new.cast(dtype)]).gather(take)
