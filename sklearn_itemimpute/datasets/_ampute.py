@@ -1,0 +1,134 @@
+"""Put holes in a table by a known mechanism."""
+
+from collections.abc import Hashable, Sequence
+from numbers import Real
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import check_scalar
+
+from sklearn_itemimpute._utils.messages import check_choice
+from sklearn_itemimpute._utils.random import make_generator
+from sklearn_itemimpute._utils.typing import BoolArray, FloatArray, RandomState, Table
+from sklearn_itemimpute.table._layout import ColumnFinder
+from sklearn_itemimpute.table._reading import as_table, column_names, read_columns
+from sklearn_itemimpute.table._writing import blank_cells
+
+
+def ampute(
+    X: Table,
+    fraction: float,
+    *,
+    mechanism: Literal["mcar", "mar", "mnar"] = "mcar",
+    columns: Sequence[Hashable] | None = None,
+    driver: Hashable | None = None,
+    threshold: float | None = None,
+    ratio: float = 2.0,
+    weights: ArrayLike | None = None,
+    random_state: RandomState = None,
+) -> Table:
+    """Return a copy of a table with a fraction of its cells missing.
+
+    Parameters
+    ----------
+    X : array or data frame of shape (n_people, n_columns)
+        Cells that are already missing stay so, and do not count.
+    fraction : float
+        The share of the answers in ``columns`` to remove, met to the nearest cell.
+    mechanism : {"mcar", "mar", "mnar"}, default="mcar"
+        ``"mcar"``: all cells are equally likely to go. ``"mar"``: the cells of people who are
+        high on ``driver`` are ``ratio`` times as likely to go. ``"mnar"``: high scores are.
+    columns : list of names or positions, default=None
+        The columns that get holes; by default all. The driver counts towards the fraction if it
+        is among them, but never gets a hole.
+    driver : name or position, default=None
+        The column on which ``"mar"`` depends; by default the first.
+    threshold : float, default=None
+        "High" is above this. By default above the column's median, or equal to the median where
+        that is the highest score. Labels count 0, 1, 2, ... in their order.
+    ratio : float, default=2.0
+        How much likelier a high cell is to go. Below 1, low cells are likelier.
+    weights : array that broadcasts to (n_people, n_selected_columns), default=None
+        Further relative chances, for designs of your own. A cell of weight 0 stays.
+    random_state : int, RandomState, Generator or None, default=None
+
+    Returns
+    -------
+    array or data frame
+        Of the same kind as ``X``. Integer columns with holes become float in an array, and
+        nullable in pandas.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_itemimpute.datasets import ampute
+    >>> int(np.isnan(ampute(np.ones((50, 4)), 0.1, random_state=0)).sum())
+    20
+    """
+    check_scalar(fraction, "fraction", Real, min_val=0, max_val=1)
+    check_scalar(ratio, "ratio", Real, min_val=0, include_boundaries="neither")
+    check_choice("mechanism", mechanism, ("mcar", "mar", "mnar"))
+    if driver is not None and mechanism != "mar":
+        raise ValueError(f"driver has no effect on {mechanism!r}. Pass mechanism='mar' with it.")
+    table = as_table(X)
+    names = column_names(table)
+    finder = ColumnFinder(names, source="ampute's ")
+    positions = finder.positions("columns", names if columns is None else columns)
+    values = read_columns(table, positions)[0]
+
+    chance = 1.0 * ~np.isnan(values)
+    count = round(fraction * chance.sum())
+    if mechanism == "mar":
+        cause = finder.positions("driver", [names[0] if driver is None else driver])
+        chance *= np.where(_is_high(read_columns(table, cause)[0], threshold), ratio, 1.0)
+        chance[:, np.isin(positions, cause)] = 0
+    elif mechanism == "mnar":
+        chance *= np.where(_is_high(values, threshold), ratio, 1.0)
+    if weights is not None:
+        if not np.all(np.isfinite(weights) & (np.asarray(weights) >= 0)):
+            raise ValueError("weights must be finite and not negative.")
+        chance *= np.asarray(weights)
+
+    removed = _sample_cells(chance, count, make_generator(random_state))
+    rows = map(np.flatnonzero, removed.T)
+    return blank_cells(table, dict(zip(positions, rows, strict=True)))
+
+
+def _is_high(values: FloatArray, threshold: float | None) -> BoolArray:
+    if threshold is not None:
+        return values > threshold
+    high = np.zeros(values.shape, dtype=bool)
+    for index in np.flatnonzero(~np.isnan(values).all(axis=0)):
+        column = values[:, index]
+        median = np.nanmedian(column)
+        high[:, index] = column > median if median < np.nanmax(column) else column == median
+    return high
+
+
+def _sample_cells(chance: FloatArray, count: int, rng: np.random.Generator) -> BoolArray:
+    """Choose exactly ``count`` cells, each with a probability proportional to its chance.
+
+    This is Pareto sampling. Drawing cells one after another would flatten the ratios.
+    """
+    if count > np.count_nonzero(chance):
+        raise ValueError(
+            f"{count} cells are to go, but only {np.count_nonzero(chance)} can. "
+            "Lower the fraction, or give more columns or weights."
+        )
+    probability = np.zeros(chance.shape)
+    if count == 0:
+        return probability > 0
+    # A cell can go only once: where its share passes 1, the excess goes to the others.
+    certain = np.zeros(chance.shape, dtype=bool)
+    while (free := np.where(certain, 0.0, chance)).any():
+        probability = np.where(certain, 1.0, free * (count - certain.sum()) / free.sum())
+        if probability.max() <= 1:
+            break
+        certain = probability >= 1
+    uniform = 1 - rng.random(chance.shape)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rank = uniform / (1 - uniform) * (1 - probability.clip(max=1)) / probability
+    removed = np.zeros(chance.size, dtype=bool)
+    removed[np.argpartition(rank.ravel(), count - 1)[:count]] = True
+    return removed.reshape(chance.shape)

@@ -1,0 +1,43 @@
+"""Cronbach's alpha."""
+
+import numpy as np
+
+from sklearn_itemimpute._utils.typing import FloatArray, Table
+from sklearn_itemimpute.psychometrics._complete import complete_scores
+
+
+def cronbach_alpha(X: Table) -> float:
+    r"""Return Cronbach's alpha of one scale.
+
+    Parameters
+    ----------
+    X : array or data frame of shape (n_people, n_items)
+        Complete scores, all keyed in one direction.
+
+    Returns
+    -------
+    float
+        :math:`\frac{J}{J-1} \left(1 - \sum_j s_j^2 / s_+^2\right)`, where :math:`s_+^2` is the
+        variance of the total score.
+
+    Examples
+    --------
+    >>> from sklearn_itemimpute.psychometrics import cronbach_alpha
+    >>> round(cronbach_alpha([[1, 2], [2, 2], [3, 5]]), 3)
+    0.857
+    """
+    scores, _ = complete_scores(X, "cronbach_alpha", "inference.pool_alpha")
+    alpha = alpha_of(scores)
+    if np.isnan(alpha):
+        raise ValueError("Everyone has the same total score, so alpha is undefined.")
+    return alpha
+
+
+def alpha_of(scores: FloatArray) -> float:
+    """Return alpha of a complete matrix, or NaN if the total score does not vary."""
+    n_items = scores.shape[1]
+    item_variance = sum(column.var() for column in scores.T)
+    total_variance = scores.sum(axis=1).var()
+    if total_variance <= 1e-14 * item_variance:
+        return np.nan
+    return float(n_items / (n_items - 1) * (1 - item_variance / total_variance))

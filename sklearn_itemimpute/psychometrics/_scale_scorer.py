@@ -1,0 +1,161 @@
+"""Turn items into scale scores."""
+
+from dataclasses import replace
+from typing import Any, Literal, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_itemimpute._utils.messages import check_choice, listing, warn
+from sklearn_itemimpute._utils.typing import FloatArray, Table
+from sklearn_itemimpute.psychometrics._complete import require_complete, require_scores
+from sklearn_itemimpute.table._codebook import Codebook, check_codebook
+from sklearn_itemimpute.table._encoder import TableEncoder
+from sklearn_itemimpute.table._features import validate_table
+from sklearn_itemimpute.table._matrix import ScoreMatrix
+from sklearn_itemimpute.table._reading import column_names
+from sklearn_itemimpute.table._writing import prepend_columns
+
+
+class ScaleScorer(TransformerMixin, BaseEstimator):
+    """Replace each scale's items by its score, with reversed items turned.
+
+    The output holds one column per scale, then the columns that are in no scale. Ordered labels
+    score 1, 2, 3, ... Not-applicable cells count in neither the mean nor the sum, and a person
+    with no applicable item scores NaN.
+
+    Parameters
+    ----------
+    codebook : Codebook, default=None
+        The scales and their keys. Without scales, all items form one, named "all items".
+    statistic : {"mean", "sum"}, default="mean"
+        How the items are combined.
+
+    Examples
+    --------
+    >>> from sklearn_itemimpute import Codebook, ScaleScorer
+    >>> book = Codebook(scales={"calm": [0, 1]}, reverse=[1], categories=[1, 2, 3, 4, 5])
+    >>> ScaleScorer(book, statistic="sum").fit_transform([[4, 1, 30], [2, 3, 41]])
+    array([[ 9., 30.],
+           [ 5., 41.]])
+    """
+
+    def __init__(
+        self, codebook: Codebook | None = None, *, statistic: Literal["mean", "sum"] = "mean"
+    ) -> None:
+        self.codebook = codebook
+        self.statistic = statistic
+
+    def fit(self, X: Table, y: object = None) -> Self:
+        """Learn the items' ranges, about which reversed items are turned.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_people, n_columns)
+            A table whose items are complete.
+        y : ignored
+
+        Returns
+        -------
+        self
+        """
+        check_choice("statistic", self.statistic, ("mean", "sum"))
+        table = validate_table(self, X, reset=True)
+        encoder, data = learn_scales(table, check_codebook(self.codebook), "ScaleScorer")
+        _require_complete(data)
+        warn_of_uncertain_turning(encoder)
+        scored = {coding.rules.position for coding in encoder.items}
+        self._kept = [position for position in range(table.shape[1]) if position not in scored]
+        names = column_names(table)
+        if taken := [names[each] for each in self._kept if names[each] in data.scales]:
+            raise ValueError(
+                f"Scale {listing(taken)} has the name of a column. Rename one of them."
+            )
+        self._encoder = encoder
+        return self
+
+    def transform(self, X: Table) -> Table:
+        """Score the scales.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_people, n_columns)
+            A table whose items are complete.
+
+        Returns
+        -------
+        array or data frame of shape (n_people, n_scales + n_other_columns)
+            Of the same kind as ``X``.
+        """
+        check_is_fitted(self)
+        table = validate_table(self, X, reset=False)
+        data = self._encoder.encode(table)
+        _require_complete(data)
+        scores = {
+            str(name): scale_score(data.scores[:, items], self.statistic)
+            for name, items in data.scales.items()
+        }
+        return prepend_columns(scores, table, self._kept)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the names of the scales, then of the other columns.
+
+        Parameters
+        ----------
+        input_features : array of str, default=None
+            The input's column names, if :meth:`fit` saw none.
+
+        Returns
+        -------
+        ndarray of str
+        """
+        check_is_fitted(self)
+        names = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
+        return np.array([*map(str, self._encoder.scales), *names[self._kept]], dtype=object)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_encoder")
+
+
+def learn_scales(table: Table, book: Codebook, function: str) -> tuple[TableEncoder, ScoreMatrix]:
+    """Encode only the items that belong to a scale, all of which must be ordered."""
+    encoder, data = TableEncoder.learn(table, book, for_analysis=True)
+    in_scales = np.unique(np.concatenate(list(data.scales.values())))
+    if len(in_scales) < len(data.items):
+        scales = {name: np.searchsorted(in_scales, items) for name, items in data.scales.items()}
+        encoder = replace(encoder, items=[encoder.items[each] for each in in_scales], scales=scales)
+        data = replace(data.select(in_scales), scales=scales)
+    require_scores(data, function)
+    return encoder, data
+
+
+def scale_score(scores: FloatArray, statistic: str = "mean") -> FloatArray:
+    """Return each person's mean or sum over the items that apply, or NaN if none does."""
+    count = np.count_nonzero(~np.isnan(scores), axis=1)
+    divisor = np.where(count > 0, count if statistic == "mean" else 1, np.nan)
+    return np.nansum(scores, axis=1) / divisor
+
+
+def warn_of_uncertain_turning(encoder: TableEncoder) -> None:
+    """Name the reversed items whose answers may not have reached the ends of their scale."""
+    names: dict[object, None] = {}
+    for members in encoder.scales.values():
+        codings = [encoder.items[item] for item in members]
+        low = min(coding.variable.low for coding in codings)
+        high = max(coding.variable.high for coding in codings)
+        for coding in codings:
+            variable = coding.variable
+            guessed = coding.turned and not coding.declared and variable.kind == "ordinal"
+            if guessed and coding.labels is None and variable.low + variable.high != low + high:
+                names[variable.name] = None
+    if names:
+        warn(
+            f"Reversed item {listing(names)} is turned about its own lowest and highest answer, "
+            "which differ from its scale's, so the scale scores may be shifted. "
+            "Give the possible answers in Codebook(categories=...)."
+        )
+
+
+def _require_complete(data: ScoreMatrix) -> None:
+    require_complete(data, "ScaleScorer", "Put an imputer before it in the Pipeline.")
