@@ -1,0 +1,26 @@
+"""Multiple imputation of questionnaire items for scikit-learn, with pooled psychometrics."""
+
+from sklearn_itemimpute._utils.messages import ItemImputeWarning
+from sklearn_itemimpute.imputers import (
+    CorrectedItemMeanImputer,
+    RandomImputer,
+    ResponseFunctionImputer,
+    TwoWayImputer,
+)
+from sklearn_itemimpute.multiple import Imputations, MultipleImputer
+from sklearn_itemimpute.psychometrics import ScaleScorer
+from sklearn_itemimpute.table import Codebook
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Codebook",
+    "CorrectedItemMeanImputer",
+    "Imputations",
+    "ItemImputeWarning",
+    "MultipleImputer",
+    "RandomImputer",
+    "ResponseFunctionImputer",
+    "ScaleScorer",
+    "TwoWayImputer",
+]

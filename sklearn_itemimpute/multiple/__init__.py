@@ -1,0 +1,6 @@
+"""Multiple imputation: m completed tables, and what is fitted on them."""
+
+from sklearn_itemimpute.multiple._imputations import Imputations
+from sklearn_itemimpute.multiple._multiple_imputer import MultipleImputer
+
+__all__ = ["Imputations", "MultipleImputer"]

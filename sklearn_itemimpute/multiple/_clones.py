@@ -1,0 +1,93 @@
+"""Fit and apply the m clones of an imputer, ours or anyone's."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from sklearn_itemimpute._utils.messages import listing
+from sklearn_itemimpute._utils.typing import Table
+from sklearn_itemimpute.imputers._base import BaseItemImputer, Prepared
+from sklearn_itemimpute.table._codebook import Codebook, check_codebook
+from sklearn_itemimpute.table._reading import column_names, read_columns
+from sklearn_itemimpute.table._writing import Cells
+
+
+def codebook_of(imputer: Any) -> Codebook:
+    """Return the codebook of an imputer, or of the first step of a Pipeline that has one."""
+    parameters = imputer.get_params().values()
+    return check_codebook(next((each for each in parameters if isinstance(each, Codebook)), None))
+
+
+def prepare(imputer: Any, table: Table) -> tuple[Any, Any]:
+    """Do the work that all clones share. Return the template to copy, and what to fit it on."""
+    template = clone(imputer)
+    if isinstance(template, BaseItemImputer):
+        return template, template._prepare(template._start(table))
+    return template, table
+
+
+def fit_clone(template: Any, prepared: Any, seed: int, impute: bool) -> tuple[Any, list[Cells]]:
+    """Return a fitted clone and, if asked, its fills for the training table."""
+    if isinstance(prepared, Prepared):
+        imputer = copy.copy(template).set_params(random_state=seed)
+        imputer._finish(prepared)
+        return imputer, fill_cells(imputer, prepared.data) if impute else []
+    imputer = seeded(template, seed).fit(prepared)
+    return imputer, fill_cells(imputer, prepared) if impute else []
+
+
+def seeded(estimator: Any, seed: int) -> Any:
+    """Return a clone with the seed in every ``random_state``, nested ones included."""
+    names = [name for name in estimator.get_params() if name.split("__")[-1] == "random_state"]
+    return clone(estimator).set_params(**dict.fromkeys(names, seed))
+
+
+def encode_for(imputer: Any, table: Table) -> Any:
+    """Return the table in the form that :func:`fill_cells` takes for this imputer."""
+    return imputer._encoder.encode(table) if isinstance(imputer, BaseItemImputer) else table
+
+
+def fill_cells(imputer: Any, encoded: Any) -> list[Cells]:
+    """Return the values that a fitted imputer puts in the missing cells."""
+    if isinstance(imputer, BaseItemImputer):
+        return imputer._fill_cells(encoded)
+    # Another library's imputer may keep a live generator, which transform would advance.
+    completed = copy.deepcopy(imputer).transform(encoded)
+    if completed.shape != encoded.shape:
+        raise ValueError(
+            f"{type(imputer).__name__} turned a table of shape {encoded.shape} into one of shape "
+            f"{completed.shape}. Use keep_empty_features=True and add_indicator=False."
+        )
+    names = column_names(encoded)
+    if set(column_names(completed)) == set(names) and column_names(completed) != names:
+        raise ValueError(
+            f"{type(imputer).__name__} reordered the columns to {listing(column_names(completed))}."
+            " Use an imputer that keeps their order."
+        )
+    return changed_cells(encoded, completed)
+
+
+def changed_cells(original: Table, completed: Table) -> list[Cells]:
+    """Return the cells in which a completed table differs from the original."""
+    cells = []
+    for position in range(original.shape[1]):
+        before, after = (_cell_values(table, position) for table in (original, completed))
+        rows = np.flatnonzero((before != after) & (after == after))
+        was_missing = before[rows] != before[rows]
+        if before.dtype != object and after.dtype != object:
+            # Scaling or float32 inside the imputer may blur answers; those stay as they were.
+            rows = rows[was_missing | ~np.isclose(before[rows], after[rows])]
+        if len(rows):
+            cells.append(Cells(position, rows, after[rows]))
+    return cells
+
+
+def _cell_values(table: Table, position: int) -> np.ndarray:
+    matrix, (labels,) = read_columns(table, [position])
+    values = matrix[:, 0]
+    if labels is None:
+        return values
+    lookup = np.array([*labels.values, np.nan], dtype=object)
+    return lookup[np.nan_to_num(values, nan=-1).astype(np.intp)]

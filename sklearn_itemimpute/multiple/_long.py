@@ -1,0 +1,127 @@
+"""The long format: blocks 0 to m stacked in one frame."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, TypeAlias
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from narwhals.dependencies import get_pandas, get_polars, is_polars_dataframe
+
+from sklearn_itemimpute._utils.extras import require
+from sklearn_itemimpute._utils.messages import check_choice, listing
+from sklearn_itemimpute._utils.typing import IntArray, Table
+from sklearn_itemimpute.table._reading import is_frame
+from sklearn_itemimpute.table._writing import Cells
+
+Style: TypeAlias = Literal["mice", "spss", "stata"]
+
+# The column that numbers the blocks, then the one that numbers the people.
+INDEX_COLUMNS: dict[str, tuple[str, ...]] = {
+    "mice": (".imp", ".id"),
+    "spss": ("Imputation_",),
+    "stata": ("_mj", "_mi"),
+}
+
+
+def stack_blocks(blocks: Sequence[Table], style: Style) -> Table:
+    """Stack tables below each other, behind the style's index columns."""
+    check_choice("style", style, tuple(INDEX_COLUMNS))
+    n_rows = blocks[0].shape[0]
+    numbers = np.repeat(np.arange(len(blocks)), n_rows), np.tile(np.arange(n_rows) + 1, len(blocks))
+    index = dict(zip(INDEX_COLUMNS[style], numbers, strict=False))
+    if not is_frame(blocks[0]):
+        pandas = require("pandas", "pandas")
+        blocks = [pandas.DataFrame(block).add_prefix("x") for block in blocks]
+    if taken := [name for name in index if name in blocks[0].columns]:
+        raise ValueError(
+            f"The table already has a column {listing(taken)}, which the {style} style needs. "
+            "Rename it, or choose another style."
+        )
+    if is_polars_dataframe(blocks[0]):
+        polars = get_polars()
+        return polars.DataFrame(index).hstack(polars.concat(blocks, how="vertical_relaxed"))
+    pandas = get_pandas()
+    long = pandas.concat(blocks)
+    stacked = pandas.concat([pandas.DataFrame(index, index=long.index), long], axis=1)
+    stacked.attrs = long.attrs
+    return stacked
+
+
+def unstack_blocks(long: Table) -> tuple[Table, list[list[Cells]]]:
+    """Return block 0, and the cells that each later block fills."""
+    if not is_frame(long):
+        raise TypeError(
+            f"from_long takes a pandas or polars frame; got {type(long).__name__}. "
+            "Read a file first, with sklearn_itemimpute.io.read_survey."
+        )
+    frame = nw.from_native(long, eager_only=True)
+    index_columns = _find_index_columns(frame.columns)
+    rows = _rows_by_block(frame, index_columns)
+    frame = frame.drop(*index_columns)
+    fills: list[list[Cells]] = [[] for _ in rows[1:]]
+    for position, series in enumerate(frame.iter_columns()):
+        null = series.is_null().to_numpy()
+        if series.dtype.is_float():
+            null = null | np.isnan(series.cast(nw.Float64).to_numpy())
+        values = np.fromiter(series.to_list(), dtype=object, count=len(series))
+        values[null] = None
+        filled = np.flatnonzero((values[rows[1:]] != values[rows[0]]).any(axis=0))
+        if not len(filled):
+            continue
+        _check_only_holes_changed(series.name, null[rows[:, filled]])
+        drawn = values[rows[1:, filled]]
+        if series.dtype.is_numeric():
+            drawn = drawn.astype(np.int64 if series.dtype.is_integer() else float)
+        elif series.dtype == nw.Boolean:
+            drawn = drawn.astype(bool)
+        for cells, block_values in zip(fills, drawn, strict=True):
+            cells.append(Cells(position, filled, block_values))
+    return frame[rows[0]].to_native(), fills
+
+
+def _find_index_columns(columns: Sequence[Any]) -> list[str]:
+    for names in INDEX_COLUMNS.values():
+        if names[0] in columns:
+            return [name for name in names if name in columns]
+    raise ValueError(
+        "The frame has no column that numbers the imputations. Name it "
+        f"{listing(names[0] for names in INDEX_COLUMNS.values())}, with 0 for the original rows."
+    )
+
+
+def _rows_by_block(frame: Any, index_columns: Sequence[str]) -> IntArray:
+    """Return the rows of the long frame as a matrix of blocks x people."""
+    name = index_columns[0]
+    block = frame.get_column(name).cast(nw.Float64).to_numpy()
+    numbers, sizes = np.unique(block, return_counts=True)
+    if len(numbers) < 2 or not np.array_equal(numbers, np.arange(len(numbers))):
+        raise ValueError(
+            f"Column {name!r} must number the blocks from 0, the original with its holes, to m; "
+            f"it holds {listing(numbers.tolist())}. In R, use complete(..., include = TRUE)."
+        )
+    if len(set(sizes)) > 1:
+        raise ValueError(
+            f"The blocks of column {name!r} have {listing(sizes.tolist())} rows, but each must "
+            "hold the same people. Filter people from every block alike."
+        )
+    rows = np.argsort(block, kind="stable").reshape(len(numbers), -1)
+    for name in index_columns[1:]:
+        people = frame.get_column(name).to_numpy()[rows]
+        order = np.argsort(people, axis=1, kind="stable")
+        if np.any(np.take_along_axis(people, order, axis=1) != people[0, order[0]]):
+            raise ValueError(f"Column {name!r} must list the same people in every block.")
+        rows = np.take_along_axis(rows, order, axis=1)[:, np.argsort(order[0])]
+    return rows
+
+
+def _check_only_holes_changed(name: object, null: np.ndarray) -> None:
+    if not null[0].all():
+        raise ValueError(
+            f"Column {name!r} differs between blocks where block 0 has a value. Block 0 must be "
+            "the original with its holes left empty, and the other blocks may only fill them."
+        )
+    if null[1:].any():
+        raise ValueError(
+            f"Column {name!r} has a cell that some imputations fill and others leave empty. "
+            "Fill it in all of them, or in none."
+        )

@@ -1,0 +1,222 @@
+"""Fit m clones of an imputer in parallel."""
+
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags, check_scalar
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_itemimpute._utils.messages import warn
+from sklearn_itemimpute._utils.parallel import run_tasks, single_threaded
+from sklearn_itemimpute._utils.random import draw_seed
+from sklearn_itemimpute._utils.typing import RandomState, Table
+from sklearn_itemimpute.imputers import TwoWayImputer
+from sklearn_itemimpute.imputers._base import BaseItemImputer, warn_unless_converged
+from sklearn_itemimpute.multiple import _clones
+from sklearn_itemimpute.multiple._averaging import average_cells
+from sklearn_itemimpute.multiple._imputations import Imputations
+from sklearn_itemimpute.table._features import validate_table
+from sklearn_itemimpute.table._writing import Cells, write_cells
+
+
+class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Fit m clones of an imputer in parallel, and make m completed tables.
+
+    For inference, call :meth:`fit_impute` and pool the results of the m tables. The one table
+    that :meth:`transform` returns is for prediction in a Pipeline and **not for inference**:
+    averaged draws vary too little, and hide that they were ever missing.
+
+    Parameters
+    ----------
+    imputer : transformer, default=None
+        The imputer to clone; by default :class:`TwoWayImputer`. scikit-learn's
+        ``IterativeImputer(sample_posterior=True)`` works too. Its ``random_state`` is replaced.
+    n_imputations : int, default=20
+        The number of completed tables, m.
+    n_jobs : int, default=None
+        The number of joblib workers. Results are the same for any number and any backend.
+    random_state : int, RandomState, Generator or None, default=None
+        Each clone gets its own child of this seed.
+    verbose : int, default=0
+        If positive, show a progress bar. This needs the ``progress`` extra.
+
+    Attributes
+    ----------
+    imputers_ : list of estimators
+        The m fitted clones.
+
+    Examples
+    --------
+    >>> from sklearn_itemimpute import MultipleImputer, TwoWayImputer
+    >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
+    >>> answers, book = make_questionnaire(200, random_state=0)
+    >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputer = MultipleImputer(TwoWayImputer(book), n_imputations=5, random_state=0)
+    >>> imputer.fit_impute(survey)
+    Imputations(5 tables of 200 rows x 16 columns, 300 cells filled)
+    """
+
+    def __init__(
+        self,
+        imputer: Any = None,
+        *,
+        n_imputations: int = 20,
+        n_jobs: int | None = None,
+        random_state: RandomState = None,
+        verbose: int = 0,
+    ) -> None:
+        self.imputer = imputer
+        self.n_imputations = n_imputations
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Table, y: object = None) -> Self:
+        """Fit the m clones.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_people, n_columns)
+            The answers, with holes.
+        y : ignored
+
+        Returns
+        -------
+        self
+        """
+        self._fit(X, impute=False)
+        return self
+
+    def impute(self, X: Table) -> Imputations:
+        """Complete a table with each fitted clone.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_people, n_columns)
+            Any rows with the columns seen in :meth:`fit`.
+
+        Returns
+        -------
+        Imputations
+            The m completed tables.
+        """
+        return self._collect(*self._fill(X))
+
+    def fit_impute(self, X: Table, y: object = None) -> Imputations:
+        """Return ``fit(X).impute(X)``, reading the table only once.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_people, n_columns)
+            The answers, with holes.
+        y : ignored
+
+        Returns
+        -------
+        Imputations
+            The m completed tables.
+        """
+        return self._collect(*self._fit(X, impute=True))
+
+    def transform(self, X: Table) -> Table:
+        """Fill each hole with the mean of its m draws, or their mode for labels.
+
+        This table is for prediction, not for inference: use :meth:`impute` for that.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_people, n_columns)
+            Any rows with the columns seen in :meth:`fit`.
+
+        Returns
+        -------
+        array or data frame of shape (n_people, n_columns)
+            A copy of ``X``, of the same kind, with its holes filled.
+        """
+        table, fills = self._fill(X)
+        return write_cells(table, average_cells(fills))
+
+    def fit_transform(self, X: Table, y: object = None) -> Table:
+        """Return ``fit(X).transform(X)``, reading the table only once.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_people, n_columns)
+            The answers, with holes.
+        y : ignored
+
+        Returns
+        -------
+        array or data frame of shape (n_people, n_columns)
+            A copy of ``X``, of the same kind, with its holes filled.
+        """
+        table, fills = self._fit(X, impute=True)
+        return write_cells(table, average_cells(fills))
+
+    def _template(self) -> Any:
+        if self.imputer is None:
+            return TwoWayImputer()
+        if isinstance(self.imputer, type) or not hasattr(self.imputer, "transform"):
+            raise TypeError(
+                f"imputer must be an imputer, such as TwoWayImputer(codebook); "
+                f"got {self.imputer!r}."
+            )
+        return self.imputer
+
+    def _fit(self, X: Table, impute: bool) -> tuple[Table, list[list[Cells]]]:
+        self.__dict__.pop("imputers_", None)
+        check_scalar(self.n_imputations, "n_imputations", Integral, min_val=1)
+        table = validate_table(self, X, reset=True)
+        with single_threaded():
+            template, prepared = _clones.prepare(self._template(), table)
+        seeds = np.random.SeedSequence(draw_seed(self.random_state)).generate_state(
+            self.n_imputations
+        )
+        tasks = [(template, prepared, int(seed), impute) for seed in seeds]
+        results = self._run(_clones.fit_clone, tasks)
+        self.imputers_ = [imputer for imputer, _ in results]
+        if isinstance(template, BaseItemImputer):
+            warn_unless_converged(self.imputers_)
+        return table, [cells for _, cells in results]
+
+    def _fill(self, X: Table) -> tuple[Table, list[list[Cells]]]:
+        check_is_fitted(self)
+        table = validate_table(self, X, reset=False)
+        encoded = _clones.encode_for(self.imputers_[0], table)
+        return table, self._run(_clones.fill_cells, [(each, encoded) for each in self.imputers_])
+
+    def _run(self, task: Any, arguments: list[Any]) -> list[Any]:
+        progress = "Imputing" if self.verbose else None
+        return run_tasks(task, arguments, n_jobs=self.n_jobs, progress=progress)
+
+    def _collect(self, table: Table, fills: list[list[Cells]]) -> Imputations:
+        first = self.imputers_[0]
+        n_filled = sum(len(cells.rows) for cells in fills[0])
+        # A few draws can agree by chance; a point estimate or a deterministic imputer always does.
+        could_be_chance = getattr(first, "fill", None) == "draw" and n_filled < 20
+        if len(fills) > 1 and n_filled and not could_be_chance and _all_equal(fills):
+            warn(
+                f"All {len(fills)} completed tables are equal, so pooled standard errors will be "
+                "too small. Use an imputer that draws: fill='draw', or "
+                "IterativeImputer(sample_posterior=True)."
+            )
+        return Imputations._from_cells(table, fills, _clones.codebook_of(first))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "imputers_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def _all_equal(fills: list[list[Cells]]) -> bool:
+    return all(
+        np.array_equal(column[0].values, other.values)
+        for column in zip(*fills, strict=True)
+        for other in column[1:]
+    )
