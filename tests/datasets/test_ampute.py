@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sklearn_itemimpute.datasets import ampute
+from tests.helpers import likert
+
+X = likert(20_000, 5, missing=0)
+
+
+@given(
+    fraction=st.floats(0, 0.75),
+    mechanism=st.sampled_from(["mcar", "mar", "mnar"]),
+    ratio=st.sampled_from([0.2, 2, 50]),
+)
+def test_the_fraction_is_met_to_the_cell(fraction, mechanism, ratio):
+    holes = ampute(X[:50], fraction, mechanism=mechanism, ratio=ratio, random_state=0)
+    assert np.isnan(holes).sum() == round(fraction * 250)
+    assert np.all((holes == X[:50]) | np.isnan(holes))
+
+
+def test_mar_depends_on_a_driver_that_stays_complete():
+    gone = np.isnan(ampute(X, 0.2, mechanism="mar", driver=2, ratio=3, random_state=0))
+    assert not gone[:, 2].any()
+    assert gone[X[:, 2] > 3].mean() / gone[X[:, 2] <= 3].mean() == pytest.approx(3, rel=0.05)
+
+
+def test_mnar_depends_on_the_score_itself():
+    gone = np.isnan(ampute(X, 0.2, mechanism="mnar", threshold=4, random_state=0))
+    assert gone[X == 5].mean() / gone[X < 5].mean() == pytest.approx(2, rel=0.05)
+
+
+def test_frames_keep_their_kind_and_other_columns(make_frame):
+    table = make_frame({"id": list("abcd"), "x": [1, 2, 3, 4], "y": list("ppqq")})
+    holes = ampute(table, 0.5, columns=["x", "y"], weights=[1, 0], random_state=0)
+    assert type(holes) is type(table)
+    assert holes[["id", "y"]].equals(table[["id", "y"]])
+    assert np.isnan(np.asarray(holes["x"].to_numpy(), dtype=float)).all()
+
+
+def test_an_unreachable_fraction_is_refused():
+    with pytest.raises(ValueError, match="Lower the fraction"):
+        ampute(X[:10], 0.9, mechanism="mar")

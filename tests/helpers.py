@@ -1,0 +1,43 @@
+"""What several test modules share."""
+
+import inspect
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+import sklearn_itemimpute
+from sklearn_itemimpute.imputers._base import BaseItemImputer
+from sklearn_itemimpute.imputers._scalewise import ScalewiseImputer
+
+ESTIMATORS = [
+    cls
+    for _, cls in inspect.getmembers(sklearn_itemimpute, inspect.isclass)
+    if issubclass(cls, BaseEstimator)
+]
+IMPUTERS = [cls for cls in ESTIMATORS if issubclass(cls, BaseItemImputer)]
+SCALEWISE = [cls for cls in IMPUTERS if issubclass(cls, ScalewiseImputer)]
+NEED_ORDER = SCALEWISE + [cls for cls in IMPUTERS if cls.__name__ == "MultivariateNormalImputer"]
+
+BFI_SCALES = {trait: [f"{trait}{number}" for number in range(1, 6)] for trait in "ACENO"}
+BFI_ITEMS = [item for items in BFI_SCALES.values() for item in items]
+BFI_REVERSED = ["A1", "C4", "C5", "E1", "E2", "O2", "O5"]
+
+
+def likert(n_people=80, n_items=4, *, missing=0.15, seed=0, low=1, high=5):
+    """Answers to one scale, with holes."""
+    rng = np.random.default_rng(seed)
+    latent = rng.normal(size=(n_people, 1)) + 0.7 * rng.normal(size=(n_people, n_items))
+    scores = np.rint((low + high) / 2 + latent * (high - low) / 4).clip(low, high)
+    scores[rng.random(scores.shape) < missing] = np.nan
+    return scores
+
+
+def assert_completed(original, completed, legal=None):
+    """The shape and the answers are kept, and every hole has a legal answer."""
+    original, completed = np.asarray(original, dtype=float), np.asarray(completed, dtype=float)
+    answered = ~np.isnan(original)
+    assert completed.shape == original.shape
+    np.testing.assert_array_equal(completed[answered], original[answered])
+    assert np.isfinite(completed).all()
+    if legal is not None:
+        assert set(completed[~answered]) <= set(legal)

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import norm
+
+from sklearn_itemimpute import Codebook, TwoWayImputer
+from tests.helpers import likert
+
+nan = np.nan
+X = np.array([[1, 2, 3], [2, nan, 5], [4, 5, 4], [3, 1, nan]])
+PERSON_MEAN = np.array([6 / 3, 7 / 2, 13 / 3, 4 / 2])
+ITEM_MEAN = np.array([10 / 4, 8 / 3, 12 / 3])
+TWO_WAY = PERSON_MEAN[:, None] + ITEM_MEAN - 30 / 10
+ERROR_SD = np.sqrt(np.nansum((X - TWO_WAY) ** 2) / (10 - 1))
+
+
+def test_mean_is_person_mean_plus_item_mean_minus_overall_mean():
+    completed = TwoWayImputer(fill="mean").fit_transform(X)
+    assert_allclose([completed[1, 1], completed[3, 2]], [3.5 + 8 / 3 - 3, 2 + 4 - 3])
+
+
+def test_draws_are_the_rounded_normal_with_the_papers_variance():
+    draws = TwoWayImputer(random_state=0).fit(X).transform(np.tile(X[1], (40_000, 1)))[:, 1]
+    expected = np.diff(norm.cdf([-np.inf, 1.5, 2.5, 3.5, 4.5, np.inf], TWO_WAY[1, 1], ERROR_SD))
+    assert_allclose(np.bincount(draws.astype(int))[1:] / 40_000, expected, atol=0.01)
+
+
+def test_rounding_goes_up_with_probability_equal_to_the_fraction():
+    imputer = TwoWayImputer(noise="rounding", random_state=0).fit(X)
+    draws = imputer.transform(np.tile(X[1], (40_000, 1)))[:, 1]
+    assert set(draws) == {3, 4}
+    assert np.mean(draws == 4) == pytest.approx(1 / 6, abs=0.01)
+
+
+def test_mode_is_the_commonest_draw():
+    train = likert(500, 8)
+    rows = np.array([[nan, 5, 4, 4, 5, 4, 4, 5], [nan, 3, 3, 3, 3, 3, 3, 3]])
+    draws = TwoWayImputer(random_state=0).fit(train).transform(np.repeat(rows, 50_000, axis=0))
+    commonest = [np.bincount(each).argmax() for each in draws[:, 0].astype(int).reshape(2, -1)]
+    assert TwoWayImputer(fill="mode").fit(train).transform(rows)[:, 0].tolist() == commonest
+
+
+def test_each_scale_is_filled_from_its_own_items_even_inside_a_total():
+    first, second = likert(seed=1), likert(seed=2)
+    book = Codebook(scales={"total": range(8), "a": range(4), "b": range(4, 8)})
+    apart = [TwoWayImputer(fill="mean").fit_transform(each) for each in (first, second)]
+    together = TwoWayImputer(book, fill="mean").fit_transform(np.hstack([first, second]))
+    assert_allclose(together, np.hstack(apart))
+
+
+def test_a_scale_of_one_item_is_drawn_with_that_items_spread():
+    column = likert(2000, 1, missing=0.5)
+    draws = TwoWayImputer(random_state=0).fit_transform(column)[np.isnan(column)]
+    assert draws.std() == pytest.approx(np.nanstd(column), abs=0.1)
