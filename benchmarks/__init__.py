@@ -1,0 +1,1 @@
+"""Speed, accuracy and coverage benchmarks, and replications of the papers."""
