@@ -18,7 +18,11 @@ def instance(cls):
 INSTANCES = [instance(cls) for cls in ESTIMATORS]
 
 
-@estimator_checks.parametrize_with_checks(INSTANCES)
+@pytest.mark.parametrize(
+    ("estimator", "check"),
+    [pair for each in INSTANCES for pair in estimator_checks.estimator_checks_generator(each)],
+    ids=lambda each: each.func.__name__ if hasattr(each, "func") else type(each).__name__,
+)
 def test_passes_the_estimator_checks(estimator, check):
     check(estimator)
 
