@@ -26,3 +26,16 @@ def draw_categories(weights: FloatArray, rng: np.random.Generator) -> IntArray:
     # 1 - random() is never 0, so a category of weight 0 is never drawn.
     threshold = (1.0 - rng.random(len(weights))) * cumulative[-1]
     return (cumulative[:-1] < threshold).sum(axis=0)
+
+
+def wishart_root(df: float, size: int, rng: np.random.Generator) -> FloatArray:
+    """Draw ``A`` such that ``A @ A.T`` is standard Wishart.
+
+    It is lower triangular (Bartlett), unless ``df`` is too small for full rank.
+    """
+    if df <= size - 1:
+        return rng.standard_normal((size, int(df)))
+    order = np.arange(size)
+    root = np.diag(np.sqrt(2 * rng.standard_gamma((df - order) / 2)))
+    root[order[:, None] > order] = rng.standard_normal(size * (size - 1) // 2)
+    return root

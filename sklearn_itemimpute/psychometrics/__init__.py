@@ -1,6 +1,8 @@
 """Psychometrics on complete data. See :mod:`sklearn_itemimpute.inference` for pooled versions."""
 
 from sklearn_itemimpute.psychometrics._alpha import cronbach_alpha
+from sklearn_itemimpute.psychometrics._loadings import varimax_loadings
+from sklearn_itemimpute.psychometrics._mean_squares import MeanSquares, mean_squares
 from sklearn_itemimpute.psychometrics._scale_scorer import ScaleScorer
 
-__all__ = ["ScaleScorer", "cronbach_alpha"]
+__all__ = ["MeanSquares", "ScaleScorer", "cronbach_alpha", "mean_squares", "varimax_loadings"]

@@ -1,6 +1,6 @@
 """Read a table that must have no holes."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -42,4 +42,14 @@ def require_complete(data: ScoreMatrix, function: str, remedy: str) -> None:
         names = listing(data.items[item].name for item in np.flatnonzero(data.missing.any(axis=0)))
         raise ValueError(
             f"{function} needs complete data, but item {names} has missing cells (NaN). {remedy}"
+        )
+
+
+def require_variation(scores: FloatArray, names: Sequence[Hashable], function: str) -> None:
+    """Refuse items on which everyone has the same score."""
+    constant = np.flatnonzero(np.fmin.reduce(scores) == np.fmax.reduce(scores))
+    if len(constant):
+        raise ValueError(
+            f"{function} needs items that vary, but everyone has the same score on item "
+            f"{listing(names[item] for item in constant.tolist())}. Leave it out."
         )

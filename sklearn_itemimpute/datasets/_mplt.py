@@ -1,0 +1,109 @@
+"""The multidimensional polytomous latent trait model of van Ginkel and colleagues' studies."""
+
+from numbers import Integral
+from typing import Literal
+
+import numpy as np
+from scipy.special import softmax
+from sklearn.utils import check_scalar
+
+from sklearn_itemimpute._utils.messages import check_choice
+from sklearn_itemimpute._utils.random import draw_categories, make_generator
+from sklearn_itemimpute._utils.typing import FloatArray, RandomState
+from sklearn_itemimpute.datasets._traits import correlated_traits
+from sklearn_itemimpute.table._codebook import Codebook
+
+# Ten items from easy to hard, in pairs of one weakly and one strongly discriminating.
+_LOCATIONS = np.repeat([-2.0, -1.0, 0.0, 1.0, 2.0], 2)
+_DISCRIMINATIONS = np.tile([0.5, 2.0], 5)
+_STEPS = np.array([-0.75, -0.25, 0.25, 0.75])
+
+
+def make_mplt(
+    n_people: int = 1000,
+    *,
+    design: Literal["mixed", "four-traits", "two-traits"] = "mixed",
+    correlation: float = 0.24,
+    mix: tuple[float, float] = (3, 1),
+    dichotomous: bool = False,
+    random_state: RandomState = None,
+) -> tuple[FloatArray, Codebook]:
+    r"""Simulate complete item scores from 0 to 4, by one of three published designs.
+
+    Parameters
+    ----------
+    n_people : int, default=1000
+    design : {"mixed", "four-traits", "two-traits"}, default="mixed"
+        ``"mixed"``: 20 items that each depend on two traits (van Ginkel, van der Ark & Sijtsma,
+        2007a). ``"four-traits"``: four scales of 10 items (2007b). Both end in a covariate
+        column of 1s and 2s, whose classes stand at -0.25 and 0.25 on every trait.
+        ``"two-traits"``: 20 items, 10 per trait, and no covariate (van Ginkel et al., 2007).
+    correlation : float, default=0.24
+        Between the traits, within a class.
+    mix : tuple of two floats, default=(3, 1)
+        For ``"mixed"``: the ratio in which the traits drive the first ten items. The last ten
+        have the opposite ratio.
+    dichotomous : bool, default=False
+        Score 0 or 1, at the mean of the item's four locations.
+    random_state : int, RandomState, Generator or None, default=None
+
+    Returns
+    -------
+    scores : ndarray of shape (n_people, n_columns)
+    codebook : Codebook
+        It has scales only for ``"four-traits"``; the other studies analyse one total score.
+
+    Notes
+    -----
+    The logit of score :math:`x` is :math:`x \sum_q B_{jq} (\theta_q - \psi_{jqx})`. The papers
+    omit the factor :math:`x`, but their reported item means need it. So do they need, for items
+    11 to 20 of ``"two-traits"``, the discriminations swapped and the locations 1 higher.
+
+    Examples
+    --------
+    >>> from sklearn_itemimpute.datasets import make_mplt
+    >>> scores, book = make_mplt(300, design="four-traits", random_state=0)
+    >>> scores.shape, book.covariates
+    ((300, 41), [40])
+    """
+    check_scalar(n_people, "n_people", Integral, min_val=1)
+    check_choice("design", design, ("mixed", "four-traits", "two-traits"))
+    if np.shape(mix) != (2,) or min(mix) < 0 or sum(mix) <= 0:
+        raise ValueError(f"mix must be two weights such as (3, 1); got {mix!r}.")
+    rng = make_generator(random_state)
+    discrimination, location = _item_parameters(design, np.divide(mix, sum(mix)))
+    n_items, n_traits = discrimination.shape
+    traits = correlated_traits(n_people, n_traits, correlation, rng)
+    covariates = [] if design == "two-traits" else [rng.integers(1, 3, size=n_people)]
+    for covariate in covariates:
+        traits += 0.5 * (covariate[:, None] - 1.5)
+
+    steps = np.array([0.0, 0.0] if dichotomous else [0.0, *_STEPS])
+    categories = np.arange(len(steps))
+    columns = []
+    for slopes, locations in zip(discrimination, location, strict=True):
+        logits = categories * (((traits - locations) @ slopes)[:, None] - slopes.sum() * steps)
+        columns.append(draw_categories(softmax(logits, axis=1), rng))
+    scales = {f"trait {q + 1}": range(10 * q, 10 * q + 10) for q in range(n_traits)}
+    codebook = Codebook(
+        items=range(n_items),
+        scales=scales if design == "four-traits" else None,
+        categories=categories.tolist(),
+        covariates=[n_items] if covariates else None,
+    )
+    return np.column_stack(columns + covariates).astype(float), codebook
+
+
+def _item_parameters(design: str, mix: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return discriminations and mean locations, each of shape (items, traits)."""
+    weak_first, strong_first = _DISCRIMINATIONS, _DISCRIMINATIONS[::-1]
+    if design == "mixed":
+        location = np.concatenate([_LOCATIONS, _LOCATIONS[::-1]])
+        discrimination = np.vstack([np.outer(weak_first, mix), np.outer(strong_first, mix[::-1])])
+        return discrimination, np.column_stack([location, -location])
+    if design == "four-traits":
+        slopes, locations = [weak_first] * 2 + [strong_first] * 2, [-_LOCATIONS] * 4
+    else:
+        slopes, locations = [weak_first, strong_first], [_LOCATIONS, 1 - _LOCATIONS]
+    own_trait = np.repeat(np.eye(len(slopes)), 10, axis=0)
+    return own_trait * np.ravel(slopes)[:, None], own_trait * np.ravel(locations)[:, None]
