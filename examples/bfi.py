@@ -10,10 +10,31 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import make_pipeline
 
-from sklearn_itemimpute import Codebook, MultipleImputer, ScaleScorer, TwoWayImputer
+from sklearn_itemimpute import (
+    BayesianTwoWayImputer,
+    Codebook,
+    CorrectedItemMeanImputer,
+    FactorTwoWayImputer,
+    MCAImputer,
+    MultipleImputer,
+    MultivariateNormalImputer,
+    RandomImputer,
+    ResponseFunctionImputer,
+    ScaleScorer,
+    TwoWayImputer,
+)
 from sklearn_itemimpute.inference import pool_alpha
 
-METHODS = {"two-way": TwoWayImputer}
+METHODS = {
+    "two-way": TwoWayImputer,
+    "corrected-item-mean": CorrectedItemMeanImputer,
+    "response-function": ResponseFunctionImputer,
+    "random": RandomImputer,
+    "factor-two-way": FactorTwoWayImputer,
+    "bayesian-two-way": BayesianTwoWayImputer,
+    "normal": MultivariateNormalImputer,
+    "mca": MCAImputer,
+}
 TRAITS = ["agreeableness", "conscientiousness", "extraversion", "neuroticism", "openness"]
 
 

@@ -2,7 +2,11 @@
 
 from sklearn_itemimpute._utils.messages import ItemImputeWarning
 from sklearn_itemimpute.imputers import (
+    BayesianTwoWayImputer,
     CorrectedItemMeanImputer,
+    FactorTwoWayImputer,
+    MCAImputer,
+    MultivariateNormalImputer,
     RandomImputer,
     ResponseFunctionImputer,
     TwoWayImputer,
@@ -14,11 +18,15 @@ from sklearn_itemimpute.table import Codebook
 __version__ = "0.1.0"
 
 __all__ = [
+    "BayesianTwoWayImputer",
     "Codebook",
     "CorrectedItemMeanImputer",
+    "FactorTwoWayImputer",
     "Imputations",
     "ItemImputeWarning",
+    "MCAImputer",
     "MultipleImputer",
+    "MultivariateNormalImputer",
     "RandomImputer",
     "ResponseFunctionImputer",
     "ScaleScorer",

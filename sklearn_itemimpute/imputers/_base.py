@@ -140,9 +140,15 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
         draws = [self._fill_scores(masked, stream) for stream in range(n_draws)]
         return -measure("rps", masked, masked.at_missing(data.scores), draws)
 
+    @property
+    def _keying(self) -> FloatArray:
+        """-1 for each turned item and 1 for the others, for parameters that users see."""
+        return np.array([-1.0 if coding.turned else 1.0 for coding in self._encoder.items])
+
     def _start(self, X: Table) -> Table:
         """Forget an earlier fit, and check the parameters and the table."""
-        self.__dict__.pop("_seed", None)
+        for name in [name for name in self.__dict__ if name.endswith("_") or name == "_seed"]:
+            delattr(self, name)
         check_choice("fill", self.fill, ("draw", "mode", "mean"))
         self._check_parameters()
         return validate_table(self, X, reset=True)
@@ -157,7 +163,9 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
     def _finish(self, prepared: Prepared) -> None:
         """Do the rest of the fit."""
         seed = draw_seed(self.random_state)
-        self._fit(prepared.data, prepared.shared, np.random.default_rng(seed))
+        # A point estimate is the same for every seed, even where a sampler computes it.
+        rng = np.random.default_rng(seed if self.fill == "draw" else 0)
+        self._fit(prepared.data, prepared.shared, rng)
         self._seed = seed
 
     def _fit_all(self, table: Table) -> ScoreMatrix:

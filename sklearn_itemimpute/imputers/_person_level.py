@@ -22,6 +22,13 @@ def split_answers(scores: FloatArray) -> Iterator[tuple[FloatArray, FloatArray]]
         yield answers, answered.astype(float)
 
 
+def person_totals(scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return each person's sum of scores and number of answers."""
+    sums = [[each.sum(axis=1) for each in part] for part in split_answers(scores)]
+    total, count = np.concatenate(sums, axis=1)
+    return total, count
+
+
 def item_means(data: ScoreMatrix, totals: FloatArray | None = None) -> FloatArray:
     """Return each item's mean, or the middle of its range if nobody answered it."""
     if totals is None:

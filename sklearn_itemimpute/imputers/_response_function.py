@@ -8,7 +8,7 @@ from sklearn.utils import check_scalar
 
 from sklearn_itemimpute._utils.typing import Fill, FloatArray, IntArray, RandomState
 from sklearn_itemimpute.imputers._answers import Bins
-from sklearn_itemimpute.imputers._person_level import split_answers
+from sklearn_itemimpute.imputers._person_level import person_totals
 from sklearn_itemimpute.imputers._scalewise import Scale, ScalewiseImputer
 from sklearn_itemimpute.table._codebook import Codebook
 from sklearn_itemimpute.table._matrix import ScoreMatrix
@@ -74,7 +74,7 @@ class ResponseFunctionImputer(ScalewiseImputer):
         bins = list(map(Bins.of, data.items, data.scores.T))
         counts = [np.zeros((grid.size, len(each))) for each in bins]
         for block in data.blocks():
-            total, count = _totals(block)
+            total, count = person_totals(block.scores)
             for item_counts, item_bins, scores in zip(counts, bins, block.scores.T, strict=True):
                 rows = np.flatnonzero(scores == scores)
                 answers = scores[rows]
@@ -86,7 +86,7 @@ class ResponseFunctionImputer(ScalewiseImputer):
     def _impute_scale(
         self, model: "_Model", block: ScoreMatrix, rng: np.random.Generator
     ) -> list[FloatArray]:
-        total, count = _totals(block)
+        total, count = person_totals(block.scores)
         filled = []
         for bins, (group, shares), rows in zip(
             model.bins, model.functions, block.missing_rows, strict=True
@@ -139,12 +139,6 @@ class _Model:
     grid: _RestScoreGrid
     bins: list[Bins]
     functions: list[tuple[IntArray, FloatArray]]
-
-
-def _totals(block: ScoreMatrix) -> tuple[FloatArray, FloatArray]:
-    sums = [np.sum(part, axis=2) for part in split_answers(block.scores)]
-    total, count = np.concatenate(sums, axis=1)
-    return total, count
 
 
 def _tally(counts: FloatArray, lower: IntArray, nearness: FloatArray, codes: IntArray) -> None:

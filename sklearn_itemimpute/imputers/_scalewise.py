@@ -1,7 +1,7 @@
 """Methods that fit one small model per scale and covariate class."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,6 +25,7 @@ class Scale:
     items: IntArray
     fills: BoolArray
     weights: FloatArray
+    name: object = "other items"
 
     @classmethod
     def of(cls, items: IntArray) -> "Scale":
@@ -57,15 +58,15 @@ class ScalewiseImputer(BaseItemImputer):
         warn_of_reversed_items(data, [scale.items for scale in scales])
         return scales
 
-    def _fit(self, data: ScoreMatrix, shared: Sequence[Scale], rng: np.random.Generator) -> None:
-        self._scales = shared
+    def _fit(self, data: ScoreMatrix, shared: Any, rng: np.random.Generator) -> None:
+        self._scales: list[Scale] = shared
         self._models = []
         members = dict(_members(self._classes.assign(data)))
         for scale in shared:
             everyone = data.select(scale.items)
             models = [self._fit_scale(everyone, scale, rng)]
             for number in range(1, len(self._classes) + 1):
-                people = everyone.take(members[number])
+                people = everyone.take(members.get(number, slice(0)))
                 # A class that says nothing about an item falls back on the whole sample.
                 informed = np.array_equal(people.answer_counts > 0, everyone.answer_counts > 0)
                 models.append(self._fit_scale(people, scale, rng) if informed else models[0])
@@ -103,10 +104,11 @@ def _codebook_scales(data: ScoreMatrix) -> list[Scale]:
     unclaimed = np.ones(len(data.items), dtype=bool)
     scales = []
     # A scale of one item has no other items to learn from, so it claims last.
-    for members in sorted(data.scales.values(), key=lambda items: (len(items) == 1, len(items))):
-        items = np.sort(members)
+    sizes = {name: len(items) for name, items in data.scales.items()}
+    for name in sorted(sizes, key=lambda name: (sizes[name] == 1, sizes[name])):
+        items = np.sort(data.scales[name])
         if unclaimed[items].any():
-            scales.append(replace(Scale.of(items), fills=unclaimed[items]))
+            scales.append(replace(Scale.of(items), fills=unclaimed[items], name=name))
             unclaimed[items] = False
     if unclaimed.any():
         scales.append(Scale.of(np.flatnonzero(unclaimed)))

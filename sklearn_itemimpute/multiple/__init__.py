@@ -1,6 +1,7 @@
 """Multiple imputation: m completed tables, and what is fitted on them."""
 
+from sklearn_itemimpute.multiple._convergence import rhat
 from sklearn_itemimpute.multiple._imputations import Imputations
 from sklearn_itemimpute.multiple._multiple_imputer import MultipleImputer
 
-__all__ = ["Imputations", "MultipleImputer"]
+__all__ = ["Imputations", "MultipleImputer", "rhat"]

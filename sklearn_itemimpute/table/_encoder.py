@@ -82,6 +82,11 @@ class TableEncoder:
             for coding, item_rows, scores in zip(self.items, rows, filled, strict=True)
         ]
 
+    def unturn(self, keyed: FloatArray) -> FloatArray:
+        """Return scores, with the items along the last axis, in the user's keying."""
+        columns = zip(self.items, keyed.T, strict=True)
+        return np.array([item.variable.turn(x) if item.turned else x for item, x in columns]).T
+
     def _assemble(
         self, scores: FloatArray, answers: list[Answers], covariate_scores: FloatArray
     ) -> ScoreMatrix:

@@ -107,6 +107,13 @@ class ScoreMatrix:
         """Pick, item by item, the cells to fill from a matrix shaped like ``scores``."""
         return [matrix[rows, item] for item, rows in enumerate(self.missing_rows)]
 
+    def completed(self, filled: list[FloatArray]) -> FloatArray:
+        """Return a copy of the scores with these values, given item by item, in the holes."""
+        scores = self.scores.copy(order="F")
+        for column, rows, values in zip(scores.T, self.missing_rows, filled, strict=True):
+            column[rows] = values
+        return scores
+
     def checksum(self) -> int:
         """Return a quick hash of the scores, the covariates and the holes."""
         bit_sums = np.array([column.view(np.uint64).sum() for column in self.columns])

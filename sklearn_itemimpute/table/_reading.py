@@ -94,6 +94,8 @@ def read_columns(table: Table, positions: Sequence[int]) -> tuple[FloatArray, li
 
 
 def _read_series(native: Any, name: Hashable) -> tuple[FloatArray, Labels | None]:
+    if isinstance(native.dtype, np.dtype) and native.dtype.kind in "iuf":
+        return native.to_numpy(), None
     if hasattr(native, "sparse"):
         native = native.sparse.to_dense()
     series = nw.from_native(native, series_only=True)
