@@ -1,43 +1,75 @@
 """The keyed scores of each completed table."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils.messages import listing
-from sklearn_itemimpute._utils.typing import FloatArray
+from sklearn_itemimpute._utils.messages import listing, warn
+from sklearn_itemimpute._utils.typing import FloatArray, IntArray
 from sklearn_itemimpute.inference._arguments import require_imputations
 from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.psychometrics._complete import require_complete
 from sklearn_itemimpute.psychometrics._scale_scorer import learn_scales
+from sklearn_itemimpute.table._encoder import TableEncoder
 
 
+@dataclass(frozen=True)
 class CompletedScores:
-    """The scales' items in each imputation, with NaN in not-applicable cells.
+    """Some items' scores in each imputation, with NaN in not-applicable cells.
 
     Ranges and keys are learnt once, from the observed answers, so all imputations share them.
     """
 
-    def __init__(self, imputations: Imputations, function: str) -> None:
+    imputations: Imputations
+    encoder: TableEncoder
+    function: str
+
+    @classmethod
+    def of_scales(cls, imputations: Imputations, function: str) -> "CompletedScores":
+        """Take the items that belong to a scale."""
         require_imputations(imputations, function)
-        self._imputations = imputations
-        self._function = function
-        self.encoder, _ = learn_scales(imputations._table, imputations.codebook, function)
-        self.names = [coding.rules.name for coding in self.encoder.items]
-        self.scales = self.encoder.scales
+        encoder, _ = learn_scales(imputations._table, imputations.codebook, function)
+        return cls(imputations, encoder, function)
+
+    @classmethod
+    def of_items(
+        cls, imputations: Imputations, function: str, at_least: int = 1
+    ) -> "CompletedScores":
+        """Take every ordered item."""
+        require_imputations(imputations, function)
+        encoder, _ = TableEncoder.learn(imputations._table, imputations.codebook, for_analysis=True)
+        ordered = [coding for coding in encoder.items if coding.variable.kind != "nominal"]
+        if len(ordered) < at_least:
+            raise ValueError(
+                f"{function} needs at least {at_least} ordered items; there are {len(ordered)}. "
+                "Give the order of labels in Codebook(categories=...)."
+            )
+        return cls(imputations, replace(encoder, items=ordered, scales={}), function)
+
+    @property
+    def names(self) -> list[Hashable]:
+        """The items."""
+        return [coding.rules.name for coding in self.encoder.items]
+
+    @property
+    def scales(self) -> dict[Any, IntArray]:
+        """The columns of each scale."""
+        return self.encoder.scales
 
     def __iter__(self) -> Iterator[FloatArray]:
-        for table in self._imputations:
+        for table in self.imputations:
             data = self.encoder.encode(table)
             remedy = "Give from_long the codebook that the imputations were made with."
-            require_complete(data, self._function, remedy)
+            require_complete(data, self.function, remedy)
             yield data.scores
 
     def by_scale(self) -> Iterator[list[FloatArray]]:
         """Yield, per imputation, each scale's scores for the people to whom all of it applies."""
         if single := [name for name, items in self.scales.items() if len(items) < 2]:
             raise ValueError(
-                f"{self._function} needs at least 2 items per scale, but scale {listing(single)} "
+                f"{self.function} needs at least 2 items per scale, but scale {listing(single)} "
                 "has one. Drop it from scales=; its item can stay in items=."
             )
         for scores in self:
@@ -51,7 +83,18 @@ class CompletedScores:
         kept = scores[~np.isnan(scores).any(axis=1)]
         if len(kept) < 3:
             raise ValueError(
-                f"{self._function} needs at least 3 people to whom every item of {what} applies; "
+                f"{self.function} needs at least 3 people to whom every item of {what} applies; "
                 f"there are {len(kept)}. Group items that apply to the same people in scales=."
             )
         return kept
+
+
+def warn_of_undefined(statistic: str, names: Iterable[object], estimates: FloatArray) -> None:
+    """Name the entries that are NaN in some imputation."""
+    undefined = np.isnan(estimates.sum(axis=0))
+    if undefined.any():
+        named = listing(name for name, bad in zip(names, undefined, strict=True) if bad)
+        warn(
+            f"The {statistic} of {named} is NaN, because the scores do not vary or apply to too "
+            "few people. Check those items and their reverse= keys."
+        )

@@ -1,15 +1,13 @@
-"""Pooled reliability."""
-
-from collections.abc import Iterable
+"""Pooled reliability and scalability."""
 
 import numpy as np
 
-from sklearn_itemimpute._utils.messages import listing, warn
 from sklearn_itemimpute._utils.typing import FloatArray
-from sklearn_itemimpute.inference._completed import CompletedScores
+from sklearn_itemimpute.inference._completed import CompletedScores, warn_of_undefined
 from sklearn_itemimpute.inference._rubin import PooledEstimate, rubin, transform_back
 from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.psychometrics._alpha import alpha_of
+from sklearn_itemimpute.psychometrics._scalability import scalability_of
 
 
 def pool_alpha(imputations: Imputations, *, confidence: float = 0.95) -> PooledEstimate:
@@ -45,9 +43,9 @@ def pool_alpha(imputations: Imputations, *, confidence: float = 0.95) -> PooledE
     >>> pooled.names
     ['A', 'B', 'C']
     """
-    completed = CompletedScores(imputations, "pool_alpha")
+    completed = CompletedScores.of_scales(imputations, "pool_alpha")
     results = np.array([list(map(_z_and_variance, scales)) for scales in completed.by_scale()])
-    _warn_of_undefined("alpha", completed.scales, results[..., 0])
+    warn_of_undefined("alpha", completed.scales, results[..., 0])
     pooled = rubin(results[..., 0], results[..., 1], list(completed.scales), np.inf, confidence)
     return transform_back(pooled, lambda z: -np.expm1(-2 * z), lambda z: 2 * np.exp(-2 * z))
 
@@ -58,11 +56,29 @@ def _z_and_variance(scores: FloatArray) -> tuple[float, float]:
     return z, n_items / (2 * (n_items - 1) * (n_people - 2))
 
 
-def _warn_of_undefined(statistic: str, scales: Iterable[object], estimates: FloatArray) -> None:
-    undefined = np.isnan(estimates.sum(axis=0))
-    if undefined.any():
-        names = listing(name for name, bad in zip(scales, undefined, strict=True) if bad)
-        warn(
-            f"The scores on scale {names} do not vary, so its {statistic} is NaN. "
-            "Check its items and their reverse= keys."
-        )
+def pool_scalability(imputations: Imputations, *, confidence: float = 0.95) -> PooledEstimate:
+    """Pool Loevinger's H of each scale.
+
+    Reversed items are turned. A person with a not-applicable cell is left out of that scale.
+
+    Parameters
+    ----------
+    imputations : Imputations
+        Without scales in its codebook, all items form one.
+    confidence : float, default=0.95
+        The level of the intervals.
+
+    Returns
+    -------
+    PooledEstimate
+        One entry per scale.
+    """
+    completed = CompletedScores.of_scales(imputations, "pool_scalability")
+    results = np.array([list(map(_h_and_variance, scales)) for scales in completed.by_scale()])
+    warn_of_undefined("H", completed.scales, results[..., 0])
+    return rubin(results[..., 0], results[..., 1], list(completed.scales), np.inf, confidence)
+
+
+def _h_and_variance(scores: FloatArray) -> tuple[float, float]:
+    result = scalability_of(scores, names=())
+    return result.H, result.H_se**2

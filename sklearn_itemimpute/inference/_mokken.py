@@ -1,0 +1,85 @@
+"""The Mokken scales on which most imputations agree."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from sklearn_itemimpute._utils.display import TabularResult
+from sklearn_itemimpute._utils.typing import FloatArray, IntArray
+from sklearn_itemimpute.inference._completed import CompletedScores
+from sklearn_itemimpute.multiple import Imputations
+from sklearn_itemimpute.psychometrics._mokken import select_scales
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PooledMokken(TabularResult):
+    """Mokken scales after imputation. ``np.asarray`` gives ``scales``.
+
+    Attributes
+    ----------
+    scales : ndarray of shape (n_items,)
+        Each item's most frequent scale; 0 for none.
+    agreement : ndarray of shape (n_items,)
+        The share of imputations that put it there.
+    names : list
+        The items.
+    """
+
+    scales: IntArray
+    agreement: FloatArray
+    names: Sequence[Hashable]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> IntArray:
+        return np.array(self.scales, dtype=dtype)
+
+    def _row_names(self) -> Sequence[object]:
+        return self.names
+
+    def _columns(self) -> Mapping[str, Any]:
+        return {"scale": self.scales, "agreement": self.agreement}
+
+
+def pool_mokken(
+    imputations: Imputations, lower_bound: float = 0.3, alpha: float = 0.05
+) -> PooledMokken:
+    """Select Mokken scales in each imputation, and give each item its most frequent one.
+
+    The selection runs over all ordered items, with reversed ones turned, and the people to whom
+    they all apply. Scale numbers are matched across imputations by the items they share.
+
+    Parameters
+    ----------
+    imputations : Imputations
+    lower_bound, alpha : float
+        As in :func:`~sklearn_itemimpute.psychometrics.mokken_scales`.
+
+    Returns
+    -------
+    PooledMokken
+    """
+    completed = CompletedScores.of_items(imputations, "pool_mokken", at_least=2)
+    partitions = [
+        select_scales(completed.applicable(scores, "the questionnaire"), lower_bound, alpha)
+        for scores in completed
+    ]
+    votes = _count_votes(partitions)
+    winners = votes.argmax(axis=1)
+    renumbered = np.searchsorted(np.union1d(0, winners), winners)
+    return PooledMokken(renumbered, votes.max(axis=1) / len(partitions), completed.names)
+
+
+def _count_votes(partitions: Sequence[IntArray]) -> FloatArray:
+    """Return items x scales counts. A scale that matches no earlier one gets a new column."""
+    votes = np.zeros((len(partitions[0]), 1))
+    for partition in partitions:
+        votes[:, 0] += partition == 0
+        members = 1.0 * (partition[:, None] == np.arange(1, partition.max() + 1))
+        overlap = members.T @ votes[:, 1:]
+        own, earlier = linear_sum_assignment(overlap, maximize=True)
+        matched = overlap[own, earlier] > 0
+        votes[:, 1 + earlier[matched]] += members[:, own[matched]]
+        votes = np.hstack([votes, np.delete(members, own[matched], axis=1)])
+    return votes
