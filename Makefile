@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-METHOD ?= two-way
+METHOD ?= chained
 
 .PHONY: demo test test-oldest lint
 

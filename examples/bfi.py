@@ -13,6 +13,7 @@ from sklearn.pipeline import make_pipeline
 
 from sklearn_itemimpute import (
     BayesianTwoWayImputer,
+    ChainedItemImputer,
     Codebook,
     CorrectedItemMeanImputer,
     FactorTwoWayImputer,
@@ -27,6 +28,7 @@ from sklearn_itemimpute import (
 from sklearn_itemimpute.inference import pool_alpha, pool_models, pool_scalability
 
 METHODS = {
+    "chained": ChainedItemImputer,
     "two-way": TwoWayImputer,
     "corrected-item-mean": CorrectedItemMeanImputer,
     "response-function": ResponseFunctionImputer,
@@ -42,7 +44,7 @@ TRAITS = ["agreeableness", "conscientiousness", "extraversion", "neuroticism", "
 def main():
     """Pool the five scales and a regression, then tune an imputer inside a Pipeline."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--method", choices=METHODS, default="two-way")
+    parser.add_argument("--method", choices=METHODS, default="chained")
     imputer_class = METHODS[parser.parse_args().method]
 
     survey = data("psych", "bfi").drop(columns=["rownames", "education"])

@@ -1,6 +1,7 @@
 """Item-score imputers: the base class, and one file per method."""
 
 from sklearn_itemimpute.imputers._bayesian_two_way import BayesianTwoWayImputer
+from sklearn_itemimpute.imputers._chained import ChainedItemImputer
 from sklearn_itemimpute.imputers._corrected_item_mean import CorrectedItemMeanImputer
 from sklearn_itemimpute.imputers._factor_two_way import FactorTwoWayImputer
 from sklearn_itemimpute.imputers._mca import MCAImputer
@@ -11,6 +12,7 @@ from sklearn_itemimpute.imputers._two_way import TwoWayImputer
 
 __all__ = [
     "BayesianTwoWayImputer",
+    "ChainedItemImputer",
     "CorrectedItemMeanImputer",
     "FactorTwoWayImputer",
     "MCAImputer",

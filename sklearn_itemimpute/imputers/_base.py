@@ -133,12 +133,15 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
         float
             At most 0; higher is better. Unless ``fill="draw"``, minus the mean absolute error.
         """
+        return -self._measure("rps", X)
+
+    def _measure(self, metric: str, X: Table) -> float:
         check_is_fitted(self)
         data = self._encoder.encode(validate_table(self, X, reset=False))
         masked = data.hide(choose_hidden(data))
         n_draws = N_DRAWS if self.fill == "draw" else 1
         draws = [self._fill_scores(masked, stream) for stream in range(n_draws)]
-        return -measure("rps", masked, masked.at_missing(data.scores), draws)
+        return measure(metric, masked, masked.at_missing(data.scores), draws)
 
     @property
     def _keying(self) -> FloatArray:

@@ -6,6 +6,7 @@ that belongs to the holes is inverted.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +22,7 @@ class HoleBatch:
     patterns: IntArray
     pattern_of: IntArray
 
-    @property
+    @cached_property
     def cells(self) -> tuple[IntArray, IntArray]:
         """The index of the holes, of shape (rows, holes)."""
         return self.rows[:, None], self.patterns[self.pattern_of]

@@ -14,7 +14,7 @@ from sklearn_itemimpute._utils.typing import Fill, FloatArray, RandomState
 from sklearn_itemimpute.imputers._answers import from_normal
 from sklearn_itemimpute.imputers._base import BaseItemImputer
 from sklearn_itemimpute.imputers._checks import require_order
-from sklearn_itemimpute.imputers._conditional_normal import batch_holes, condition
+from sklearn_itemimpute.imputers._conditional_normal import batch_holes
 from sklearn_itemimpute.imputers._normal_estimation import IncompleteSample
 from sklearn_itemimpute.imputers._standardising import Standardiser
 from sklearn_itemimpute.table._codebook import Codebook
@@ -144,10 +144,7 @@ class MultivariateNormalImputer(BaseItemImputer):
             normal.draw_holes(rows, batch_holes(holes), rng)
         else:
             for batch in batch_holes(holes):
-                mean, covariance = condition(
-                    rows[batch.rows] - normal.mean, normal.precision, batch
-                )
-                rows[batch.cells] = normal.mean[batch.cells[1]] + mean
+                covariance = normal.expect_holes(rows, batch)
                 variance[batch.cells] = covariance.diagonal(axis1=1, axis2=2)[batch.pattern_of]
         centre, sd = self._standardiser.centre, self._standardiser.sd
         means, spreads = block.at_missing(centre + sd * rows), block.at_missing(sd * variance**0.5)

@@ -27,15 +27,19 @@ class Normal:
     covariance: FloatArray
     precision: FloatArray
 
+    def expect_holes(self, rows: FloatArray, batch: HoleBatch) -> FloatArray:
+        """Replace the holes, which must be finite, by conditional means; return the covariances."""
+        mean, covariance = condition(rows[batch.rows] - self.mean, self.precision, batch)
+        rows[batch.cells] = self.mean[batch.cells[1]] + mean
+        return covariance
+
     def draw_holes(
         self, rows: FloatArray, batches: list[HoleBatch], rng: np.random.Generator
     ) -> None:
         """Replace the holes, which must be finite, by joint conditional draws."""
         for batch in batches:
-            mean, covariance = condition(rows[batch.rows] - self.mean, self.precision, batch)
-            root = np.linalg.cholesky(covariance)[batch.pattern_of]
-            noise = np.einsum("rij,rj->ri", root, rng.standard_normal(mean.shape))
-            rows[batch.cells] = self.mean[batch.cells[1]] + mean + noise
+            root = np.linalg.cholesky(self.expect_holes(rows, batch))[batch.pattern_of]
+            rows[batch.cells] += np.einsum("rij,rj->ri", root, rng.standard_normal(root.shape[:2]))
 
 
 class IncompleteSample:
@@ -67,9 +71,7 @@ class IncompleteSample:
         for iteration in range(1, max_iter + 1):
             unexplained = np.zeros((size, size))
             for batch in self.batches:
-                deviations = self.rows[batch.rows] - normal.mean
-                expected, covariance = condition(deviations, normal.precision, batch)
-                self.rows[batch.cells] = normal.mean[batch.cells[1]] + expected
+                covariance = normal.expect_holes(self.rows, batch)
                 unexplained += total_covariance(covariance, batch, size)
             mean, scatter = self._moments(self.rows)
             covariance = (scatter + unexplained) / (self.n_rows + self.prior_strength)

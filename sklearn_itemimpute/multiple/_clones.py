@@ -10,7 +10,7 @@ from sklearn_itemimpute._utils.messages import listing
 from sklearn_itemimpute._utils.typing import Table
 from sklearn_itemimpute.imputers._base import BaseItemImputer, Prepared
 from sklearn_itemimpute.table._codebook import Codebook, check_codebook
-from sklearn_itemimpute.table._reading import column_names, read_columns
+from sklearn_itemimpute.table._reading import column_names, is_frame, read_columns
 from sklearn_itemimpute.table._writing import Cells
 
 
@@ -38,6 +38,11 @@ def fit_clone(template: Any, prepared: Any, seed: int, impute: bool) -> tuple[An
     return imputer, fill_cells(imputer, prepared) if impute else []
 
 
+def child_seeds(seed: int, count: int) -> list[int]:
+    """Return one seed per clone. A larger count extends the same list."""
+    return np.random.SeedSequence(seed).generate_state(count).tolist()
+
+
 def seeded(estimator: Any, seed: int) -> Any:
     """Return a clone with the seed in every ``random_state``, nested ones included."""
     names = [name for name in estimator.get_params() if name.split("__")[-1] == "random_state"]
@@ -55,18 +60,23 @@ def fill_cells(imputer: Any, encoded: Any) -> list[Cells]:
         return imputer._fill_cells(encoded)
     # Another library's imputer may keep a live generator, which transform would advance.
     completed = copy.deepcopy(imputer).transform(encoded)
-    if completed.shape != encoded.shape:
+    require_same_columns(imputer, encoded, completed)
+    return changed_cells(encoded, completed)
+
+
+def require_same_columns(imputer: Any, table: Table, completed: Table) -> None:
+    """Refuse an imputer that drops, adds or reorders columns."""
+    if completed.shape != table.shape:
         raise ValueError(
-            f"{type(imputer).__name__} turned a table of shape {encoded.shape} into one of shape "
+            f"{type(imputer).__name__} turned a table of shape {table.shape} into one of shape "
             f"{completed.shape}. Use keep_empty_features=True and add_indicator=False."
         )
-    names = column_names(encoded)
-    if set(column_names(completed)) == set(names) and column_names(completed) != names:
+    before, after = column_names(table), column_names(completed)
+    if set(before) == set(after) and before != after and is_frame(completed):
         raise ValueError(
-            f"{type(imputer).__name__} reordered the columns to {listing(column_names(completed))}."
-            " Use an imputer that keeps their order."
+            f"{type(imputer).__name__} reordered the columns to {listing(after)}. "
+            "Use an imputer that keeps their order."
         )
-    return changed_cells(encoded, completed)
 
 
 def changed_cells(original: Table, completed: Table) -> list[Cells]:

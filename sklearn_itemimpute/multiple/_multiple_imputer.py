@@ -12,7 +12,7 @@ from sklearn_itemimpute._utils.messages import warn
 from sklearn_itemimpute._utils.parallel import run_tasks, single_threaded
 from sklearn_itemimpute._utils.random import draw_seed
 from sklearn_itemimpute._utils.typing import RandomState, Table
-from sklearn_itemimpute.imputers import TwoWayImputer
+from sklearn_itemimpute.imputers import ChainedItemImputer
 from sklearn_itemimpute.imputers._base import BaseItemImputer, warn_unless_converged
 from sklearn_itemimpute.multiple import _clones
 from sklearn_itemimpute.multiple._averaging import average_cells
@@ -31,7 +31,7 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     Parameters
     ----------
     imputer : transformer, default=None
-        The imputer to clone; by default :class:`TwoWayImputer`. scikit-learn's
+        The imputer to clone; by default :class:`ChainedItemImputer`. scikit-learn's
         ``IterativeImputer(sample_posterior=True)`` works too. Its ``random_state`` is replaced.
     n_imputations : int, default=20
         The number of completed tables, m.
@@ -49,11 +49,11 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     Examples
     --------
-    >>> from sklearn_itemimpute import MultipleImputer, TwoWayImputer
+    >>> from sklearn_itemimpute import ChainedItemImputer, MultipleImputer
     >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
     >>> answers, book = make_questionnaire(200, random_state=0)
     >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
-    >>> imputer = MultipleImputer(TwoWayImputer(book), n_imputations=5, random_state=0)
+    >>> imputer = MultipleImputer(ChainedItemImputer(book), n_imputations=5, random_state=0)
     >>> imputer.fit_impute(survey)
     Imputations(5 tables of 200 rows x 16 columns, 300 cells filled)
     """
@@ -157,10 +157,10 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _template(self) -> Any:
         if self.imputer is None:
-            return TwoWayImputer()
+            return ChainedItemImputer()
         if isinstance(self.imputer, type) or not hasattr(self.imputer, "transform"):
             raise TypeError(
-                f"imputer must be an imputer, such as TwoWayImputer(codebook); "
+                f"imputer must be an imputer, such as ChainedItemImputer(codebook); "
                 f"got {self.imputer!r}."
             )
         return self.imputer
@@ -171,10 +171,8 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         table = validate_table(self, X, reset=True)
         with single_threaded():
             template, prepared = _clones.prepare(self._template(), table)
-        seeds = np.random.SeedSequence(draw_seed(self.random_state)).generate_state(
-            self.n_imputations
-        )
-        tasks = [(template, prepared, int(seed), impute) for seed in seeds]
+        seeds = _clones.child_seeds(draw_seed(self.random_state), self.n_imputations)
+        tasks = [(template, prepared, seed, impute) for seed in seeds]
         results = self._run(_clones.fit_clone, tasks)
         self.imputers_ = [imputer for imputer, _ in results]
         if isinstance(template, BaseItemImputer):

@@ -17,7 +17,7 @@ from sklearn_itemimpute.table._matrix import ScoreMatrix
 from sklearn_itemimpute.table._reading import column_names, read_columns
 from sklearn_itemimpute.table._suspects import warn_of_identifiers, warn_of_stray_codes
 from sklearn_itemimpute.table._variable import Variable
-from sklearn_itemimpute.table._writing import Cells
+from sklearn_itemimpute.table._writing import Cells, blank_cells
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,16 @@ class TableEncoder:
             )
             for coding, item_rows, scores in zip(self.items, rows, filled, strict=True)
         ]
+
+    def lenient(self) -> "TableEncoder":
+        """Return an encoder that reads any number in a completed table, legal answer or not."""
+        items = [replace(coding, declared=False) for coding in self.items]
+        return replace(self, items=items, covariates=[], for_analysis=True)
+
+    def blank(self, table: Table, rows: Sequence[IntArray]) -> Table:
+        """Return a copy of the table with nulls in these rows of each item."""
+        positions = [coding.rules.position for coding in self.items]
+        return blank_cells(table, dict(zip(positions, rows, strict=True)))
 
     def unturn(self, keyed: FloatArray) -> FloatArray:
         """Return scores, with the items along the last axis, in the user's keying."""

@@ -1,0 +1,133 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+
+from sklearn_itemimpute import ChainedItemImputer, Codebook, MultipleImputer
+from sklearn_itemimpute.datasets import ampute, make_questionnaire
+from sklearn_itemimpute.imputers._chained.logit import Logit
+from sklearn_itemimpute.imputers._chained.shrinkage import Shrinkage
+from sklearn_itemimpute.inference import pool_means
+from tests.helpers import BFI_ITEMS, likert
+
+nan = np.nan
+
+
+def test_is_the_default_of_multiple_imputer():
+    assert type(MultipleImputer(n_imputations=1).fit(likert()).imputers_[0]) is ChainedItemImputer
+
+
+def test_the_logit_finds_statsmodels_maximum():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=20_000)
+    y = rng.random(20_000) < 1 / (1 + np.exp(0.5 - 1.6 * x))
+    features, chosen = np.array([[0 * x, x]]), np.array([~y, y], dtype=float)
+    logit = Logit.start(np.array([0.5, 0.5]), n_slopes=1)
+    for _ in range(8):
+        logit = logit.step(logit.derivatives(features, chosen, np.ones(len(x))))
+    slope, no, yes = logit.parameters
+    assert_allclose(
+        [yes - no, slope], sm.Logit(y, sm.add_constant(x)).fit(disp=0).params, atol=0.005
+    )
+
+
+def test_shrinkage_removes_noise_but_keeps_a_strong_pair():
+    truth = np.kron(np.eye(3), np.full((20, 20), 0.4)) + 0.6 * np.eye(60)
+    truth[0, 1] = truth[1, 0] = 0.8
+    sample = np.corrcoef(np.random.default_rng(0).multivariate_normal(np.zeros(60), truth, 200).T)
+    shrinkage = Shrinkage.choose(sample, 200, np.arange(60))
+    normal = shrinkage.apply(np.zeros(60), sample)
+    assert shrinkage.n_factors == 3
+    assert normal.covariance[0, 1] == pytest.approx(sample[0, 1], abs=0.02)
+    errors = [
+        np.linalg.norm(each - np.linalg.inv(truth))
+        for each in (normal.precision, np.linalg.inv(sample))
+    ]
+    assert errors[0] < errors[1] / 4
+
+
+def test_beats_rounded_regression_on_bfi(bfi):
+    # Rounding scikit-learn's IterativeImputer hits .361 of these cells, and boosted trees .415.
+    truth = bfi[BFI_ITEMS].dropna().to_numpy()
+    hidden = np.random.default_rng(0).random(truth.shape) < 0.15
+    completed = ChainedItemImputer(fill="mode").fit_transform(np.where(hidden, nan, truth))
+    assert np.mean(completed[hidden] == truth[hidden]) > 0.425
+
+
+def test_extreme_responders_get_extreme_answers_on_an_unrelated_scale():
+    X, _ = make_questionnaire(
+        2000, correlation=0, response_style=0.6, as_frame=False, random_state=0
+    )
+    imputer = ChainedItemImputer(random_state=0).fit(X[:, :15])
+    people = np.repeat([[nan] * 5 + [5, 1] * 5, [nan] * 5 + [3] * 10], 500, axis=0)
+    extreme, moderate = np.abs(imputer.transform(people)[:, :5] - 3).reshape(2, -1).mean(axis=1)
+    assert extreme > moderate + 0.6
+
+
+def test_a_skipped_page_keeps_its_spread_and_its_link_to_the_rest():
+    truth = likert(2000, 30, missing=0)
+    X = truth.copy()
+    X[:1000, 1:] = nan
+    totals = ChainedItemImputer(random_state=0).fit_transform(X)[:1000, 1:].sum(axis=1)
+    true_totals = truth[:1000, 1:].sum(axis=1)
+    assert totals.std() == pytest.approx(true_totals.std(), rel=0.08)
+    correlations = np.corrcoef([X[:1000, 0], totals, true_totals])[0, 1:]
+    assert correlations[0] == pytest.approx(correlations[1], abs=0.05)
+
+
+def test_every_kind_of_column_keeps_its_relations_under_mar():
+    rng, n = np.random.default_rng(0), 6000
+    trait, pet = rng.normal(size=n), rng.integers(3, size=n)
+    truth = pd.DataFrame(
+        {
+            "driver": trait + rng.normal(size=n),
+            "rating": np.rint(3 + trait + (pet == 1) + rng.normal(size=n) / 2).clip(1, 5),
+            "binary": 1.0 * (trait + rng.normal(size=n) > 1),
+            "pet": np.array(["cat", "dog", "eel"])[pet],
+            "food": np.array(["fish", "bone", "worm"])[
+                np.where(rng.random(n) < 0.3, rng.integers(3, size=n), pet)
+            ],
+            "slider": np.rint(50 + 15 * trait + rng.normal(0, 10, n)).clip(0, 100),
+            "weight": 70 + 5 * trait + rng.normal(0, 5, n),
+            "age": 40 + 5 * trait + rng.normal(0, 10, n),
+        }
+    )
+    holes = ampute(truth, 0.25, mechanism="mar", ratio=4, random_state=0)
+    completed = ChainedItemImputer(Codebook(covariates=["age"]), random_state=0).fit_transform(
+        holes
+    )
+    assert completed["age"].equals(holes["age"])
+    ours, true = (
+        pd.get_dummies(each.assign(age=truth["age"]), dtype=float) for each in (completed, truth)
+    )
+    assert_allclose((ours.mean() - true.mean()) / true.std(), 0, atol=0.05)
+    assert_allclose(ours.corr(), true.corr(), atol=0.06)
+    assert set(completed["slider"]) <= set(truth["slider"])
+
+
+@pytest.mark.parametrize("continuous", [None, [0, 1]])
+def test_the_pooled_variance_of_a_mean_counts_only_the_real_answers(continuous):
+    # With an unrelated second item, imputing adds nothing to the 200 answers.
+    X = np.random.default_rng(0).integers(1, 6, size=(400, 2)).astype(float)
+    X[200:, 0] = nan
+    imputer = ChainedItemImputer(Codebook(continuous=continuous))
+    pooled = pool_means(MultipleImputer(imputer, n_imputations=300, random_state=0).fit_impute(X))
+    assert pooled.std_error[0] ** 2 == pytest.approx(np.nanvar(X[:, 0]) / 200, rel=0.15)
+
+
+def test_too_many_dummies_are_refused():
+    labels = np.random.default_rng(0).integers(150, size=(2000, 30))
+    with pytest.raises(ValueError, match="limit is 4000"):
+        ChainedItemImputer(Codebook(nominal=range(30))).fit(labels)
+
+
+@pytest.mark.parametrize("nominal", [None, [0]])
+def test_a_very_rare_category_stays_rare(nominal):
+    for seed in range(8):
+        X = likert(1000, 6, missing=0.2, seed=seed, high=3)
+        X[:, 0] = np.where(np.isnan(X[:, 0]), nan, 1 + (X[:, 0] > 1))
+        X[:2, 0] = 3
+        for fill in ("draw", "mode"):
+            imputer = ChainedItemImputer(Codebook(nominal=nominal), fill=fill, random_state=seed)
+            assert np.mean(imputer.fit_transform(X)[np.isnan(X[:, 0]), 0] == 3) < 0.04
