@@ -3,6 +3,7 @@
 from sklearn_itemimpute._utils.messages import ItemImputeWarning
 from sklearn_itemimpute.imputers import (
     BayesianTwoWayImputer,
+    ChainedItemImputer,
     CorrectedItemMeanImputer,
     FactorTwoWayImputer,
     MCAImputer,
@@ -11,7 +12,12 @@ from sklearn_itemimpute.imputers import (
     ResponseFunctionImputer,
     TwoWayImputer,
 )
-from sklearn_itemimpute.multiple import Imputations, MultipleImputer
+from sklearn_itemimpute.multiple import (
+    Imputations,
+    MultipleImputationClassifier,
+    MultipleImputationRegressor,
+    MultipleImputer,
+)
 from sklearn_itemimpute.psychometrics import ScaleScorer
 from sklearn_itemimpute.table import Codebook
 
@@ -19,12 +25,15 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BayesianTwoWayImputer",
+    "ChainedItemImputer",
     "Codebook",
     "CorrectedItemMeanImputer",
     "FactorTwoWayImputer",
     "Imputations",
     "ItemImputeWarning",
     "MCAImputer",
+    "MultipleImputationClassifier",
+    "MultipleImputationRegressor",
     "MultipleImputer",
     "MultivariateNormalImputer",
     "RandomImputer",

@@ -2,9 +2,14 @@
 
 import pytest
 from sklearn.base import TransformerMixin
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.utils import estimator_checks
 
-from sklearn_itemimpute import MultipleImputer
+from sklearn_itemimpute import (
+    MultipleImputationClassifier,
+    MultipleImputationRegressor,
+    MultipleImputer,
+)
 from tests.helpers import ESTIMATORS
 
 # The checks feed random numbers, which are no questionnaire and rightly draw warnings.
@@ -12,7 +17,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn_itemimpute.ItemImputeWa
 
 
 def instance(cls):
-    return MultipleImputer(n_imputations=2) if cls is MultipleImputer else cls()
+    multiple = MultipleImputer(n_imputations=2)
+    if cls is MultipleImputationClassifier:
+        return cls(multiple, LogisticRegression())
+    if cls is MultipleImputationRegressor:
+        return cls(multiple, Ridge())
+    return multiple if cls is MultipleImputer else cls()
 
 
 INSTANCES = [instance(cls) for cls in ESTIMATORS]

@@ -1,0 +1,197 @@
+"""Compare imputers on the same hidden cells."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils import check_scalar
+
+from sklearn_itemimpute._utils.display import TabularResult
+from sklearn_itemimpute._utils.parallel import run_tasks
+from sklearn_itemimpute._utils.random import draw_seed
+from sklearn_itemimpute._utils.typing import FloatArray, RandomState, Table
+from sklearn_itemimpute.imputers._base import BaseItemImputer
+from sklearn_itemimpute.imputers._masking import N_DRAWS, choose_hidden, measure
+from sklearn_itemimpute.multiple import MultipleImputer, _clones
+from sklearn_itemimpute.psychometrics._alpha import alpha_of
+from sklearn_itemimpute.table._codebook import Codebook, check_codebook
+from sklearn_itemimpute.table._encoder import TableEncoder
+from sklearn_itemimpute.table._matrix import ScoreMatrix
+from sklearn_itemimpute.table._reading import as_table
+from sklearn_itemimpute.table._writing import write_cells
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ImputerComparison(TabularResult):
+    """How each imputer filled the hidden cells.
+
+    Attributes
+    ----------
+    names : list of str
+    rps : ndarray
+        The ranked probability score; lower is better.
+    accuracy : ndarray
+        The hit rate: the share of fills that round to the truth.
+    rmse : ndarray
+        Of the mean of the draws.
+    alpha_error : ndarray
+        Alpha with the fills minus alpha with the hidden answers, averaged over the scales.
+    seconds : ndarray
+        Per completed table, on one thread.
+    """
+
+    names: Sequence[str]
+    rps: FloatArray
+    accuracy: FloatArray
+    rmse: FloatArray
+    alpha_error: FloatArray
+    seconds: FloatArray
+
+    def _row_names(self) -> Sequence[object]:
+        return self.names
+
+    def _columns(self) -> Mapping[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+
+
+def compare_imputers(
+    X: Table,
+    imputers: Sequence[Any] | Mapping[str, Any],
+    *,
+    codebook: Codebook | None = None,
+    fraction: float = 0.15,
+    n_imputations: int = N_DRAWS,
+    n_jobs: int | None = None,
+    random_state: RandomState = 0,
+    verbose: int = 0,
+) -> ImputerComparison:
+    """Hide some answers, fit each imputer to what is left, and rate its fills.
+
+    Parameters
+    ----------
+    X : array or data frame of shape (n_people, n_columns)
+        It may have holes of its own.
+    imputers : list or dict of imputers
+        Unfitted. Other libraries' imputers get the items and covariates as a matrix of scores.
+    codebook : Codebook, default=None
+        Says which cells are answers, and is given to imputers that have none. By default the
+        first that an imputer has.
+    fraction : float, default=0.15
+        The share of the answers to hide.
+    n_imputations : int, default=10
+        The number of fits of each imputer that draws.
+    n_jobs : int, default=None
+        The number of imputers to run at once.
+    random_state : int, RandomState, Generator or None, default=0
+        Fixes the hidden cells and the draws.
+    verbose : int, default=0
+        If positive, show a progress bar. This needs the ``progress`` extra.
+
+    Returns
+    -------
+    ImputerComparison
+
+    Examples
+    --------
+    >>> from sklearn.impute import SimpleImputer
+    >>> from sklearn_itemimpute import ChainedItemImputer
+    >>> from sklearn_itemimpute.datasets import make_questionnaire
+    >>> from sklearn_itemimpute.evaluation import compare_imputers
+    >>> answers, book = make_questionnaire(random_state=0)
+    >>> result = compare_imputers(answers, [SimpleImputer(), ChainedItemImputer(book)])
+    >>> result.names[result.rps.argmin()]
+    'ChainedItemImputer'
+    """
+    check_scalar(fraction, "fraction", Real, min_val=0, max_val=1, include_boundaries="neither")
+    check_scalar(n_imputations, "n_imputations", Integral, min_val=2)
+    named = _name(imputers)
+    if codebook is None:
+        books = map(_clones.codebook_of, named.values())
+        codebook = next((book for book in books if book != Codebook()), None)
+    table, book = as_table(X), check_codebook(codebook)
+    encoder, data = TableEncoder.learn(table, book)
+    seed = int(random_state) if isinstance(random_state, Integral) else draw_seed(random_state)
+    masked = data.hide(choose_hidden(data, fraction, seed))
+
+    holed = encoder.blank(table, masked.missing_rows)
+    trial = _Trial(book, encoder, data, masked, holed, _clones.child_seeds(seed, n_imputations))
+    tasks = [(imputer,) for imputer in named.values()]
+    rows = run_tasks(trial.rate, tasks, n_jobs=n_jobs, progress="Comparing" if verbose else None)
+    return ImputerComparison(list(named), *np.array(rows).T)
+
+
+def _name(imputers: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
+    is_mapping = isinstance(imputers, Mapping)
+    each = list(imputers.values()) if isinstance(imputers, Mapping) else imputers
+    if not isinstance(each, Sequence) or not each or not all(hasattr(x, "transform") for x in each):
+        raise TypeError("imputers must be a list or a dict of imputers, with at least one.")
+    each = [one._template() if isinstance(one, MultipleImputer) else one for one in each]
+    if is_mapping:
+        return dict(zip(map(str, imputers), each, strict=True))
+    names = [type(one).__name__ for one in each]
+    repeats = Counter(names)
+    return {
+        name if repeats[name] == 1 else f"{name} {names[: number + 1].count(name)}": one
+        for number, (name, one) in enumerate(zip(names, each, strict=True))
+    }
+
+
+@dataclass(frozen=True)
+class _Trial:
+    codebook: Codebook
+    encoder: TableEncoder
+    data: ScoreMatrix
+    masked: ScoreMatrix
+    holed: Table
+    seeds: list[int]
+
+    def rate(self, imputer: Any) -> list[float]:
+        truth = self.masked.at_missing(self.data.scores)
+        draws: list[list[FloatArray]] = []
+        alpha_errors, seconds, start = [], 0.0, time.perf_counter()
+        for scores in self._completions(imputer):
+            seconds += time.perf_counter() - start
+            draws.append(self.masked.at_missing(scores))
+            alpha_errors.append(self._alpha_error(scores))
+            if len(draws) == 2 and all(map(np.array_equal, *draws)):
+                break  # This imputer does not draw.
+            start = time.perf_counter()
+        losses = [measure(name, self.masked, truth, draws) for name in ("rps", "accuracy", "rmse")]
+        return [*losses, float(np.mean(alpha_errors)), seconds / len(draws)]
+
+    def _completions(self, imputer: Any) -> Iterator[FloatArray]:
+        if not isinstance(imputer, BaseItemImputer):
+            matrix = np.hstack([self.masked.scores, self.masked.covariate_scores])
+            for seed in self.seeds:
+                completed = _clones.seeded(imputer, seed).fit_transform(matrix)
+                _clones.require_same_columns(imputer, matrix, completed)
+                yield np.asarray(completed)[:, : len(self.data.items)]
+            return
+        imputer = clone(imputer).set_params(codebook=imputer.codebook or self.codebook)
+        template, prepared = _clones.prepare(imputer, self.holed)
+        reader = self.encoder.lenient()
+        for seed in self.seeds if imputer.fill == "draw" else self.seeds[:1]:
+            _, cells = _clones.fit_clone(template, prepared, seed, impute=True)
+            scores = reader.encode(write_cells(self.holed, cells)).scores
+            if np.isnan(scores[self.masked.missing]).any():
+                raise ValueError(
+                    f"{type(imputer).__name__} left hidden cells empty. Give all imputers "
+                    "codebooks with the same items."
+                )
+            yield scores
+
+    def _alpha_error(self, scores: FloatArray) -> float:
+        restored = np.where(self.masked.missing, self.data.scores, scores)
+        applies = self.data.missing | ~np.isnan(self.data.scores)
+        errors = []
+        for members in self.data.scales.values():
+            items = [item for item in members if self.data.items[item].kind != "nominal"]
+            cells = np.ix_(applies[:, items].all(axis=1), np.array(items, dtype=int))
+            if min(scores[cells].shape) > 1:
+                errors.append(alpha_of(scores[cells]) - alpha_of(restored[cells]))
+        return float(np.mean(errors)) if errors else np.nan

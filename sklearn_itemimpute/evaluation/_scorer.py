@@ -1,0 +1,91 @@
+"""A scikit-learn scorer for imputers."""
+
+import copy
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from sklearn_itemimpute._utils.messages import check_choice
+from sklearn_itemimpute._utils.typing import FloatArray, Table
+from sklearn_itemimpute.imputers._base import BaseItemImputer
+from sklearn_itemimpute.imputers._masking import N_DRAWS, choose_hidden, measure
+from sklearn_itemimpute.multiple import MultipleImputer
+from sklearn_itemimpute.multiple._clones import codebook_of, require_same_columns
+from sklearn_itemimpute.table._encoder import TableEncoder
+from sklearn_itemimpute.table._reading import as_table
+
+
+def masked_scorer(metric: Literal["rps", "accuracy", "rmse"] = "rps") -> Callable[..., float]:
+    """Return a scorer that hides 15% of the answers and rates how an imputer fills them.
+
+    The scorer takes a fitted imputer, ours or scikit-learn's, and a table; it needs no ``y``.
+    Every imputer gets the same hidden cells.
+
+    Parameters
+    ----------
+    metric : {"rps", "accuracy", "rmse"}, default="rps"
+        ``"rps"``, the ranked probability score, rewards draws that are both near the truth and
+        honestly spread: use it for inference. ``"accuracy"`` is the share of fills that round to
+        the truth. ``"rmse"`` is that of the mean of the draws. The two losses are negated, so
+        that higher is always better.
+
+    Returns
+    -------
+    callable
+        For the ``scoring`` of ``GridSearchCV`` or ``cross_val_score``.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import GridSearchCV
+    >>> from sklearn_itemimpute import TwoWayImputer
+    >>> from sklearn_itemimpute.datasets import make_questionnaire
+    >>> from sklearn_itemimpute.evaluation import masked_scorer
+    >>> answers, book = make_questionnaire(random_state=0)
+    >>> grid = {"fill": ["draw", "mode"]}
+    >>> search = GridSearchCV(TwoWayImputer(book), grid, scoring=masked_scorer("accuracy"))
+    >>> search.fit(answers).best_params_
+    {'fill': 'mode'}
+    """
+    check_choice("metric", metric, ("rps", "accuracy", "rmse"))
+    return _MaskedScorer(metric)
+
+
+@dataclass(frozen=True)
+class _MaskedScorer:
+    metric: str
+
+    def __call__(self, imputer: Any, X: Table, y: object = None) -> float:
+        if isinstance(imputer, BaseItemImputer):
+            value = imputer._measure(self.metric, X)
+        else:
+            value = self._measure_tables(imputer, as_table(X))
+        if np.isnan(value):
+            raise ValueError(f"metric={self.metric!r} applies to none of these items. Use 'rps'.")
+        return value if self.metric == "accuracy" else -value
+
+    def _measure_tables(self, imputer: Any, table: Table) -> float:
+        encoder, data = TableEncoder.learn(table, codebook_of(imputer), for_analysis=True)
+        masked = data.hide(choose_hidden(data))
+
+        holed = encoder.blank(table, masked.missing_rows)
+        reader = encoder.lenient()
+        draws: list[list[FloatArray]] = [
+            masked.at_missing(reader.encode(completed).scores)
+            for completed in _completions(imputer, holed)
+        ]
+        return measure(self.metric, masked, masked.at_missing(data.scores), draws)
+
+
+def _completions(imputer: Any, table: Table) -> Iterator[Table]:
+    if isinstance(imputer, MultipleImputer):
+        yield from imputer.impute(table)
+        return
+    # An imputer with a live generator draws anew in each call; any other repeats itself.
+    imputer = copy.deepcopy(imputer)
+    first, second = (imputer.transform(table) for _ in range(2))
+    require_same_columns(imputer, table, first)
+    yield first
+    if not np.array_equal(first, second):
+        yield from (second, *(imputer.transform(table) for _ in range(N_DRAWS - 2)))

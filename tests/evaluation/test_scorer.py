@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+from sklearn.impute import IterativeImputer, SimpleImputer
+
+from sklearn_itemimpute import MultipleImputer, RandomImputer, TwoWayImputer
+from sklearn_itemimpute.evaluation import masked_scorer
+from tests.helpers import likert
+
+X = likert(400, missing=0)
+HIDDEN = X[np.random.default_rng(0).random(X.shape) < 0.15]
+
+
+@pytest.mark.parametrize(
+    "imputer", [SimpleImputer(strategy="constant", fill_value=3), RandomImputer(fill="mode")]
+)
+def test_metrics_of_a_constant_fill(imputer):
+    scores = [masked_scorer(metric)(imputer.fit(X), X) for metric in ("rps", "accuracy", "rmse")]
+    errors = HIDDEN - 3
+    assert scores == pytest.approx(
+        [-abs(errors).mean(), (errors == 0).mean(), -((errors**2).mean() ** 0.5)]
+    )
+
+
+def test_the_default_is_the_imputers_own_score():
+    imputer = TwoWayImputer(random_state=0).fit(X)
+    assert masked_scorer()(imputer, X) == imputer.score(X)
+
+
+@pytest.mark.parametrize(
+    "imputer",
+    [
+        IterativeImputer(sample_posterior=True, random_state=0),
+        MultipleImputer(TwoWayImputer(), random_state=0),
+    ],
+)
+def test_draws_are_scored_as_a_distribution(imputer):
+    point = masked_scorer()(TwoWayImputer(fill="mean").fit(X), X)
+    assert masked_scorer()(imputer.fit(X), X) > 0.85 * point
+
+
+def test_a_metric_that_cannot_apply_is_refused():
+    labels = np.array([["a", "b"], ["b", "a"]] * 10, dtype=object)
+    with pytest.raises(ValueError, match="'rmse' applies to none"):
+        masked_scorer("rmse")(RandomImputer().fit(labels), labels)

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.model_selection import GridSearchCV
+from sklearn.multiclass import OutputCodeClassifier
+from sklearn.svm import LinearSVC
+
+from sklearn_itemimpute import (
+    MultipleImputationClassifier,
+    MultipleImputationRegressor,
+    MultipleImputer,
+    TwoWayImputer,
+)
+from tests.helpers import likert
+
+X, TOTAL = likert(150), likert(150, missing=0).sum(axis=1)
+LABELS = np.where(TOTAL > 12, "high", "low")
+IMPUTER = MultipleImputer(TwoWayImputer(), n_imputations=3, random_state=0)
+
+
+def by_hand(estimator, y, method, new):
+    pairs = zip(IMPUTER.fit_impute(X), IMPUTER.impute(new), strict=True)
+    return np.array([getattr(estimator.fit(train, y), method)(test) for train, test in pairs])
+
+
+def test_the_regressor_averages_one_model_per_table():
+    new = likert(20, seed=1)
+    predictions = MultipleImputationRegressor(IMPUTER, Ridge()).fit(X, TOTAL).predict(new)
+    assert_allclose(predictions, by_hand(Ridge(), TOTAL, "predict", new).mean(axis=0))
+
+
+@pytest.mark.parametrize(
+    ("estimator", "method"),
+    [(LogisticRegression(), "predict_proba"), (LinearSVC(), "decision_function")],
+)
+def test_the_classifier_averages_what_its_estimator_has(estimator, method):
+    model = MultipleImputationClassifier(IMPUTER, estimator).fit(X, LABELS)
+    assert_allclose(getattr(model, method)(X), by_hand(estimator, LABELS, method, X).mean(axis=0))
+    assert hasattr(model, "predict_proba") != hasattr(model, "decision_function")
+    assert model.score(X, LABELS) > 0.85
+
+
+def test_a_classifier_with_only_labels_is_put_to_the_vote():
+    estimator = OutputCodeClassifier(LinearSVC(), code_size=4, random_state=0)
+    votes = (by_hand(estimator, LABELS, "predict", X) == "high").sum(axis=0)
+    predictions = MultipleImputationClassifier(IMPUTER, estimator).fit(X, LABELS).predict(X)
+    assert_array_equal(predictions == "high", votes >= 2)
+
+
+def test_grid_search_reaches_the_imputer_and_the_estimator():
+    grid = {"imputer__imputer__noise": ["normal", "rounding"], "estimator__alpha": [1, 1e6]}
+    search = GridSearchCV(MultipleImputationRegressor(IMPUTER, Ridge()), grid, cv=3).fit(X, TOTAL)
+    assert search.best_params_["estimator__alpha"] == 1
+
+
+def test_a_single_imputer_is_refused():
+    with pytest.raises(TypeError, match="Wrap it"):
+        MultipleImputationRegressor(TwoWayImputer(), Ridge()).fit(X, TOTAL)
