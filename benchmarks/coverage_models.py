@@ -21,7 +21,7 @@ CORRELATION = 0.5 ** np.abs(np.subtract.outer(range(6), range(6)))
 def coverage(rng):
     scores, book = make_two_way(random_state=rng)
     imputations = impute(
-        BayesianTwoWayImputer(book), ampute(scores, 0.2, random_state=rng), 20, rng
+        BayesianTwoWayImputer(book), ampute(scores, 0.2, random_state=rng), 10, rng
     )
     yield {
         "what": "Alpha; TW-DA on two-way data",
@@ -30,7 +30,7 @@ def coverage(rng):
 
     normal = rng.multivariate_normal(np.zeros(6), CORRELATION, 200)
     holes = ampute(normal, 0.2, mechanism="mar", random_state=rng)
-    imputations = impute(MultivariateNormalImputer(), holes, 20, rng)
+    imputations = impute(MultivariateNormalImputer(), holes, 10, rng)
     yield {"what": "A mean; MNI on normal data", "hit": covers(pool_means(imputations), 0)[1]}
     pooled = pool_correlations(imputations)
     hit = covers(pooled, CORRELATION[1, 2])[pooled.names.index((1, 2))]
@@ -57,11 +57,14 @@ def main():
     args = options(__doc__, replications=1000)
     hits = replicate(coverage, args).groupby("what", sort=False)
     rows = [{"Interval": what, "Coverage (%)": with_error(each, "hit", 100)} for what, each in hits]
+    note = f"{args.replications} replications."
+    args.replications = max(args.replications // 10, 2)
     biases = dict(list(replicate(bias, args).groupby("method")))
     removed = 1 - abs(biases["TW-SS"]["bias"].mean() / biases["TW-E"]["bias"].mean())
-    note = (
-        f"{args.replications} replications. On four uncorrelated factors with 15% missing, the "
-        f"bias in alpha (x 1000) is {with_error(biases['TW-E'], 'bias', 1000)} for TW-E and "
+    note += (
+        f" On four uncorrelated factors with 15% missing, the "
+        f"bias in alpha (x 1000, {args.replications} replications) is "
+        f"{with_error(biases['TW-E'], 'bias', 1000)} for TW-E and "
         f"{with_error(biases['TW-SS'], 'bias', 1000)} for TW-SS, which removes {removed:.0%} of it."
     )
     report(args, "coverage_models", rows, note)
