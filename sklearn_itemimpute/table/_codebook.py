@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, fields
+from os import PathLike
+from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from sklearn_itemimpute._utils.messages import listing
+from sklearn_itemimpute.table._toml import read_toml, write_toml
 
 Columns: TypeAlias = Sequence[Hashable]
 Values: TypeAlias = Sequence[Any] | Mapping[Any, Sequence[Any]]
@@ -76,6 +79,29 @@ class Codebook:
 
     def __hash__(self) -> int:
         return hash((tuple(self.items or ()), frozenset(self.scales or ())))
+
+    @classmethod
+    def from_toml(cls, path: str | PathLike[str]) -> "Codebook":
+        """Read a codebook from a TOML file whose keys are the fields above.
+
+        Parameters
+        ----------
+        path : path
+
+        Returns
+        -------
+        Codebook
+        """
+        return cls(**read_toml(Path(path), [field.name for field in fields(cls)]))
+
+    def to_toml(self, path: str | PathLike[str]) -> None:
+        """Write the codebook to a TOML file. This needs the ``io`` extra.
+
+        Parameters
+        ----------
+        path : path
+        """
+        write_toml(self._given(), Path(path))
 
     def _given(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}

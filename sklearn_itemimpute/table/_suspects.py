@@ -45,12 +45,12 @@ def _strays(values: FloatArray, coding: Coding, fitted: bool) -> list[float]:
             return []
         answers = values[~np.isnan(values)]
         distinct = variable.levels[np.flatnonzero(np.bincount(variable.nearest_level(answers)))]
-    elif variable.kind == "whole" or any(map(_looks_like_code, (low, high))):
+    elif variable.kind == "whole" or any(map(looks_like_code, (low, high))):
         distinct = np.unique(values[~np.isnan(values)])
     else:
         return []
     # The answers are the run of values around the median; codes may cluster, as 97, 98, 99 do.
-    plain = [value for value in distinct if not _looks_like_code(value)]
+    plain = [value for value in distinct if not looks_like_code(value)]
     if len(plain) == 0:
         return []
     core_low, core_high = plain[0], plain[-1]
@@ -70,13 +70,14 @@ def _strays(values: FloatArray, coding: Coding, fitted: bool) -> list[float]:
     ]
 
 
-def _looks_like_code(value: float) -> bool:
+def looks_like_code(value: float) -> bool:
+    """Say whether a number is one that surveys often use for "no answer"."""
     return value in _USUAL_CODES or -value in _USUAL_CODES or value in (-1, -2, -3, -7)
 
 
 def _is_stray(value: float, low: float, high: float, n_distinct: int) -> bool:
     gap = max(low - value, value - high)
-    if _looks_like_code(value):
+    if looks_like_code(value):
         return (gap >= 3 and gap > (high - low) / 2) or (value < 0 < low and gap >= 2)
     return n_distinct >= 3 and high - low <= 10 and gap > max(5 * (high - low), 20)
 

@@ -1,0 +1,117 @@
+"""Read the rows of a CSV or TSV file, finding its encoding and separator."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+
+from sklearn_itemimpute._utils.extras import require
+from sklearn_itemimpute._utils.messages import warn
+from sklearn_itemimpute.io._grid import Row
+
+_SEPARATORS = ",;\t|"
+_BYTE_ORDER_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+]
+
+
+def read_delimited(
+    path: Path, encoding: str | None, separator: str | None
+) -> tuple[list[Row], str]:
+    """Return the file's rows, and the separator that split them."""
+    text = _decode(path.read_bytes(), encoding).lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in text:
+        raise ValueError("The file is not text. Save it as CSV, or give it its true extension.")
+    hint = re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text)
+    if hint:
+        text = text[hint.end() :]
+    separator = {"tab": "\t", r"\t": "\t"}.get(separator or "", separator)
+    separator = separator or (hint[1] if hint else _find_separator(text))
+    if len(separator) != 1:
+        raise ValueError(f"separator= must be one character, or 'tab'; got {separator!r}.")
+    # Strict parsing catches a quote that never closes, but not one that is followed by padding.
+    text = re.sub(f'" +(?=[{re.escape(separator)}\r\n])', '"', text) if separator != " " else text
+    reader = csv.reader(
+        io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True, strict=True
+    )
+    rows, line = [], 1
+    try:
+        for cells in reader:
+            rows.append(Row(line, [cell.strip() for cell in cells]))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise ValueError(
+            f"Line {line} cannot be read ({error}). Look there for a stray or unclosed quote."
+        ) from error
+    return rows, separator
+
+
+def _decode(raw: bytes, encoding: str | None) -> str:
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
+    even_zeros, odd_zeros = (raw[start:4000:2].count(0) for start in (0, 1))
+    if not marked and max(even_zeros, odd_zeros) > len(raw[:4000]) / 4:
+        marked = "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    try:
+        return raw.decode(encoding or marked or "utf-8")
+    except LookupError as error:
+        raise ValueError(f"encoding={encoding!r} is unknown. Try 'utf-8' or 'cp1252'.") from error
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        if encoding or marked:
+            raise ValueError(
+                f"Line {line} is not valid {encoding or marked}. Give the right encoding=."
+            ) from error
+        return _decode_code_page(raw, line)
+
+
+def _decode_code_page(raw: bytes, line: int) -> str:
+    """Read Windows-1252 where the bytes look like Western text, and otherwise ask."""
+    foreign = (
+        rb"[\xc0-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]|\xe2\x80|[\x80-\xff]{5}"
+    )
+    if re.search(foreign, raw):
+        sample = b"\n".join(islice((each for each in raw.splitlines() if not each.isascii()), 500))
+        best = require("charset_normalizer", "io").from_bytes(sample).best()
+        guess = f" It may be {best.encoding!r}." if best else ""
+        raise ValueError(
+            f"Line {line} is not UTF-8, and the file is not plain Windows-1252 either.{guess} "
+            "Give its encoding=, or save it as UTF-8."
+        )
+    text = raw.decode("cp1252")
+    position = next(index for index, character in enumerate(text) if not character.isascii())
+    warn(
+        f"The file is not UTF-8, so it is read as Windows-1252: line {line} has "
+        f"{text[max(position - 10, 0) : position + 10]!r}. If that looks wrong, give its encoding=."
+    )
+    return text
+
+
+def _find_separator(text: str) -> str:
+    """Return the separator that splits most rows into the same number of fields."""
+    fits = {}
+    for separator in _SEPARATORS:
+        reader = csv.reader(
+            io.StringIO(text[:1_000_000], newline=None), delimiter=separator, skipinitialspace=True
+        )
+        try:
+            widths = Counter(len(cells) for cells in islice(reader, 200) if any(cells))
+        except csv.Error:
+            continue
+        split = [(count, width) for width, count in widths.items() if width > 1]
+        if sum(count for count, _ in split) > widths.total() / 2:
+            fits[separator] = max(split)
+    best = [separator for separator, fit in fits.items() if fit == max(fits.values())]
+    if len(best) > 1:
+        raise ValueError(
+            f"Both {best[0]!r} and {best[1]!r} could separate the columns. Give separator=."
+        )
+    if not best and re.search(r"^\s*[\d.]+ +[\d.]+( |$)", text[:10_000], re.MULTILINE):
+        raise ValueError("No comma, semicolon or tab separates the columns. Give separator=.")
+    return best[0] if best else ","

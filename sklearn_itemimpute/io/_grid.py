@@ -1,0 +1,164 @@
+"""Find the header and the people in the rows of a text file or a sheet."""
+
+import re
+from collections import Counter
+from typing import Any, NamedTuple
+
+from sklearn_itemimpute._utils.messages import listing, warn
+
+_NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?")
+
+
+class Row(NamedTuple):
+    """A line's number in the file, and its trimmed cells; an empty one is ""."""
+
+    line: int
+    cells: list[Any]
+
+    @property
+    def n_filled(self) -> int:
+        """The number of cells that are not empty."""
+        return len(self.cells) - self.cells.count("")
+
+
+class Grid(NamedTuple):
+    """The cells of each named column, and the question texts of a Qualtrics export."""
+
+    columns: dict[str, tuple[Any, ...]]
+    questions: dict[str, str]
+
+
+def find_table(rows: list[Row], header_row: int | None) -> Grid:
+    """Drop titles, extra header rows and blank rows, refusing whatever is in doubt."""
+    rows = [row for row in rows if row.n_filled or len(row.cells) > 1]
+    while rows and not rows[-1].n_filled:
+        rows.pop()
+    header, *body = rows[_header_index(rows, header_row) :]
+    questions: list[Any] = []
+    for count in (2, 1):
+        if len(body) >= count and any('"ImportId"' in str(cell) for cell in body[count - 1].cells):
+            questions, body = body[0].cells if count == 2 else [], body[count:]
+            break
+    body = _drop_spacers(body)
+    if not body:
+        raise ValueError(f"There are no rows below the header on line {header.line}.")
+
+    names = [str(cell) for cell in header.cells]
+    width = max(
+        max(index + 1 for index, name in enumerate(names) if name), _last_filled(body, names)
+    )
+    names = (names + [""] * width)[:width]
+    for row in body:
+        if row.n_filled and len(row.cells) < width:
+            raise ValueError(
+                f"Line {row.line} has {len(row.cells)} fields, but the header has {width}. "
+                "Complete it, or delete it if it is a note."
+            )
+        if row.cells[:width] == header.cells[:width]:
+            raise ValueError(f"Line {row.line} repeats the header. Delete it.")
+    cells = zip(*((row.cells + [""] * width)[:width] for row in body), strict=True)
+    columns = _name_columns(names, list(cells), header.line)
+    _refuse_second_header(columns, body[0].line)
+    return Grid(
+        columns, {name: str(text) for name, text in zip(names, questions, strict=False) if name}
+    )
+
+
+def _header_index(rows: list[Row], header_row: int | None) -> int:
+    if not rows:
+        raise ValueError("The file is empty.")
+    if header_row is not None:
+        found = [index for index, row in enumerate(rows) if row.line == header_row and row.n_filled]
+        if not found:
+            raise ValueError(
+                f"header_row={header_row} is not a line with text. Lines count from 1."
+            )
+        return found[0]
+    width = max(row.n_filled for row in rows[:100])
+    index = next(
+        n for n, row in enumerate(rows) if row.n_filled > width / 2 or row.n_filled == width
+    )
+    header = rows[index]
+    numbers = [str(cell) for cell in header.cells if _is_number(cell)]
+    counts_up = any(numbers == [str(start + n) for n in range(len(numbers))] for start in (0, 1))
+    if len(numbers) > header.n_filled / 2 and not (counts_up and len(numbers) > 2):
+        raise ValueError(
+            f"Line {header.line} should name the columns, but holds mostly numbers. Add a header, "
+            "or give its line as header_row=."
+        )
+    if titles := [row for row in rows[:index] if row.n_filled]:
+        warn(
+            f"Line {titles[0].line} is taken for a title, and line {header.line} for the header. "
+            "If that is wrong, give header_row=."
+        )
+    return index
+
+
+def _last_filled(body: list[Row], names: list[str]) -> int:
+    """Return how many columns hold data, refusing a row that runs past the header."""
+    named, last = len(names), 0
+    for row in body:
+        if len(row.cells) > named and any(cell != "" for cell in row.cells[named:]):
+            raise ValueError(
+                f"Line {row.line} has {len(row.cells)} fields, but the header has {named}. Name "
+                "every column, and quote any cell that holds the separator."
+            )
+        last = max([last, *(n + 1 for n, cell in enumerate(row.cells[last:], last) if cell != "")])
+    return last
+
+
+def _drop_spacers(body: list[Row]) -> list[Row]:
+    """Drop rows of bare separators, unless they may be people who answered nothing."""
+    people = [row for row in body if row.n_filled]
+    blank = [row.line for row in body if not row.n_filled]
+    if not blank:
+        return body
+    # Where everyone has, say, an ID, a row without one is nobody.
+    are_spacers = any(
+        "" not in column for column in zip(*(row.cells for row in people), strict=False)
+    )
+    if are_spacers:
+        warn(f"Line {listing(blank, 5)} is empty and is skipped. Give it an ID if it is a person.")
+        return people
+    warn(
+        f"Line {listing(blank, 5)} is empty and is read as a person without answers. "
+        "Delete it if it is not."
+    )
+    return body
+
+
+def _name_columns(
+    names: list[str], cells: list[tuple[Any, ...]], line: int
+) -> dict[str, tuple[Any, ...]]:
+    if twice := [name for name, count in Counter(filter(None, names)).items() if count > 1]:
+        raise ValueError(f"The header names {listing(twice)} twice. Give each column its own name.")
+    columns = {}
+    for position, (name, column) in enumerate(zip(names, cells, strict=True)):
+        has_data = any(cell != "" for cell in column)
+        # R and pandas write the row names in a first column without a name.
+        if has_data and not name and (position > 0 or "row" in names):
+            raise ValueError(
+                f"Column {position + 1} has values but no name on line {line}. Name it, or give "
+                "the line of the header as header_row=."
+            )
+        if name or has_data:
+            columns[name or "row"] = column
+    return columns
+
+
+def _refuse_second_header(columns: dict[str, tuple[Any, ...]], line: int) -> None:
+    first_cells = [
+        column[0]
+        for column in columns.values()
+        if (below := [cell for cell in column[1:50] if cell != ""]) and all(map(_is_number, below))
+    ]
+    text = [cell for cell in first_cells if not _is_number(cell) and len(str(cell)) > 3]
+    if len(set(text)) > 1 and len(text) > len(first_cells) / 2:
+        raise ValueError(
+            f"Line {line} holds text ({listing(text, 2)}) above columns of numbers, like a second "
+            "header. Delete one of the two, or give the line of the names as header_row=."
+        )
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, int | float) or bool(_NUMBER.fullmatch(str(cell)))

@@ -1,0 +1,132 @@
+"""Read a survey file of any supported format."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+from sklearn_itemimpute._utils.extras import require
+from sklearn_itemimpute._utils.messages import check_choice, listing, warn
+from sklearn_itemimpute.io._cells import type_columns
+from sklearn_itemimpute.io._delimited import read_delimited
+from sklearn_itemimpute.io._grid import Grid, find_table
+from sklearn_itemimpute.io._labelled import SharedLabels, blank_user_missing, read_labelled
+from sklearn_itemimpute.io._limits import check_bytes
+from sklearn_itemimpute.io._workbook import read_workbook
+from sklearn_itemimpute.multiple._long import INDEX_COLUMNS
+from sklearn_itemimpute.table._codebook import Codebook, check_codebook
+from sklearn_itemimpute.table._layout import ColumnRules, resolve_layout
+
+_TEXT = (".csv", ".tsv", ".tab", ".txt", ".dat", "")
+_LABELLED = (".sav", ".zsav", ".dta")
+
+
+def read_survey(
+    path: str | PathLike[str],
+    codebook: Codebook | str | PathLike[str] | None = None,
+    *,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    header_row: int | None = None,
+    sheet: str | None = None,
+) -> Any:
+    """Read a CSV or TSV file, a Qualtrics export, or an .xlsx, .sav or .dta file.
+
+    What the file leaves in doubt gets a warning or an error, which names the option that settles
+    it. Files may have 256 MiB, and a workbook may unpack to that.
+
+    Parameters
+    ----------
+    path : path
+        Its extension gives the format.
+    codebook : Codebook or path of a TOML file, default=None
+        It is checked against the columns. Its labels match in any letter case, and its
+        not-applicable codes are kept where they would otherwise be read as missing.
+    encoding : str, default=None
+        By default UTF-8, UTF-16 or Windows-1252.
+    separator : str, default=None
+        By default a comma, semicolon, tab or bar.
+    decimal : {".", ","}, default=None
+        If given, the other mark may group thousands.
+    header_row : int, default=None
+        The line with the column names, counted from 1.
+    sheet : str, default=None
+        By default the first sheet with data.
+
+    Returns
+    -------
+    pandas.DataFrame
+        SPSS and Stata files give their codes, with NaN for their missing codes. Labels are in
+        ``attrs["column_labels"]`` and ``attrs["value_labels"]``, where
+        :func:`write_imputations` finds them.
+    """
+    require("pandas", "io")
+    path = Path(path)
+    book = (
+        Codebook.from_toml(codebook)
+        if isinstance(codebook, str | PathLike)
+        else check_codebook(codebook)
+    )
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no file {path}. Check the name and the folder.")
+    check_bytes(path.stat().st_size, f"{path.name} has")
+    suffix = path.suffix.lower()
+    if suffix in _LABELLED:
+        frame, missing_ranges = read_labelled(path, encoding)
+        blank_user_missing(frame, missing_ranges, _rules(book, list(frame.columns)))
+    elif suffix in (".xlsx", ".xlsm"):
+        frame = _build_frame(find_table(read_workbook(path, sheet), header_row), book, decimal)
+    elif suffix in _TEXT:
+        rows, separator = read_delimited(path, encoding, separator)
+        grid = find_table(rows, header_row)
+        # Qualtrics writes decimal points, and "1,2" for two ticked boxes.
+        frame = _build_frame(grid, book, decimal or ("." if grid.questions else None))
+        if separator == "," and decimal is None:
+            _warn_of_quoted_commas(grid, frame)
+    else:
+        raise ValueError(f"Cannot read {suffix} files. Save it as .csv, .tsv, .xlsx, .sav or .dta.")
+    frame.attrs["source"] = str(path.resolve())
+    return frame
+
+
+def _rules(codebook: Codebook, names: Sequence[str]) -> dict[Any, ColumnRules]:
+    if codebook == Codebook():
+        return {}
+    layout = resolve_layout(codebook, names)
+    return {rules.name: rules for rules in layout.items + layout.covariates}
+
+
+def _build_frame(grid: Grid, codebook: Codebook, decimal: str | None) -> Any:
+    columns = dict(grid.columns)
+    index = next((names for names in INDEX_COLUMNS.values() if names[0] in columns), ())
+    if index == INDEX_COLUMNS["mice"]:
+        _blank_holes_written_for_r(columns)
+    rules = _rules(codebook, [name for name in columns if name not in index])
+    frame = require("pandas", "io").DataFrame(
+        type_columns(columns, rules, decimal, unify_case=not index)
+    )
+    if grid.questions:
+        frame.attrs["column_labels"] = SharedLabels(grid.questions)
+    return frame
+
+
+def _blank_holes_written_for_r(columns: dict[str, tuple[Any, ...]]) -> None:
+    """In a long file, NA is a hole in a text column that has it in block 0 alone."""
+    for name, cells in columns.items():
+        blocks = {
+            str(block) for block, cell in zip(columns[".imp"], cells, strict=True) if cell == "NA"
+        }
+        if blocks == {"0"}:
+            columns[name] = tuple("" if cell == "NA" else cell for cell in cells)
+
+
+def _warn_of_quoted_commas(grid: Grid, frame: Any) -> None:
+    numeric = [name for name in grid.columns if frame[name].dtype.kind == "f"]
+    if names := [name for name in numeric if any("," in cell for cell in set(grid.columns[name]))]:
+        warn(
+            f"Column {listing(names)} is read with decimal commas, although commas also separate "
+            "the columns. If its cells are lists of ticked boxes, give decimal='.'."
+        )

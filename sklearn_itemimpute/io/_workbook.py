@@ -1,0 +1,122 @@
+"""Read and write .xlsx workbooks."""
+
+import re
+import warnings
+import zipfile
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from sklearn_itemimpute._utils.extras import require
+from sklearn_itemimpute._utils.messages import listing, suggestion, warn
+from sklearn_itemimpute.io._grid import Row
+from sklearn_itemimpute.io._limits import check_bytes, check_cells
+
+_MAX_ROWS, _MAX_COLUMNS, _MAX_TEXT = 1_048_576, 16_384, 32_767
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
+
+def read_workbook(path: Path, sheet: str | None) -> list[Row]:
+    """Return the rows of one sheet, all of the same length."""
+    require("openpyxl", "io")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            check_bytes(
+                sum(part.file_size for part in archive.infolist()), "The workbook unpacks to"
+            )
+        sheet, cells, formulas = _read_sheet(path, sheet, results=False)
+        if formulas:
+            results = _read_sheet(path, sheet, results=True)[1]
+            # A formula that was never calculated has no result, and stays as its text.
+            for line, column in formulas:
+                cells[line][column] = results.get(line, {}).get(column, cells[line][column])
+    except (zipfile.BadZipFile, KeyError, SyntaxError) as error:
+        raise ValueError(
+            "The file is not a readable .xlsx workbook. Save it again as one."
+        ) from error
+    width = max((max(row) + 1 for row in cells.values()), default=0)
+    check_cells(width * len(cells))
+    return [
+        Row(line, [row.get(column, "") for column in range(width)]) for line, row in cells.items()
+    ]
+
+
+def _read_sheet(
+    path: Path, sheet: str | None, *, results: bool
+) -> tuple[str, dict[int, dict[int, Any]], list[tuple[int, int]]]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # About styles and extensions.
+        book = require("openpyxl", "io").load_workbook(path, read_only=True, data_only=results)
+    with closing(book):
+        sheet = _choose_sheet(book, sheet)
+        book[sheet].reset_dimensions()  # The stated size is often wrong.
+        cells: dict[int, dict[int, Any]] = {}
+        formulas, n_seen = [], 0
+        for line, row in enumerate(book[sheet].iter_rows(), start=1):
+            check_cells(n_seen := n_seen + len(row) + 1)
+            for column, cell in enumerate(row):
+                if cell.value is not None or cell.data_type == "str":
+                    cells.setdefault(line, {})[column] = _value(cell)
+                if cell.data_type == "f":
+                    formulas.append((line, column))
+    return sheet, cells, formulas
+
+
+def _choose_sheet(book: Any, sheet: str | None) -> str:
+    if sheet is not None:
+        if sheet not in book.sheetnames:
+            raise ValueError(f"There is no sheet {sheet!r}. {suggestion(sheet, book.sheetnames)}")
+        return sheet
+    visible = [each for each in book.worksheets if each.sheet_state == "visible"]
+    used = [each.title for each in visible if (each.max_row or 2) > 1] or book.sheetnames[:1]
+    if len(used) > 1:
+        warn(f"Sheet {used[0]!r} is read, and {listing(used[1:])} is not. To choose, give sheet=.")
+    return used[0]
+
+
+def _value(cell: Any) -> Any:
+    value = "" if cell.value is None else cell.value
+    if isinstance(value, str | bool):
+        return str(value).strip()
+    if isinstance(value, int) and re.fullmatch("00+", cell.number_format):
+        return str(value).zfill(len(cell.number_format))  # An ID such as 007.
+    return value
+
+
+def write_workbook(frame: Any, path: Path) -> None:
+    """Write a frame to one sheet, with every text as text and never as a formula."""
+    openpyxl = require("openpyxl", "io")
+    if len(frame) >= _MAX_ROWS or frame.shape[1] > _MAX_COLUMNS:
+        raise ValueError(
+            f"The long table has {len(frame):,} rows and {frame.shape[1]:,} columns, more than a "
+            "sheet holds. Write .csv, .sav or .dta."
+        )
+    columns = [[str(name), *_plain_values(name, column)] for name, column in frame.items()]
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet("imputations")
+
+    def as_text(value: str) -> Any:
+        cell = openpyxl.cell.WriteOnlyCell(sheet, value)
+        cell.data_type, cell.quotePrefix = "s", value.startswith(("=", "+", "-", "@"))
+        return cell
+
+    for row in zip(*columns, strict=True):
+        sheet.append([as_text(value) if isinstance(value, str) else value for value in row])
+    book.save(path)
+
+
+def _plain_values(name: object, column: Any) -> list[Any]:
+    values = column.astype(object).where(column.notna(), None).tolist()
+    for text in {str(name), *(value for value in values if isinstance(value, str))}:
+        if len(text) > _MAX_TEXT or _CONTROL_CHARACTERS.search(text):
+            raise ValueError(
+                f"Column {name!r} holds a control character or over {_MAX_TEXT:,} characters in "
+                "one cell, which a workbook cannot store. Write .csv."
+            )
+    # A workbook has no time zones, and keeps only 15 digits of a number.
+    return [
+        str(value)
+        if getattr(value, "tzinfo", None) or (isinstance(value, int) and abs(value) >= 10**15)
+        else value
+        for value in values
+    ]

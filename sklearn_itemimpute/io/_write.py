@@ -1,0 +1,103 @@
+"""Write imputations as a long file."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from narwhals.dependencies import get_polars, is_polars_dataframe
+
+from sklearn_itemimpute._utils.extras import require
+from sklearn_itemimpute._utils.files import atomic_path, check_destination
+from sklearn_itemimpute.io._labelled import write_labelled
+from sklearn_itemimpute.io._workbook import write_workbook
+from sklearn_itemimpute.multiple import Imputations
+from sklearn_itemimpute.multiple._long import INDEX_COLUMNS, Style
+
+_STYLE_OF_FORMAT: dict[str, Style] = {
+    ".csv": "mice",
+    ".tsv": "mice",
+    ".xlsx": "mice",
+    ".sav": "spss",
+    ".dta": "stata",
+}
+
+
+def write_imputations(
+    imputations: Imputations, path: str | PathLike[str], style: Style | None = None
+) -> None:
+    """Write the original and the m completed tables to one long file.
+
+    The write is atomic: if it fails, an old file stays whole. The file that the table was read
+    from is never overwritten. To get the imputations back, use
+    ``Imputations.from_long(read_survey(path), codebook)``.
+
+    Parameters
+    ----------
+    imputations : Imputations
+        A named pandas index is written as a column.
+    path : path
+        Ending in .csv, .tsv, .xlsx, .sav or .dta. The last two keep variable and value labels.
+    style : {"mice", "spss", "stata"}, default=None
+        The index columns, as in :meth:`~sklearn_itemimpute.Imputations.to_long`. By default
+        ``"spss"`` for .sav, ``"stata"`` for .dta, and otherwise ``"mice"``.
+    """
+    if not isinstance(imputations, Imputations):
+        raise TypeError(
+            f"write_imputations takes Imputations; got {type(imputations).__name__}. "
+            "Pass the result of MultipleImputer(...).fit_impute(table)."
+        )
+    path = Path(path)
+    suffix = check_format(path)
+    check_destination(path, getattr(imputations._table, "attrs", {}).get("source"))
+    style = style or _STYLE_OF_FORMAT[suffix]
+    long = _as_pandas(imputations.to_long(style), len(INDEX_COLUMNS[style]))
+    with atomic_path(path) as temporary:
+        if suffix == ".xlsx":
+            write_workbook(long, temporary)
+        elif suffix in (".sav", ".dta"):
+            write_labelled(long, temporary, suffix)
+        else:
+            _write_text(long, temporary, "\t" if suffix == ".tsv" else ",")
+
+
+def check_format(path: Path) -> str:
+    """Return the extension, if it is one that can be written."""
+    if path.suffix.lower() not in _STYLE_OF_FORMAT:
+        raise ValueError(
+            f"Cannot write {path.name}. End the name in {', '.join(_STYLE_OF_FORMAT)}."
+        )
+    return path.suffix.lower()
+
+
+def _as_pandas(long: Any, n_index_columns: int) -> Any:
+    pandas = require("pandas", "io")
+    if is_polars_dataframe(long):
+        # Column by column, since to_pandas would need pyarrow.
+        columns = {}
+        for series in long:
+            order = series.dtype.categories if isinstance(series.dtype, get_polars().Enum) else None
+            dtype = (
+                None if order is None else pandas.CategoricalDtype(order.to_list(), ordered=True)
+            )
+            columns[series.name] = pandas.Series(series.to_list(), dtype=dtype)
+        return pandas.DataFrame(columns)
+    for offset, name in enumerate(name for name in long.index.names if name is not None):
+        if name not in long.columns:
+            long.insert(n_index_columns + offset, name, long.index.get_level_values(name))
+    return long.reset_index(drop=True)
+
+
+def _write_text(long: Any, path: Path, separator: str) -> None:
+    for name, column in list(long.items()):
+        if (
+            column.dtype.kind == "f"
+            and (column.dropna() % 1 == 0).all()
+            and column.abs().max() < 2**53
+        ):
+            long[name] = column.astype("Int64")
+        elif ".imp" in long and column.dtype.kind not in "iufM":
+            # R's read.csv takes an empty cell of a text column for an answer, and NA for a hole.
+            is_hole = column.isna() & (long[".imp"] == 0)
+            if is_hole.any() and column[long[".imp"] > 0].notna().all():
+                long[name] = column.astype(object).mask(is_hole, "NA")
+    long.to_csv(path, sep=separator, index=False, encoding="utf-8", lineterminator="\n")
