@@ -1,0 +1,13 @@
+"""Figures. This needs the ``plot`` extra."""
+
+from sklearn_itemimpute.plot._answers import missing_pattern, observed_vs_imputed
+from sklearn_itemimpute.plot._results import imputer_comparison, pooled_estimates
+from sklearn_itemimpute.plot._traces import traces
+
+__all__ = [
+    "imputer_comparison",
+    "missing_pattern",
+    "observed_vs_imputed",
+    "pooled_estimates",
+    "traces",
+]

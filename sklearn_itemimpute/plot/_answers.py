@@ -1,0 +1,138 @@
+"""Figures of the holes, and of what was put in them."""
+
+from typing import Any
+
+import numpy as np
+
+from sklearn_itemimpute._utils.extras import require
+from sklearn_itemimpute._utils.typing import FloatArray, Table
+from sklearn_itemimpute.imputers._answers import Bins
+from sklearn_itemimpute.multiple import Imputations
+from sklearn_itemimpute.plot._style import literal, row_axes
+from sklearn_itemimpute.table._codebook import Codebook, check_codebook
+from sklearn_itemimpute.table._coding import Coding, plain_number
+from sklearn_itemimpute.table._encoder import TableEncoder
+from sklearn_itemimpute.table._reading import as_table
+
+_MAX_STRIPES = 500
+_ROW_HEIGHT = 0.135
+_GAP = 1.06
+
+
+def missing_pattern(
+    X: Table | Imputations, codebook: Codebook | None = None, *, ax: Any = None
+) -> Any:
+    """Draw who skipped which item: a row per item, and a stripe per person with holes.
+
+    Parameters
+    ----------
+    X : array, data frame or Imputations
+    codebook : Codebook, default=None
+        By default that of the imputations.
+    ax : matplotlib Axes, default=None
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    if isinstance(X, Imputations):
+        X, codebook = X._table, codebook or X.codebook
+    _, data = TableEncoder.learn(as_table(X), check_codebook(codebook), for_analysis=True)
+    ax = row_axes(ax, [item.name for item in data.items], _ROW_HEIGHT)
+    counts = data.missing.sum(axis=1)
+    people = np.lexsort([data.missing.argmax(axis=1), -counts])[: np.count_nonzero(counts)]
+    if len(people):
+        groups = np.array_split(people, min(len(people), _MAX_STRIPES))
+        stripes = np.array([data.missing[group].mean(axis=0) for group in groups]).T
+        extent = (0, len(people), len(data.items) - 0.5, -0.5)
+        ax.imshow(
+            stripes,
+            cmap="Blues",
+            vmin=0,
+            vmax=1,
+            aspect="auto",
+            interpolation="nearest",
+            extent=extent,
+        )
+    shares = ax.secondary_yaxis("right")
+    rows = np.asarray(ax.get_yticks(), dtype=int)
+    shares.set_yticks(
+        rows, [f"{share:.1%}" for share in data.missing.mean(axis=0)[rows]], fontsize=7.5
+    )
+    shares.tick_params(length=0)
+    shares.spines["right"].set_visible(False)
+    ax.set_xlabel(f"The {len(people):,} of {len(data):,} people with holes, most holes first")
+    ax.set_title("Missing answers (dark), and each item's share", loc="left", fontsize=10)
+    return ax
+
+
+def observed_vs_imputed(imputations: Imputations, *, ax: Any = None) -> Any:
+    """Draw each item's observed answers beside its imputed ones, as shares of its categories.
+
+    Items without holes are left out, and those with many values are cut at their deciles. The
+    two sides may rightly differ, if people who skip an item differ from those who answer it.
+
+    Parameters
+    ----------
+    imputations : Imputations
+    ax : matplotlib Axes, default=None
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    if not isinstance(imputations, Imputations):
+        raise TypeError("observed_vs_imputed takes the result of MultipleImputer.fit_impute.")
+    encoder, data = TableEncoder.learn(imputations._table, imputations.codebook, for_analysis=True)
+    items = np.flatnonzero(data.missing.any(axis=0)).tolist()
+    if not items:
+        raise ValueError("No cell was missing, so there are no imputed answers to draw.")
+    reader, observed = encoder.lenient(), encoder.unturn(data.scores)
+    draws = [data.at_missing(encoder.unturn(reader.encode(table).scores)) for table in imputations]
+    colours = require("matplotlib", "plot").colormaps["cividis"]
+    ax = row_axes(ax, [data.items[item].name for item in items], _ROW_HEIGHT)
+    for row, item in enumerate(items):
+        bins = Bins.of(encoder.items[item].variable, observed[:, item])
+        imputed = np.concatenate([draw[item] for draw in draws])
+        for offset, scores in [(0, observed[:, item]), (_GAP, imputed)]:
+            shares = _shares(bins, scores)
+            spans = list(zip(offset + shares.cumsum() - shares, shares, strict=True))
+            shades = colours(np.linspace(0, 1, len(bins)))
+            ax.broken_barh(
+                spans, (row - 0.4, 0.8), facecolors=shades, edgecolor="white", linewidth=0.3
+            )
+    ax.set_xlim(0, 1 + _GAP)
+    ax.set_xticks([0.5, _GAP + 0.5], ["Observed", "Imputed"])
+    ax.tick_params(axis="x", length=0, labeltop=len(items) > 40)
+    ax.spines["bottom"].set_visible(False)
+    _add_legend(ax, [encoder.items[item] for item in items], colours, raised=len(items) > 40)
+    return ax
+
+
+def _shares(bins: Bins, scores: FloatArray) -> FloatArray:
+    counts = np.bincount(bins.codes(scores[~np.isnan(scores)]), minlength=len(bins))
+    return counts / max(counts.sum(), 1)
+
+
+def _add_legend(ax: Any, codings: list[Coding], colours: Any, *, raised: bool) -> None:
+    formats = {
+        tuple(each.labels or map(plain_number, each.variable.levels))
+        if each.variable.is_categorical
+        else ()
+        for each in codings
+    }
+    answers = formats.pop() if len(formats) == 1 else ()
+    labels = answers if 0 < len(answers) <= 11 else ("first answer", "middle", "last answer")
+    patch = require("matplotlib.patches", "plot").Patch
+    handles = [patch(color=shade) for shade in colours(np.linspace(0, 1, len(labels)))]
+    texts = [literal(label, 18) for label in labels]
+    ax.legend(
+        handles,
+        texts,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=min(len(texts), 6),
+        frameon=False,
+        fontsize=8,
+        borderaxespad=2.2 if raised else 0.3,
+    )

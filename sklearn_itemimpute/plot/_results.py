@@ -1,0 +1,75 @@
+"""Figures of pooled estimates and of imputer comparisons."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from sklearn_itemimpute._utils.messages import check_choice
+from sklearn_itemimpute.evaluation import ImputerComparison
+from sklearn_itemimpute.inference import PooledEstimate
+from sklearn_itemimpute.plot._style import BLUE, row_axes
+
+_AXIS_LABELS = {
+    "rps": "Ranked probability score (lower is better)",
+    "accuracy": "Hit rate (higher is better)",
+    "rmse": "RMSE (lower is better)",
+    "alpha_error": "Error in alpha (0 is best)",
+    "seconds": "Seconds per completed table",
+}
+
+
+def pooled_estimates(pooled: PooledEstimate, *, ax: Any = None) -> Any:
+    """Draw pooled estimates with their confidence intervals.
+
+    Parameters
+    ----------
+    pooled : PooledEstimate
+    ax : matplotlib Axes, default=None
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    if not isinstance(pooled, PooledEstimate):
+        raise TypeError("pooled_estimates takes the result of pool, pool_alpha or the like.")
+    rows = np.arange(len(pooled.names))
+    ax = row_axes(ax, pooled.names, 0.3 if len(rows) <= 30 else 0.135)
+    ax.hlines(rows, pooled.ci_low, pooled.ci_high, color=BLUE)
+    ax.plot(
+        np.ravel(pooled.estimate), rows, "o", color=BLUE, markersize=5 if len(rows) <= 30 else 3
+    )
+    ax.grid(color="0.92")
+    ax.set_axisbelow(True)
+    ax.set_xlabel(f"Estimate and {100 * pooled.confidence:g}% interval")
+    return ax
+
+
+def imputer_comparison(
+    comparison: ImputerComparison,
+    metric: Literal["rps", "accuracy", "rmse", "alpha_error", "seconds"] = "rps",
+    *,
+    ax: Any = None,
+) -> Any:
+    """Draw one measure of :func:`~sklearn_itemimpute.evaluation.compare_imputers`, best first.
+
+    Parameters
+    ----------
+    comparison : ImputerComparison
+    metric : {"rps", "accuracy", "rmse", "alpha_error", "seconds"}, default="rps"
+    ax : matplotlib Axes, default=None
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    if not isinstance(comparison, ImputerComparison):
+        raise TypeError("imputer_comparison takes the result of compare_imputers.")
+    check_choice("metric", metric, tuple(_AXIS_LABELS))
+    values = getattr(comparison, metric)
+    order = np.argsort(-values if metric == "accuracy" else np.abs(values))
+    ax = row_axes(ax, [comparison.names[index] for index in order], 0.3)
+    bars = ax.barh(np.arange(len(order)), values[order], height=0.6, color=BLUE)
+    ax.bar_label(bars, fmt="%.3f", padding=3, fontsize=8)
+    ax.margins(x=0.12)
+    ax.set_xlabel(_AXIS_LABELS[metric])
+    return ax

@@ -1,0 +1,48 @@
+"""The figure of the samplers' traces."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_scalar
+
+from sklearn_itemimpute.multiple import MultipleImputer, rhat
+from sklearn_itemimpute.multiple._convergence import stacked_traces
+from sklearn_itemimpute.plot._style import BLUE, ORANGE, literal, new_figure
+
+_N_COLUMNS = 3
+
+
+def traces(multiple_imputer: MultipleImputer, n_parameters: int = 6) -> Any:
+    """Draw the chains of the parameters with the highest R-hat, one panel each.
+
+    Converged chains cross each other, and their mean (dashed) is level.
+
+    Parameters
+    ----------
+    multiple_imputer : MultipleImputer
+        Fitted, with an imputer that keeps ``trace_``.
+    n_parameters : int, default=6
+
+    Returns
+    -------
+    matplotlib Figure
+    """
+    check_scalar(n_parameters, "n_parameters", Integral, min_val=1)
+    chains, statistics = stacked_traces(multiple_imputer), rhat(multiple_imputer)
+    names = getattr(multiple_imputer.imputers_[0], "trace_names_", range(len(statistics)))
+    worst = np.argsort(-statistics)[:n_parameters]
+    n_rows = -(-len(worst) // _N_COLUMNS)
+    figure, sweeps = new_figure(7.5, 0.3 + 1.9 * n_rows), np.arange(chains.shape[1]) + 1
+    for number, parameter in enumerate(worst, start=1):
+        ax = figure.add_subplot(n_rows, _N_COLUMNS, number)
+        ax.plot(sweeps, chains[..., parameter].T, color=BLUE, alpha=0.4, linewidth=0.7)
+        ax.plot(sweeps, chains[..., parameter].mean(axis=0), "--", color=ORANGE, linewidth=2)
+        ax.set_title(
+            f"{literal(names[parameter], 32)}\nR-hat {statistics[parameter]:.2f}", fontsize=8.5
+        )
+        ax.xaxis.get_major_locator().set_params(integer=True)
+        ax.tick_params(labelsize=8)
+        ax.spines[["top", "right"]].set_visible(False)
+    figure.supxlabel("Sweep", fontsize=9)
+    return figure
