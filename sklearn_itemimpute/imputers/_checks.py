@@ -39,13 +39,19 @@ def warn_of_mixed_ranges(data: ScoreMatrix, scales: Iterable[IntArray]) -> None:
         )
 
 
+def reversed_items(data: ScoreMatrix, scales: Iterable[IntArray]) -> set[int]:
+    """Return the items that clearly go against the rest of their scale."""
+    return {
+        item
+        for members in scales
+        if len(members) > 1
+        for item in members[keying_evidence(data.scores, members) < _CLEARLY_NEGATIVE].tolist()
+    }
+
+
 def warn_of_reversed_items(data: ScoreMatrix, scales: Iterable[IntArray]) -> None:
-    """Name the items that clearly go against the rest of their scale."""
-    against: set[int] = set()
-    for members in scales:
-        if len(members) > 1:
-            against.update(members[keying_evidence(data.scores, members) < _CLEARLY_NEGATIVE])
-    if against:
+    """Name those items."""
+    if against := reversed_items(data, scales):
         warn(
             f"Item {_names(data, against)} correlates negatively with its scale. If it is keyed "
             "the other way, list it in Codebook(reverse=...); if it measures something else, "

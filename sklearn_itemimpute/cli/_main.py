@@ -1,0 +1,148 @@
+"""From a survey file to a long file, a table of scales and a report."""
+
+import re
+import secrets
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from sklearn_itemimpute._utils.extras import require
+from sklearn_itemimpute._utils.files import check_destination
+from sklearn_itemimpute._utils.messages import warn
+from sklearn_itemimpute.cli._arguments import READING_OPTIONS, build_parser
+from sklearn_itemimpute.cli._guessing import guess_codebook
+from sklearn_itemimpute.cli._methods import Method, find_method
+from sklearn_itemimpute.cli._report import Run, describe_holes, write_report
+from sklearn_itemimpute.cli._summary import pool_scales
+from sklearn_itemimpute.datasets import ampute, make_questionnaire
+from sklearn_itemimpute.io import read_survey, write_imputations
+from sklearn_itemimpute.io._write import check_format
+from sklearn_itemimpute.multiple import MultipleImputer
+from sklearn_itemimpute.multiple._long import INDEX_COLUMNS
+from sklearn_itemimpute.table._codebook import Codebook
+from sklearn_itemimpute.table._encoder import TableEncoder
+from sklearn_itemimpute.table._reading import as_table
+
+_CELLS_WORTH_WORKERS = 200_000
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command with these arguments, and return its exit status."""
+    shown: list[str] = []
+
+    def show(message: Warning | str, *_: Any) -> None:
+        if (text := _for_the_terminal(message)) not in shown:
+            shown.append(text)
+            print(f"itemimpute: warning: {text}", file=sys.stderr)
+
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = show  # type: ignore[assignment]
+            _run(build_parser().parse_args(argv), shown)
+    except (ValueError, TypeError, OSError, ImportError) as error:
+        print(f"itemimpute: error: {_for_the_terminal(error)}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _for_the_terminal(message: object) -> str:
+    """Put a library message on one line, in the words of the command's options."""
+    text = " ".join(str(message).split())
+    text = re.sub(r"Codebook\((\w+)=\.\.\.\)", r"\1 = [...] in the codebook", text)
+    options = "|".join(READING_OPTIONS)
+    return re.sub(
+        rf"\b({options})=(\S?)",
+        lambda found: f"--{found[1].replace('_', '-')}{'' if found[2] in '.,' else ' '}{found[2]}",
+        text,
+    )
+
+
+def _run(args: Namespace, shown_warnings: list[str]) -> None:
+    method = find_method(args.method)
+    require("pandas", "cli")
+    if args.report:
+        require("matplotlib", "cli").use("agg")
+    output = _check_paths(args)
+    frame, book, decisions = _load(args, method)
+    _, data = TableEncoder.learn(as_table(frame), book, for_analysis=True)
+    print(describe_holes(data))
+    if decisions:
+        print("\nWithout a codebook, this was decided. To change it, use --write-codebook.")
+        print("\n".join(f"  {line}" for line in decisions))
+    if args.write_codebook:
+        book.to_toml(args.write_codebook)
+        print(f"\nWrote {args.write_codebook}. Edit it, then run again with --codebook.")
+        return
+    if n_silent := int((data.missing.any(axis=1) & (data.scores != data.scores).all(axis=1)).sum()):
+        warn(f"{n_silent} of the rows have no answer at all, and are filled from the population.")
+
+    seed = secrets.randbelow(10**6) if args.seed is None else args.seed
+    print(
+        f"\nImputing {args.imputations} times with {method.imputer.__name__}, seed {seed}.",
+        flush=True,
+    )
+    imputer = MultipleImputer(
+        method.imputer(book),
+        n_imputations=args.imputations,
+        n_jobs=args.jobs or (-1 if data.scores.size > _CELLS_WORTH_WORKERS else 1),
+        random_state=seed,
+        verbose=sys.stderr.isatty(),
+    )
+    imputations = imputer.fit_impute(frame)
+    if output:
+        write_imputations(imputations, output, args.style)
+        print(f"Wrote {output}.")
+    scales = pool_scales(imputations, data)
+    print(f"\n{scales or 'There is no scale of two or more ordered items to pool.'}")
+    if args.report:
+        source = args.file.name if args.file else "a simulated questionnaire"
+        write_report(
+            Run(source, method, imputer, imputations, data, scales, decisions, shown_warnings),
+            args.report,
+        )
+        print(f"\nWrote {args.report}.")
+
+
+def _check_paths(args: Namespace) -> Path | None:
+    """Refuse bad destinations before any work is done, and return that of the long file."""
+    output = args.output
+    if output is None and args.file is not None and not args.write_codebook:
+        suffix = args.file.suffix.lower()
+        suffix = suffix if suffix in (".xlsx", ".sav", ".dta") else ".csv"
+        output = args.file.parent / f"{args.file.stem}_imputed{suffix}"
+    if args.file is not None and not args.file.is_file():
+        raise FileNotFoundError(f"There is no file {args.file}. Check the name and the folder.")
+    if output:
+        check_format(output)
+    if args.write_codebook and args.write_codebook.exists():
+        raise FileExistsError(
+            f"{args.write_codebook} exists, and may hold your edits. Choose another name."
+        )
+    taken = [args.file, args.codebook]
+    for path in filter(None, [output, args.report, args.write_codebook]):
+        check_destination(path, *taken)
+        taken.append(path)
+    return output
+
+
+def _load(args: Namespace, method: Method) -> tuple[Any, Codebook, list[str]]:
+    book = Codebook.from_toml(args.codebook) if args.codebook else None
+    if args.demo:
+        answers, demo_book = make_questionnaire(random_state=0)
+        return ampute(answers, 0.1, columns=demo_book.items, random_state=0), book or demo_book, []
+    frame = read_survey(args.file, book, **{name: getattr(args, name) for name in READING_OPTIONS})
+    if any(names[0] in frame.columns for names in INDEX_COLUMNS.values()):
+        raise ValueError(f"{args.file.name} already holds imputations. Pass the original file.")
+    if book is not None:
+        return frame, book, []
+    guess = guess_codebook(frame, method.imputer)
+    return frame, guess.codebook, guess.decisions
