@@ -85,26 +85,34 @@ def main_design(rng, percent, correlation):
         yield {"method": "Listwise deletion", **discrepancy.of([complete], mokken_scales(complete))}
 
 
-def coverage_design(rng):
-    scores = (rng.normal(size=(1000, 4)).repeat(10, axis=1) + rng.normal(size=(1000, 40))) / 2**0.5
+def coverage_design(rng, correlation):
+    traits, errors = rng.normal(size=(1000, 4)).repeat(10, axis=1), rng.normal(size=(1000, 40))
+    scores = correlation**0.5 * traits + (1 - correlation) ** 0.5 * errors
     holes = ampute(scores, 0.05, random_state=rng)
     for name, imputer in imputers(None, scores).items():
         if "bootstrap" not in name:
             imputations = impute(imputer, holes, 5, rng)
             imputations.codebook = ii.Codebook(scales=SCALES)
-            yield {"method": name, "hit": covers(pool_alpha(imputations), 10 / 11).mean()}
+            yield {
+                "method": name,
+                "hit": covers(
+                    pool_alpha(imputations), 10 * correlation / (1 + 9 * correlation)
+                ).mean(),
+            }
 
 
 def main():
     args = options(__doc__, replications=120)
-    hits = replicate(coverage_design, args).groupby("method", sort=False)
+    # The paper states a correlation of .5, but the spread of its alphas is that of .3.
+    stated, implied = (replicate(coverage_design, args, each) for each in (0.5, 0.3))
     rows = [
         {
             "Method": name,
             "Paper": str(PAPER_COVERAGE.get(name, "")),
-            "Ours": with_error(own, "hit", 100),
+            "Ours, items correlate .5": with_error(own, "hit", 100),
+            "Ours, items correlate .3": with_error(implied[implied["method"] == name], "hit", 100),
         }
-        for name, own in hits
+        for name, own in stated.groupby("method", sort=False)
     ]
     report(
         args, "replicate_factors_coverage", rows, f"{args.replications} replications of 4 scales."
