@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from sklearn_itemimpute import ChainedItemImputer, Codebook, MultipleImputer
 from sklearn_itemimpute.datasets import ampute, make_questionnaire
-from sklearn_itemimpute.imputers._chained.logit import Logit
+from sklearn_itemimpute.imputers._chained.logit import Answers, Logit
 from sklearn_itemimpute.imputers._chained.shrinkage import Shrinkage
 from sklearn_itemimpute.inference import pool_means
 from tests.helpers import BFI_ITEMS, likert
@@ -23,9 +23,7 @@ def test_the_logit_finds_statsmodels_maximum():
     x = rng.normal(size=20_000)
     y = rng.random(20_000) < 1 / (1 + np.exp(0.5 - 1.6 * x))
     features, chosen = np.array([[0 * x, x]]), np.array([~y, y], dtype=float)
-    logit = Logit.start(np.array([0.5, 0.5]), n_slopes=1)
-    for _ in range(8):
-        logit = logit.step(logit.derivatives(features, chosen, np.ones(len(x))))
+    logit = Logit.start(np.array([0.5, 0.5]), n_slopes=1).fit([Answers(features, chosen)])
     slope, no, yes = logit.parameters
     assert_allclose(
         [yes - no, slope], sm.Logit(y, sm.add_constant(x)).fit(disp=0).params, atol=0.005
@@ -36,7 +34,7 @@ def test_shrinkage_removes_noise_but_keeps_a_strong_pair():
     truth = np.kron(np.eye(3), np.full((20, 20), 0.4)) + 0.6 * np.eye(60)
     truth[0, 1] = truth[1, 0] = 0.8
     sample = np.corrcoef(np.random.default_rng(0).multivariate_normal(np.zeros(60), truth, 200).T)
-    shrinkage = Shrinkage.choose(sample, 200, np.arange(60))
+    shrinkage = Shrinkage.choose(sample, 200, np.arange(60), for_draws=False)
     normal = shrinkage.apply(np.zeros(60), sample)
     assert shrinkage.n_factors == 3
     assert normal.covariance[0, 1] == pytest.approx(sample[0, 1], abs=0.02)
@@ -131,3 +129,27 @@ def test_a_very_rare_category_stays_rare(nominal):
         for fill in ("draw", "mode"):
             imputer = ChainedItemImputer(Codebook(nominal=nominal), fill=fill, random_state=seed)
             assert np.mean(imputer.fit_transform(X)[np.isnan(X[:, 0]), 0] == 3) < 0.04
+
+
+@pytest.mark.parametrize(("n_people", "cuts"), [(300, [2.6]), (100, [2.2]), (150, [2, 2.6, 3.2])])
+def test_rare_symptoms_stay_rare_in_a_small_sample(n_people, cuts):
+    rng, imputed, true = np.random.default_rng(0), [], []
+    for _ in range(4):
+        truth = np.searchsorted(
+            cuts, rng.normal(size=(n_people, 1)) + rng.normal(size=(n_people, 15))
+        )
+        holes = rng.random(truth.shape) < 0.2
+        multiple = MultipleImputer(n_imputations=3, random_state=0)
+        imputed += [
+            table[holes].mean() for table in multiple.fit_impute(np.where(holes, nan, truth))
+        ]
+        true.append(truth.mean())
+    assert np.mean(imputed) == pytest.approx(np.mean(true), rel=0.3)
+
+
+def test_follow_up_questions_tell_how_the_routing_question_was_answered():
+    smokes, follow_ups = np.arange(200) % 5 < 2, likert(200, missing=0)
+    follow_ups[~smokes, :3] = -8
+    X = np.column_stack([np.where(np.arange(200) < 60, nan, smokes), follow_ups])
+    completed = ChainedItemImputer(Codebook(not_applicable=[-8]), random_state=0).fit_transform(X)
+    assert np.mean(completed[:60, 0] == smokes[:60]) > 0.95

@@ -6,6 +6,7 @@ from sklearn_itemimpute._utils.random import draw_categories
 from sklearn_itemimpute._utils.typing import FloatArray, IntArray
 from sklearn_itemimpute.imputers._chained.design import Design
 from sklearn_itemimpute.imputers._chained.donors import Donors
+from sklearn_itemimpute.imputers._chained.logit import Answers
 from sklearn_itemimpute.imputers._chained.model import Context, Model
 from sklearn_itemimpute.imputers._conditional_normal import batch_holes
 from sklearn_itemimpute.imputers._normal_estimation import Normal
@@ -110,24 +111,20 @@ class Chain:
             self.level[rows, term.level_columns.start] = (values - term.centre) / term.sd
         self.filled[number] = values
 
-    def summarise_answers(self, model: Model, weights: FloatArray) -> list[FloatArray]:
-        """Return per term its logit's derivatives, or its predictions above its scores."""
-        level = model.level.index(self.level, slice(None))
-        extremity = model.extremity.index(self.extremity, slice(None))
-        summaries = []
-        for term, conditional, codes in zip(
-            self.design.terms, model.conditionals, self._codes, strict=True
-        ):
-            indices = level[term.level_columns], extremity[term.extremity_columns]
-            if isinstance(conditional, Donors):
-                summaries.append(
-                    np.array([model.predict(term, indices[0]), self._columns[term.index]])
-                )
-            else:
-                chosen = self._one_hot(codes, len(term.answers))
-                features = model.features(term, Context(*indices, self.level, self.habits, chosen))
-                summaries.append(conditional.derivatives(features, chosen, weights))
-        return summaries
+    def answers(self, number: int, model: Model, weights: FloatArray) -> Answers:
+        """Return what a categorical term's logit is fitted to."""
+        term = self.design.terms[number]
+        chosen = self._one_hot(self._codes[number], len(term.answers))
+        level_index = model.level.index(self.level, term.level_columns)
+        extremity_index = model.extremity.index(self.extremity, term.extremity_columns)
+        context = Context(level_index, extremity_index, self.level, self.habits, chosen)
+        return Answers(model.features(term, context), chosen * weights)
+
+    def candidates(self, number: int, model: Model) -> FloatArray:
+        """Return a many-valued term's predictions, above its scores."""
+        term = self.design.terms[number]
+        predictions = model.predict(term, model.level.index(self.level, term.level_columns))
+        return np.array([predictions, self._columns[term.index]])
 
     def _one_hot(self, codes: IntArray, n_categories: int) -> FloatArray:
         return (codes == np.arange(n_categories, dtype=codes.dtype)[:, None]).astype(

@@ -29,6 +29,8 @@ class Term:
         The categories seen in fit. Empty if there are too many for a logit.
     level, extremity : ndarray of shape (n_categories, n_columns)
         Each category's standardised values. Only ratings have a column of extremity.
+    rarest_count : int
+        The number of answers in its smallest category.
     habit, mirror : ndarray of shape (n_categories,), or None
         The rows of each category, and of its mirror image, in the table of habit counts.
     partner : tuple of two ints, or None
@@ -43,6 +45,7 @@ class Term:
     shares: FloatArray
     level: FloatArray
     extremity: FloatArray
+    rarest_count: int
     level_columns: slice = field(init=False)
     extremity_columns: slice = field(init=False)
     habit: IntArray | None = None
@@ -57,8 +60,8 @@ class Term:
     @property
     def n_features(self) -> int:
         """The number of slopes in its logit."""
-        optional = self.extremity.shape[1] + (self.partner is not None)
-        return 1 + optional + 2 * (self.habit is not None)
+        pairs = (self.partner is not None) + (self.habit is not None)
+        return 1 + self.extremity.shape[1] + 2 * pairs
 
     def codes(self, scores: FloatArray) -> IntArray:
         """Return each score's nearest category; -1 for NaN and for an unseen label."""
@@ -115,7 +118,9 @@ def _make_term(index: int, variable: Variable, scores: FloatArray) -> Term | Non
     counts = np.bincount(variable.nearest_level(known)) if variable.is_categorical else none
     seen = np.flatnonzero(counts)
     if not len(seen) or (variable.kind == "ordinal" and len(seen) > _MAX_RATING_CATEGORIES):
-        return Term(index, variable, *moments, none, none, np.empty((0, 1)), np.empty((0, 0)))
+        return Term(
+            index, variable, *moments, none, none, np.empty((0, 1)), np.empty((0, 0)), len(known)
+        )
 
     answers, shares = variable.levels[seen], counts[seen] / len(known)
     extremity = np.empty((len(seen), 0))
@@ -128,7 +133,7 @@ def _make_term(index: int, variable: Variable, scores: FloatArray) -> Term | Non
         distance = np.abs(answers - variable.levels[[0, -1]].mean())
         if len(seen) > 2 and np.ptp(distance) > 0:
             extremity = _standardise(distance, shares)
-    return Term(index, variable, *moments, answers, shares, level, extremity)
+    return Term(index, variable, *moments, answers, shares, level, extremity, counts[seen].min())
 
 
 def _standardise(values: FloatArray, shares: FloatArray) -> FloatArray:

@@ -11,6 +11,7 @@ from sklearn_itemimpute.imputers._base import BaseItemImputer
 from sklearn_itemimpute.imputers._chained.chain import Chain
 from sklearn_itemimpute.imputers._chained.design import Design, Term
 from sklearn_itemimpute.imputers._chained.sampler import Checkpoint, Sampler
+from sklearn_itemimpute.imputers._chained.skips import skippable_items, with_skip_indicators
 from sklearn_itemimpute.table._codebook import Codebook
 from sklearn_itemimpute.table._matrix import ScoreMatrix
 
@@ -46,9 +47,9 @@ class ChainedItemImputer(BaseItemImputer):
 
     Notes
     -----
-    Each categorical item has a conditional logit with an intercept per category and five slopes:
-    for the level that the other answers predict, for the extremity that they predict, for nearness
-    to the answer on the most similar item, and for how often the person chose the category, and
+    Each categorical item has a conditional logit with an intercept per category and six slopes:
+    for the level that the other answers predict, for the extremity that they predict, two for the
+    answer on the most similar item, and for how often the person chose the category, and
     its mirror image, elsewhere. Each prediction comes from one covariance matrix, shrunk towards a
     factor structure. Variables with more than 12 values use predictive mean matching, for which
     the imputer keeps up to 5,000 scores.
@@ -79,15 +80,19 @@ class ChainedItemImputer(BaseItemImputer):
         check_scalar(self.n_iter, "n_iter", Integral, min_val=1)
 
     def _fit_shared(self, data: ScoreMatrix) -> Checkpoint:
+        self._skippable = skippable_items(data)
+        data = with_skip_indicators(data, self._skippable)
         self._design = Design.of(data)
         # What an item gets if it does not vary, and so has no term.
         self._only_scores = np.nan_to_num(np.fmin.reduce(data.scores))
-        return Sampler(self._design, data, np.random.default_rng(1)).warm_up(_WARM_UP_SWEEPS)
+        sampler = Sampler(self._design, data, np.random.default_rng(1), draw=self.fill == "draw")
+        return sampler.warm_up(_WARM_UP_SWEEPS)
 
     def _fit(self, data: ScoreMatrix, shared: Checkpoint, rng: np.random.Generator) -> None:
-        sampler = Sampler(self._design, data, rng)
+        data = with_skip_indicators(data, self._skippable)
+        sampler = Sampler(self._design, data, rng, draw=self.fill == "draw")
         sampler.resume(shared)
-        self._model, history = sampler.run(self.n_iter, draw=self.fill == "draw")
+        self._model, history = sampler.run(self.n_iter)
         self.trace_ = np.array(
             [[*mean, *covariance.diagonal()] for (mean, covariance), _ in history]
         )
@@ -101,7 +106,11 @@ class ChainedItemImputer(BaseItemImputer):
 
     def _impute(self, block: ScoreMatrix, rng: np.random.Generator) -> list[FloatArray]:
         draws = rng if self.fill == "draw" else None
-        chain = Chain(self._design, block, np.float32 if draws else np.float64)
+        chain = Chain(
+            self._design,
+            with_skip_indicators(block, self._skippable),
+            np.float32 if draws else np.float64,
+        )
         chain.start(self._model.level.normal, draws)
         for _ in range(_FILLING_SWEEPS):
             chain.sweep(self._model, draws)

@@ -1,6 +1,8 @@
 """A conditional logit: an intercept per category, and a slope per feature of the categories."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,8 +10,19 @@ from sklearn_itemimpute._utils.typing import FloatArray
 
 _INTERCEPT_PRECISION = 0.25
 _SLOPE_PRECISION = 4.0
-_MAX_SLOPE_STEP = 0.5
-_MAX_INTERCEPT_STEP = 2.0
+# The floor keeps denormal numbers, which are slow, out of the sums.
+_MIN_LOGIT = -30.0
+_MAX_EVALUATIONS = 30
+_MAX_STEP = 3.0
+# Newton's last step is taken unchecked once it is shorter than about one standard error.
+_SMALL_DECREMENT = 1.0
+
+
+class Answers(NamedTuple):
+    """One block's features, and each person's weight in the row of their answer, if any."""
+
+    features: FloatArray
+    chosen: FloatArray
 
 
 @dataclass(frozen=True)
@@ -28,43 +41,57 @@ class Logit:
 
     def probabilities(self, features: FloatArray) -> FloatArray:
         """Map features (slopes x categories x people) to probabilities (categories x people)."""
+        odds = np.exp(self._logits(features).clip(_MIN_LOGIT))
+        return odds / odds.sum(axis=0)
+
+    def fit(self, blocks: Sequence[Answers]) -> "Logit":
+        """Return the posterior mode, by Newton's method from here, halving any step that fails."""
+        prior = np.full(len(self.parameters), _INTERCEPT_PRECISION)
+        prior[: self.n_slopes] = _SLOPE_PRECISION
+        best, highest, step = self, -np.inf, np.zeros(len(prior))
+        for _ in range(_MAX_EVALUATIONS):
+            trial = replace(best, parameters=best.parameters + step)
+            value, gradient, information = map(
+                sum, zip(*map(trial._derivatives, blocks), strict=True)
+            )
+            away = trial.parameters - self.prior_mean
+            value -= away @ (prior * away) / 2
+            if value < highest:
+                step /= 2
+                continue
+            best, highest, gradient = trial, value, gradient - prior * away
+            # The sums are single precision, so a direction without information can be negative.
+            values, vectors = np.linalg.eigh(information + np.diag(prior))
+            step = vectors @ (gradient @ vectors / values.clip(max(prior.min(), 1e-6 * values[-1])))
+            if step @ gradient < _SMALL_DECREMENT:
+                return replace(best, parameters=best.parameters + step)
+            step /= max(1.0, np.abs(step).max() / _MAX_STEP)
+        return best
+
+    def _derivatives(self, answers: Answers) -> tuple[Any, FloatArray, FloatArray]:
+        """Return the log likelihood, its gradient and the information matrix."""
+        features, chosen = answers
+        logits = self._logits(features)
+        odds, weights = np.exp(logits.clip(_MIN_LOGIT)), chosen.sum(axis=0)
+        total = odds.sum(axis=0)
+        value = ((chosen * logits).sum(axis=0) - weights * np.log(total)).sum(dtype=float)
+        probabilities = odds / total
+        expected = probabilities * weights
+        residual, weighted = chosen - expected, features * expected
+        flat = features.reshape(self.n_slopes, -1)
+        means = np.concatenate([np.einsum("fkn,kn->fn", features, probabilities), probabilities])
+        slopes, intercepts = slice(self.n_slopes), slice(self.n_slopes, None)
+        information = -((means * weights) @ means.T).astype(float)
+        information[slopes, slopes] += weighted.reshape(flat.shape) @ flat.T
+        information[slopes, intercepts] += weighted.sum(axis=2)
+        information[intercepts, slopes] = information[slopes, intercepts].T
+        information[intercepts, intercepts] += np.diag(expected.sum(axis=1))
+        gradient = np.concatenate([flat @ residual.ravel(), residual.sum(axis=1)], dtype=float)
+        return value, gradient, information
+
+    def _logits(self, features: FloatArray) -> FloatArray:
         parameters = self.parameters.astype(features.dtype)
         logits = parameters[: self.n_slopes] @ features.reshape(self.n_slopes, -1)
         logits = logits.reshape(features.shape[1:]) + parameters[self.n_slopes :, None]
         logits -= logits.max(axis=0)
-        # The floor keeps denormal numbers, which are slow, out of what follows.
-        odds = np.exp(logits.clip(-30, out=logits), out=logits)
-        return np.divide(odds, odds.sum(axis=0), out=odds)
-
-    def derivatives(
-        self, features: FloatArray, chosen: FloatArray, weights: FloatArray
-    ) -> FloatArray:
-        """Return the information matrix, with the gradient as one more row.
-
-        ``chosen`` marks each person's answer, and is all 0 for someone who gave none. The
-        weights act on the gradient alone, so that one step from the estimate is a bootstrap draw.
-        """
-        expected = self.probabilities(features) * chosen.sum(axis=0)
-        residual, weighted = (chosen - expected) * weights, features * expected
-        flat = features.reshape(self.n_slopes, -1)
-        means = np.concatenate([weighted.sum(axis=1), expected])
-        slopes, intercepts = slice(self.n_slopes), slice(self.n_slopes, len(means))
-        result = np.zeros((len(means) + 1, len(means)))
-        result[slopes, slopes] = weighted.reshape(flat.shape) @ flat.T
-        result[slopes, intercepts] = weighted.sum(axis=2)
-        result[intercepts, slopes] = result[slopes, intercepts].T
-        result[intercepts, intercepts] = np.diag(expected.sum(axis=1))
-        result[:-1] -= means @ means.T
-        result[-1, slopes], result[-1, intercepts] = flat @ residual.ravel(), residual.sum(axis=1)
-        return result
-
-    def step(self, derivatives: FloatArray) -> "Logit":
-        """Return the logit after one Newton step, shortened if it is large."""
-        is_slope = np.arange(len(self.parameters)) < self.n_slopes
-        prior = np.where(is_slope, _SLOPE_PRECISION, _INTERCEPT_PRECISION)
-        gradient = derivatives[-1] - prior * (self.parameters - self.prior_mean)
-        # The sums are single precision, so a direction without information can come out negative.
-        values, vectors = np.linalg.eigh(derivatives[:-1] + np.diag(prior))
-        step = vectors @ (gradient @ vectors / values.clip(max(prior.min(), 1e-6 * values[-1])))
-        longest = np.max(np.abs(step) / np.where(is_slope, _MAX_SLOPE_STEP, _MAX_INTERCEPT_STEP))
-        return replace(self, parameters=self.parameters + step / max(1.0, longest))
+        return logits

@@ -72,7 +72,8 @@ class Model:
             # One slope for the whole prediction would dilute the item's strongest correlation.
             column, sign = term.partner
             own = term.level.astype(context.levels.dtype)
-            features.append(-np.abs(own - sign * context.levels[:, column]))
+            partner = sign * context.levels[:, column]
+            features += [own * partner, -np.abs(own - partner)]
         if term.habit is not None:
             times_elsewhere = context.habits.copy()
             times_elsewhere[term.habit] -= context.own_answer

@@ -1,6 +1,6 @@
 """Alternate between estimating the chained model and redrawing the holes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -18,7 +18,10 @@ from sklearn_itemimpute.table._matrix import ScoreMatrix
 # The mean and covariance of level, then of extremity.
 Moments: TypeAlias = list[tuple[FloatArray, FloatArray]]
 
+# A logit is fitted to real answers, so it barely moves between sweeps, unless a category has so
+# few of them that reweighting the people changes its features.
 _SWEEPS_PER_REFIT = 5
+_FEW_ANSWERS = 30
 
 
 @dataclass(frozen=True)
@@ -33,12 +36,18 @@ class Checkpoint:
 class Sampler:
     """The chains of a whole sample, and the model last fitted to them."""
 
-    def __init__(self, design: Design, data: ScoreMatrix, rng: np.random.Generator) -> None:
-        self.design, self.rng = design, rng
+    def __init__(
+        self, design: Design, data: ScoreMatrix, rng: np.random.Generator, *, draw: bool
+    ) -> None:
+        self.design, self.rng, self.draw = design, rng, draw
         # Single precision halves the time and the memory, and is ample for a random draw.
         self.chains = [Chain(design, block, np.float32) for block in data.blocks()]
         self.owners = design.level_owner, design.extremity_owner
         self.n_answers = max(float(np.median(data.answer_counts)), 1.0)
+        self.all_terms = range(len(design.terms))
+        self.fragile = [
+            n for n, term in enumerate(design.terms) if term.rarest_count < _FEW_ANSWERS
+        ]
         no_donors = Donors(np.empty(0), np.empty(0))
         self.conditionals: list[Logit | Donors] = [
             Logit.start(term.shares, term.n_features) if term.is_categorical else no_donors
@@ -55,7 +64,11 @@ class Sampler:
         for sweep in range(n_sweeps):
             if sweep in (0, n_sweeps // 2):
                 self._choose_shrinkage()
-            self.sweep(self.calibrate(self.regress(self.moments())))
+            self.sweep(
+                self.calibrate(
+                    self.regress(self.moments()), self.fragile if sweep % 2 else self.all_terms
+                )
+            )
         self._choose_shrinkage()
         return Checkpoint(
             [chain.filled for chain in self.chains], self.shrinkages, self.conditionals
@@ -95,36 +108,35 @@ class Sampler:
         )
         return Model(level, extremity, self.conditionals)
 
-    def calibrate(self, model: Model, *, bootstrap: bool = False) -> Model:
-        """Refit the logits and donors to the answers, given the model's regressions.
+    def calibrate(self, model: Model, numbers: Iterable[int], *, bootstrap: bool = False) -> Model:
+        """Refit some terms' logits or donors to the answers, given the model's regressions.
 
         All logits share one set of bootstrap weights, so two items' slopes on each other move
         together. It is not the regressions' set, which would reward their overfitting.
         """
-        summaries = [
-            chain.summarise_answers(model, self._weights(chain, bootstrap)) for chain in self.chains
-        ]
-        self.conditionals = [
-            own.step(np.sum(parts, axis=0))
-            if isinstance(own, Logit)
-            else Donors.sample(np.hstack(parts), self.rng)
-            for own, *parts in zip(model.conditionals, *summaries, strict=True)
-        ]
+        weighted = [(chain, self._weights(chain, bootstrap)) for chain in self.chains]
+        self.conditionals = list(model.conditionals)
+        for number in numbers:
+            if isinstance(logit := self.conditionals[number], Logit):
+                blocks = [chain.answers(number, model, weights) for chain, weights in weighted]
+                self.conditionals[number] = logit.fit(blocks)
+            else:
+                candidates = np.hstack([chain.candidates(number, model) for chain in self.chains])
+                self.conditionals[number] = Donors.sample(candidates, self.rng)
         return replace(model, conditionals=self.conditionals)
 
-    def run(self, n_sweeps: int, *, draw: bool) -> tuple[Model, list[Moments]]:
+    def run(self, n_sweeps: int) -> tuple[Model, list[Moments]]:
         """Return a posterior draw or the point estimate of the model, and each sweep's moments."""
-        history = [self.moments(bootstrap=draw)]
+        history = [self.moments(bootstrap=self.draw)]
         for sweep in range(1, n_sweeps):
-            model = self.regress(history[-1])
-            # The logits are fitted to real answers only, so they barely move between sweeps.
-            self.sweep(
-                model if sweep % _SWEEPS_PER_REFIT else self.calibrate(model, bootstrap=draw)
-            )
-            history.append(self.moments(bootstrap=draw))
+            numbers = self.fragile if sweep % _SWEEPS_PER_REFIT else self.all_terms
+            self.sweep(self.calibrate(self.regress(history[-1]), numbers, bootstrap=self.draw))
+            history.append(self.moments(bootstrap=self.draw))
         # A point estimate averages over the sweeps, to be rid of their noise.
-        final = history[-1] if draw else [_average(each) for each in zip(*history, strict=True)]
-        return self.calibrate(self.regress(final), bootstrap=draw), history
+        final = (
+            history[-1] if self.draw else [_average(each) for each in zip(*history, strict=True)]
+        )
+        return self.calibrate(self.regress(final), self.all_terms, bootstrap=self.draw), history
 
     def sweep(self, model: Model) -> None:
         """Redraw every hole once."""
@@ -141,7 +153,7 @@ class Sampler:
 
     def _choose_shrinkage(self) -> None:
         self.shrinkages = [
-            Shrinkage.choose(covariance, self.n_answers, owner)
+            Shrinkage.choose(covariance, self.n_answers, owner, for_draws=self.draw)
             for (_, covariance), owner in zip(self.moments(), self.owners, strict=True)
         ]
 

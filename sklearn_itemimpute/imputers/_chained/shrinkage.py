@@ -20,6 +20,7 @@ _FACTOR_ITERATIONS = 8
 _FACTOR_MARGIN = 1.1
 _SIGNAL_TO_NOISE = np.array([0.02, 0.5, 2.0, 8.0, 32.0, 128.0, 1024.0])
 _MIXTURE_ITERATIONS = 50
+_SPARED_FOR_DRAWS = 0.6
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,9 @@ class Shrinkage:
     min_eigenvalue: float
 
     @classmethod
-    def choose(cls, covariance: FloatArray, n_rows: float, owner: IntArray) -> "Shrinkage":
+    def choose(
+        cls, covariance: FloatArray, n_rows: float, owner: IntArray, *, for_draws: bool
+    ) -> "Shrinkage":
         """Choose by empirical Bayes. Columns with one ``owner`` are not shrunk among themselves."""
         size = len(covariance)
         correlation, _ = _correlation(covariance)
@@ -48,6 +51,9 @@ class Shrinkage:
         if between.any():
             noise = np.outer(uniqueness, uniqueness) * (1 - n_factors / size) ** 2 / n_rows
             kept[between] = _shares_of_signal(((correlation - common) ** 2 / noise)[between])
+        if for_draws:
+            # Shrinking is bias, so draws shrink less wherever there are enough people per column.
+            kept += (1 - kept) * _SPARED_FOR_DRAWS / (1 + (4 * size / n_rows) ** 2)
         return cls(n_factors, uniqueness, kept, max(0.005, 0.2 * min(1, size / n_rows)))
 
     def apply(self, mean: FloatArray, covariance: FloatArray) -> Normal:
