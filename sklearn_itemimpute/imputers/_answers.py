@@ -44,9 +44,11 @@ class Bins:
     edges: FloatArray | None = None
 
     @classmethod
-    def of(cls, variable: Variable, scores: FloatArray) -> "Bins":
-        """Find the bins of a column."""
-        if variable.is_categorical:
+    def of(cls, variable: Variable, scores: FloatArray, max_ordered: float = np.inf) -> "Bins":
+        """Find the bins of a column. An ordinal one with over ``max_ordered`` levels is cut too."""
+        if variable.kind == "nominal" or (
+            variable.kind == "ordinal" and len(variable.levels) <= max_ordered
+        ):
             return cls(variable, variable.levels)
         answers = scores[~np.isnan(scores)]
         answers = answers[spread_rows(len(answers), 100_000)] if len(answers) else variable.levels

@@ -18,6 +18,7 @@ from sklearn_itemimpute.table._features import validate_table
 from sklearn_itemimpute.table._matrix import ScoreMatrix
 
 MAX_TOTAL_CATEGORIES = 4000
+_MAX_ORDERED_CATEGORIES = 20
 _CANDIDATE_DIMENSIONS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40)
 
 
@@ -25,7 +26,7 @@ class MCAImputer(BaseItemImputer):
     """Impute categories from a low-rank reconstruction of the indicator matrix.
 
     It needs no order, so it takes text labels as they are; it also ignores any order there is.
-    Covariates are extra variables, and continuous columns are cut at their deciles.
+    Covariates are extra variables, and ordered columns with over 20 values are cut at deciles.
 
     Parameters
     ----------
@@ -130,14 +131,17 @@ class MCAImputer(BaseItemImputer):
         check_scalar(self.tol, "tol", Real, min_val=0)
 
     def _fit_shared(self, data: ScoreMatrix) -> Indicators:
-        self._bins = list(map(Bins.of, data.variables, data.columns))
+        self._bins = [
+            Bins.of(*pair, _MAX_ORDERED_CATEGORIES)
+            for pair in zip(data.variables, data.columns, strict=True)
+        ]
         self._used = list(map(_used_bins, self._bins, data.columns))
         sizes = np.array([used.sum() for used in self._used])
         if sizes.sum() > MAX_TOTAL_CATEGORIES:
             largest = listing(data.variables[index].name for index in np.argsort(-sizes)[:3])
             raise ValueError(
                 f"The columns have {sizes.sum()} categories in all (most in {largest}), and MCA's "
-                f"limit is {MAX_TOTAL_CATEGORIES}. List fine scales in continuous=, or use "
+                f"limit is {MAX_TOTAL_CATEGORIES}. Join rare categories, or use "
                 "ChainedItemImputer."
             )
         indicators = self._indicators(data)

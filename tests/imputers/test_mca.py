@@ -6,6 +6,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_itemimpute import Codebook, ItemImputeWarning, MCAImputer, MultipleImputer
 from sklearn_itemimpute.datasets import ampute, make_categorical_blocks
+from tests.helpers import likert
 
 X = ampute(make_categorical_blocks(200, random_state=0)[0], 0.15, random_state=0)
 HOLES = np.isnan(X).repeat(3, axis=1)
@@ -98,4 +99,11 @@ def test_warns_of_too_few_iterations_and_too_many_dimensions():
 def test_too_many_categories_are_refused():
     wide = np.random.default_rng(0).integers(100, size=(1000, 50))
     with pytest.raises(ValueError, match="limit is 4000"):
-        MCAImputer().fit(wide)
+        MCAImputer(Codebook(nominal=range(50))).fit(wide)
+
+
+def test_sliders_are_cut_into_deciles_and_so_predicted():
+    truth, sliders = (likert(300, 6, missing=share, low=0, high=100) for share in (0, 0.2))
+    holes = np.isnan(sliders)
+    completed = MCAImputer(random_state=0).fit_transform(sliders)
+    assert np.corrcoef(completed[holes], truth[holes])[0, 1] > 0.25
