@@ -10,15 +10,17 @@ import numpy as np
 
 from sklearn_itemimpute._utils.extras import require
 from sklearn_itemimpute._utils.messages import listing, warn
+from sklearn_itemimpute.io._grid import NO_ANSWER
 from sklearn_itemimpute.table._layout import ColumnRules
 from sklearn_itemimpute.table._reading import is_number
 
-_NO_ANSWER = frozenset(["", ".", "na", "n/a", "#n/a", "nan", "null", "#null!", "<na>"])
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]\d+)?|[+-]?\d\.\d+[eE]\d+", re.ASCII)
 _NUMERAL = re.compile(r"[+\-\u2212]?[\d.,]*\d", re.ASCII)
 # Leading zeros, phone numbers and very long digits would not survive as numbers.
 _IDENTIFIER = re.compile(r"0\d+|\+\d{6,}|\d{16,}")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([.,]\d+)?") for mark in ".,"}
+# The typographic minus, and the full-width forms of East Asian keyboards.
+_TO_ASCII = {0x2212: "-"} | {code + 0xFEE0: chr(code) for code in b"+,-.0123456789"}
 _MAX_LABELS = 50
 
 
@@ -56,7 +58,7 @@ def parse_number(cell: Any, decimal: str = ".", *, grouped: bool = False) -> int
     """Return the number in a cell, or None. With ``grouped``, thousands may be marked."""
     if not isinstance(cell, str):
         return cell if is_number(cell) and not isinstance(cell, bool) else None
-    text, other = cell.replace("\u2212", "-"), "," if decimal == "." else "."
+    text, other = cell.translate(_TO_ASCII), "," if decimal == "." else "."
     if grouped and _GROUPED[other].fullmatch(text):
         text = text.replace(other, "")
     if other in text or not _PLAIN.fullmatch(text := text.replace(",", ".")) or len(text) > 300:
@@ -69,7 +71,7 @@ def _decimal_marks(counts: Mapping[str, Counter[Any]]) -> dict[str, str]:
     numerals = {}
     for name, cells in counts.items():
         texts = [
-            cell for cell in cells if isinstance(cell, str) and cell.casefold() not in _NO_ANSWER
+            cell for cell in cells if isinstance(cell, str) and cell.casefold() not in NO_ANSWER
         ]
         found = [text for text in texts if _NUMERAL.fullmatch(text)]
         # Dates such as 1.2.2020 and lists such as 1,2,3 are text whatever the mark.
@@ -117,7 +119,7 @@ def _meanings(
     blanks = {
         cell
         for cell in counts
-        if str(cell).casefold() in _NO_ANSWER and known.get(cell) not in declared
+        if str(cell).casefold() in NO_ANSWER and known.get(cell) not in declared
     }
     others = [cell for cell in counts if cell not in blanks and cell not in known]
     numbers = {
@@ -186,7 +188,7 @@ def _unify_case(
 def _holds_doubtful_text(meaning: dict[Any, Any], rules: ColumnRules | None) -> bool:
     explained = [*(rules.categories or ()), *rules.not_applicable, *rules.missing] if rules else []
     return len(meaning) <= _MAX_LABELS and any(
-        isinstance(value, str) and value.casefold() in _NO_ANSWER and value not in explained
+        isinstance(value, str) and value.casefold() in NO_ANSWER and value not in explained
         for value in meaning.values()
     )
 

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 from sklearn_itemimpute._utils.messages import listing, warn
 
+NO_ANSWER = frozenset(["", ".", "na", "n/a", "#n/a", "nan", "null", "#null!", "<na>"])
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?")
+_SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|median|sd|count):?", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -43,6 +45,7 @@ def find_table(rows: list[Row], header_row: int | None) -> Grid:
     if not body:
         raise ValueError(f"There are no rows below the header on line {header.line}.")
 
+    _refuse_totals(body)
     names = [str(cell) for cell in header.cells]
     width = max(
         max(index + 1 for index, name in enumerate(names) if name), _last_filled(body, names)
@@ -152,12 +155,26 @@ def _refuse_second_header(columns: dict[str, tuple[Any, ...]], line: int) -> Non
         for column in columns.values()
         if (below := [cell for cell in column[1:50] if cell != ""]) and all(map(_is_number, below))
     ]
-    text = [cell for cell in first_cells if not _is_number(cell) and len(str(cell)) > 3]
-    if len(set(text)) > 1 and len(text) > len(first_cells) / 2:
+    text = [
+        cell
+        for cell in first_cells
+        if not _is_number(cell) and str(cell).casefold() not in NO_ANSWER
+    ]
+    if len(text) > max(len(first_cells) / 2, 1):
         raise ValueError(
             f"Line {line} holds text ({listing(text, 2)}) above columns of numbers, like a second "
             "header. Delete one of the two, or give the line of the names as header_row=."
         )
+
+
+def _refuse_totals(body: list[Row]) -> None:
+    for row in body[-3:]:
+        first = next((str(cell) for cell in row.cells if cell != ""), "")
+        is_alone = sum(first in each.cells for each in body[-200:]) == 1
+        if _SUMMARY.fullmatch(first) and is_alone and any(map(_is_number, row.cells)):
+            raise ValueError(
+                f"Line {row.line} begins {first!r}, like a summary and not a person. Delete it."
+            )
 
 
 def _is_number(cell: Any) -> bool:

@@ -68,6 +68,7 @@ def _choose_sheet(book: Any, sheet: str | None) -> str:
             raise ValueError(f"There is no sheet {sheet!r}. {suggestion(sheet, book.sheetnames)}")
         return sheet
     visible = [each for each in book.worksheets if each.sheet_state == "visible"]
+    visible.sort(key=lambda each: -(each.max_row or 2) * (each.max_column or 1))
     used = [each.title for each in visible if (each.max_row or 2) > 1] or book.sheetnames[:1]
     if len(used) > 1:
         warn(f"Sheet {used[0]!r} is read, and {listing(used[1:])} is not. To choose, give sheet=.")
