@@ -16,7 +16,7 @@ from sklearn_itemimpute import ItemImputeWarning, MultipleImputer
 RESULTS = Path(__file__).parent / "results"
 
 
-def options(description, *, replications=None, data=False):
+def options(description, *, replications=None, data=False, parts=None):
     """Parse the command line. ``replications`` is the default number; ``--quick`` makes it 4."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--quick", action="store_true", help="a small run, to check that it works")
@@ -26,6 +26,8 @@ def options(description, *, replications=None, data=False):
         parser.add_argument("--jobs", type=int, default=-1)
     if data:
         parser.add_argument("--data", type=Path, help="the folder of CSV files")
+    if parts:
+        parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parsed = parser.parse_args()
     if parsed.quick and parsed.save:
         parser.error("a quick run is not worth saving")
@@ -81,7 +83,7 @@ def covers(pooled, truth):
 def with_error(records, column, scale=1, digits=1):
     """Format a mean with its Monte Carlo error. Rows of one replication may be dependent."""
     means = scale * records.groupby("replication")[column].mean().astype(float).dropna()
-    if means.empty:
+    if len(means) < 2:
         return "n/a"
     return f"{means.mean():.{digits}f} ± {means.sem():.{digits}f}"
 

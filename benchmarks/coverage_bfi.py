@@ -7,12 +7,12 @@ import statsmodels.api as sm
 from benchmarks.common import covers, impute, options, replicate, report, with_error
 from benchmarks.data import BFI_REVERSED, load_items
 from benchmarks.r_peers import run_r
-from sklearn_itemimpute import ChainedItemImputer, Codebook, Imputations
+from sklearn_itemimpute import ChainedItemImputer, Codebook, Imputations, RandomImputer
 from sklearn_itemimpute.inference import pool_alpha, pool_correlations, pool_models, pool_scores
 
 A2, N1, N2, N3, N4 = 1, 15, 16, 17, 18
 BOOK = Codebook(items=range(25), scales={"N": range(15, 20)}, categories=range(1, 7))
-M = 10
+M = 5
 
 
 def analyse(imputations):
@@ -30,7 +30,7 @@ def analyse(imputations):
 
 def as_it_is(table):
     """Return a complete table as two equal imputations, to analyse it by the same code."""
-    return impute(ChainedItemImputer(BOOK, n_iter=1), table, 2, 0)
+    return impute(RandomImputer(BOOK), table, 2, 0)
 
 
 def draw_sample(rng, population, mechanism):
@@ -60,7 +60,7 @@ def ours(rng, population, mechanism, truth):
 
 def mice(rng, population, mechanism, truth):
     sample, holes = draw_sample(rng, population, mechanism)
-    call = f"mice(X, m = {M // 2}, method = 'pmm', printFlag = FALSE)"
+    call = f"mice(X, m = {M}, method = 'pmm', printFlag = FALSE)"
     _, long = run_r("mice", call, holes, output="complete(result, 'long', include = TRUE)")
     if long is not None:
         yield from compare(sample, Imputations.from_long(long, BOOK), truth)
@@ -74,7 +74,7 @@ def main():
     truth = {
         key: fit.estimate[entry] for key, (fit, entry) in analyse(as_it_is(population)).items()
     }
-    n_ours, n_mice = args.replications, max(args.replications // 12, 2)
+    n_ours, n_mice = args.replications, max(args.replications // 16, 2)
     rows = []
     for mechanism in ("MCAR", "MAR"):
         args.replications = n_ours
@@ -94,7 +94,7 @@ def main():
                     "Bias, mice": with_error(theirs, "bias", digits=3) if len(peer) else "skipped",
                 }
             )
-    note = f"{n_ours} replications with m = {M}; for mice, the first {n_mice} with m = {M // 2}."
+    note = f"{n_ours} replications with m = {M}; for mice, the first {n_mice}."
     report(args, "coverage_bfi", rows, note)
 
 

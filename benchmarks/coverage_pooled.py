@@ -3,7 +3,7 @@
 import statsmodels.api as sm
 
 from benchmarks.common import covers, impute, options, replicate, report, with_error
-from sklearn_itemimpute import ChainedItemImputer
+from sklearn_itemimpute import ChainedItemImputer, RandomImputer
 from sklearn_itemimpute.datasets import ampute, make_questionnaire
 from sklearn_itemimpute.inference import pool_models, pool_scalability, pool_scores
 
@@ -21,17 +21,19 @@ def analyse(imputations):
 def one(rng, population, book, truth):
     sample = population[rng.integers(len(population), size=300)]
     holes = ampute(sample, 0.2, mechanism="mar", columns=book.items, driver=-1, random_state=rng)
-    for data, table, m in [("complete", sample, 2), ("imputed", holes, 10)]:
-        for name, (pooled, entry) in analyse(
-            impute(ChainedItemImputer(book), table, m, rng)
-        ).items():
+    versions = {
+        "complete": impute(RandomImputer(book), sample, 2, rng),
+        "imputed": impute(ChainedItemImputer(book), holes, 5, rng),
+    }
+    for data, imputations in versions.items():
+        for name, (pooled, entry) in analyse(imputations).items():
             yield {"statistic": name, data: covers(pooled, truth[name])[entry]}
 
 
 def main():
-    args = options(__doc__, replications=1000)
+    args = options(__doc__, replications=600)
     population, book = make_questionnaire(20_000, as_frame=False, random_state=0)
-    complete = analyse(impute(ChainedItemImputer(book), population, 2, 0))
+    complete = analyse(impute(RandomImputer(book), population, 2, 0))
     truth = {name: pooled.estimate[entry] for name, (pooled, entry) in complete.items()}
     records = replicate(one, args, population, book, truth)
     rows = [

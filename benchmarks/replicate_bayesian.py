@@ -76,8 +76,8 @@ def measures(data, scores, imputations, truth):
 
 def one(rng, data, truth):
     scores, book = simulate(data, 200, rng)
-    # The chained imputer is the slowest, and runs in every other replication.
-    methods = list(METHODS.items())[: 2 + rng.integers(2)]
+    # The chained imputer is the slowest, and runs in a quarter of the replications.
+    methods = list(METHODS.items())[: 2 + (rng.random() < 0.25)]
     for mechanism, arguments in MECHANISMS.items():
         holes = ampute(scores, 0.2, random_state=rng, **arguments)
         for name, cls in methods:

@@ -81,7 +81,8 @@ def main_design(rng, percent, correlation):
         imputations = impute(imputer, holes, 5, rng)
         yield {"method": name, **discrepancy.of(imputations, pool_mokken(imputations))}
     complete = holes[~np.isnan(holes).any(axis=1), :40]
-    if len(complete) >= 10 and np.ptp(complete, axis=0).all():
+    # At 15% missing, hardly anyone has all 40 answers.
+    if percent == 5 and len(complete) >= 10 and np.ptp(complete, axis=0).all():
         yield {"method": "Listwise deletion", **discrepancy.of([complete], mokken_scales(complete))}
 
 
@@ -102,7 +103,7 @@ def coverage_design(rng, correlation):
 
 
 def main():
-    args = options(__doc__, replications=120)
+    args = options(__doc__, replications=80)
     # The paper states a correlation of .5, but the spread of its alphas is that of .3.
     stated, implied = (replicate(coverage_design, args, each) for each in (0.5, 0.3))
     rows = [

@@ -1,0 +1,70 @@
+"""Time and peak memory of every imputer as rows and items grow; storage; parallel speed-up."""
+
+import pickle
+import time
+from functools import partial
+
+from benchmarks.common import options, peak_memory, report, timed
+from benchmarks.data import simulated
+from sklearn_itemimpute import MultipleImputer, TwoWayImputer, imputers
+
+
+def measure(X, classes):
+    """Return each imputer's seconds, and its peak memory over the input's."""
+    results = {}
+    for cls in classes:
+        call = partial(cls(random_state=0).fit_transform, X)
+        seconds = timed(call)[0]
+        seconds = min(seconds, timed(call, repeats=2)[0]) if seconds < 3 else seconds
+        results[cls.__name__] = seconds, peak_memory(call) / X.nbytes
+    return results
+
+
+def table(results):
+    """Return a row per imputer from results by column heading."""
+    names = next(iter(results.values()))
+    return [
+        {"Imputer": f"`{name}`"}
+        | {key: "{:.2f} s, {:.1f}x".format(*each[name]) for key, each in results.items()}
+        for name in names
+    ]
+
+
+def main():
+    args = options(__doc__, parts=["rows", "items", "jobs"])
+    shrink, classes = (
+        100 if args.quick else 1,
+        [getattr(imputers, name) for name in imputers.__all__],
+    )
+    if "rows" in args.parts:
+        sizes = [size // shrink for size in (10_000, 100_000, 1_000_000)]
+        results = {f"{size:,} rows": measure(simulated(size, 50), classes) for size in sizes}
+        rows = table(results)
+        for row, name in zip(rows, imputers.__all__, strict=True):
+            small, medium, large = (each[name][0] for each in results.values())
+            row["Time per tenfold"] = f"{medium / small:.1f}, {large / medium:.1f}"
+        report(args, "scale_rows", rows)
+    if "items" in args.parts:
+        sizes = (25,) if args.quick else (25, 100, 400)
+        results = {
+            f"{size} items": measure(simulated(10_000 // shrink, size), classes) for size in sizes
+        }
+        report(args, "scale_items", table(results))
+    if "jobs" in args.parts:
+        X = simulated(20_000 // shrink, 50)
+        stored = len(pickle.dumps(MultipleImputer(TwoWayImputer()).fit_impute(X))) / X.nbytes
+        rows = []
+        for n_jobs in (1, 2):
+            start = time.perf_counter()
+            MultipleImputer(n_jobs=n_jobs, n_imputations=4 if args.quick else 40).fit_impute(X)
+            rows.append({"n_jobs": n_jobs, "Seconds": round(time.perf_counter() - start, 1)})
+        note = (
+            f"Two jobs are {rows[0]['Seconds'] / rows[1]['Seconds']:.2f} times as fast, the start "
+            f"of the workers included. Twenty imputations"
+            f" take {stored:.2f} times the table's bytes."
+        )
+        report(args, "scale_jobs", rows, note)
+
+
+if __name__ == "__main__":
+    main()
