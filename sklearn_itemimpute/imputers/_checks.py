@@ -6,10 +6,8 @@ import numpy as np
 
 from sklearn_itemimpute._utils.messages import listing, warn
 from sklearn_itemimpute._utils.typing import IntArray
-from sklearn_itemimpute.table._keying import keying_evidence
+from sklearn_itemimpute.table._keying import CLEAR_EVIDENCE, keying_evidence
 from sklearn_itemimpute.table._matrix import ScoreMatrix
-
-_CLEARLY_NEGATIVE = -2.5
 
 
 def require_order(data: ScoreMatrix, method: str) -> None:
@@ -39,19 +37,13 @@ def warn_of_mixed_ranges(data: ScoreMatrix, scales: Iterable[IntArray]) -> None:
         )
 
 
-def reversed_items(data: ScoreMatrix, scales: Iterable[IntArray]) -> set[int]:
-    """Return the items that clearly go against the rest of their scale."""
-    return {
-        item
-        for members in scales
-        if len(members) > 1
-        for item in members[keying_evidence(data.scores, members) < _CLEARLY_NEGATIVE].tolist()
-    }
-
-
 def warn_of_reversed_items(data: ScoreMatrix, scales: Iterable[IntArray]) -> None:
-    """Name those items."""
-    if against := reversed_items(data, scales):
+    """Name the items that clearly go against the rest of their scale."""
+    against: set[int] = set()
+    for members in scales:
+        if len(members) > 1:
+            against.update(members[keying_evidence(data.scores, members) < -CLEAR_EVIDENCE])
+    if against:
         warn(
             f"Item {_names(data, against)} correlates negatively with its scale. If it is keyed "
             "the other way, list it in Codebook(reverse=...); if it measures something else, "

@@ -8,6 +8,7 @@ import numpy as np
 
 from sklearn_itemimpute._utils.messages import listing, warn
 from sklearn_itemimpute._utils.typing import FloatArray, IntArray
+from sklearn_itemimpute.imputers._checks import warn_of_reversed_items
 from sklearn_itemimpute.inference._arguments import require_imputations
 from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.psychometrics._complete import require_complete
@@ -30,7 +31,8 @@ class CompletedScores:
     def of_scales(cls, imputations: Imputations, function: str) -> "CompletedScores":
         """Take the items that belong to a scale."""
         require_imputations(imputations, function)
-        encoder, _ = learn_scales(imputations._table, imputations.codebook, function)
+        encoder, data = learn_scales(imputations._table, imputations.codebook, function)
+        warn_of_reversed_items(data, data.scales.values())
         return cls(imputations, encoder, function)
 
     @classmethod

@@ -1,5 +1,7 @@
 """Pooled reliability and scalability."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sklearn_itemimpute._utils.typing import FloatArray
@@ -76,7 +78,8 @@ def pool_scalability(imputations: Imputations, *, confidence: float = 0.95) -> P
     completed = CompletedScores.of_scales(imputations, "pool_scalability")
     results = np.array([list(map(_h_and_variance, scales)) for scales in completed.by_scale()])
     warn_of_undefined("H", completed.scales, results[..., 0])
-    return rubin(results[..., 0], results[..., 1], list(completed.scales), np.inf, confidence)
+    pooled = rubin(results[..., 0], results[..., 1], list(completed.scales), np.inf, confidence)
+    return replace(pooled, ci_high=np.minimum(pooled.ci_high, 1.0))
 
 
 def _h_and_variance(scores: FloatArray) -> tuple[float, float]:

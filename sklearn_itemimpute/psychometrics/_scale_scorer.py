@@ -146,7 +146,9 @@ def warn_of_uncertain_turning(encoder: TableEncoder) -> None:
         high = max(coding.variable.high for coding in codings)
         for coding in codings:
             variable = coding.variable
-            guessed = coding.turned and not coding.declared and variable.kind == "ordinal"
+            # Imputed means make a rating look continuous, but leave its ends whole.
+            is_rating = not (coding.rules.continuous or np.any(variable.levels % 1))
+            guessed = coding.turned and not coding.declared and is_rating
             if guessed and coding.labels is None and variable.low + variable.high != low + high:
                 names[variable.name] = None
     if names:

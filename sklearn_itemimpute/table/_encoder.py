@@ -15,7 +15,11 @@ from sklearn_itemimpute.table._layout import ColumnRules, resolve_layout
 from sklearn_itemimpute.table._learning import borrow_coding, learn_coding
 from sklearn_itemimpute.table._matrix import ScoreMatrix
 from sklearn_itemimpute.table._reading import column_names, read_columns
-from sklearn_itemimpute.table._suspects import warn_of_identifiers, warn_of_stray_codes
+from sklearn_itemimpute.table._suspects import (
+    warn_of_identifiers,
+    warn_of_odd_fractions,
+    warn_of_stray_codes,
+)
 from sklearn_itemimpute.table._variable import Variable
 from sklearn_itemimpute.table._writing import Cells, blank_cells
 
@@ -50,7 +54,9 @@ class TableEncoder:
         for coding, column in zip(items + covariates, answers + covariate_answers, strict=True):
             coding.score(column, for_analysis=for_analysis)
         if not for_analysis:
-            warn_of_stray_codes(scores, items, fitted=False)
+            columns = [*scores.T, *covariate_scores.T]
+            warn_of_stray_codes(columns, items + covariates, fitted=False)
+            warn_of_odd_fractions(scores, items)
             warn_of_identifiers(scores, items)
         items = _set_keying(items, scores, layout.scales, auto=codebook.reverse == "auto")
         encoder = cls(items, covariates, layout.scales, for_analysis)
@@ -65,7 +71,7 @@ class TableEncoder:
         ):
             coding.score(column, for_analysis=self.for_analysis)
         if not self.for_analysis:
-            warn_of_stray_codes(scores, self.items, fitted=True)
+            warn_of_stray_codes(list(scores.T), self.items, fitted=True)
         return self._assemble(scores, answers, covariate_scores)
 
     def decode(

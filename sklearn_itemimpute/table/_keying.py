@@ -5,6 +5,7 @@ import numpy as np
 from sklearn_itemimpute._utils.blocks import spread_rows
 from sklearn_itemimpute._utils.typing import FloatArray, IntArray
 
+CLEAR_EVIDENCE = 2.5
 _MAX_PEOPLE = 5000
 
 
@@ -26,9 +27,10 @@ def keying_evidence(scores: FloatArray, columns: IntArray) -> FloatArray:
 
     first = np.linalg.eigh(correlation).eigenvectors[:, -1]
     signs = np.sign(first) * (length > 0)
-    # A tie goes to the camp of the first item.
-    signs *= np.sign(signs.sum()) or signs[np.argmax(signs != 0)]
     with_rest = correlation @ signs - signs
     rest_variance = signs @ correlation @ signs - 2 * signs * with_rest - signs**2
     item_rest = with_rest / np.sqrt(rest_variance.clip(1e-12))
-    return np.arctanh(item_rest.clip(-0.999999, 0.999999)) * np.sqrt((counts - 3).clip(0.5))
+    z = np.arctanh(item_rest.clip(-0.999999, 0.999999)) * np.sqrt((counts - 3).clip(0.5))
+    # Only items that clearly belong to a camp vote, and a tie goes to the first of them.
+    votes = signs * (np.abs(z) >= min(CLEAR_EVIDENCE, np.abs(z).max()))
+    return z * (np.sign(votes.sum()) or votes[np.argmax(votes != 0)])

@@ -14,13 +14,15 @@ _USUAL_CODES = frozenset(
 )
 
 
-def warn_of_stray_codes(scores: FloatArray, codings: Sequence[Coding], *, fitted: bool) -> None:
+def warn_of_stray_codes(
+    columns: Sequence[FloatArray], codings: Sequence[Coding], *, fitted: bool
+) -> None:
     """Name the values that lie far from an item's other answers, such as 99 among 1 to 5.
 
     With ``fitted``, the codings come from earlier data, and only new extremes are examined.
     """
     found = []
-    for values, coding in zip(scores.T, codings, strict=True):
+    for values, coding in zip(columns, codings, strict=True):
         if coding.declared or coding.labels is not None or coding.rules.continuous:
             continue
         if strays := _strays(values, coding, fitted):
@@ -28,7 +30,7 @@ def warn_of_stray_codes(scores: FloatArray, codings: Sequence[Coding], *, fitted
     if found:
         more = f"; and {len(found) - 12} more items" if len(found) > 12 else ""
         warn(
-            f"Some values lie far from the item's other answers: {'; '.join(found[:12])}{more}. "
+            f"Some values lie far from the column's other answers: {'; '.join(found[:12])}{more}. "
             "If they mean 'no answer', list them in Codebook(missing=...); if they are answers, "
             "say so with categories= or continuous=."
         )
@@ -45,6 +47,11 @@ def _strays(values: FloatArray, coding: Coding, fitted: bool) -> list[float]:
             return []
         answers = values[~np.isnan(values)]
         distinct = variable.levels[np.flatnonzero(np.bincount(variable.nearest_level(answers)))]
+        # Two common codes lie too near the answers to stand out by their distance.
+        if low == -1 and 3 <= high < 8 and distinct[1] == 0:
+            return [-1]
+        if distinct[-2:].tolist() == [7, 9] and low >= 0 and len(answers) >= 50:
+            return [9]
     elif variable.kind == "whole" or any(map(looks_like_code, (low, high))):
         distinct = np.unique(values[~np.isnan(values)])
     else:
@@ -80,6 +87,24 @@ def _is_stray(value: float, low: float, high: float, n_distinct: int) -> bool:
     if looks_like_code(value):
         return (gap >= 3 and gap > (high - low) / 2) or (value < 0 < low and gap >= 2)
     return n_distinct >= 3 and high - low <= 10 and gap > max(5 * (high - low), 20)
+
+
+def warn_of_odd_fractions(scores: FloatArray, codings: Sequence[Coding]) -> None:
+    """Name the items that a few fractions among whole numbers have made continuous."""
+    names = [
+        coding.rules.name
+        for values, coding in zip(scores.T, codings, strict=True)
+        if coding.variable.kind == "continuous"
+        and not coding.rules.continuous
+        and 0
+        < np.count_nonzero(np.floor(values) < values)
+        < 0.03 * np.count_nonzero(values == values)
+    ]
+    if names:
+        warn(
+            f"Item {listing(names)} has a few fractions among whole numbers, so its fills are "
+            "neither rounded nor clipped. Correct them, or list it in Codebook(continuous=...)."
+        )
 
 
 def warn_of_identifiers(scores: FloatArray, codings: Sequence[Coding]) -> None:

@@ -48,3 +48,11 @@ def test_misuse_says_what_to_pass():
         pool_alpha(impute(likert(), m=1))
     with pytest.raises(ValueError, match="scale 's' has one"):
         pool_alpha(impute(likert(), Codebook(scales={"s": [0]})))
+
+
+def test_an_unlisted_reversed_item_is_named():
+    X = likert(200)
+    X[:, 2] = 6 - X[:, 2]
+    imputations = MultipleImputer(n_imputations=2, random_state=0).fit_impute(X)
+    with pytest.warns(ItemImputeWarning, match=r"Item 2 correlates negatively.*reverse="):
+        pool_alpha(imputations)

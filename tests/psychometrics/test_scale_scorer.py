@@ -42,4 +42,4 @@ def test_an_unseen_label_is_not_silently_skipped():
 
 def test_warns_when_a_reversed_items_range_is_in_doubt():
     with pytest.warns(ItemImputeWarning, match=r"Reversed item 1.*categories="):
-        ScaleScorer(Codebook(reverse=[1])).fit([[1, 5], [5, 2]])
+        ScaleScorer(Codebook(reverse=[1])).fit([[1, 5], [5, 2], [3, 3.25]])

@@ -103,3 +103,28 @@ def test_a_missing_category_joins_the_dtype_in_its_place():
 )
 def test_arrays_widen_to_hold_the_answer(X, book, expected):
     assert RandomImputer(Codebook(**book), fill="mode").fit_transform(X)[1, 0] == expected
+
+
+@pytest.mark.parametrize(("answers", "code"), [(range(5), -1), (range(1, 8), 9)])
+def test_a_code_next_to_the_answers_is_named(answers, code):
+    with pytest.warns(ItemImputeWarning, match=f"holds {code}\\."):
+        encode(np.tile([*answers, code], 10)[:, None])
+
+
+def test_a_stray_code_in_a_covariate_is_named():
+    table = pd.DataFrame({"q": [1, 2, 3] * 10, "age": [-999, *range(20, 49)]})
+    with pytest.warns(ItemImputeWarning, match="'age' holds -999"):
+        encode(table, covariates=["age"])
+
+
+def test_one_fraction_among_ratings_is_named():
+    with pytest.warns(ItemImputeWarning, match="few fractions"):
+        encode(np.array([2.5, *[1, 2, 3, 4, 5] * 20])[:, None])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_unrelated_item_does_not_decide_which_way_a_scale_runs(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(200, 1)) * [2, 2, -2, -2, 0] + rng.normal(size=(200, 5))
+    encoder, _ = TableEncoder.learn(X, Codebook(reverse="auto"))
+    assert [coding.turned for coding in encoder.items[:4]] == [False, False, True, True]
