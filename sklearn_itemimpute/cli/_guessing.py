@@ -1,19 +1,28 @@
 """Work out a codebook from a survey file, and say what was decided."""
 
 import json
-import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from sklearn_itemimpute._utils.extras import require
 from sklearn_itemimpute._utils.messages import listing
 from sklearn_itemimpute.cli._columns import Column, classify_columns
+from sklearn_itemimpute.cli._formats import (
+    find_non_answers,
+    find_scales,
+    group_labels,
+    labelled_categories,
+)
 from sklearn_itemimpute.imputers import MultivariateNormalImputer
-from sklearn_itemimpute.imputers._checks import reversed_items
 from sklearn_itemimpute.imputers._scalewise import ScalewiseImputer
 from sklearn_itemimpute.table._codebook import Codebook
-from sklearn_itemimpute.table._encoder import TableEncoder
+from sklearn_itemimpute.table._keying import CLEAR_EVIDENCE, keying_evidence
+from sklearn_itemimpute.table._layout import resolve_layout
 
+_USABLE = ("rating", "labels", "number")
 # Only to order the line that is offered to the user. The imputer never assumes an order.
 _USUAL_ORDER = """strongly disagree, disagree, somewhat disagree, slightly disagree, neutral,
     neither agree nor disagree, undecided, slightly agree, somewhat agree, agree, strongly agree,
@@ -33,13 +42,26 @@ class Guess:
 
 def guess_codebook(frame: Any, imputer: type) -> Guess:
     """Choose the items, scales, keys and covariates that this imputer can work with."""
-    columns = classify_columns(frame)
-    scales = _find_scales([column for column in columns if column.kind == "rating"])
+    missing = find_non_answers(frame)
+    answered = frame.assign(
+        **{name: frame[name].mask(frame[name].isin(codes)) for name, codes in missing.items()}
+    )
+    columns = classify_columns(answered)
+    scales = find_scales([column for column in columns if column.kind == "rating"], frame)
     in_scales = {name for members in scales.values() for name in members}
-    shared_labels = _label_groups([column for column in columns if column.kind == "labels"])
+    shared_labels = group_labels([column for column in columns if column.kind == "labels"])
     in_batteries = in_scales.union(*(names for names in shared_labels.values() if len(names) > 1))
+    # One value and blanks is a tick box, where a blank means no.
+    columns = [
+        replace(column, kind="constant")
+        if column.kind == "rating"
+        and len(set(column.answers)) == 1
+        and column.name not in in_scales
+        else column
+        for column in columns
+    ]
 
-    usable = [column for column in columns if column.kind in ("rating", "labels", "number")]
+    usable = [column for column in columns if column.kind in _USABLE]
     items = [
         column for column in usable if column.name in in_batteries or column.has_holes
     ] or usable
@@ -50,104 +72,89 @@ def guess_codebook(frame: Any, imputer: type) -> Guess:
     elif imputer is MultivariateNormalImputer and scales:
         covariates += [column for column in items if column.kind == "labels"]
         items = [column for column in items if column.kind != "labels"]
+    _require_items(items, columns)
+    used = {column.name for column in items + covariates}
+    book = Codebook(
+        items=[column.name for column in items],
+        scales=scales or None,
+        reverse=_reversed(answered, scales) or None,
+        categories=labelled_categories(answered, in_scales) or None,
+        missing={name: codes for name, codes in missing.items() if name in used} or None,
+        covariates=[column.name for column in covariates] or None,
+    )
+    nominal = [column for column in items if column.kind == "labels"]
+    notices = _order_notices(nominal, only_items=len(nominal) == len(items))
+    return Guess(book, _describe(book) + _left_alone(columns, used) + notices)
+
+
+def complete_codebook(frame: Any, book: Codebook) -> Guess:
+    """Keep IDs, dates and the like out of a codebook that does not list its items."""
+    if book.items is not None or book.scales is not None:
+        return Guess(book, [])
+    rules = resolve_layout(book, list(frame.columns)).items
+    columns: dict[Any, Column] = {column.name: column for column in classify_columns(frame)}
+    items = [
+        columns[each.name]
+        for each in rules
+        if columns[each.name].kind in _USABLE
+        or each.nominal
+        or each.continuous
+        or each.reverse
+        or (each.categories and frame[each.name].isin(each.categories).any())
+    ]
+    _require_items(items, list(columns.values()))
+    names = [column.name for column in items]
+    return Guess(
+        replace(book, items=names), _left_alone([columns[each.name] for each in rules], set(names))
+    )
+
+
+def _require_items(items: list[Column], columns: list[Column]) -> None:
     if not items:
         found = ", ".join(f"{column.name!r} ({column.kind})" for column in columns[:6])
         raise ValueError(f"No column looks like an item: {found}. List the items in a --codebook.")
 
-    book = Codebook(
-        items=[column.name for column in items],
-        scales=scales or None,
-        categories=_labelled_categories(frame, in_scales) or None,
-        covariates=[column.name for column in covariates] or None,
-    )
-    _, data = TableEncoder.learn(frame, book, for_analysis=True)
-    turned = sorted(reversed_items(data, data.scales.values())) if scales else []
-    book = replace(book, reverse=[data.items[item].name for item in turned] or None)
 
-    decisions = [f"Scale {name}: {listing(members)}" for name, members in scales.items()]
-    others = [column.name for column in items if column.name not in in_scales]
-    for role, names in [
+def _reversed(frame: Any, scales: dict[str, list[str]]) -> list[str]:
+    to_numeric, turned = require("pandas", "cli").to_numeric, []
+    for names in scales.values():
+        scores = frame[names].apply(to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
+        evidence = keying_evidence(scores, np.arange(len(names)))
+        turned += [name for name, z in zip(names, evidence, strict=True) if z < -CLEAR_EVIDENCE]
+    return turned
+
+
+def _describe(book: Codebook) -> list[str]:
+    scales, missing = book.scales or {}, book.missing
+    in_scales = {name for members in scales.values() for name in members}
+    codes = (
+        [code for each in missing.values() for code in each] if isinstance(missing, dict) else []
+    )
+    roles = [
+        *((f"Scale {name}", members) for name, members in scales.items()),
         ("Reversed, as they go against their scale", book.reverse),
-        ("Other items" if scales else "Items", others),
+        (
+            "Other items, also filled" if scales else "Items",
+            [name for name in book.items or () if name not in in_scales],
+        ),
         ("Covariates", book.covariates),
-    ]:
-        decisions += [f"{role}: {listing(names, 40)}"] if names else []
+        ("Taken to mean no answer", list(dict.fromkeys(codes))),
+    ]
+    return [f"{role}: {listing(names, 40)}" for role, names in roles if names]
+
+
+def _left_alone(columns: list[Column], used: set[str]) -> list[str]:
     left: dict[str, list[str]] = defaultdict(list)
     for column in columns:
-        if column not in items and column not in covariates:
-            left["unused by this method" if column in usable else column.kind].append(column.name)
-    decisions += [f"Left alone ({kind}): {listing(names, 40)}" for kind, names in left.items()]
-    nominal = [column for column in items if column.kind == "labels"]
-    return Guess(book, decisions + _order_notices(nominal, only_items=len(nominal) == len(items)))
-
-
-def _find_scales(ratings: list[Column]) -> dict[str, list[str]]:
-    """Group ratings by the stem of their names, and the rest by their answer format."""
-    by_stem: dict[str, list[Column]] = defaultdict(list)
-    for column in ratings:
-        if numbered := re.fullmatch(r"(.*?[^\W\d_].*?)[\W_]*\d+[a-z]?\W*", column.name):
-            by_stem[numbered[1]].append(column)
-    scales: dict[str, list[str]] = {}
-    for stem, members in by_stem.items():
-        scales |= _split_by_format(stem, members, at_least=3)
-    claimed = {name for members in scales.values() for name in members}
-    rest = [column for column in ratings if column.name not in claimed]
-    # Beside named scales, the odd ratings are background questions unless there are many.
-    scales |= _split_by_format("items", rest, at_least=max(len(claimed) // 4, 5) if scales else 2)
-    return scales
-
-
-def _split_by_format(name: str, columns: list[Column], at_least: int) -> dict[str, list[str]]:
-    formats = [
-        answers for answers, _ in Counter(column.answers for column in columns).most_common()
-    ]
-    groups: dict[tuple[int, ...], list[str]] = defaultdict(list)
-    for column in columns:
-        groups[next(each for each in formats if _same_format(each, column.answers))].append(
-            column.name
-        )
-    large = {answers: names for answers, names in groups.items() if len(names) >= at_least}
-    return {
-        name if len(large) == 1 else f"{name} ({low}-{high})": names
-        for (low, high), names in large.items()
-    }
-
-
-def _same_format(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
-    """Say whether two ranges differ no more than if an end of the scale went unused."""
-    narrower = min(first[1] - first[0], second[1] - second[0])
-    return first == second or (
-        narrower >= 2 and all(abs(a - b) <= 1 for a, b in zip(first, second, strict=True))
-    )
-
-
-def _labelled_categories(frame: Any, names: set[str]) -> dict[str, list[int]]:
-    """Return the run of labelled codes around an item's answers, for SPSS and Stata files."""
-    categories = {}
-    for name, labels in frame.attrs.get("value_labels", {}).items():
-        if name in names and (answers := set(frame[name].dropna())) <= set(labels):
-            low, high = int(min(answers)), int(max(answers))
-            while low - 1 in labels and low > 0:
-                low -= 1
-            while high + 1 in labels:
-                high += 1
-            if all(code in labels for code in range(low, high + 1)):
-                categories[name] = list(range(low, high + 1))
-    return categories
-
-
-def _label_groups(columns: list[Column]) -> dict[frozenset[Any], list[str]]:
-    """Group columns whose labels are among those of another."""
-    groups: dict[frozenset[Any], list[str]] = {}
-    for column in sorted(columns, key=lambda column: -len(column.answers)):
-        own = frozenset(column.answers)
-        alike = next((labels for labels in groups if 2 * len(labels & own) > len(own)), None)
-        groups[own | (alike or own)] = [*(groups.pop(alike) if alike else []), column.name]
-    return groups
+        if column.name not in used:
+            left["unused by this method" if column.kind in _USABLE else column.kind].append(
+                column.name
+            )
+    return [f"Left alone ({kind}): {listing(names, 40)}" for kind, names in left.items()]
 
 
 def _order_notices(nominal: list[Column], *, only_items: bool) -> list[str]:
-    notices, groups = [], _label_groups(nominal)
+    notices, groups = [], group_labels(nominal)
     for labels, names in groups.items():
         known = all(str(label).casefold() in _RANK for label in labels)
         ordered = sorted(

@@ -13,7 +13,7 @@ from sklearn_itemimpute._utils.extras import require
 from sklearn_itemimpute._utils.files import check_destination
 from sklearn_itemimpute._utils.messages import warn
 from sklearn_itemimpute.cli._arguments import READING_OPTIONS, build_parser
-from sklearn_itemimpute.cli._guessing import guess_codebook
+from sklearn_itemimpute.cli._guessing import complete_codebook, guess_codebook
 from sklearn_itemimpute.cli._methods import Method, find_method
 from sklearn_itemimpute.cli._report import Run, describe_holes, write_report
 from sklearn_itemimpute.cli._summary import pool_scales
@@ -73,21 +73,21 @@ def _run(args: Namespace, shown_warnings: list[str]) -> None:
         require("matplotlib", "cli").use("agg")
     output = _check_paths(args)
     frame, book, decisions = _load(args, method)
-    _, data = TableEncoder.learn(as_table(frame), book, for_analysis=True)
-    print(describe_holes(data))
     if decisions:
-        print("\nWithout a codebook, this was decided. To change it, use --write-codebook.")
-        print("\n".join(f"  {line}" for line in decisions))
+        print("This was worked out from the file. To change it, use --write-codebook.")
+        print("\n".join(f"  {line}" for line in decisions), end="\n\n")
     if args.write_codebook:
         book.to_toml(args.write_codebook)
-        print(f"\nWrote {args.write_codebook}. Edit it, then run again with --codebook.")
+        print(f"Wrote {args.write_codebook}. Edit it, then run again with --codebook.")
         return
+    _, data = TableEncoder.learn(as_table(frame), book, for_analysis=True)
+    print(describe_holes(data))
     if n_silent := int((data.missing.any(axis=1) & (data.scores != data.scores).all(axis=1)).sum()):
-        warn(f"{n_silent} of the rows have no answer at all, and are filled from the population.")
+        warn(f"{n_silent} of the rows answer no item, and are filled from the population.")
 
     seed = secrets.randbelow(10**6) if args.seed is None else args.seed
     print(
-        f"\nImputing {args.imputations} times with {method.imputer.__name__}, seed {seed}.",
+        f"Imputing {args.imputations} times with {method.imputer.__name__}, seed {seed}.",
         flush=True,
     )
     imputer = MultipleImputer(
@@ -142,7 +142,7 @@ def _load(args: Namespace, method: Method) -> tuple[Any, Codebook, list[str]]:
     frame = read_survey(args.file, book, **{name: getattr(args, name) for name in READING_OPTIONS})
     if any(names[0] in frame.columns for names in INDEX_COLUMNS.values()):
         raise ValueError(f"{args.file.name} already holds imputations. Pass the original file.")
-    if book is not None:
-        return frame, book, []
-    guess = guess_codebook(frame, method.imputer)
+    guess = (
+        guess_codebook(frame, method.imputer) if book is None else complete_codebook(frame, book)
+    )
     return frame, guess.codebook, guess.decisions

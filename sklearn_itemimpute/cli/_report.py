@@ -94,7 +94,7 @@ def write_report(run: Run, path: Path) -> None:
     if run.decisions:
         parts += [
             "<h2>Columns</h2>",
-            _paragraph("There was no codebook, so these were worked out."),
+            _paragraph("These were worked out from the file."),
             _bullets(run.decisions),
         ]
     parts += [

@@ -30,11 +30,14 @@ def type_columns(
     decimal: str | None,
     *,
     unify_case: bool,
+    semicolons: bool,
 ) -> dict[str, Any]:
     """Return a pandas Series per column. ``rules`` has the codebook's items and covariates."""
     pandas = require("pandas", "io")
     counts = {name: Counter(cells) for name, cells in columns.items()}
-    marks = _decimal_marks(counts) if decimal is None else dict.fromkeys(columns, decimal)
+    marks = (
+        _decimal_marks(counts, semicolons) if decimal is None else dict.fromkeys(columns, decimal)
+    )
     meanings = {
         name: _meanings(counts[name], rules.get(name), marks[name], grouped=decimal is not None)
         for name in columns
@@ -66,7 +69,7 @@ def parse_number(cell: Any, decimal: str = ".", *, grouped: bool = False) -> int
     return int(text) if text.lstrip("+-").isdigit() else float(text)
 
 
-def _decimal_marks(counts: Mapping[str, Counter[Any]]) -> dict[str, str]:
+def _decimal_marks(counts: Mapping[str, Counter[Any]], semicolons: bool) -> dict[str, str]:
     """Return each column's decimal mark, refusing numbers such as 1,234 that may be either."""
     numerals = {}
     for name, cells in counts.items():
@@ -89,7 +92,10 @@ def _decimal_marks(counts: Mapping[str, Counter[Any]]) -> dict[str, str]:
             for x in texts
         )
 
-    commas = any(shows(",", texts) for texts in numerals.values())
+    commas, points = (any(shows(mark, texts) for texts in numerals.values()) for mark in ",.")
+    commas = commas or (
+        semicolons and not points and any("." in x for t in numerals.values() for x in t)
+    )
     marks = {}
     for name, texts in numerals.items():
         marks[name] = "," if commas and not shows(".", texts) else "."
@@ -134,10 +140,11 @@ def _meanings(
     }
 
     is_item = rules is not None and rules.is_item
-    repeats = sum(counts[cell] for cell in numbers) > len(numbers)
-    would_change = any(
+    # Where 1.1 and 1.10 both occur, they are codes.
+    fractions = [number for number in numbers.values() if number % 1]
+    would_change = len(set(fractions)) < len(fractions) or any(
         _IDENTIFIER.fullmatch(cell) for cell in numbers if isinstance(cell, str)
-    ) or (not repeats and len(set(numbers.values())) < len(numbers))
+    )
     mostly_numbers = (
         sum(counts[cell] for cell in numbers) >= sum(counts[cell] for cell in others) / 2
     )

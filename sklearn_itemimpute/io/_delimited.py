@@ -36,11 +36,18 @@ def read_delimited(
     separator = separator or (hint[1] if hint else _find_separator(text))
     if len(separator) != 1:
         raise ValueError(f"separator= must be one character, or 'tab'; got {separator!r}.")
-    # Strict parsing catches a quote that never closes, but not one that is followed by padding.
-    text = re.sub(f'" +(?=[{re.escape(separator)}\r\n])', '"', text) if separator != " " else text
-    reader = csv.reader(
-        io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True, strict=True
-    )
+    try:
+        return _split(text, separator), separator
+    except ValueError:
+        # Strict parsing catches a quote that never closes, but also one followed by padding.
+        return _split(
+            re.sub(f'" +(?=[{re.escape(separator)}\r\n])', '"', text), separator
+        ), separator
+
+
+def _split(text: str, separator: str) -> list[Row]:
+    lines = io.StringIO(text, newline=None)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     rows, line = [], 1
     try:
         for cells in reader:
@@ -50,7 +57,7 @@ def read_delimited(
         raise ValueError(
             f"Line {line} cannot be read ({error}). Look there for a stray or unclosed quote."
         ) from error
-    return rows, separator
+    return rows
 
 
 def _decode(raw: bytes, encoding: str | None) -> str:

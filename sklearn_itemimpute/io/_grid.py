@@ -104,7 +104,7 @@ def _last_filled(body: list[Row], names: list[str]) -> int:
         if len(row.cells) > named and any(cell != "" for cell in row.cells[named:]):
             raise ValueError(
                 f"Line {row.line} has {len(row.cells)} fields, but the header has {named}. Name "
-                "every column, and quote any cell that holds the separator."
+                "every column, row names too, and quote any cell that holds the separator."
             )
         last = max([last, *(n + 1 for n, cell in enumerate(row.cells[last:], last) if cell != "")])
     return last
@@ -150,19 +150,16 @@ def _name_columns(
 
 
 def _refuse_second_header(columns: dict[str, tuple[Any, ...]], line: int) -> None:
-    first_cells = [
-        column[0]
-        for column in columns.values()
-        if (below := [cell for cell in column[1:50] if cell != ""]) and all(map(_is_number, below))
-    ]
-    text = [
-        cell
-        for cell in first_cells
-        if not _is_number(cell) and str(cell).casefold() not in NO_ANSWER
-    ]
-    if len(text) > max(len(first_cells) / 2, 1):
+    n_regular, text = 0, []
+    for first, *rest in (column[:200] for column in columns.values()):
+        below = [cell for cell in rest if cell != ""]
+        if below and (all(map(_is_number, below)) or len(set(below)) <= len(below) / 3):
+            n_regular += 1
+            is_answer = first in below or _is_number(first) or str(first).casefold() in NO_ANSWER
+            text += [] if is_answer else [first]
+    if len(text) > max(n_regular / 2, 1):
         raise ValueError(
-            f"Line {line} holds text ({listing(text, 2)}) above columns of numbers, like a second "
+            f"Line {line} holds text ({listing(text, 2)}) unlike the answers below, like a second "
             "header. Delete one of the two, or give the line of the names as header_row=."
         )
 

@@ -7,6 +7,7 @@ categorical stored as codes, and ``{mixed}`` for numbers stored as text beside a
 
 import re
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -35,8 +36,8 @@ class SharedLabels(dict[str, Any]):
         return self
 
 
-def read_labelled(path: Path, encoding: str | None) -> tuple[Any, Mapping[str, Any]]:
-    """Return the frame of codes, with its labels in ``attrs``, and each column's missing ranges."""
+def read_labelled(path: Path, encoding: str | None) -> Any:
+    """Return the frame of codes, with its labels and missing ranges in ``attrs``."""
     pyreadstat, pandas = require("pyreadstat", "io"), require("pandas", "io")
     is_stata = path.suffix.lower() == ".dta"
     read = pyreadstat.read_dta if is_stata else pyreadstat.read_sav
@@ -49,7 +50,12 @@ def read_labelled(path: Path, encoding: str | None) -> tuple[Any, Mapping[str, A
         raise ValueError(
             f"This is not a readable {program} file ({error}). Save it again."
         ) from error
-    columns, column_labels, value_labels, missing = {}, SharedLabels(), SharedLabels(), {}
+    columns, column_labels, value_labels, missing = (
+        {},
+        SharedLabels(),
+        SharedLabels(),
+        SharedLabels(),
+    )
     for stored, column in raw.items():
         tags = _TAGS.fullmatch(about.column_names_to_labels.get(stored) or "")
         assert tags is not None  # Every part of the pattern is optional.
@@ -70,8 +76,10 @@ def read_labelled(path: Path, encoding: str | None) -> tuple[Any, Mapping[str, A
         if label:
             column_labels[name] = label
     frame = pandas.DataFrame(columns)
-    frame.attrs.update(column_labels=column_labels, value_labels=value_labels)
-    return frame, missing
+    frame.attrs.update(
+        column_labels=column_labels, value_labels=value_labels, missing_ranges=missing
+    )
+    return frame
 
 
 def _number_or_text(cell: Any) -> Any:
@@ -79,11 +87,9 @@ def _number_or_text(cell: Any) -> Any:
     return cell if number is None else number
 
 
-def blank_user_missing(
-    frame: Any, ranges: Mapping[str, Any], rules: Mapping[Any, ColumnRules]
-) -> None:
+def blank_user_missing(frame: Any, rules: Mapping[Any, ColumnRules]) -> None:
     """Blank SPSS's user-missing codes, except those that the codebook calls not applicable."""
-    for name, own in ranges.items():
+    for name, own in frame.attrs["missing_ranges"].items():
         kept = rules[name].not_applicable if name in rules else []
         for bounds in own:
             low, high, column = bounds["lo"], bounds["hi"], frame[name]
@@ -119,7 +125,18 @@ def write_labelled(frame: Any, path: Path, suffix: str) -> None:
         column_labels[stored] = f"{text.decode(errors='ignore')} {tags}".strip() or None
         if labels and (suffix == ".sav" or all(isinstance(code, int) for code in labels)):
             value_labels[stored] = labels
-    write = pyreadstat.write_sav if suffix == ".sav" else pyreadstat.write_dta
+    write = pyreadstat.write_dta
+    if suffix == ".sav":
+        ranges = frame.attrs.get("missing_ranges", {})
+        write = partial(
+            pyreadstat.write_sav,
+            missing_ranges={
+                legal[name]: _declared(ranges[name]) for name in legal if ranges.get(name)
+            },
+            variable_format={
+                name: "F8.0" for name, each in columns.items() if _are_short_integers(each)
+            },
+        )
     try:
         write(
             pandas.DataFrame(columns),
@@ -131,6 +148,14 @@ def write_labelled(frame: Any, path: Path, suffix: str) -> None:
         raise ValueError(
             f"The table cannot be stored as {suffix} ({error}). Write .csv."
         ) from error
+
+
+def _declared(ranges: list[dict[str, Any]]) -> list[Any]:
+    return [bounds["lo"] if bounds["lo"] == bounds["hi"] else bounds for bounds in ranges]
+
+
+def _are_short_integers(column: Any) -> bool:
+    return column.dtype.kind == "f" and not ((column % 1 > 0) | (column.abs() >= 1e7)).any()
 
 
 def _storable(column: Any) -> tuple[Any, bool]:

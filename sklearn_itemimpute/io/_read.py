@@ -1,6 +1,7 @@
 """Read a survey file of any supported format."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -18,6 +19,7 @@ from sklearn_itemimpute.table._codebook import Codebook, check_codebook
 from sklearn_itemimpute.table._layout import ColumnRules, resolve_layout
 
 _TEXT = (".csv", ".tsv", ".tab", ".txt", ".dat", "")
+_WORKBOOKS = (".xlsx", ".xlsm")
 _LABELLED = (".sav", ".zsav", ".dta")
 
 
@@ -57,8 +59,8 @@ def read_survey(
     Returns
     -------
     pandas.DataFrame
-        SPSS and Stata files give their codes, with NaN for their missing codes. Labels are in
-        ``attrs["column_labels"]`` and ``attrs["value_labels"]``, where
+        SPSS and Stata files give their codes, with NaN for their missing codes. Its ``attrs``
+        hold ``"column_labels"``, ``"value_labels"`` and ``"missing_ranges"``, where
         :func:`write_imputations` finds them.
     """
     require("pandas", "io")
@@ -74,18 +76,20 @@ def read_survey(
         raise FileNotFoundError(f"There is no file {path}. Check the name and the folder.")
     check_bytes(path.stat().st_size, f"{path.name} has")
     suffix = path.suffix.lower()
+    if sheet is not None and suffix not in _WORKBOOKS:
+        raise ValueError(f"sheet= is for workbooks, and {path.name} is not one. Leave it out.")
     if suffix in _LABELLED:
-        frame, missing_ranges = read_labelled(path, encoding)
-        blank_user_missing(frame, missing_ranges, _rules(book, list(frame.columns)))
-    elif suffix in (".xlsx", ".xlsm"):
+        frame = read_labelled(path, encoding)
+        blank_user_missing(frame, _rules(book, list(frame.columns)))
+    elif suffix in _WORKBOOKS:
         frame = _build_frame(find_table(read_workbook(path, sheet), header_row), book, decimal)
     elif suffix in _TEXT:
         rows, separator = read_delimited(path, encoding, separator)
         grid = find_table(rows, header_row)
         # Qualtrics writes decimal points, and "1,2" for two ticked boxes.
-        frame = _build_frame(grid, book, decimal or ("." if grid.questions else None))
-        if separator == "," and decimal is None:
-            _warn_of_quoted_commas(grid, frame)
+        frame = _build_frame(grid, book, decimal or ("." if grid.questions else None), separator)
+        if separator != ";" and decimal is None:
+            _warn_of_decimal_commas(grid, frame)
     else:
         raise ValueError(f"Cannot read {suffix} files. Save it as .csv, .tsv, .xlsx, .sav or .dta.")
     frame.attrs["source"] = str(path.resolve())
@@ -96,17 +100,22 @@ def _rules(codebook: Codebook, names: Sequence[str]) -> dict[Any, ColumnRules]:
     if codebook == Codebook():
         return {}
     layout = resolve_layout(codebook, names)
-    return {rules.name: rules for rules in layout.items + layout.covariates}
+    # An ID is an item by default, which is no reason to read 007 as 7.
+    named = codebook.items is not None or codebook.scales is not None
+    return {
+        rules.name: replace(rules, is_item=rules.is_item and named)
+        for rules in layout.items + layout.covariates
+    }
 
 
-def _build_frame(grid: Grid, codebook: Codebook, decimal: str | None) -> Any:
+def _build_frame(grid: Grid, codebook: Codebook, decimal: str | None, separator: str = "") -> Any:
     columns = dict(grid.columns)
     index = next((names for names in INDEX_COLUMNS.values() if names[0] in columns), ())
     if index == INDEX_COLUMNS["mice"]:
         _blank_holes_written_for_r(columns)
     rules = _rules(codebook, [name for name in columns if name not in index])
     frame = require("pandas", "io").DataFrame(
-        type_columns(columns, rules, decimal, unify_case=not index)
+        type_columns(columns, rules, decimal, unify_case=not index, semicolons=separator == ";")
     )
     if grid.questions:
         frame.attrs["column_labels"] = SharedLabels(grid.questions)
@@ -123,10 +132,10 @@ def _blank_holes_written_for_r(columns: dict[str, tuple[Any, ...]]) -> None:
             columns[name] = tuple("" if cell == "NA" else cell for cell in cells)
 
 
-def _warn_of_quoted_commas(grid: Grid, frame: Any) -> None:
+def _warn_of_decimal_commas(grid: Grid, frame: Any) -> None:
     numeric = [name for name in grid.columns if frame[name].dtype.kind == "f"]
     if names := [name for name in numeric if any("," in cell for cell in set(grid.columns[name]))]:
         warn(
-            f"Column {listing(names)} is read with decimal commas, although commas also separate "
-            "the columns. If its cells are lists of ticked boxes, give decimal='.'."
+            f"Column {listing(names)} is read with decimal commas. "
+            "If its cells are lists of ticked boxes, give decimal='.'."
         )

@@ -98,6 +98,7 @@ def _write_text(long: Any, path: Path, separator: str) -> None:
         elif ".imp" in long and column.dtype.kind not in "iufM":
             # R's read.csv takes an empty cell of a text column for an answer, and NA for a hole.
             is_hole = column.isna() & (long[".imp"] == 0)
-            if is_hole.any() and column[long[".imp"] > 0].notna().all():
+            is_filled = is_hole.any() and column[long[".imp"] > 0].notna().all()
+            if is_filled and not column.isin(["NA"]).any():
                 long[name] = column.astype(object).mask(is_hole, "NA")
     long.to_csv(path, sep=separator, index=False, encoding="utf-8", lineterminator="\n")

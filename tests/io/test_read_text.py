@@ -99,6 +99,8 @@ def test_a_judgement_gives_the_clean_table_and_says_so(read, content, message):
         ("a,b\nHow calm?,How tense?\n1,2\n3,4\n", "Line 2.*second header"),
         ("a,b\n-,-\n1,2\n3,4\n", "Line 2.*second header"),
         (CLEAN + "Total,8.75,,13\n", "Line 8 begins 'Total'"),
+        ("id,a,b\n,Response,Response\n" + "1,Yes,No\n2,No,Yes\n" * 4, "Line 2.*second header"),
+        ("a;b\n1.200;2\n950;3\n", "'a' holds '1.200'.*decimal="),
         ("a,,c\n1,2,3\n", "Column 2 has values but no name"),
         ("a;b\n1,234;2\n2,500;3\n", "'a' holds '1,234'.*decimal="),
         ("a b\n1 2\n3 4\n", "separator="),
@@ -141,6 +143,10 @@ def test_a_not_applicable_code_survives_among_numbers(read):
 def test_identifiers_that_a_number_would_change_stay_text(read):
     frame = read("a,b,c,d\n1234567890123456789,+31612345678,1.1,12E3\n2,+31687654321,1.10,13E4\n")
     assert frame.iloc[0].tolist() == ["1234567890123456789", "+31612345678", "1.1", "12E3"]
+
+
+def test_quotes_inside_text_are_kept(read):
+    assert read('a,b\n"said ""no"" , left",1\n')["a"][0] == 'said "no" , left'
 
 
 def test_qualtrics_names_come_from_the_first_of_three_header_rows(read):

@@ -82,6 +82,13 @@ def test_version_1_of_the_long_file_opens(tmp_path):
     assert table.to_dict("list") == {"Q1 [a]": ["yes"]}
 
 
+@pytest.mark.filterwarnings("ignore:Text column 'country'")
+def test_an_answer_of_na_is_not_confused_with_a_hole(tmp_path):
+    table = pd.DataFrame({"country": ["NA", "ZA", np.nan]})
+    write_imputations(impute(table), tmp_path / "long.csv")
+    assert_frame_equal(Imputations.from_long(read_survey(tmp_path / "long.csv")).original, table)
+
+
 def test_formulas_stay_text_in_a_workbook(tmp_path):
     write_imputations(impute(TABLE, BOOK), tmp_path / "long.xlsx")
     sheet = openpyxl.load_workbook(tmp_path / "long.xlsx").active
