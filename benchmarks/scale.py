@@ -14,9 +14,11 @@ def measure(X, classes):
     results = {}
     for cls in classes:
         call = partial(cls(random_state=0).fit_transform, X)
-        seconds = timed(call)[0]
-        seconds = min(seconds, timed(call, repeats=2)[0]) if seconds < 3 else seconds
-        results[cls.__name__] = seconds, peak_memory(call) / X.nbytes
+        seconds, peak = timed(partial(peak_memory, call))
+        # Tracing memory slows a short call, so that is timed again without it.
+        if seconds < 30:
+            seconds, _ = timed(call, repeats=3 if seconds < 3 else 1)
+        results[cls.__name__] = seconds, peak / X.nbytes
     return results
 
 

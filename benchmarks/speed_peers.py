@@ -12,7 +12,7 @@ from sklearn_itemimpute import (
     MultivariateNormalImputer,
 )
 
-REPEATS = 5
+REPEATS = 10
 
 
 def mca(vnf):
@@ -42,7 +42,8 @@ def two_way(bfi):
 
 def normal(bfi):
     matrix = bfi.to_numpy()  # The peer takes only a matrix, so both get one.
-    ours, _ = timed(lambda: MultivariateNormalImputer(n_iter=100).fit_transform(matrix), REPEATS)
+    imputer = MultivariateNormalImputer(n_iter=100, tol=1e-4)  # The peer's own tolerance.
+    ours, _ = timed(lambda: imputer.fit_transform(matrix), REPEATS)
     call = "s <- prelim.norm(X); imp.norm(s, da.norm(s, em.norm(s), steps = 100), X)"
     theirs, _ = run_r("norm", call, bfi, setup="X <- as.matrix(X); rngseed(1)", repeats=REPEATS)
     return speed_row("EM and 100 augmentation steps, bfi", "norm", ours, theirs, 3)

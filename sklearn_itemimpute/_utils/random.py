@@ -1,5 +1,7 @@
 """Seeds and random draws."""
 
+from functools import lru_cache
+
 import numpy as np
 from sklearn.utils import check_random_state
 
@@ -35,7 +37,12 @@ def wishart_root(df: float, size: int, rng: np.random.Generator) -> FloatArray:
     """
     if df <= size - 1:
         return rng.standard_normal((size, int(df)))
-    order = np.arange(size)
-    root = np.diag(np.sqrt(2 * rng.standard_gamma((df - order) / 2)))
-    root[order[:, None] > order] = rng.standard_normal(size * (size - 1) // 2)
-    return root
+    root = np.zeros(size * size)
+    root[:: size + 1] = np.sqrt(2 * rng.standard_gamma((df - np.arange(size)) / 2))
+    root[_below_diagonal(size)] = rng.standard_normal(size * (size - 1) // 2)
+    return root.reshape(size, size)
+
+
+@lru_cache(maxsize=1)
+def _below_diagonal(size: int) -> IntArray:
+    return np.flatnonzero(np.tri(size, k=-1))

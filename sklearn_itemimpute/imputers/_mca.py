@@ -43,8 +43,9 @@ class MCAImputer(BaseItemImputer):
     init : {"proportions", "random"}, default="proportions"
         The holes' first memberships.
     max_iter : int, default=1000
-    tol : float, default=1e-7
+    tol : float or "auto", default="auto"
         The iteration stops when no joint proportion of two categories changes by more than this.
+        ``"auto"`` is 1e-7, or 1e-5 under the bootstrap, whose own noise is far larger.
     fill : {"draw", "mode", "mean"}, default="draw"
         A draw from the memberships, the category with the largest, or the expected score.
         Negative memberships count as 0.
@@ -84,7 +85,7 @@ class MCAImputer(BaseItemImputer):
         bootstrap: bool = True,
         init: Literal["proportions", "random"] = "proportions",
         max_iter: int = 1000,
-        tol: float = 1e-7,
+        tol: float | Literal["auto"] = "auto",
         fill: Fill = "draw",
         random_state: RandomState = None,
     ) -> None:
@@ -128,7 +129,8 @@ class MCAImputer(BaseItemImputer):
         check_scalar(self.bootstrap, "bootstrap", (bool, np.bool_))
         check_choice("init", self.init, ("proportions", "random"))
         check_scalar(self.max_iter, "max_iter", Integral, min_val=1)
-        check_scalar(self.tol, "tol", Real, min_val=0)
+        if self.tol != "auto":
+            check_scalar(self.tol, "tol", Real, min_val=0)
 
     def _fit_shared(self, data: ScoreMatrix) -> Indicators:
         self._bins = [
@@ -164,7 +166,8 @@ class MCAImputer(BaseItemImputer):
         # Exponential weights are a bootstrap in which no category can vanish.
         resample = self.bootstrap and self.fill == "draw"
         weights = rng.exponential(size=len(data)) if resample else np.ones(len(data))
-        settings = Settings(self.n_components_, self.regularize, self.max_iter, self.tol)
+        tol = (1e-5 if resample else 1e-7) if self.tol == "auto" else self.tol
+        settings = Settings(self.n_components_, self.regularize, self.max_iter, tol)
         self._axes, self.n_iter_, self.converged_ = fit_axes(
             shared, settings, weights, rng if self.init == "random" else None
         )
@@ -218,7 +221,7 @@ class MCAImputer(BaseItemImputer):
 
 def _one_hot(bins: Bins, scores: FloatArray) -> BoolArray:
     codes = np.where(np.isnan(scores), -1, bins.codes(np.nan_to_num(scores)))
-    return codes[:, None] == np.arange(len(bins))
+    return (codes == np.arange(len(bins))[:, None]).T
 
 
 def _used_bins(bins: Bins, scores: FloatArray) -> BoolArray:

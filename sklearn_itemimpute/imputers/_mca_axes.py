@@ -50,7 +50,9 @@ class Axes:
 
     def reconstruct(self, coordinates: FloatArray) -> FloatArray:
         """Return the memberships that the coordinates imply."""
-        return self.proportions + coordinates @ (self.vectors.T * np.sqrt(self.proportions))
+        memberships = coordinates @ (self.vectors.T * np.sqrt(self.proportions))
+        memberships += self.proportions
+        return memberships
 
     def memberships(self, indicators: Indicators) -> FloatArray:
         """Complete rows against these axes.
@@ -95,7 +97,8 @@ def fit_axes(
     """
     n_people, n_categories = indicators.chosen.shape
     root_weight = np.sqrt(weights / weights.sum())[:, None]
-    parts = list(row_blocks(n_people, n_categories))
+    # Blocks that stay in the cache, but tall enough for an efficient cross-product.
+    parts = list(row_blocks(n_people, min(4 * n_categories, 1024)))
     counts = sum(weights[part] @ indicators.chosen[part] for part in parts)
     proportions = indicators.normalise(np.asarray(counts) + 1e-12)
 
@@ -116,10 +119,10 @@ def fit_axes(
         previous, burt = burt, complete_burt.copy()
         for rows, cells, memberships in blocks:
             fuzzy = indicators.chosen.take(rows, axis=0).astype(float)
-            fuzzy.put(cells, memberships)
+            fuzzy.ravel()[cells] = memberships
             if axes is not None:
-                axes.reconstruct(axes.project(fuzzy)).take(cells, out=memberships)
-                fuzzy.put(cells, memberships)
+                axes.reconstruct(axes.project(fuzzy)).take(cells, out=memberships, mode="clip")
+                fuzzy.ravel()[cells] = memberships
             fuzzy *= root_weight[rows]
             burt += fuzzy.T @ fuzzy
         axes = _analyse(burt, indicators, settings)

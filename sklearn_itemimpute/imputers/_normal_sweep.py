@@ -20,6 +20,7 @@ from sklearn_itemimpute._utils.typing import BoolArray, FloatArray, IntArray
 class _Chunk:
     rows: slice
     cells: IntArray
+    columns: IntArray
     width: int
 
 
@@ -36,13 +37,12 @@ class HoleSweeper:
         self, rows: FloatArray, mean: FloatArray, precision: FloatArray, rng: np.random.Generator
     ) -> None:
         """Redraw every hole once, in place."""
-        entries, offset = np.append(precision, 0.0), mean @ precision
+        entries, offset = np.concatenate([precision.ravel(), [0.0]]), mean @ precision
         for chunk in self._chunks:
             values = rows[chunk.rows]
             band = entries.take(self._band_index(chunk) if self._index is None else self._index)
-            pull = values @ precision
-            pull -= offset
-            push = np.sqrt(band[:, 0]) * rng.standard_normal(len(band)) - pull.take(chunk.cells)
+            pull = (values @ precision).take(chunk.cells) - offset.take(chunk.columns)
+            push = np.sqrt(band[:, 0]) * rng.standard_normal(len(band)) - pull
             values.ravel()[chunk.cells] += dtbsv(chunk.width - 1, band.T, push, lower=1)
 
     def _band_index(self, chunk: _Chunk) -> IntArray:
@@ -60,6 +60,6 @@ def _chunks(holes: BoolArray) -> Iterator[_Chunk]:
     for block in row_blocks(len(holes), 4 * holes.shape[1]):
         for part in row_blocks(block.stop - block.start, int(counts[block].max()) ** 2):
             rows = slice(block.start + part.start, block.start + part.stop)
-            yield _Chunk(
-                rows, np.flatnonzero(holes[rows]).astype(np.int32), int(counts[rows].max())
-            )
+            cells = np.flatnonzero(holes[rows]).astype(np.int32)
+            columns = (cells % holes.shape[1]).astype(np.int16)
+            yield _Chunk(rows, cells, columns, int(counts[rows].max()))
