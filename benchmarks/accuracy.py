@@ -1,4 +1,4 @@
-"""Accuracy and time of ChainedItemImputer against mice and the other imputers, on real data."""
+"""Accuracy of ChainedItemImputer against mice and the other imputers, on real data."""
 
 import numpy as np
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
@@ -6,7 +6,7 @@ from sklearn.impute import IterativeImputer
 from sklearn.model_selection import KFold
 
 import sklearn_itemimpute as ii
-from benchmarks.common import impute, options, report, timed
+from benchmarks.common import impute, options, report
 from benchmarks.data import load_items, standard_mask
 from benchmarks.r_peers import run_r
 from sklearn_itemimpute.evaluation import compare_imputers
@@ -33,39 +33,28 @@ def cell_scores(tables, truth, hidden):
 
 
 def evaluate(name, truth, X):
-    """Return this questionnaire's row of the accuracy table, and of the speed table."""
+    """Return this questionnaire's row of the table of draws, and of that of modes."""
     hidden = np.isnan(X)
     # The score is unbiased for any m, and mice takes minutes per imputation on a wide table.
     m = 2 if X.shape[1] > 100 else 5
     call = f"mice(X, m = {m}, method = 'pmm', printFlag = FALSE)"
-    peer_seconds, long = run_r("mice", call, X, output="complete(result, 'long')[names(X)]")
-    seconds, tables = timed(lambda: list(impute(ii.ChainedItemImputer(), X, 20, 0)))
-    alone, _ = timed(lambda: ii.ChainedItemImputer().fit_transform(X))
-    ours = cell_scores(tables, truth, hidden)
+    _, long = run_r("mice", call, X, output="complete(result, 'long')[names(X)]")
+    ours = cell_scores(impute(ii.ChainedItemImputer(), X, 20, 0), truth, hidden)
     modes = ii.ChainedItemImputer(fill="mode").fit_transform(X)
 
     row = {"Data": name, "Chained": f"{ours.mean():.4f}", "mice": "skipped", "Change": "skipped"}
-    speed = {
-        "Data": name,
-        "Ours, of 20 (s)": f"{seconds / 20:.3f}",
-        "Ours, alone (s)": f"{alone:.3f}",
-    }
-    speed |= {"mice (s)": "skipped", "Times faster, of 20": "skipped", "Alone": "skipped"}
     if long is not None:
         theirs = cell_scores(long.to_numpy().reshape(m, *X.shape), truth, hidden)
         change = 100 * (ours - theirs) / theirs.mean()
         row["mice"] = f"{theirs.mean():.4f}"
         row["Change"] = f"{change.mean():+.1f} ± {change.std() / len(change) ** 0.5:.1f}%"
-        speed["mice (s)"] = f"{peer_seconds / m:.2f}"
-        speed["Times faster, of 20"] = f"{peer_seconds / m / (seconds / 20):.0f}"
-        speed["Alone"] = f"{peer_seconds / m / alone:.0f}"
     for label, imputer in OTHERS.items():
         row[label] = f"{cell_scores(impute(imputer, X, m, 0), truth, hidden).mean():.3f}"
     hit = {"Data": name, "Hit rate of the mode": f"{np.mean(modes[hidden] == truth[hidden]):.3f}"}
     hit["Target"] = HIT_TARGETS.get(name, "")
     if name in ("bfi", "spi"):
         hit["Score on unseen rows / seen rows"] = f"{unseen_score(truth, X) / ours.mean():.3f}"
-    return row, speed, hit
+    return row, hit
 
 
 def unseen_score(truth, X):
@@ -88,10 +77,9 @@ def main():
     further = sorted({path.stem for path in args.data.glob("*.csv")} - {*HIT_TARGETS, "vnf"})
     names = ["ds14"] if args.quick else [*HIT_TARGETS, *further]
     results = [evaluate(name, *standard_mask(load_items(args.data, name))) for name in names]
-    scores, speeds, hits = zip(*results, strict=True)
+    scores, hits = zip(*results, strict=True)
     report(args, "accuracy_draws", scores)
     report(args, "accuracy_modes", hits, nominal_note(load_items(args.data, "vnf")))
-    report(args, "speed_mice", speeds)
 
 
 if __name__ == "__main__":

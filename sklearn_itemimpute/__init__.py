@@ -1,5 +1,6 @@
 """Multiple imputation of questionnaire items for scikit-learn, with pooled psychometrics."""
 
+from sklearn_itemimpute import datasets, evaluation, inference, io, multiple, plot, psychometrics
 from sklearn_itemimpute._utils.messages import ItemImputeWarning
 from sklearn_itemimpute.imputers import (
     BayesianTwoWayImputer,
@@ -40,4 +41,11 @@ __all__ = [
     "ResponseFunctionImputer",
     "ScaleScorer",
     "TwoWayImputer",
+    "datasets",
+    "evaluation",
+    "inference",
+    "io",
+    "multiple",
+    "plot",
+    "psychometrics",
 ]

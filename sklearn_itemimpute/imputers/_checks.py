@@ -22,7 +22,10 @@ def require_order(data: ScoreMatrix, method: str) -> None:
 
 def warn_of_mixed_ranges(data: ScoreMatrix, scales: Iterable[IntArray]) -> None:
     """Name the items whose range is under half that of the widest item of their scale."""
-    spans = np.array([item.high - item.low for item in data.items])
+    # A stray code widens its item too, but has had its own warning.
+    spans = np.array(
+        [(item.high - item.low) * (item.name not in data.suspects) for item in data.items]
+    )
     narrow, widest = set(), set()
     for members in scales:
         found = members[(spans[members] > 0) & (2 * spans[members] < spans[members].max())]

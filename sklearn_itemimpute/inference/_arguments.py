@@ -9,7 +9,7 @@ from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.table._reading import is_frame
 
 _NOT_TABLES = (
-    "{name} must hold one number or vector per imputation, not the completed tables. Analyse "
+    "{name} must hold one set of estimates per imputation, not the completed tables. Analyse "
     "each table first, with imputations.map(...), or use pool_means or pool_alpha."
 )
 
@@ -40,7 +40,9 @@ def per_imputation(values: Any, name: str, *, matrices: bool = False) -> FloatAr
             f"{name} must be numbers, with the same shape for every imputation. "
             "For fitted statsmodels results, use pool_models."
         ) from error
-    if array.ndim > 2 and not matrices:
+    # Completed tables agree wherever there was an answer; matrices of estimates hardly anywhere.
+    is_oblong = array.ndim == 3 and array.shape[1] != array.shape[2]
+    if is_oblong and not matrices and np.mean(np.ptp(array, axis=0) == 0) > 0.3:
         raise TypeError(_NOT_TABLES.format(name=name))
     require_several(len(array) if array.ndim else 1)
     if not np.isfinite(array).all():

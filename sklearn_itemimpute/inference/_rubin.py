@@ -98,7 +98,7 @@ def pool(
 
     Parameters
     ----------
-    estimates : array of shape (m,) or (m, n_estimates)
+    estimates : array of shape (m, ...)
         One result per imputation. pandas Series give their names to the output.
     variances : array of the same shape
         The squared standard errors.
@@ -133,7 +133,9 @@ def pool(
     labels, variance_labels = _labels(estimates), _labels(variances)
     if labels and variance_labels and labels != variance_labels:
         raise ValueError("estimates and variances name different terms. Put them in one order.")
-    names = labels or range(values[0].size)
+    names = labels or (
+        range(values[0].size) if values.ndim < 3 else list(np.ndindex(values[0].shape))
+    )
     return rubin(values, squared_errors, names, df_complete, confidence)
 
 

@@ -53,14 +53,17 @@ class TableEncoder:
         ]
         for coding, column in zip(items + covariates, answers + covariate_answers, strict=True):
             coding.score(column, for_analysis=for_analysis)
+        suspects = []
         if not for_analysis:
             columns = [*scores.T, *covariate_scores.T]
-            warn_of_stray_codes(columns, items + covariates, fitted=False)
+            suspects += warn_of_stray_codes(columns, items + covariates, fitted=False)
+            suspects += warn_of_identifiers(scores, items)
             warn_of_odd_fractions(scores, items)
-            warn_of_identifiers(scores, items)
         items = _set_keying(items, scores, layout.scales, auto=codebook.reverse == "auto")
         encoder = cls(items, covariates, layout.scales, for_analysis)
-        return encoder, encoder._assemble(scores, answers, covariate_scores)
+        return encoder, replace(
+            encoder._assemble(scores, answers, covariate_scores), suspects=tuple(suspects)
+        )
 
     def encode(self, table: Table) -> ScoreMatrix:
         """Return the scores of a table with the same columns as the one learnt from."""

@@ -1,7 +1,7 @@
 """The numeric view of a table that every method works on."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -29,6 +29,8 @@ class ScoreMatrix:
         One per column of ``scores`` and ``covariate_scores``.
     scales : dict
         The columns of ``scores`` in each scale.
+    suspects : tuple
+        The columns that have been warned of as an ID or as holding a stray code.
     """
 
     scores: FloatArray
@@ -37,6 +39,7 @@ class ScoreMatrix:
     items: tuple[Variable, ...]
     covariates: tuple[Variable, ...]
     scales: dict[Any, IntArray]
+    suspects: tuple[Hashable, ...] = ()
 
     def __len__(self) -> int:
         return len(self.scores)

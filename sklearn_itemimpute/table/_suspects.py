@@ -1,6 +1,6 @@
 """Warn of numbers among the items that are probably not answers."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from sklearn_itemimpute._utils.blocks import spread_rows
 from sklearn_itemimpute._utils.messages import listing, warn
 from sklearn_itemimpute._utils.typing import FloatArray
 from sklearn_itemimpute.table._coding import Coding, plain_number
+from sklearn_itemimpute.table._variable import Variable
 
 _USUAL_CODES = frozenset(
     [8, 9, 66, 77, 88, 97, 98, 99, 777, 888, 997, 998, 999, 7777, 8888, 9997, 9998, 9999, 99999]
@@ -16,65 +17,72 @@ _USUAL_CODES = frozenset(
 
 def warn_of_stray_codes(
     columns: Sequence[FloatArray], codings: Sequence[Coding], *, fitted: bool
-) -> None:
-    """Name the values that lie far from an item's other answers, such as 99 among 1 to 5.
+) -> list[Hashable]:
+    """Name the values that lie far from a column's other answers, such as 99 among 1 to 5.
 
     With ``fitted``, the codings come from earlier data, and only new extremes are examined.
+    Return the names of the columns.
     """
-    found = []
+    is_bipolar = any(-5 <= coding.variable.low < -1 for coding in codings)
+    found = {}
     for values, coding in zip(columns, codings, strict=True):
         if coding.declared or coding.labels is not None or coding.rules.continuous:
             continue
-        if strays := _strays(values, coding, fitted):
-            found.append(f"{coding.rules.name!r} holds {listing(strays, 4)}")
+        low, high = coding.variable.low, coding.variable.high
+        if fitted:
+            new = np.unique(values[(values < low) | (values > high)])
+            strays = [value for value in new if _is_stray(value, low, high, 2)]
+        else:
+            distinct = _distinct_if_suspect(values, coding.variable)
+            strays = _far_codes(distinct) or _near_codes(distinct, len(values), is_bipolar)
+        if strays:
+            found[coding.rules.name] = listing(map(plain_number, strays), 4)
     if found:
-        more = f"; and {len(found) - 12} more items" if len(found) > 12 else ""
+        named = "; ".join(f"{name!r} holds {codes}" for name, codes in list(found.items())[:12])
+        more = f"; and {len(found) - 12} more columns" if len(found) > 12 else ""
         warn(
-            f"Some values lie far from the column's other answers: {'; '.join(found[:12])}{more}. "
+            f"Some values lie far from the column's other answers: {named}{more}. "
             "If they mean 'no answer', list them in Codebook(missing=...); if they are answers, "
             "say so with categories= or continuous=."
         )
+    return list(found)
 
 
-def _strays(values: FloatArray, coding: Coding, fitted: bool) -> list[float]:
-    variable = coding.variable
-    low, high = variable.low, variable.high
-    if fitted:
-        new = np.unique(values[(values < low) | (values > high)])
-        return [plain_number(value) for value in new if _is_stray(value, low, high, 2)]
-    if variable.kind == "ordinal":
-        if low >= 0 and high < 8:
-            return []
-        answers = values[~np.isnan(values)]
-        distinct = variable.levels[np.flatnonzero(np.bincount(variable.nearest_level(answers)))]
-        # Two common codes lie too near the answers to stand out by their distance.
-        if low == -1 and 3 <= high < 8 and distinct[1] == 0:
-            return [-1]
-        if distinct[-2:].tolist() == [7, 9] and low >= 0 and len(answers) >= 50:
-            return [9]
-    elif variable.kind == "whole" or any(map(looks_like_code, (low, high))):
-        distinct = np.unique(values[~np.isnan(values)])
-    else:
-        return []
-    # The answers are the run of values around the median; codes may cluster, as 97, 98, 99 do.
+def _distinct_if_suspect(values: FloatArray, variable: Variable) -> FloatArray:
+    """Return a column's values in order, or none if its range clears it. This spares a sort."""
+    if variable.kind == "ordinal" and (variable.low < 0 or variable.high >= 8):
+        counts = np.bincount(variable.nearest_level(values[~np.isnan(values)]))
+        return variable.levels[np.flatnonzero(counts)]
+    if variable.kind == "whole" or any(map(looks_like_code, (variable.low, variable.high))):
+        return np.unique(values[~np.isnan(values)])
+    return np.empty(0)
+
+
+def _far_codes(distinct: FloatArray) -> list[float]:
+    """Return the values far outside the run of answers. Codes may cluster, as 97, 98, 99 do."""
     plain = [value for value in distinct if not looks_like_code(value)]
-    if len(plain) == 0:
+    if not plain:
         return []
-    core_low, core_high = plain[0], plain[-1]
-    if len(plain) > 3 and _is_stray(core_high, core_low, plain[-2], len(plain) - 1):
-        core_high = plain[-2]
-    for value in distinct[distinct > core_high]:
-        core_high = value if value - core_high <= 2 else core_high
-    for value in distinct[distinct < core_low][::-1]:
-        core_low = value if core_low - value <= 1 else core_low
-    if np.array_equal(distinct, -distinct[::-1]) and len(distinct) > 1 and core_high < 8:
-        core_low = -core_high  # A bipolar scale may skip its zero.
-    outside = distinct[(distinct < core_low) | (distinct > core_high)]
-    return [
-        plain_number(value)
-        for value in outside
-        if _is_stray(value, core_low, core_high, len(plain))
-    ]
+    low, high = plain[0], plain[-1]
+    if len(plain) > 3 and _is_stray(high, low, plain[-2], len(plain) - 1):
+        high = plain[-2]
+    for value in distinct[distinct > high]:
+        high = value if value - high <= 2 else high
+    for value in distinct[distinct < low][::-1]:
+        low = value if low - value <= 1 else low
+    if np.array_equal(distinct, -distinct[::-1]) and len(distinct) > 1 and high < 8:
+        low = -high  # A bipolar scale may skip its zero.
+    outside = distinct[(distinct < low) | (distinct > high)]
+    return [value for value in outside if _is_stray(value, low, high, len(plain))]
+
+
+def _near_codes(distinct: FloatArray, n_people: int, is_bipolar: bool) -> list[float]:
+    """Return -1 below a scale from 0, or 9 above one to 7: too near to stand out by distance."""
+    if distinct[:2].tolist() == [-1, 0] and 3 <= distinct[-1] < 8 and not is_bipolar:
+        return [-1]
+    if distinct[-2:].tolist() == [7, 9] and distinct[0] in (0, 1) and n_people >= 50:
+        return [9]
+    return []
 
 
 def looks_like_code(value: float) -> bool:
@@ -107,8 +115,8 @@ def warn_of_odd_fractions(scores: FloatArray, codings: Sequence[Coding]) -> None
         )
 
 
-def warn_of_identifiers(scores: FloatArray, codings: Sequence[Coding]) -> None:
-    """Name the whole-number items in which nobody gave the same answer as anyone else."""
+def warn_of_identifiers(scores: FloatArray, codings: Sequence[Coding]) -> list[Hashable]:
+    """Name, and return, the whole-number items in which no two people gave the same answer."""
     names = []
     for values, coding in zip(scores[spread_rows(len(scores), 2000)].T, codings, strict=True):
         variable = coding.variable
@@ -122,3 +130,4 @@ def warn_of_identifiers(scores: FloatArray, codings: Sequence[Coding]) -> None:
             "Choose the items with Codebook(items=...), or list it in continuous= if it is a "
             "measurement."
         )
+    return names

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -46,12 +45,12 @@ class Variable:
         """Whether ``levels`` lists every possible score."""
         return self.kind in ("ordinal", "nominal")
 
-    @cached_property
+    @property
     def has_unit_steps(self) -> bool:
         """Whether the levels are one apart."""
         return bool(np.all(np.diff(self.levels) == 1))
 
-    @cached_property
+    @property
     def cuts(self) -> FloatArray:
         """The points halfway between neighbouring levels."""
         return (self.levels[:-1] + self.levels[1:]) / 2

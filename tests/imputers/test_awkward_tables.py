@@ -107,7 +107,6 @@ def test_unlisted_reversed_items_are_named(imputer_class):
         imputer_class().fit(X)
 
 
-@pytest.mark.filterwarnings("ignore:A scale mixes ranges")
 @pytest.mark.parametrize("code", [99, -9, 999])
 def test_a_stray_code_is_named(imputer_class, code):
     X = frame(likert())
@@ -244,7 +243,6 @@ def test_dates_ids_and_free_text_are_refused(imputer_class, column):
         imputer_class().fit(frame(likert()).assign(odd=column))
 
 
-@pytest.mark.filterwarnings("ignore:A scale mixes ranges")
 @pytest.mark.parametrize("step", [1, 10**9])
 def test_a_numeric_id_draws_a_warning(imputer_class, step):
     X = frame(likert()).assign(id=step * np.arange(100, 180))

@@ -74,8 +74,8 @@ def test_draws_use_nothing_from_the_other_rows(imputer_class):
 
 def test_transform_changes_no_state_and_repeats_even_without_a_seed(imputer_class):
     imputer = imputer_class().fit(likert())
-    first = imputer.transform(likert(seed=1))
     state = pickle.dumps(imputer)
+    first = imputer.transform(likert(seed=1))
     imputer.transform(likert(seed=2))
     assert_array_equal(imputer.transform(likert(seed=1)), first)
     assert pickle.dumps(imputer) == state

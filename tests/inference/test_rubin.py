@@ -81,3 +81,10 @@ def test_misuse_says_what_to_pass():
         pool([1, np.nan], [1, 1])
     with pytest.raises(ValueError, match="different terms"):
         pool([pd.Series({"a": 1, "b": 2}), pd.Series({"b": 1, "a": 2})], np.ones((2, 2)))
+
+
+def test_a_matrix_of_estimates_keeps_its_shape():
+    estimates = np.random.default_rng(0).normal(size=(4, 2, 3))
+    pooled = pool(estimates, np.ones((4, 2, 3)))
+    assert_allclose(pooled.estimate, estimates.mean(axis=0))
+    assert pooled.to_frame()["estimate"].iloc[4] == pooled.estimate[1, 1]

@@ -128,3 +128,7 @@ def test_an_unrelated_item_does_not_decide_which_way_a_scale_runs(seed):
     X = rng.normal(size=(200, 1)) * [2, 2, -2, -2, 0] + rng.normal(size=(200, 5))
     encoder, _ = TableEncoder.learn(X, Codebook(reverse="auto"))
     assert [coding.turned for coding in encoder.items[:4]] == [False, False, True, True]
+
+
+def test_minus_one_is_an_answer_on_a_bipolar_scale():
+    assert not encode(np.column_stack([[-1, 0, 1, 2, 3], [-3, -2, 0, 1, 3]])).missing.any()
