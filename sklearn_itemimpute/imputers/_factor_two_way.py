@@ -54,7 +54,7 @@ default="completed"
 
     Attributes
     ----------
-    loadings_ : ndarray of shape (n_items, n_factors_)
+    loadings_ : ndarray of shape (n_items, n_factors)
     n_factors_ : int
 
     References

@@ -70,8 +70,8 @@ def _far_codes(distinct: FloatArray) -> list[float]:
         high = value if value - high <= 2 else high
     for value in distinct[distinct < low][::-1]:
         low = value if low - value <= 1 else low
-    if np.array_equal(distinct, -distinct[::-1]) and len(distinct) > 1 and high < 8:
-        low = -high  # A bipolar scale may skip its zero.
+    if -high in distinct and 1 < high < 7:
+        low = min(low, -high)  # A bipolar scale, which may skip its zero or have gaps.
     outside = distinct[(distinct < low) | (distinct > high)]
     return [value for value in outside if _is_stray(value, low, high, len(plain))]
 

@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from sklearn_itemimpute._utils.blocks import spread_rows
 from sklearn_itemimpute._utils.typing import FloatArray
 from sklearn_itemimpute.imputers._chained.chain import Chain
 from sklearn_itemimpute.imputers._chained.design import Design
@@ -22,6 +23,7 @@ Moments: TypeAlias = list[tuple[FloatArray, FloatArray]]
 # few of them that reweighting the people changes its features.
 _SWEEPS_PER_REFIT = 5
 _FEW_ANSWERS = 30
+_WARM_UP_BLOCKS = 3
 
 
 @dataclass(frozen=True)
@@ -64,11 +66,8 @@ class Sampler:
         for sweep in range(n_sweeps):
             if sweep in (0, n_sweeps // 2):
                 self._choose_shrinkage()
-            self.sweep(
-                self.calibrate(
-                    self.regress(self.moments()), self.fragile if sweep % 2 else self.all_terms
-                )
-            )
+            numbers = self.fragile if sweep % 2 else self.all_terms
+            self.sweep(self.calibrate(self.regress(self.moments()), numbers, rough=True))
         self._choose_shrinkage()
         return Checkpoint(
             [chain.filled for chain in self.chains], self.shrinkages, self.conditionals
@@ -108,13 +107,19 @@ class Sampler:
         )
         return Model(level, extremity, self.conditionals)
 
-    def calibrate(self, model: Model, numbers: Iterable[int], *, bootstrap: bool = False) -> Model:
+    def calibrate(
+        self, model: Model, numbers: Iterable[int], *, bootstrap: bool = False, rough: bool = False
+    ) -> Model:
         """Refit some terms' logits or donors to the answers, given the model's regressions.
 
         All logits share one set of bootstrap weights, so two items' slopes on each other move
         together. It is not the regressions' set, which would reward their overfitting.
+        A ``rough`` fit of the logits, which is enough for warming up, uses only a few blocks.
         """
-        weighted = [(chain, self._weights(chain, bootstrap)) for chain in self.chains]
+        chains = (
+            self.chains[spread_rows(len(self.chains), _WARM_UP_BLOCKS)] if rough else self.chains
+        )
+        weighted = [(chain, self._weights(chain, bootstrap)) for chain in chains]
         self.conditionals = list(model.conditionals)
         for number in numbers:
             if isinstance(logit := self.conditionals[number], Logit):
