@@ -2,18 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 METHOD ?= chained
+REPLICATIONS = simple factors bayesian manova mca
 
-.PHONY: demo test test-oldest lint
+.PHONY: demo test test-oldest lint docs figures wheel replicate-quick
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/bfi.py --method $(METHOD)
 
 test: $(VENV)/installed
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --maxprocesses 8
 
-# The same tests on the oldest scikit-learn that the package supports.
+# The lowest releases that pyproject.toml allows, and a pyarrow that works with them.
+OLDEST = scikit-learn==1.6.* numpy==1.26.* scipy==1.11.* joblib==1.4.* pandas==2.2.* pyarrow==17.*
+
 test-oldest:
-	$(MAKE) test VENV=.venv-oldest PIN='scikit-learn==1.6.*'
+	$(MAKE) test VENV=.venv-oldest PIN='$(OLDEST)'
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
@@ -21,7 +24,19 @@ lint: $(VENV)/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/installed
+	$(BIN)/sphinx-build -q -W --keep-going docs docs/_build
+
+figures: $(VENV)/installed
+	$(BIN)/python examples/figures.py
+
+wheel: $(VENV)/installed
+	PYTHON=$(abspath $(BIN))/python .ci/check-wheel
+
+replicate-quick: $(VENV)/installed
+	for paper in $(REPLICATIONS); do $(BIN)/python -m benchmarks.replicate_$$paper --quick || exit; done
+
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --upgrade -e '.[dev]' '$(or $(PIN),scikit-learn)'
+	$(BIN)/pip install --quiet --upgrade -e '.[dev]' $(foreach pin,$(or $(PIN),scikit-learn),'$(pin)')
 	touch $@

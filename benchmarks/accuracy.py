@@ -36,7 +36,7 @@ def evaluate(name, truth, X):
     """Return this questionnaire's row of the table of draws, and of that of modes."""
     hidden = np.isnan(X)
     # The score is unbiased for any m, and mice takes minutes per imputation on a wide table.
-    m = 2 if X.shape[1] > 100 else 5
+    m = 2 if X.shape[1] > 100 else 5 if X.shape[1] > 40 else 20
     call = f"mice(X, m = {m}, method = 'pmm', printFlag = FALSE)"
     _, long = run_r("mice", call, X, output="complete(result, 'long')[names(X)]")
     ours = cell_scores(impute(ii.ChainedItemImputer(), X, 20, 0), truth, hidden)
@@ -49,7 +49,7 @@ def evaluate(name, truth, X):
         row["mice"] = f"{theirs.mean():.4f}"
         row["Change"] = f"{change.mean():+.1f} ± {change.std() / len(change) ** 0.5:.1f}%"
     for label, imputer in OTHERS.items():
-        row[label] = f"{cell_scores(impute(imputer, X, m, 0), truth, hidden).mean():.3f}"
+        row[label] = f"{cell_scores(impute(imputer, X, min(m, 5), 0), truth, hidden).mean():.3f}"
     hit = {"Data": name, "Hit rate of the mode": f"{np.mean(modes[hidden] == truth[hidden]):.3f}"}
     hit["Target"] = HIT_TARGETS.get(name, "")
     if name in ("bfi", "spi"):

@@ -86,7 +86,7 @@ def one(rng, data, truth):
 
 
 def main():
-    args = options(__doc__, replications=200)
+    args = options(__doc__, replications=150)
     tables = {"replicate_bayesian_1": [], "replicate_bayesian_2": []}
     for data in ("two-way", "MPLT", "rounded"):
         population, _ = simulate(data, 1000 if args.quick else 500_000, 0)

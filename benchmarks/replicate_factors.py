@@ -103,7 +103,7 @@ def coverage_design(rng, correlation):
 
 
 def main():
-    args = options(__doc__, replications=80)
+    args = options(__doc__, replications=60)
     # The paper states a correlation of .5, but the spread of its alphas is that of .3.
     stated, implied = (replicate(coverage_design, args, each) for each in (0.5, 0.3))
     rows = [

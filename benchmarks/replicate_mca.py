@@ -90,7 +90,7 @@ def survey_rows(vnf):
 
 
 def main():
-    args = options(__doc__, replications=30, data=True)
+    args = options(__doc__, replications=20, data=True)
     rows = []
     for number, condition in enumerate(CONDITIONS):
         for name, own in replicate(one, args, *condition, seed=number).groupby(

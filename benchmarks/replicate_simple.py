@@ -42,7 +42,7 @@ def one(rng):
 
 
 def main():
-    args = options(__doc__, replications=150)
+    args = options(__doc__, replications=100)
     records = replicate(one, args)
     overall, by_mechanism = [], []
     for (percent, name), own in records.groupby(["percent", "method"], sort=False):

@@ -1,0 +1,21 @@
+"""Draw the figures of the README and the manual, from a simulated questionnaire."""
+
+from pathlib import Path
+
+from sklearn.impute import KNNImputer, SimpleImputer
+
+import sklearn_itemimpute as ii
+from sklearn_itemimpute import plot
+from sklearn_itemimpute.datasets import ampute, make_questionnaire
+from sklearn_itemimpute.evaluation import compare_imputers
+
+FOLDER = Path(__file__).parents[1] / "docs" / "figures"
+
+answers, book = make_questionnaire(500, random_state=0)
+survey = ampute(answers, 0.1, columns=book.items, random_state=0)
+imputations = ii.MultipleImputer(ii.ChainedItemImputer(book), random_state=0).fit_impute(survey)
+plot.observed_vs_imputed(imputations).figure.savefig(FOLDER / "observed_vs_imputed.png", dpi=110)
+
+ours = [ii.ChainedItemImputer(), ii.MultivariateNormalImputer(), ii.TwoWayImputer()]
+comparison = compare_imputers(answers, [*ours, KNNImputer(), SimpleImputer()], codebook=book)
+plot.imputer_comparison(comparison).figure.savefig(FOLDER / "imputer_comparison.png", dpi=110)
