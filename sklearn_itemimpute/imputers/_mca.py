@@ -173,6 +173,7 @@ class MCAImputer(BaseItemImputer):
         )
 
     def _impute(self, block: ScoreMatrix, rng: np.random.Generator) -> list[FloatArray]:
+        block = block.incomplete()
         return [
             bins.choose(memberships[rows].clip(0), self.fill, rng)
             for bins, memberships, rows in zip(

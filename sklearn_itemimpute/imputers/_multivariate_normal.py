@@ -136,7 +136,7 @@ class MultivariateNormalImputer(BaseItemImputer):
         ]
 
     def _impute(self, block: ScoreMatrix, rng: np.random.Generator) -> list[FloatArray]:
-        block = block.take(np.flatnonzero(block.missing.any(axis=1)))
+        block = block.incomplete()
         rows = self._standardiser.transform(block)
         holes = np.isnan(rows)
         rows[holes] = 0.0

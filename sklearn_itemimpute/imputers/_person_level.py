@@ -83,9 +83,10 @@ class PersonLevelModel:
 
     def _level(self, answers: FloatArray, answered: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return each person's level, and whether it is known; if not, it is 0."""
-        divisor = answered @ self.divisor
+        divisor, total = answered @ self.divisor, answers @ self.weight
+        if self.offset.any():
+            total += answered @ self.offset
         known = divisor > 0
-        total = answers @ self.weight + answered @ self.offset
         return total / np.where(known, divisor, np.inf), known
 
     def expected(

@@ -75,6 +75,10 @@ class ScoreMatrix:
             covariate_scores=take_rows(self.covariate_scores, rows),
         )
 
+    def incomplete(self) -> "ScoreMatrix":
+        """Return the matrix of the people who have a cell to fill."""
+        return self.take(np.flatnonzero(self.missing.any(axis=1)))
+
     def select(self, items: IntArray) -> "ScoreMatrix":
         """Return the matrix of some items. Its ``scales`` are not to be used."""
         if np.array_equal(items, np.arange(len(self.items))):

@@ -1,7 +1,7 @@
 """What a method knows about one column of a score matrix."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -23,12 +23,18 @@ class Variable:
         The scores in increasing order. For the last two kinds, the lowest and the highest.
     has_mean : bool
         Whether a value between two levels can be written back.
+    has_unit_steps : bool
+        Whether the levels are one apart.
     """
 
     name: Hashable
     kind: Literal["ordinal", "nominal", "whole", "continuous"]
     levels: FloatArray
     has_mean: bool = True
+    has_unit_steps: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "has_unit_steps", bool(np.all(np.diff(self.levels) == 1)))
 
     @property
     def low(self) -> float:
@@ -44,11 +50,6 @@ class Variable:
     def is_categorical(self) -> bool:
         """Whether ``levels`` lists every possible score."""
         return self.kind in ("ordinal", "nominal")
-
-    @property
-    def has_unit_steps(self) -> bool:
-        """Whether the levels are one apart."""
-        return bool(np.all(np.diff(self.levels) == 1))
 
     @property
     def cuts(self) -> FloatArray:
