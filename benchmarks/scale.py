@@ -55,16 +55,20 @@ def main():
     if "jobs" in args.parts:
         X = simulated(20_000 // shrink, 50)
         stored = len(pickle.dumps(MultipleImputer(TwoWayImputer()).fit_impute(X))) / X.nbytes
-        rows = []
-        for n_jobs in (1, 2):
+        seconds = {}
+        for name, n_jobs in [
+            ("One", 1),
+            ("Two, starting the workers", 2),
+            ("Two, already running", 2),
+        ]:
             start = time.perf_counter()
             MultipleImputer(n_jobs=n_jobs, n_imputations=4 if args.quick else 40).fit_impute(X)
-            rows.append({"n_jobs": n_jobs, "Seconds": round(time.perf_counter() - start, 1)})
-        note = (
-            f"Two jobs are {rows[0]['Seconds'] / rows[1]['Seconds']:.2f} times as fast, the start "
-            f"of the workers included. Twenty imputations"
-            f" take {stored:.2f} times the table's bytes."
-        )
+            seconds[name] = time.perf_counter() - start
+        rows = [
+            {"Jobs": name, "Seconds": f"{own:.1f}", "Times faster": f"{seconds['One'] / own:.2f}"}
+            for name, own in seconds.items()
+        ]
+        note = f"Twenty imputations take {stored:.2f} times the table's bytes."
         report(args, "scale_jobs", rows, note)
 
 

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 from sklearn.impute import SimpleImputer
 
 from benchmarks.common import options, peak_memory, report, timed
@@ -17,25 +18,25 @@ from sklearn_itemimpute import (
 def main():
     args = options(__doc__)
     X = simulated(10_000 if args.quick else 1_000_000, 50)
-    rows, baseline = [], None
-    for imputer in (
-        SimpleImputer(),
-        TwoWayImputer(),
-        CorrectedItemMeanImputer(),
-        ResponseFunctionImputer(),
-        RandomImputer(),
-    ):
-        call = partial(imputer.fit_transform, X)
-        seconds = timed(call, repeats=3)[0]
-        baseline = baseline or seconds
-        rows.append(
-            {
-                "Imputer": type(imputer).__name__,
-                "Seconds": f"{seconds:.2f}",
-                "Time / SimpleImputer": f"{seconds / baseline:.2f}",
-                "Extra memory / input": f"{peak_memory(call) / X.nbytes:.2f}",
-            }
-        )
+    classes = (
+        SimpleImputer,
+        TwoWayImputer,
+        CorrectedItemMeanImputer,
+        ResponseFunctionImputer,
+        RandomImputer,
+    )
+    calls = [partial(cls().fit_transform, X) for cls in classes]
+    # Taking turns exposes every imputer to the same drift in the machine's speed.
+    seconds = np.min([[timed(call)[0] for call in calls] for _ in range(5)], axis=0)
+    rows = [
+        {
+            "Imputer": f"`{cls.__name__}`",
+            "Seconds": f"{own:.2f}",
+            "Time / SimpleImputer": f"{own / seconds[0]:.2f}",
+            "Extra memory / input": f"{peak_memory(call) / X.nbytes:.2f}",
+        }
+        for cls, call, own in zip(classes, calls, seconds, strict=True)
+    ]
     report(args, "speed_simple", rows)
 
 
