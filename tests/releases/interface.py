@@ -7,8 +7,21 @@ import dataclasses
 import importlib
 import inspect
 import json
+import re
+from pathlib import Path
+from pkgutil import resolve_name
 
 PACKAGE = "sklearn_itemimpute"
+API_PAGE = Path(__file__).parents[2] / "docs" / "api.md"
+# Of these classes, only what their pages list is public.
+PARTLY_PUBLIC = {
+    "Bins": "of codes choose",
+    "ScoreMatrix": "at_missing with_covariates scores missing covariate_scores items covariates "
+    "scales clusters missing_rows",
+    "Variable": "nearest_answer nearest_level clip name kind levels has_mean is_reversed is_routed "
+    "bounds low high",
+}
+HOOKS = {"_check_parameters", "_fit_shared", "_fit", "_before_impute", "_impute"}
 
 
 def parameters(function):
@@ -31,12 +44,17 @@ def describe(thing):
         for name in [*vars(cls), *inspect.get_annotations(cls)]
         if not name.startswith("_") and not name.endswith("_request")
     }
+    if thing.__name__ in PARTLY_PUBLIC:
+        own = set(PARTLY_PUBLIC[thing.__name__].split())
+    elif thing.__name__ == "BaseItemImputer":
+        own |= HOOKS
     methods = {name for name in own if inspect.isroutine(getattr(thing, name, None))}
     description = {
         "methods": {name: parameters(getattr(thing, name)) for name in sorted(methods)},
         "attributes": sorted(own - methods),
     }
-    if dataclasses.is_dataclass(thing) or hasattr(thing, "get_params"):
+    is_built_by_users = dataclasses.is_dataclass(thing) or hasattr(thing, "get_params")
+    if is_built_by_users and thing.__name__ not in PARTLY_PUBLIC:
         description["parameters"] = parameters(thing)
     return description
 
@@ -50,16 +68,19 @@ def flags(parser):
     }
 
 
+def public_names():
+    """Return the full names that the manual's API page lists, and the package's own."""
+    names = [f"{PACKAGE}.{name}" for name in importlib.import_module(PACKAGE).__all__]
+    for block in API_PAGE.read_text().split(".. currentmodule:: ")[1:]:
+        module = block.split()[0]
+        names += [f"{module}.{name}" for name in re.findall(r"(?m)^   (\w+)$", block)]
+    return sorted({*names, f"{PACKAGE}.cli.main"} - {f"{PACKAGE}.__version__"})
+
+
 def main():
     from sklearn_itemimpute.cli._arguments import build_parser
 
-    folders = "cli datasets evaluation imputers inference io multiple plot psychometrics table"
-    modules = map(importlib.import_module, [PACKAGE, *(f"{PACKAGE}.{x}" for x in folders.split())])
-    entries = {
-        f"{module.__name__}.{name}": describe(getattr(module, name))
-        for module in modules
-        for name in module.__all__
-    }
+    entries = {name: describe(resolve_name(name)) for name in public_names()}
     lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(each)}" for key, each in entries.items())
     print(f'{{"flags": {json.dumps(flags(build_parser()))},\n"names": {{\n{lines}\n}}}}')
 

@@ -1,5 +1,6 @@
 """What a release stored opens whole. The files are as it wrote them, and stay for good."""
 
+import csv
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +10,7 @@ from sklearn_itemimpute import Codebook, Imputations
 from sklearn_itemimpute.inference import pool_scores
 from sklearn_itemimpute.io import read_survey
 
-FIRST = Path(__file__).parent / "0.1.0"
+FIRST, SECOND = (Path(__file__).parent / release for release in ("0.1.0", "0.2.0"))
 BOOK = Codebook(
     items=["q1", "Q2 [a]", "pain", "pet", "hours"],
     scales={"mood": ["q1", "Q2 [a]"]},
@@ -41,6 +42,28 @@ SECOND_IMPUTATION = ORIGINAL | {
     "pet": ["cat", "dog", "dog", "cat", "étoile", "dog"],
     "hours": [1.5, 2.25, 5.560585224440452, 8.0, 0.5, 3.0],
 }
+MOOD = ["m1", "m2", "m3", "m4"]
+STUDY = Codebook(
+    items=[*MOOD, "hours", "smokes", "tried", "tries"],
+    scales={"mood": MOOD},
+    reverse=["m2"],
+    categories={item: [1, 2, 3, 4, 5] for item in MOOD},
+    nominal=["smokes"],
+    continuous=["hours"],
+    missing=[99],
+    not_applicable={"m3": [-1]},
+    covariates=["sex"],
+    by="arm",
+    person="id",
+    wave="month",
+    cluster="clinic",
+    weight="weight",
+    stratum="region",
+    applies_if={"tried": {"smokes": ["yes"]}, "tries": {"tried": [1]}},
+    bounds={"hours": [0, None], "tries": [1, 4]},
+    derived={"total": {"sum": "mood"}},
+    min_answered=1,
+)
 
 
 def cells(table):
@@ -61,3 +84,35 @@ def test_a_long_file_of_version_1_opens(suffix):
     assert cells(imputations[0])["Q2 [a]"] == [5, 3, 3, 2, 1, -1]
     # By hand: the six people's mean scores sum to 17.5 in one imputation and 14.5 in the other.
     assert pool_scores(imputations).estimate == pytest.approx([16 / 6])
+
+
+def test_codebooks_of_version_2_open():
+    assert Codebook.from_toml(SECOND / "codebook.toml") == STUDY
+    items = ["q1", "q2", "q3", "q4"]
+    assert Codebook.from_toml(SECOND / "guessed.toml") == Codebook(
+        items=items,
+        scales={"q": items},
+        categories={"has_dog": ["No", "Yes"]} | {item: [1, 2, 3, 4, 5] for item in items},
+        covariates=["has_dog", "walks_per_week", "dog_size"],
+    )
+
+
+def block_as_written(number):
+    """Read one block of the CSV file with the standard library alone."""
+
+    def value(text):
+        return None if not text else text if text[0].isalpha() else pytest.approx(float(text))
+
+    with open(SECOND / "long.csv", encoding="utf-8-sig") as file:
+        rows = [row for row in csv.DictReader(file) if row[".imp"] == str(number)]
+    return {name: [value(row[name]) for row in rows] for name in list(rows[0])[2:]}
+
+
+@pytest.mark.parametrize("suffix", ["csv", "tsv", "xlsx", "sav", "dta"])
+def test_a_long_file_of_version_2_opens_with_its_design(suffix):
+    long = read_survey(SECOND / f"long.{suffix}", SECOND / "codebook.toml")
+    imputations = Imputations.from_long(long, STUDY)
+    tables = [imputations.original, *imputations]
+    assert list(map(cells, tables)) == list(map(block_as_written, range(3)))
+    # What release 0.2.0 gave for the imputations before it wrote them.
+    assert pool_scores(imputations).estimate == pytest.approx([2.94187889])
