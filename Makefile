@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-METHOD ?= chained
+METHOD ?= joint
 REPLICATIONS = simple factors bayesian manova mca
 
 .PHONY: demo test test-oldest lint docs figures wheel replicate-quick

@@ -1,4 +1,4 @@
-"""Accuracy of ChainedItemImputer against mice and the other imputers, on real data."""
+"""Accuracy of JointItemImputer against mice and the other imputers, on real data."""
 
 import numpy as np
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
@@ -60,7 +60,7 @@ def against_others(name, truth, X, ours):
 
 
 def of_modes(name, truth, X, ours):
-    hits = (ii.ChainedItemImputer(fill="mode").fit_transform(X) == truth)[np.isnan(X)]
+    hits = (ii.JointItemImputer(fill="mode").fit_transform(X) == truth)[np.isnan(X)]
     return {
         "Data": name,
         "Hit rate of the mode": f"{hits.mean():.3f}",
@@ -78,7 +78,7 @@ def unseen_score(truth, X):
 
 def nominal_note(vnf):
     book = ii.Codebook(nominal=list(vnf))
-    imputers = [ii.ChainedItemImputer(book, fill="mode"), ii.MCAImputer(book, fill="mode")]
+    imputers = [ii.JointItemImputer(book, fill="mode"), ii.MCAImputer(book, fill="mode")]
     ours, mca = compare_imputers(vnf.dropna(), imputers).accuracy
     return f"On the nominal items of vnf, the hit rate is {ours:.3f}, against {mca:.3f} for MCA."
 
@@ -88,7 +88,7 @@ def main():
     cases = []
     for name in QUESTIONNAIRES[: 1 if args.quick else None]:
         truth, X = standard_mask(load_items(args.data, name))
-        ours = cell_scores(impute(ii.ChainedItemImputer(), X, 20, 0), truth, np.isnan(X))
+        ours = cell_scores(impute(ii.JointItemImputer(), X, 20, 0), truth, np.isnan(X))
         cases.append((name, truth, X, ours))
     if "mice" in args.parts:
         results = [against_mice(*case, "slowest" in args.parts) for case in cases]

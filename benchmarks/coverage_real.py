@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 
 from benchmarks.common import covers, impute, options, replicate, report
 from benchmarks.data import BFI_REVERSED, load_items
-from sklearn_itemimpute import ChainedItemImputer, Codebook, RandomImputer, inference
+from sklearn_itemimpute import Codebook, JointItemImputer, RandomImputer, inference
 from sklearn_itemimpute.evaluation import missingness
 
 N_PEOPLE, N_IMPUTATIONS = 300, 10
@@ -44,7 +44,7 @@ def hide(rng, sample):
 
 def coverage(rng, population, book, truth):
     sample = population[rng.integers(len(population), size=N_PEOPLE)]
-    imputed = impute(ChainedItemImputer(book), hide(rng, sample), N_IMPUTATIONS, rng)
+    imputed = impute(JointItemImputer(book), hide(rng, sample), N_IMPUTATIONS, rng)
     for holes, imputations in [("no holes", as_it_is(sample, book)), ("holes", imputed)]:
         for name, pool in STATISTICS.items():
             yield {
@@ -84,7 +84,7 @@ def size(rng, population, scales):
     book = Codebook(
         items=range(sample.shape[1]), scales=first, covariates=list(others), nominal=["four"]
     )
-    imputed = impute(ChainedItemImputer(book), holes, N_IMPUTATIONS, rng)
+    imputed = impute(JointItemImputer(book), holes, N_IMPUTATIONS, rng)
     for kind, imputations in [("no holes", as_it_is(complete, book)), ("holes", imputed)]:
         for name, p_value in null_tests(imputations).items():
             yield {"row": name, "holes": kind, "hit": p_value < 0.05}

@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 
 from benchmarks.common import options, report, timed
 from benchmarks.data import load
-from sklearn_itemimpute import ChainedItemImputer, MultipleImputationRegressor, MultipleImputer
+from sklearn_itemimpute import JointItemImputer, MultipleImputationRegressor, MultipleImputer
 from sklearn_itemimpute.datasets import ampute
 
 
@@ -24,7 +24,7 @@ def main():
     ridge = RidgeCV(np.logspace(1, 5, 17), alpha_per_target=True)
     multiple = MultipleImputer(n_imputations=10, random_state=0)
     models = {
-        '`ChainedItemImputer(fill="mean")`': make_pipeline(ChainedItemImputer(fill="mean"), ridge),
+        '`JointItemImputer(fill="mean")`': make_pipeline(JointItemImputer(fill="mean"), ridge),
         "`MultipleImputationRegressor`, m = 10": MultipleImputationRegressor(multiple, ridge),
         "`SimpleImputer`": make_pipeline(SimpleImputer(), ridge),
         "`KNNImputer`": make_pipeline(KNNImputer(), ridge),

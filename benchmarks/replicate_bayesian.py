@@ -13,7 +13,7 @@ from sklearn_itemimpute.psychometrics import cronbach_alpha, mean_squares, varim
 METHODS = {
     "TW-E": ii.TwoWayImputer,
     "TW-DA": ii.BayesianTwoWayImputer,
-    "Chained": ii.ChainedItemImputer,
+    "Chained": ii.JointItemImputer,
 }
 MECHANISMS = {"MCAR": {}, "MAR": {"mechanism": "mar", "driver": 3, "threshold": 2}}
 STUDY_1 = ["Item mean", "Item mean covered", "Alpha", "Alpha covered", "MS persons", "MS error"]

@@ -59,7 +59,7 @@ def imputers(book, original):
     others = {
         "TW-E": ii.TwoWayImputer,
         "MNI": ii.MultivariateNormalImputer,
-        "Chained": ii.ChainedItemImputer,
+        "Chained": ii.JointItemImputer,
     }
     return variants | {name: cls(book) for name, cls in others.items()}
 

@@ -7,7 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks.common import covers, impute, options, replicate, report, with_error
 from benchmarks.data import load_items
-from sklearn_itemimpute import ChainedItemImputer, MCAImputer
+from sklearn_itemimpute import JointItemImputer, MCAImputer
 from sklearn_itemimpute.datasets import ampute, make_categorical_blocks
 from sklearn_itemimpute.inference import pool_means
 
@@ -21,8 +21,8 @@ METHODS = {
     "4 dimensions, mode": MCAImputer(n_components=4, fill="mode", tol=TOL),
     "4 dimensions, drawn": MCAImputer(n_components=4, bootstrap=False, tol=TOL),
     "4 dimensions, bootstrap": MCAImputer(n_components=4, tol=TOL),
-    "Chained, mode": ChainedItemImputer(fill="mode"),
-    "Chained, drawn": ChainedItemImputer(),
+    "Chained, mode": JointItemImputer(fill="mode"),
+    "Chained, drawn": JointItemImputer(),
 }
 CONDITIONS = [
     (0.8, "MCAR 10%"),

@@ -16,7 +16,7 @@ METHODS = {
     "CIMS-E": (ii.CorrectedItemMeanImputer(), {5: (0, 0, 0.97), 15: (0, 0, 1.81)}),
     "RF": (ii.ResponseFunctionImputer(), {5: (-1, -1, 0.90), 15: (-3, -6, 1.52)}),
     "MNI": (ii.MultivariateNormalImputer(), {5: (-1, -2, 0.89), 15: (-3, -6, 1.56)}),
-    "Chained": (ii.ChainedItemImputer(), {5: ("", "", ""), 15: ("", "", "")}),
+    "Chained": (ii.JointItemImputer(), {5: ("", "", ""), 15: ("", "", "")}),
 }
 MECHANISMS = {
     "MCAR": {},

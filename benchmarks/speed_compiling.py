@@ -10,11 +10,11 @@ from benchmarks.common import options, report
 _FIRST_CALL = """
 import time
 from benchmarks.data import simulated
-from sklearn_itemimpute import ChainedItemImputer
+from sklearn_itemimpute import JointItemImputer
 
 X = simulated(100, 10)
 start = time.perf_counter()
-ChainedItemImputer().fit_transform(X)
+JointItemImputer().fit_transform(X)
 print(time.perf_counter() - start)
 """
 

@@ -6,7 +6,7 @@ from benchmarks.common import impute, options, report, timed
 from benchmarks.data import load_items, standard_mask
 from benchmarks.design_studies import simulated_designs
 from benchmarks.r_peers import run_r, speed_row
-from sklearn_itemimpute import ChainedItemImputer, Codebook
+from sklearn_itemimpute import Codebook, JointItemImputer
 
 REPEATS = 3
 # In each study the last column, v16, holds the groups or the clusters.
@@ -17,7 +17,7 @@ _JOMO = "jomo(Y = X[9:16], X = cbind(1, X[1:8]), clus = X['v16'], nimp = 2, outp
 
 
 def twenty(book, X):
-    return timed(lambda: list(impute(ChainedItemImputer(book), X, 20, 0)), REPEATS)[0]
+    return timed(lambda: list(impute(JointItemImputer(book), X, 20, 0)), REPEATS)[0]
 
 
 def against_r(name, peer, package, call, setup="", n_imputations=1):

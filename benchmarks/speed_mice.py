@@ -1,4 +1,4 @@
-"""Time of ChainedItemImputer against mice's predictive mean matching, on the standard mask."""
+"""Time of JointItemImputer against mice's predictive mean matching, on the standard mask."""
 
 import numpy as np
 from scipy.stats import gmean
@@ -6,7 +6,7 @@ from scipy.stats import gmean
 from benchmarks.common import impute, options, report, timed
 from benchmarks.data import QUESTIONNAIRES, load_items, standard_mask
 from benchmarks.r_peers import run_r
-from sklearn_itemimpute import ChainedItemImputer
+from sklearn_itemimpute import JointItemImputer
 
 
 def seconds(X):
@@ -17,8 +17,8 @@ def seconds(X):
     theirs, _ = run_r("mice", call, X, repeats=repeats)
     quick = "mice(X, m = 1, method = 'pmm', predictorMatrix = quickpred(X), printFlag = FALSE)"
     picked, _ = run_r("mice", quick, X, repeats=repeats)
-    alone, _ = timed(lambda: ChainedItemImputer().fit_transform(X), repeats)
-    twenty, _ = timed(lambda: list(impute(ChainedItemImputer(), X, 20, 0)), repeats)
+    alone, _ = timed(lambda: JointItemImputer().fit_transform(X), repeats)
+    twenty, _ = timed(lambda: list(impute(JointItemImputer(), X, 20, 0)), repeats)
     return alone, twenty, theirs or np.nan, picked or np.nan
 
 
@@ -27,7 +27,7 @@ def main():
     names = QUESTIONNAIRES[: 1 if args.quick else None]
     tables = {name: standard_mask(load_items(args.data, name))[1] for name in names}
     tables["bfi, first rows"] = standard_mask(load_items(args.data, "bfi"))[1][:200]
-    ChainedItemImputer().fit_transform(tables["bfi, first rows"])  # Loads the kernels.
+    JointItemImputer().fit_transform(tables["bfi, first rows"])  # Loads the kernels.
     alone, twenty, theirs, picked = np.array([seconds(X) for X in tables.values()]).T
     rows = {
         "Data": list(tables),

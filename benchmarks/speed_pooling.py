@@ -4,14 +4,14 @@ from functools import partial
 
 from benchmarks.common import impute, options, peak_memory, report, timed
 from benchmarks.data import load_items, simulated, standard_mask
-from sklearn_itemimpute import ChainedItemImputer, Codebook, inference
+from sklearn_itemimpute import Codebook, JointItemImputer, inference
 
 NAMES = ["means", "scores", "alpha", "omega", "scalability", "correlations"]
 
 
 def row(name, X):
     scales = {start: range(start, start + 5) for start in range(0, X.shape[1], 5)}
-    imputer = ChainedItemImputer(Codebook(scales=scales))
+    imputer = JointItemImputer(Codebook(scales=scales))
     seconds, imputations = timed(lambda: impute(imputer, X, 20, 0), 2)
     cells = {"Data": name, "Imputing (s)": f"{seconds:.2f}"}
     for statistic in NAMES:

@@ -6,10 +6,10 @@ from benchmarks.common import covers, impute, options, replicate, report
 from benchmarks.design_studies import real_designs, simulated_designs
 from benchmarks.mice import mice_tables
 from benchmarks.studies import real_studies, simulated_studies
-from sklearn_itemimpute import ChainedItemImputer, Codebook, MultivariateNormalImputer
+from sklearn_itemimpute import Codebook, JointItemImputer, MultivariateNormalImputer
 from sklearn_itemimpute.inference import pool
 
-IMPUTERS = {"Chained": ChainedItemImputer, "Normal": MultivariateNormalImputer}
+IMPUTERS = {"Chained": JointItemImputer, "Normal": MultivariateNormalImputer}
 # Methods, m, and the most replications. mice is slow, so in its table all methods have few.
 PARTS = {
     "main": (["Chained", "Normal"], 10, np.inf),
@@ -32,7 +32,7 @@ def one(rng, study, truth, methods, m):
     for name in filter(methods.__contains__, IMPUTERS):
         tables[name] = list(impute(IMPUTERS[name](book), X, m, rng))
     if "Design ignored" in methods:
-        tables["Design ignored"] = list(impute(ChainedItemImputer(ignoring(book, X)), X, m, rng))
+        tables["Design ignored"] = list(impute(JointItemImputer(ignoring(book, X)), X, m, rng))
     if "mice" in methods and (theirs := mice_tables(X, m, iterations=20)) is not None:
         tables["mice"] = theirs
     for name, statistic in study.statistics.items():

@@ -24,7 +24,7 @@ def current_page():
 
     def rank(cls):
         info = cls.info
-        return not info.proper, info.covariates, info.name != "chained", info.name
+        return not info.proper, info.covariates, info.name != "joint", info.name
 
     rows = [_HEADER, ["---"] * len(_HEADER)]
     for cls in sorted(known_methods(only_ours=True).values(), key=rank):

@@ -23,7 +23,7 @@ TRAITS = ["agreeableness", "conscientiousness", "extraversion", "neuroticism", "
 def main():
     """Impute and pool, tune an imputer inside a Pipeline, and write a report."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--method", choices=known_methods(), default="chained")
+    parser.add_argument("--method", choices=known_methods(), default="joint")
     method = parser.parse_args().method
     imputer_class = known_methods()[method]
 

@@ -17,10 +17,10 @@ FOLDER = Path(__file__).parents[1] / "docs" / "figures"
 
 answers, book = make_questionnaire(500, random_state=0)
 survey = ampute(answers, 0.1, columns=book.items, random_state=0)
-imputations = ii.MultipleImputer(ii.ChainedItemImputer(book), random_state=0).fit_impute(survey)
+imputations = ii.MultipleImputer(ii.JointItemImputer(book), random_state=0).fit_impute(survey)
 plot.observed_vs_imputed(imputations).figure.savefig(FOLDER / "observed_vs_imputed.png", dpi=110)
 
-ours = [ii.ChainedItemImputer(), ii.MultivariateNormalImputer(), ii.TwoWayImputer()]
+ours = [ii.JointItemImputer(), ii.MultivariateNormalImputer(), ii.TwoWayImputer()]
 comparison = compare_imputers(answers, [*ours, KNNImputer(), SimpleImputer()], codebook=book)
 plot.imputer_comparison(comparison).figure.savefig(FOLDER / "imputer_comparison.png", dpi=110)
 

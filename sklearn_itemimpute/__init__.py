@@ -11,6 +11,7 @@ from sklearn_itemimpute import (
     report,
 )
 from sklearn_itemimpute._utils import ItemImputeWarning, __version__
+from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.guessing import guess_codebook
 from sklearn_itemimpute.imputers import (
     BaseItemImputer,
@@ -18,6 +19,7 @@ from sklearn_itemimpute.imputers import (
     ChainedItemImputer,
     CorrectedItemMeanImputer,
     FactorTwoWayImputer,
+    JointItemImputer,
     MCAImputer,
     MethodInfo,
     MultivariateNormalImputer,
@@ -32,7 +34,6 @@ from sklearn_itemimpute.multiple import (
     MultipleImputer,
 )
 from sklearn_itemimpute.psychometrics import ScaleScorer
-from sklearn_itemimpute.table import Codebook
 
 __all__ = [
     "BaseItemImputer",
@@ -43,6 +44,7 @@ __all__ = [
     "FactorTwoWayImputer",
     "Imputations",
     "ItemImputeWarning",
+    "JointItemImputer",
     "MCAImputer",
     "MethodInfo",
     "MultipleImputationClassifier",

@@ -7,11 +7,12 @@ from sklearn.base import BaseEstimator
 
 import sklearn_itemimpute
 from sklearn_itemimpute import BaseItemImputer
+from sklearn_itemimpute._utils import is_old_name
 
 ESTIMATORS = [
     cls
     for _, cls in inspect.getmembers(sklearn_itemimpute, inspect.isclass)
-    if issubclass(cls, BaseEstimator) and not inspect.isabstract(cls)
+    if issubclass(cls, BaseEstimator) and not (inspect.isabstract(cls) or is_old_name(cls))
 ]
 IMPUTERS = [cls for cls in ESTIMATORS if issubclass(cls, BaseItemImputer)]
 SCALEWISE = [cls for cls in IMPUTERS if cls.info.covariates == "classes"]

@@ -14,7 +14,7 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import Pipeline
 
-from sklearn_itemimpute import ChainedItemImputer
+from sklearn_itemimpute import JointItemImputer
 from sklearn_itemimpute.datasets import ampute
 
 bfi = data("psych", "bfi")
@@ -25,10 +25,10 @@ age = bfi.loc[answers.index, "age"]
 # ``fill`` chooses the expected score, the likeliest answer, or a random one.
 
 grid = [
-    {"impute": [ChainedItemImputer(random_state=0)], "impute__fill": ["mean", "mode", "draw"]},
+    {"impute": [JointItemImputer(random_state=0)], "impute__fill": ["mean", "mode", "draw"]},
     {"impute": [SimpleImputer(), KNNImputer()]},
 ]
-model = Pipeline([("impute", ChainedItemImputer()), ("predict", Ridge(alpha=1000))])
+model = Pipeline([("impute", JointItemImputer()), ("predict", Ridge(alpha=1000))])
 search = GridSearchCV(model, grid, cv=KFold(shuffle=True, random_state=0)).fit(answers, age)
 
 # %%

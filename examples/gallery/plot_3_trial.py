@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from sklearn_itemimpute import ChainedItemImputer, Codebook, MultipleImputer, inference, plot
+from sklearn_itemimpute import Codebook, JointItemImputer, MultipleImputer, inference, plot
 
 rng, items = np.random.default_rng(0), [f"w{number}" for number in range(1, 7)]
 trial = pd.DataFrame({"id": np.arange(400).repeat(2), "month": [0, 6] * 400})
@@ -35,7 +35,7 @@ print("Among those who came:", difference(trial))
 # The codebook states the design: a model per arm, in which a person's waves inform each other.
 
 book = Codebook(scales={"well": items}, person="id", wave="month", by="arm")
-imputations = MultipleImputer(ChainedItemImputer(book), random_state=0).fit_impute(trial)
+imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(trial)
 
 
 def effect(imputed):

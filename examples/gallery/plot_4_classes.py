@@ -11,7 +11,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from sklearn_itemimpute import ChainedItemImputer, Codebook, MultipleImputer
+from sklearn_itemimpute import Codebook, JointItemImputer, MultipleImputer
 
 rng, items = np.random.default_rng(0), ["t1", "t2", "t3", "t4", "t5"]
 classes, motivation = np.arange(60).repeat(15), rng.normal(size=900)
@@ -34,7 +34,7 @@ def intraclass_correlation(table):
 correlations = {}
 for name, cluster in [("With cluster", "room"), ("Classes ignored", None)]:
     book = Codebook(scales={"teacher": items}, covariates=["motivation"], cluster=cluster)
-    imputations = MultipleImputer(ChainedItemImputer(book), random_state=0).fit_impute(pupils)
+    imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(pupils)
     correlations[name] = imputations.map(intraclass_correlation)
 
 _, ax = plt.subplots(figsize=(7.5, 2.4), layout="constrained")

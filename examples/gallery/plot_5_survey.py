@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from sklearn_itemimpute import ChainedItemImputer, Codebook, MultipleImputer, inference
+from sklearn_itemimpute import Codebook, JointItemImputer, MultipleImputer, inference
 
 rng, items = np.random.default_rng(0), [f"s{number}" for number in range(1, 8)]
 unit = np.arange(60).repeat(40)
@@ -31,7 +31,7 @@ survey = survey.assign(age=age, stratum=unit // 3, unit=unit, weight=weight)
 book = Codebook(
     scales={"total": items}, covariates=["age"], weight="weight", stratum="stratum", cluster="unit"
 )
-imputations = MultipleImputer(ChainedItemImputer(book), random_state=0).fit_impute(survey)
+imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(survey)
 cases = imputations.with_scores("sum").assign(case=lambda table: table["total"] >= 10)
 print(inference.pool_proportions(cases, "case")[True])
 

@@ -13,7 +13,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from sklearn_itemimpute import ChainedItemImputer, MultipleImputer, guess_codebook, io, plot, report
+from sklearn_itemimpute import JointItemImputer, MultipleImputer, guess_codebook, io, plot, report
 from sklearn_itemimpute.datasets import ampute, make_questionnaire
 
 answers, book = make_questionnaire(300, n_scales=2, random_state=0)
@@ -40,7 +40,7 @@ print(guess)
 # %%
 # Impute, and write :doc:`the report <../report>`, which shows this figure among others.
 
-imputations = MultipleImputer(ChainedItemImputer(guess.codebook), random_state=0).fit_impute(survey)
+imputations = MultipleImputer(JointItemImputer(guess.codebook), random_state=0).fit_impute(survey)
 report.write_report(imputations, folder / "report.html", title="Our survey", guess=guess)
 plot.observed_vs_imputed(imputations)
 plt.show()

@@ -1,27 +1,29 @@
-"""Arrays in, arrays out: the normal model, logits, and the compiled kernels."""
+"""Arrays in, arrays out: the mathematics that several methods share."""
 
-from sklearn_itemimpute._numerics._cluster_effects import ClusterEffects
-from sklearn_itemimpute._numerics._loading import kernels
-from sklearn_itemimpute._numerics._logit import Logit, share_slopes
+from sklearn_itemimpute._numerics._cholesky import condition_on, factorise, find_offsets, invert
+from sklearn_itemimpute._numerics._compiling import helper, kernel
 from sklearn_itemimpute._numerics._normal import Normal, pattern_order
 from sklearn_itemimpute._numerics._sample import IncompleteSample, Moments
-from sklearn_itemimpute._numerics._shrinkage import Shrinkage, spared_covariates
+from sklearn_itemimpute._numerics._shrinkage import Shrinkage, max_unpenalised_covariates
 from sklearn_itemimpute._numerics._shrunken_fit import ShrunkenFit
-from sklearn_itemimpute._numerics._two_level import TwoLevelFit
+from sklearn_itemimpute._numerics._two_level import ClusterEffects, TwoLevelFit
 from sklearn_itemimpute._numerics._wishart_fit import WishartFit
 
 __all__ = [
     "ClusterEffects",
     "IncompleteSample",
-    "Logit",
     "Moments",
     "Normal",
     "Shrinkage",
     "ShrunkenFit",
     "TwoLevelFit",
     "WishartFit",
-    "kernels",
+    "condition_on",
+    "factorise",
+    "find_offsets",
+    "helper",
+    "invert",
+    "kernel",
+    "max_unpenalised_covariates",
     "pattern_order",
-    "share_slopes",
-    "spared_covariates",
 ]

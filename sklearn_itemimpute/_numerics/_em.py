@@ -10,14 +10,14 @@ from sklearn_itemimpute._numerics._normal import Normal
 from sklearn_itemimpute._numerics._sample import IncompleteSample, Moments
 from sklearn_itemimpute._utils import FloatArray
 
-# A chain is long enough once it lacks only this share of the posterior variance.
+# A chain is long enough once it lacks only this part of the posterior variance.
 _VARIANCE_LACKING = 0.02
 _MAX_AUGMENTATION_STEPS = 100
-_STEPS_REMEMBERED = 5
+_HISTORY_LENGTH = 5
 
 
 class EMResult(NamedTuple):
-    """Where EM stopped. ``rate`` is the largest share of an error that a step was seen to keep."""
+    """Where EM stopped. ``rate`` is the largest part of an error that a step was seen to keep."""
 
     moments: Moments
     n_steps: int
@@ -61,8 +61,8 @@ def run_em(
             rate = max(rate, 1 - float(np.linalg.norm(change - changes[-1]) / (moved + 1e-300)))
         shortest = min(shortest, float(np.linalg.norm(change)))
         results, changes = (
-            [*results[-_STEPS_REMEMBERED:], result],
-            [*changes[-_STEPS_REMEMBERED:], change],
+            [*results[-_HISTORY_LENGTH:], result],
+            [*changes[-_HISTORY_LENGTH:], change],
         )
         state = _extrapolate(results, changes)
     return EMResult(Moments(result[0], result[1:]), step, bool(converged), rate)
@@ -76,10 +76,10 @@ def _extrapolate(results: list[FloatArray], changes: list[FloatArray]) -> FloatA
     return np.tensordot(weights / weights.sum(), results, axes=1)
 
 
-def steps_to_forget(sample: IncompleteSample, em_rate: float) -> int:
+def burn_in(sample: IncompleteSample, em_rate: float) -> int:
     """Return the number of steps that data augmentation needs, starting from the estimate.
 
-    It forgets at EM's rate, which is the largest fraction of missing information. A short run of
+    It converges at EM's rate, which is the largest fraction of missing information. A short run of
     EM can miss a slow direction, so the rarest pair of columns sets a floor.
     """
     counts = sample.pair_counts

@@ -89,9 +89,9 @@ def _towards_clusters(vectors: FloatArray) -> FloatArray:
 
     It starts from the columns that are least alike, and so needs only a few steps.
     """
-    pull = vectors[dgeqp3(vectors.T)[1][: vectors.shape[1]] - 1].T
+    weighted_mean = vectors[dgeqp3(vectors.T)[1][: vectors.shape[1]] - 1].T
     for _ in range(_ROTATION_STEPS if vectors.shape[1] > 1 else 1):
-        left, _, right = np.linalg.svd(pull)
+        left, _, right = np.linalg.svd(weighted_mean)
         rotated = vectors @ (left @ right)
-        pull = vectors.T @ (rotated * rotated * rotated)
+        weighted_mean = vectors.T @ (rotated * rotated * rotated)
     return left @ right

@@ -15,7 +15,7 @@ from scipy.linalg.lapack import dpotrf
 from sklearn_itemimpute._numerics._factors import Factors
 from sklearn_itemimpute._numerics._normal import Normal
 from sklearn_itemimpute._numerics._sample import Moments
-from sklearn_itemimpute._utils import FloatArray, IntArray, spread_rows
+from sklearn_itemimpute._utils import FloatArray, IntArray, evenly_spaced_rows
 
 _SIGNAL_TO_NOISE = np.array([0.02, 0.5, 2.0, 8.0, 32.0, 128.0, 1024.0])
 _MIXTURE_ITERATIONS = 30
@@ -50,7 +50,7 @@ class Shrinkage:
         covariance: FloatArray,
         pair_counts: FloatArray,
         n_rows: float,
-        owner: IntArray,
+        term_of_column: IntArray,
         kept_so_far: float = 0.0,
     ) -> "Shrinkage":
         """Choose by empirical Bayes, for the covariances of so many completed rows.
@@ -59,8 +59,8 @@ class Shrinkage:
         of each residual that the model had which completed the rows.
         """
         start = cls.even(covariance, pair_counts, 1.0)
-        factors, kept, size = start.factors, start.kept, len(owner)
-        between = (owner[:, None] != owner) & (pair_counts > 0)
+        factors, kept, size = start.factors, start.kept, len(term_of_column)
+        between = (term_of_column[:, None] != term_of_column) & (pair_counts > 0)
         if between.any():
             correlation = _residual_correlation(covariance, size)
             residuals = (correlation - factors.common(correlation)[0])[between]
@@ -92,10 +92,10 @@ class Shrinkage:
             shrunken += scales @ (scales.T @ (correlation - shrunken) @ scales) @ scales.T
             shrunken.flat[:: size + 1] = 1.0
         covariance[:size, :size] += raise_eigenvalues(shrunken, self.min_eigenvalue) * scale
-        return Normal.of(moments.mean, covariance)
+        return Normal.from_moments(moments.mean, covariance)
 
 
-def spared_covariates(n_people: float) -> int:
+def max_unpenalised_covariates(n_people: float) -> int:
     """Return the most columns of covariates whose regressions can go unshrunk."""
     return int(n_people // 5)
 
@@ -150,7 +150,10 @@ def _shares_of_signal(squared_z: FloatArray) -> FloatArray:
         np.exp(squared_z[:, None] * (0.5 / variances[-1] - 0.5 / variances)) / variances**0.5
     )
     # EM hardly tells the narrow normals apart, so it starts by taking most for noise.
-    sample, weights = likelihood[spread_rows(len(likelihood), 20_000)], np.ones(len(variances))
+    sample, weights = (
+        likelihood[evenly_spaced_rows(len(likelihood), 20_000)],
+        np.ones(len(variances)),
+    )
     weights[0] = 30.0
     for _ in range(_MIXTURE_ITERATIONS):
         weights = weights * ((1 / (sample @ weights)) @ sample) + 0.5

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklearn_itemimpute._numerics._em import EMResult, run_em, steps_to_forget
+from sklearn_itemimpute._numerics._em import EMResult, burn_in, run_em
 from sklearn_itemimpute._numerics._normal import Normal
 from sklearn_itemimpute._numerics._sample import IncompleteSample, Moments
 from sklearn_itemimpute._numerics._shrinkage import Shrinkage
@@ -27,16 +27,16 @@ class ShrunkenFit:
     normal: Normal
 
     @classmethod
-    def of(
-        cls, sample: IncompleteSample, owner: IntArray, max_steps: int, tol: float
+    def estimate(
+        cls, sample: IncompleteSample, term_of_column: IntArray, max_steps: int, tol: float
     ) -> "ShrunkenFit":
         """Fit it. ``owner`` gives each column's variable, up to the covariates at the end."""
-        counts = sample.pair_counts[: len(owner), : len(owner)]
+        counts = sample.pair_counts[: len(term_of_column), : len(term_of_column)]
         start = sample.pairwise_moments()
         even = Shrinkage.even(start.covariance, counts, _ROUGHLY_KEPT)
         rough = run_em(sample, even.apply, start, _ROUGH_STEPS, sample.n_rows**-0.5 / 2)
         shrinkage = Shrinkage.choose(
-            rough.moments.covariance, counts, sample.n_rows, owner, _ROUGHLY_KEPT
+            rough.moments.covariance, counts, sample.n_rows, term_of_column, _ROUGHLY_KEPT
         )
         em = run_em(sample, shrinkage.apply, rough.moments, max_steps, tol)
         em = em._replace(rate=max(em.rate, rough.rate))
@@ -49,9 +49,9 @@ class ShrunkenFit:
     def posterior(self, n_draws: int, rng: np.random.Generator) -> Iterator[Normal]:
         """Yield a chain of draws, so far apart that the last has forgotten the estimate.
 
-        A step draws the holes, and reweights the rows by the Bayesian bootstrap. With k predictors
-        and n rows, that alone gives the slopes too little variance, and the residuals too, each by
-        about 2k / n. So the weights are spread wider, and the covariances scaled up.
+        A step draws the missing values, and reweights the rows by the Bayesian bootstrap. With k
+        predictors and n rows, that alone gives the slopes too little variance, and the residuals
+        too, each by about 2k / n. So the weights are spread wider, and the covariances scaled up.
         """
         sample, normal = self.sample, self.normal
         n_shrunk, n_factors = self.shrinkage.factors.axes.shape
@@ -60,7 +60,7 @@ class ShrunkenFit:
         fitted_share = min(n_predictors, sample.pair_counts.diagonal().min() / 5) / sample.n_rows
         shape = (1 - fitted_share) ** 2
         widening = 1 / (1 - fitted_share) / (1 - fitted_share / shape)
-        between = math.ceil(steps_to_forget(sample, self.em.rate) / n_draws)
+        between = math.ceil(burn_in(sample, self.em.rate) / n_draws)
         for _ in range(n_draws):
             for _ in range(between):
                 mean, covariance = sample.resampled_moments(normal, shape, rng)

@@ -6,17 +6,16 @@ Given them, people are independent, so whatever works for a sample works here to
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import null_space, solve_triangular
 
-from sklearn_itemimpute._numerics._cluster_effects import ClusterEffects, find_effects
-from sklearn_itemimpute._numerics._em import steps_to_forget
+from sklearn_itemimpute._numerics._em import burn_in
 from sklearn_itemimpute._numerics._factors import Factors
-from sklearn_itemimpute._numerics._normal import Normal, pattern_order
+from sklearn_itemimpute._numerics._normal import Normal, add_evidence, pattern_order
 from sklearn_itemimpute._numerics._sample import Moments
 from sklearn_itemimpute._numerics._shrinkage import raise_eigenvalues
 from sklearn_itemimpute._numerics._shrunken_fit import ShrunkenFit
@@ -24,7 +23,50 @@ from sklearn_itemimpute._numerics._wishart_fit import WishartFit
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
 
 _WARM_UP_STEPS, _AVERAGED_STEPS = 10, 10
-_LEAST_SHARE, _LARGEST_SHARE = 0.001, 0.98
+_MIN_ICC, _MAX_ICC = 0.001, 0.98
+
+
+@dataclass(frozen=True)
+class ClusterEffects:
+    """A model, and the effects of the clusters with these ``numbers``, which are in order."""
+
+    normal: Normal
+    numbers: IntArray
+    values: FloatArray
+
+    def for_people(
+        self,
+        clusters: IntArray,
+        read_rows: Callable[[IntArray], FloatArray],
+        rng: np.random.Generator | None,
+    ) -> FloatArray:
+        """Return each person's. Any other cluster is judged from its people's rows."""
+        effects = np.empty((len(clusters), self.values.shape[1]))
+        is_known = np.isin(clusters, self.numbers)
+        effects[is_known] = self.values[np.searchsorted(self.numbers, clusters[is_known])]
+        if len(others := np.flatnonzero(~is_known)):
+            new = np.unique(clusters[others], return_inverse=True)[1]
+            effects[others] = find_effects(self.normal, read_rows(others), new, rng)[new]
+        return effects
+
+
+def find_effects(
+    normal: Normal, rows: FloatArray, clusters: IntArray, rng: np.random.Generator | None
+) -> FloatArray:
+    """Return a draw of each cluster's effects, or without ``rng`` their mean.
+
+    The rows lack the effects' columns, and their missing values are integrated out.
+    """
+    n_effects = len(normal.mean) - rows.shape[1]
+    rows = np.hstack([rows, np.full((len(rows), n_effects), np.nan)])
+    weighted_means = np.zeros((clusters.max() + 1, n_effects))
+    precisions = np.tile(np.eye(n_effects), (len(weighted_means), 1, 1))
+    add_evidence(rows, normal.mean, normal.precision, clusters, weighted_means, precisions)
+    if rng is not None:
+        weighted_means += (
+            np.linalg.cholesky(precisions) @ rng.standard_normal((*weighted_means.shape, 1))
+        )[..., 0]
+    return np.linalg.solve(precisions, weighted_means[..., None])[..., 0]
 
 
 @dataclass(frozen=True)
@@ -39,7 +81,7 @@ class TwoLevelFit:
         The columns that never vary within a cluster.
     weights : ndarray of shape (n_columns, n_effects)
         Those of the scores that the clusters move.
-    shares : ndarray of shape (n_effects, n_effects)
+    icc : ndarray of shape (n_effects, n_effects)
         The estimate of the scores' intraclass correlations, and of those across scores.
     """
 
@@ -49,10 +91,10 @@ class TwoLevelFit:
     numbers: IntArray
     is_shared: BoolArray
     weights: FloatArray
-    shares: FloatArray
+    icc: FloatArray
 
     @classmethod
-    def of(
+    def estimate(
         cls, single: ShrunkenFit | WishartFit, rows: FloatArray, clusters: IntArray
     ) -> "TwoLevelFit | None":
         """Fit it, unless the sample has no differences within clusters, or none between."""
@@ -68,28 +110,28 @@ class TwoLevelFit:
         completed = single.normal.draw(rows, rng)
         weights = _choose_scores(single.normal, completed, clusters, is_shared)
         fit = cls(single, rows, clusters, numbers, is_shared, weights, np.empty(0))
-        normal, shares = fit._maximise(completed, None)
+        normal, icc = fit._maximise(completed, None)
         history = []
         for _ in range(_WARM_UP_STEPS + _AVERAGED_STEPS):
-            normal, shares = fit._step(normal, rng, resample=False)
-            history.append(shares)
-        return replace(fit, shares=np.mean(history[_WARM_UP_STEPS:], axis=0))
+            normal, icc = fit._step(normal, rng, resample=False)
+            history.append(icc)
+        return replace(fit, icc=np.mean(history[_WARM_UP_STEPS:], axis=0))
 
     @property
     def normal(self) -> Normal:
         """The estimate."""
-        return self._extend(self.single.normal, self.shares)
+        return self._extend(self.single.normal, self.icc)
 
     def without(self, rows: FloatArray) -> Normal:
         """Return, nearly, the estimate had the sample lacked these rows, which have effects."""
         assert isinstance(self.single, ShrunkenFit)
-        own = np.ascontiguousarray(rows[:, : len(self.weights)])
-        return self._extend(self.single.without(own), self.shares)
+        plain = np.ascontiguousarray(rows[:, : len(self.weights)])
+        return self._extend(self.single.without(plain), self.icc)
 
     def posterior(self, n_draws: int, rng: np.random.Generator) -> Iterator[Normal]:
         """Yield a chain of draws, with the Bayesian bootstrap over whole clusters."""
         normal = self.normal
-        between = math.ceil(steps_to_forget(self.single.sample, self.single.em.rate) / n_draws)
+        between = math.ceil(burn_in(self.single.sample, self.single.em.rate) / n_draws)
         for _ in range(n_draws):
             for _ in range(between):
                 normal, _ = self._step(normal, rng, resample=True)
@@ -113,15 +155,15 @@ class TwoLevelFit:
     def _maximise(
         self, completed: FloatArray, resampled: FloatArray | None
     ) -> tuple[Normal, FloatArray]:
-        """Return the model of completed rows, perhaps with a weight per cluster, and its shares."""
+        """Return the model of completed rows, perhaps with a weight per cluster, and its ICCs."""
         sizes = np.bincount(self.clusters)
         weights = np.ones(len(sizes)) if resampled is None else resampled
-        root = np.sqrt(weights / (weights @ sizes))[self.clusters, None]
-        mean = root[:, 0] ** 2 @ completed
-        centred = root * (completed - mean)
+        cholesky = np.sqrt(weights / (weights @ sizes))[self.clusters, None]
+        mean = cholesky[:, 0] ** 2 @ completed
+        centred = cholesky * (completed - mean)
         covariance = centred.T @ centred
         scores = completed @ self.weights
-        within = root * (scores - _cluster_means(scores, self.clusters)[self.clusters])
+        within = cholesky * (scores - _cluster_means(scores, self.clusters)[self.clusters])
         within = within.T @ within * (weights @ sizes) / (weights @ (sizes - 1))
         total = self.weights.T @ _given_shared(covariance, self.is_shared) @ self.weights
         whiten = _power(total, -0.5)
@@ -129,48 +171,48 @@ class TwoLevelFit:
         # The clusters' means lose a degree of freedom to each shared column, twice if resampled.
         lost = min((1 + self.is_shared.sum()) * (1 if resampled is None else 2) / len(sizes), 0.5)
         between = 1 - values + (1 - values + values / sizes.mean()).clip(0) * lost / (1 - lost)
-        own = (between / (between + values).clip(1e-9)).clip(_LEAST_SHARE, _LARGEST_SHARE)
-        shares = (axes * own) @ axes.T
-        return self._extend(self.single.maximise(Moments(mean, covariance)), shares), shares
+        of_axes = (between / (between + values).clip(1e-9)).clip(_MIN_ICC, _MAX_ICC)
+        icc = (axes * of_axes) @ axes.T
+        return self._extend(self.single.maximise(Moments(mean, covariance)), icc), icc
 
-    def _extend(self, normal: Normal, shares: FloatArray) -> Normal:
+    def _extend(self, normal: Normal, icc: FloatArray) -> Normal:
         """Add the effects' columns to a model of the others."""
         with_scores = _given_shared(normal.covariance, self.is_shared) @ self.weights
-        loadings = with_scores @ _power(self.weights.T @ with_scores, -0.5) @ _power(shares, 0.5)
-        covariance = np.block([[normal.covariance, loadings], [loadings.T, np.eye(len(shares))]])
-        return Normal.of(np.append(normal.mean, np.zeros(len(shares))), covariance)
+        loadings = with_scores @ _power(self.weights.T @ with_scores, -0.5) @ _power(icc, 0.5)
+        covariance = np.block([[normal.covariance, loadings], [loadings.T, np.eye(len(icc))]])
+        return Normal.from_moments(np.append(normal.mean, np.zeros(len(icc))), covariance)
 
 
 def _choose_scores(
     normal: Normal, completed: FloatArray, clusters: IntArray, is_shared: BoolArray
 ) -> FloatArray:
     """Return the weights of the scales' scores, and of any other that the clusters clearly move."""
-    sizes, own = np.bincount(clusters), np.flatnonzero(~is_shared)
-    covariance = _given_shared(normal.covariance, is_shared)[np.ix_(own, own)]
-    sd, root = np.sqrt(covariance.diagonal())[:, None], np.linalg.cholesky(covariance)
+    sizes, varying = np.bincount(clusters), np.flatnonzero(~is_shared)
+    covariance = _given_shared(normal.covariance, is_shared)[np.ix_(varying, varying)]
+    sd, cholesky = np.sqrt(covariance.diagonal())[:, None], np.linalg.cholesky(covariance)
     # From here on the columns are whitened, so that a score is a direction.
     means = np.sqrt(sizes)[:, None] * (_cluster_means(completed, clusters) - normal.mean)
     shared = means[:, is_shared]
-    means = means[:, own] - shared @ np.linalg.lstsq(shared, means[:, own], rcond=None)[0]
-    means = solve_triangular(root, means.T, lower=True).T
+    means = means[:, varying] - shared @ np.linalg.lstsq(shared, means[:, varying], rcond=None)[0]
+    means = solve_triangular(cholesky, means.T, lower=True).T
     df = max(len(sizes) - 1 - is_shared.sum(), 1)
-    between, directions = means.T @ means / df, np.eye(len(own))
-    if min(len(own), len(completed)) > max(3, df / 5):
+    between, directions = means.T @ means / df, np.eye(len(varying))
+    if min(len(varying), len(completed)) > max(3, df / 5):
         scales = Factors.find(covariance / sd / sd.T, len(completed)).scales
-        directions = np.linalg.qr(root.T @ (scales[:, scales.any(axis=0)] / sd))[0]
+        directions = np.linalg.qr(cholesky.T @ (scales[:, scales.any(axis=0)] / sd))[0]
         others = null_space(directions.T)
         values, axes = np.linalg.eigh(others.T @ between @ others)
         clear = values > (1 + np.sqrt(len(values) / df)) ** 2
         directions = np.hstack([directions, others @ axes[:, clear]])
     strongest = np.linalg.eigh(directions.T @ between @ directions)[1][:, -max(df // 2, 1) :]
     weights = np.zeros((len(is_shared), strongest.shape[1]))
-    weights[own] = solve_triangular(root.T, directions @ strongest)
+    weights[varying] = solve_triangular(cholesky.T, directions @ strongest)
     return weights
 
 
 def _cluster_means(values: FloatArray, clusters: IntArray) -> FloatArray:
-    share = 1 / np.bincount(clusters)[clusters]
-    return sparse.csc_array((share, clusters, np.arange(len(clusters) + 1))) @ values
+    inverse_size = 1 / np.bincount(clusters)[clusters]
+    return sparse.csc_array((inverse_size, clusters, np.arange(len(clusters) + 1))) @ values
 
 
 def _given_shared(covariance: FloatArray, is_shared: BoolArray) -> FloatArray:

@@ -10,12 +10,11 @@ import numpy as np
 from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dpotrf
 
-from sklearn_itemimpute._numerics._em import EMResult, run_em, steps_to_forget
-from sklearn_itemimpute._numerics._loading import kernels
-from sklearn_itemimpute._numerics._normal import Normal
+from sklearn_itemimpute._numerics._em import EMResult, burn_in, run_em
+from sklearn_itemimpute._numerics._normal import Normal, draw_rows
 from sklearn_itemimpute._numerics._sample import IncompleteSample, Moments
 from sklearn_itemimpute._numerics._shrinkage import raise_eigenvalues
-from sklearn_itemimpute._utils import FloatArray, wishart_root
+from sklearn_itemimpute._utils import FloatArray, wishart_factor
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class WishartFit:
     normal: Normal
 
     @classmethod
-    def of(
+    def estimate(
         cls, sample: IncompleteSample, prior_strength: float, max_steps: int, tol: float
     ) -> "WishartFit":
         """Fit it, or raise LinAlgError if the covariance matrix is singular."""
@@ -44,13 +43,13 @@ class WishartFit:
         return _with_prior(strength / (self.sample.n_rows + strength), moments)
 
     def posterior(self, n_draws: int, rng: np.random.Generator) -> Iterator[Normal]:
-        """Yield a chain of draws by data augmentation, long enough to forget the estimate.
+        """Yield a chain of draws by data augmentation, whose last is past the burn-in.
 
-        Where a few sweeps over the holes are enough, each step redraws those of only one group of
-        rows, which is as valid a Gibbs sampler.
+        Where a few sweeps over the missing values are enough, each step redraws those of only one
+        group of rows, which is as valid a Gibbs sampler.
         """
         sample, normal = self.sample, self.normal
-        blocks, needed = sample.incomplete, steps_to_forget(sample, self.em.rate)
+        blocks, needed = sample.incomplete, burn_in(sample, self.em.rate)
         n_groups = max(min(n_draws // (2 * needed), len(blocks), sample.n_rows // sample.size), 1)
         groups = [blocks[start::n_groups] for start in range(n_groups)]
         sums = np.array([_drawn_sums(group, normal, rng) for group in groups])
@@ -73,29 +72,29 @@ class WishartFit:
         size, n_rows, strength = len(total), self.sample.n_rows, self.prior_strength
         df, mean = n_rows - 1 + strength + min(strength, size + 1), total / n_rows
         # LAPACK directly: on a small matrix, the wrappers cost more than the work.
-        scatter_root, failed = dpotrf((products - total[:, None] * mean).T, overwrite_a=1)
+        scatter_cholesky, failed = dpotrf((products - total[:, None] * mean).T, overwrite_a=1)
         if failed or df <= size - 1:
             raise np.linalg.LinAlgError("The posterior of the covariance matrix is improper.")
-        bartlett = wishart_root(df, size, rng)
-        root = dtrsm(1.0, bartlett, scatter_root, lower=1).T
-        inverse_root = dtrsm(1.0, scatter_root, bartlett)
-        mean += root @ rng.normal(0.0, n_rows**-0.5, size)
-        return Normal(mean, root @ root.T, inverse_root @ inverse_root.T)
+        bartlett = wishart_factor(df, size, rng)
+        cholesky = dtrsm(1.0, bartlett, scatter_cholesky, lower=1).T
+        inverse_cholesky = dtrsm(1.0, scatter_cholesky, bartlett)
+        mean += cholesky @ rng.normal(0.0, n_rows**-0.5, size)
+        return Normal(mean, cholesky @ cholesky.T, inverse_cholesky @ inverse_cholesky.T)
 
 
-def _with_prior(share: float, moments: Moments) -> Normal:
-    prior = share * np.eye(len(moments.mean))
-    return Normal.of(moments.mean, (1 - share) * moments.covariance + prior)
+def _with_prior(weight: float, moments: Moments) -> Normal:
+    prior = weight * np.eye(len(moments.mean))
+    return Normal.from_moments(moments.mean, (1 - weight) * moments.covariance + prior)
 
 
 def _drawn_sums(
     blocks: list[tuple[FloatArray, int]], normal: Normal, rng: np.random.Generator
 ) -> FloatArray:
-    """Draw the holes, and return the columns' sums above their sums of products."""
+    """Draw the missing values, and return the columns' sums above their sums of products."""
     sums = np.zeros((len(normal.mean) + 1, len(normal.mean)))
-    for block, n_holes in blocks:
+    for block, n_missing in blocks:
         rows = np.empty(block.shape)
-        kernels.draw_rows(block, normal.mean, normal.precision, rng.standard_normal(n_holes), rows)
+        draw_rows(block, normal.mean, normal.precision, rng.standard_normal(n_missing), rows)
         rows += normal.mean
         sums[0] += np.ones(len(rows)) @ rows
         sums[1:] += rows.T @ rows

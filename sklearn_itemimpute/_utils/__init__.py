@@ -1,6 +1,6 @@
 """Helpers that every layer may use."""
 
-from sklearn_itemimpute._utils.blocks import row_blocks, spread_rows
+from sklearn_itemimpute._utils.blocks import evenly_spaced_rows, row_blocks
 from sklearn_itemimpute._utils.display import (
     PlainTable,
     TabularResult,
@@ -13,18 +13,19 @@ from sklearn_itemimpute._utils.extras import require
 from sklearn_itemimpute._utils.files import atomic_path, check_destination
 from sklearn_itemimpute._utils.messages import (
     ItemImputeWarning,
+    captured_warnings,
     check_choice,
-    listening,
     listing,
     suggestion,
     warn,
 )
+from sklearn_itemimpute._utils.old_names import is_old_name, old_name
 from sklearn_itemimpute._utils.parallel import run_tasks, single_threaded
 from sklearn_itemimpute._utils.random import (
     draw_categories,
     draw_seed,
     make_generator,
-    wishart_root,
+    wishart_factor,
 )
 from sklearn_itemimpute._utils.typing import (
     BoolArray,
@@ -34,6 +35,7 @@ from sklearn_itemimpute._utils.typing import (
     RandomState,
     Table,
 )
+from sklearn_itemimpute._utils.values import is_null, is_number, plain_number
 from sklearn_itemimpute._utils.version import __version__
 
 __all__ = [
@@ -48,23 +50,28 @@ __all__ = [
     "TabularResult",
     "__version__",
     "atomic_path",
+    "captured_warnings",
     "cells_of",
     "check_choice",
     "check_destination",
     "columns_of",
     "draw_categories",
     "draw_seed",
+    "evenly_spaced_rows",
+    "is_null",
+    "is_number",
+    "is_old_name",
     "label_of",
-    "listening",
     "listing",
     "make_generator",
     "notes_of",
+    "old_name",
+    "plain_number",
     "require",
     "row_blocks",
     "run_tasks",
     "single_threaded",
-    "spread_rows",
     "suggestion",
     "warn",
-    "wishart_root",
+    "wishart_factor",
 ]

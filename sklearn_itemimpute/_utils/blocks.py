@@ -12,6 +12,6 @@ def row_blocks(n_rows: int, cells_per_row: int) -> Iterator[slice]:
         yield slice(start, min(start + step, n_rows))
 
 
-def spread_rows(n_rows: int, at_most: int) -> slice:
+def evenly_spaced_rows(n_rows: int, at_most: int) -> slice:
     """Return a slice of at most ``at_most`` evenly spaced rows."""
     return slice(None, None, -(-n_rows // at_most))

@@ -29,7 +29,7 @@ def warn(message: str, category: type[Warning] = ItemImputeWarning) -> None:
 
 
 @contextmanager
-def listening(*, quietly: bool = False) -> Iterator[list[str]]:
+def captured_warnings(*, quietly: bool = False) -> Iterator[list[str]]:
     """Collect the messages of :func:`warn`. If ``quietly``, they go nowhere else."""
     messages: list[str] = []
     token = _listeners.set((*_listeners.get(), (messages, quietly)))

@@ -1,9 +1,10 @@
 """Run tasks with joblib so that the numbers do not depend on where they ran."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
+from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
@@ -25,7 +26,9 @@ def run_tasks(
 ) -> list[Result]:
     """Call ``task`` on each tuple of arguments, in order. ``progress`` labels a progress bar."""
     bar = require("tqdm.auto", "progress").tqdm if progress else None
-    calls = (delayed(_run_single_threaded)(task, each) for each in arguments)
+    # Another process needs its own limit on BLAS's threads.
+    task = partial(_run_single_threaded, task) if effective_n_jobs(n_jobs) > 1 else task
+    calls = (delayed(task)(*each) for each in arguments)
     options = {"mmap_mode": _COPY_ON_WRITE, "prefer": "threads" if prefer_threads else None}
     # Threads share one limit. Setting it here too keeps a finished task from lifting it.
     with single_threaded():
@@ -43,7 +46,7 @@ def single_threaded() -> Any:
     return _controller().limit(limits=1, user_api="blas")
 
 
-def _run_single_threaded(task: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
+def _run_single_threaded(task: Callable[..., Result], *arguments: Any) -> Result:
     with single_threaded():
         return task(*arguments)
 

@@ -30,7 +30,7 @@ def draw_categories(weights: FloatArray, rng: np.random.Generator) -> IntArray:
     return (cumulative[:-1] < threshold).sum(axis=0)
 
 
-def wishart_root(df: float, size: int, rng: np.random.Generator) -> FloatArray:
+def wishart_factor(df: float, size: int, rng: np.random.Generator) -> FloatArray:
     """Draw ``A`` such that ``A @ A.T`` is standard Wishart.
 
     It is lower triangular (Bartlett), unless ``df`` is too small for full rank.

@@ -50,9 +50,9 @@ def build_parser() -> argparse.ArgumentParser:
     add("--write-codebook", type=Path, metavar="TOML", help="write the codebook to edit, and stop")
     add(
         "--method",
-        default="chained",
+        default="joint",
         metavar="NAME",
-        help=f"{', '.join(known_methods())}, or your own as module:Class (default: chained)",
+        help=f"{', '.join(known_methods())}, or your own as module:Class (default: joint)",
     )
     add(
         "-m",

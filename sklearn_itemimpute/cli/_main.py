@@ -12,6 +12,7 @@ from typing import Any
 from sklearn_itemimpute._utils import check_destination, require, warn
 from sklearn_itemimpute.cli._arguments import READING_OPTIONS, build_parser
 from sklearn_itemimpute.cli._methods import find_method
+from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.datasets import ampute, make_questionnaire
 from sklearn_itemimpute.guessing import Guess, complete_codebook, guess_for
 from sklearn_itemimpute.imputers import BaseItemImputer
@@ -23,7 +24,8 @@ from sklearn_itemimpute.report import (
     pool_scales,
     write_report,
 )
-from sklearn_itemimpute.table import Codebook, TableEncoder, as_table
+from sklearn_itemimpute.study import StudyEncoder
+from sklearn_itemimpute.table import as_table
 
 _CELLS_WORTH_WORKERS = 200_000
 # Ours, and those of Stata's own layouts and of SAS.
@@ -81,7 +83,7 @@ def _run(args: Namespace, shown_warnings: list[str]) -> None:
         guess.to_toml(args.write_codebook)
         print(f"Wrote {args.write_codebook}. Edit it, then run again with --codebook.")
         return
-    _, data = TableEncoder.learn(as_table(frame), book, for_analysis=True)
+    _, data = StudyEncoder.learn(as_table(frame), book, for_analysis=True)
     print(describe_holes(data, book))
 
     seed = secrets.randbelow(10**6) if args.seed is None else args.seed

@@ -10,11 +10,10 @@ def find_method(name: str) -> type[BaseItemImputer]:
     """Look a method up by its short name, its class's name, or ``module:Class``."""
     if ":" in name:
         return _import_method(name)
-    methods = known_methods()
-    for key, cls in methods.items():
+    for key, cls in known_methods(old_names=True).items():
         if _squeeze(name) in (_squeeze(key), _squeeze(cls.__name__)):
             return cls
-    raise ValueError(f"There is no method {name!r}. {suggestion(name, methods)}")
+    raise ValueError(f"There is no method {name!r}. {suggestion(name, known_methods())}")
 
 
 def _squeeze(name: str) -> str:

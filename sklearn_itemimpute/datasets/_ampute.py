@@ -14,21 +14,13 @@ from sklearn_itemimpute._utils import (
     RandomState,
     Table,
     check_choice,
+    is_number,
     make_generator,
     warn,
 )
-from sklearn_itemimpute.table import (
-    Codebook,
-    ColumnFinder,
-    as_table,
-    blank_cells,
-    check_codebook,
-    column_names,
-    is_number,
-    read_column,
-    read_columns,
-    resolve_layout,
-)
+from sklearn_itemimpute.codebook import Codebook, ColumnFinder, check_codebook, resolve_layout
+from sklearn_itemimpute.study import read_column
+from sklearn_itemimpute.table import as_table, blank_cells, column_names, read_columns
 
 
 def ampute(

@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.utils import check_scalar
 
 from sklearn_itemimpute._utils import FloatArray, RandomState, make_generator
+from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.datasets._traits import correlated_traits
-from sklearn_itemimpute.table import Codebook
 
 
 def make_categorical_blocks(

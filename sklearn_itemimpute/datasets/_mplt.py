@@ -14,8 +14,8 @@ from sklearn_itemimpute._utils import (
     draw_categories,
     make_generator,
 )
+from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.datasets._traits import correlated_traits
-from sklearn_itemimpute.table import Codebook
 
 # Ten items from easy to hard, in pairs of one weakly and one strongly discriminating.
 _LOCATIONS = np.repeat([-2.0, -1.0, 0.0, 1.0, 2.0], 2)

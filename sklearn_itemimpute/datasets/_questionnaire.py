@@ -9,8 +9,8 @@ from scipy.special import ndtri
 from sklearn.utils import check_scalar
 
 from sklearn_itemimpute._utils import RandomState, Table, make_generator, require
+from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.datasets._traits import correlated_traits
-from sklearn_itemimpute.table import Codebook
 
 
 def make_questionnaire(

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 
 from sklearn_itemimpute._utils import FloatArray, RandomState, make_generator
-from sklearn_itemimpute.table import Codebook
+from sklearn_itemimpute.codebook import Codebook
 
 _PUBLISHED_ITEM_MEANS = (
     *(2.72, 3.05, 2.15, 2.22, 1.55, 1.34, 1.03, 0.63, 0.64, 0.22),

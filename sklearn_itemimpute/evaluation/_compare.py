@@ -19,28 +19,20 @@ from sklearn_itemimpute._utils import (
     draw_seed,
     run_tasks,
 )
+from sklearn_itemimpute.codebook import Codebook, check_codebook, pin_columns
 from sklearn_itemimpute.imputers import N_DRAWS, BaseItemImputer, choose_hidden, measure
 from sklearn_itemimpute.multiple import (
     MultipleImputer,
+    SharedFit,
     child_seeds,
     codebook_of,
-    filled_cells,
-    fit_clone,
+    imputed_cells,
     imputer_of,
-    prepare,
     seeded,
 )
 from sklearn_itemimpute.psychometrics import alpha_of
-from sklearn_itemimpute.table import (
-    Codebook,
-    ScoreMatrix,
-    TableEncoder,
-    as_table,
-    check_codebook,
-    column_names,
-    pin_columns,
-    write_cells,
-)
+from sklearn_itemimpute.study import StudyEncoder
+from sklearn_itemimpute.table import ScoreMatrix, as_table, column_names, write_cells
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -116,13 +108,13 @@ def compare_imputers(
     Examples
     --------
     >>> from sklearn.impute import SimpleImputer
-    >>> from sklearn_itemimpute import ChainedItemImputer
+    >>> from sklearn_itemimpute import JointItemImputer
     >>> from sklearn_itemimpute.datasets import make_questionnaire
     >>> from sklearn_itemimpute.evaluation import compare_imputers
     >>> answers, book = make_questionnaire(random_state=0)
-    >>> result = compare_imputers(answers, [SimpleImputer(), ChainedItemImputer(book)])
+    >>> result = compare_imputers(answers, [SimpleImputer(), JointItemImputer(book)])
     >>> result.names[result.rps.argmin()]
-    'ChainedItemImputer'
+    'JointItemImputer'
     """
     check_scalar(fraction, "fraction", Real, min_val=0, max_val=1, include_boundaries="neither")
     check_scalar(n_imputations, "n_imputations", Integral, min_val=2)
@@ -131,7 +123,7 @@ def compare_imputers(
         books = map(codebook_of, named.values())
         codebook = next((book for book in books if book != Codebook()), None)
     table, book = as_table(X), check_codebook(codebook)
-    encoder, data = TableEncoder.learn(table, book)
+    encoder, data = StudyEncoder.learn(table, book)
     seed = int(random_state) if isinstance(random_state, Integral) else draw_seed(random_state)
     masked = data.hide(choose_hidden(data, fraction, seed))
 
@@ -161,7 +153,7 @@ def _name(imputers: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
 @dataclass(frozen=True)
 class _Trial:
     codebook: Codebook
-    encoder: TableEncoder
+    encoder: StudyEncoder
     data: ScoreMatrix
     masked: ScoreMatrix
     holed: Table
@@ -186,17 +178,17 @@ class _Trial:
             matrix = np.hstack([self.masked.scores, self.masked.covariate_scores])
             for seed in self.seeds:
                 fitted = seeded(imputer, seed)
-                cells = filled_cells(fitted, matrix, fitted.fit_transform(matrix.copy()))
+                cells = imputed_cells(fitted, matrix, fitted.fit_transform(matrix.copy()))
                 yield write_cells(matrix, cells)[:, : len(self.data.items)]
             return
         # Hiding answers must neither leave people out nor seem to contradict their totals.
         book = pin_columns(imputer.codebook or self.codebook, column_names(self.holed))
         book = replace(book, min_answered=None, derived=None)
         imputer = clone(imputer).set_params(codebook=book)
-        prepared = prepare(imputer, self.holed)
+        shared = SharedFit(imputer, self.holed)
         reader = self.encoder.lenient()
         for seed in self.seeds if imputer.fill == "draw" else self.seeds[:1]:
-            _, cells = fit_clone(imputer, prepared, seed, impute=True)
+            _, cells = shared.fit_clone(seed, impute=True)
             scores = reader.encode(write_cells(self.holed, cells)).scores
             if self.encoder.layout.is_plain and np.isnan(scores[self.masked.missing]).any():
                 raise ValueError(

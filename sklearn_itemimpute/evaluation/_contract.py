@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 from sklearn_itemimpute._utils import FloatArray, ItemImputeWarning, require
+from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.imputers import BaseItemImputer
 from sklearn_itemimpute.multiple import MultipleImputer
-from sklearn_itemimpute.table import Codebook
 
 _FILLS = ("draw", "mode", "mean")
 

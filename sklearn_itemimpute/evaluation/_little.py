@@ -55,7 +55,7 @@ def little_test(values: FloatArray) -> MCARTest:
     if not holes.any() or (~holes).sum(axis=0).min() <= size + 1:
         return MCARTest(np.nan, np.nan, np.nan)
     rows = np.ascontiguousarray((values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0))
-    normal = WishartFit.of(
+    normal = WishartFit.estimate(
         IncompleteSample([rows], size), _PRIOR_STRENGTH, _MAX_EM_STEPS, 1e-6
     ).normal
     patterns, members, counts = np.unique(holes, axis=0, return_inverse=True, return_counts=True)

@@ -16,17 +16,11 @@ from sklearn_itemimpute._utils import (
     columns_of,
     notes_of,
 )
+from sklearn_itemimpute.codebook import Codebook, check_codebook
 from sklearn_itemimpute.evaluation._little import MCARTest, little_test
 from sklearn_itemimpute.psychometrics import Scoring
-from sklearn_itemimpute.table import (
-    Codebook,
-    Design,
-    ScoreMatrix,
-    TableEncoder,
-    Waves,
-    as_table,
-    check_codebook,
-)
+from sklearn_itemimpute.study import Design, StudyEncoder, Waves
+from sklearn_itemimpute.table import ScoreMatrix, as_table
 
 _N_PRINTED_PREDICTORS = 3
 
@@ -100,7 +94,7 @@ def missingness(X: Table, codebook: Codebook | None = None) -> Missingness:
     >>> missingness(survey, book).predictors.names[0][1]
     'group'
     """
-    _, data = TableEncoder.learn(as_table(X), check_codebook(codebook))
+    _, data = StudyEncoder.learn(as_table(X), check_codebook(codebook))
     test = little_test(_for_little(data, data.study.design if data.study else Design()))
     return Missingness(*count_holes(data), test)
 
@@ -143,7 +137,7 @@ def _for_little(data: ScoreMatrix, design: Design) -> FloatArray:
     used = np.flatnonzero(~data.study.left_out) if data.study else np.arange(len(data))
     data, design = data.take(used), design[used]
     if design.wave:
-        data = Waves.of(data, design).widen(data, design)[0]
+        data = Waves.learn(data, design).widen(data, design)[0]
     skipped = np.flatnonzero((np.isnan(data.scores) & ~data.missing).any(axis=0))
     chosen = [
         x for x, each in enumerate(data.variables) if each.kind != "nominal" and x not in skipped

@@ -8,15 +8,10 @@ from typing import Any, Literal
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, Table, check_choice
-from sklearn_itemimpute.imputers import (
-    N_DRAWS,
-    BaseItemImputer,
-    choose_hidden,
-    masked_loss,
-    measure,
-)
-from sklearn_itemimpute.multiple import MultipleImputer, codebook_of, filled_cells
-from sklearn_itemimpute.table import TableEncoder, as_table, write_cells
+from sklearn_itemimpute.imputers import N_DRAWS, BaseItemImputer, choose_hidden, measure
+from sklearn_itemimpute.multiple import MultipleImputer, codebook_of, imputed_cells
+from sklearn_itemimpute.study import StudyEncoder
+from sklearn_itemimpute.table import as_table, write_cells
 
 
 def masked_scorer(metric: Literal["rps", "accuracy", "rmse"] = "rps") -> Callable[..., float]:
@@ -61,7 +56,7 @@ class _MaskedScorer:
 
     def __call__(self, imputer: Any, X: Table, y: object = None) -> float:
         if isinstance(imputer, BaseItemImputer):
-            value = masked_loss(imputer, self.metric, X)
+            value = imputer._measure(self.metric, X)
         else:
             value = self._measure_tables(imputer, as_table(X))
         if np.isnan(value):
@@ -69,7 +64,7 @@ class _MaskedScorer:
         return value if self.metric == "accuracy" else -value
 
     def _measure_tables(self, imputer: Any, table: Table) -> float:
-        encoder, data = TableEncoder.learn(table, codebook_of(imputer), for_analysis=True)
+        encoder, data = StudyEncoder.learn(table, codebook_of(imputer), for_analysis=True)
         masked = data.hide(choose_hidden(data))
 
         holed = encoder.blank(table, masked.missing_rows)
@@ -88,7 +83,7 @@ def _completions(imputer: Any, table: Table) -> Iterator[Table]:
     # An imputer with a live generator draws anew in each call; any other repeats itself.
     imputer, draws = copy.deepcopy(imputer), []
     for _ in range(N_DRAWS):
-        cells = filled_cells(imputer, table, imputer.transform(write_cells(table, [])))
+        cells = imputed_cells(imputer, table, imputer.transform(write_cells(table, [])))
         draws.append([each.values.tolist() for each in cells])
         if len(draws) == 2 and draws[0] == draws[1]:
             return

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
-from sklearn_itemimpute.table import is_number, plain_number
+from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, is_number, plain_number
 
 # A longer name is the question itself, and its words say nothing about the column.
 _MOST_WORDS_IN_A_NAME = 3

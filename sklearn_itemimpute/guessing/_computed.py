@@ -9,7 +9,7 @@ from sklearn_itemimpute.guessing._batteries import TURNED_SUFFIX
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._draft import Draft
 from sklearn_itemimpute.guessing._structure import correlate, scores_of, standardise
-from sklearn_itemimpute.table import find_parts
+from sklearn_itemimpute.study import find_parts
 
 _TOTAL_WORDS = {"total", "tot", "sum", "mean", "avg", "average", "rec", "recoded", "bin", "dich"}
 _FEWEST_ROWS = 15

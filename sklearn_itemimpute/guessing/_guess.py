@@ -10,6 +10,7 @@ from narwhals.dependencies import is_pandas_dataframe
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_itemimpute._utils import Table, require
+from sklearn_itemimpute.codebook import Codebook, resolve_layout, write_codebook
 from sklearn_itemimpute.guessing import (
     _codes,
     _computed,
@@ -22,15 +23,8 @@ from sklearn_itemimpute.guessing import (
 )
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._draft import LEFT_ALONE, MOST_NAMED, Decision, Draft, describe
-from sklearn_itemimpute.imputers import ChainedItemImputer, MethodInfo
-from sklearn_itemimpute.table import (
-    Codebook,
-    as_table,
-    column_names,
-    is_frame,
-    resolve_layout,
-    write_codebook,
-)
+from sklearn_itemimpute.imputers import JointItemImputer, MethodInfo
+from sklearn_itemimpute.table import as_table, column_names, is_frame
 
 MAX_COLUMNS = 5000
 
@@ -142,7 +136,7 @@ def guess_codebook(table: Table) -> Guess:
     >>> list(guess.codebook.scales)
     ['A', 'B', 'C']
     """
-    return guess_for(table, ChainedItemImputer.info)
+    return guess_for(table, JointItemImputer.info)
 
 
 def guess_for(table: Table, method: MethodInfo) -> Guess:

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import listing
+from sklearn_itemimpute._utils import is_number, listing
 from sklearn_itemimpute.guessing._batteries import find_batteries
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._draft import Draft
 from sklearn_itemimpute.guessing._not_answers import MAX_LABELS
 from sklearn_itemimpute.guessing._wordings import in_order, is_shifted
-from sklearn_itemimpute.table import is_number
 
 _NO_ANSWER = re.compile(
     r"(i )?(don.?t|do not) know.*|dk|dk/\w+|refus(ed?|al)|no (answer|response)|not answered|"

@@ -5,11 +5,11 @@ from collections import Counter
 
 import numpy as np
 
+from sklearn_itemimpute._utils import is_number
 from sklearn_itemimpute.guessing._batteries import FEWEST_ITEMS, find_batteries
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._draft import Draft
 from sklearn_itemimpute.guessing._structure import scores_of
-from sklearn_itemimpute.table import is_number
 
 # Names, without their punctuation, that survey tools give. One alone may be a question's.
 _USUAL_IN_EXPORTS = re.compile(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, IntArray, spread_rows
+from sklearn_itemimpute._utils import FloatArray, IntArray, evenly_spaced_rows
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.psychometrics import rotated_components
 
@@ -13,7 +13,7 @@ _ONE_TRAIT = 0.4
 
 def scores_of(columns: list[Column]) -> FloatArray:
     """Return the scores of some evenly spaced rows."""
-    return np.array([x.scores[spread_rows(len(x.codes), _MAX_ROWS)] for x in columns]).T
+    return np.array([x.scores[evenly_spaced_rows(len(x.codes), _MAX_ROWS)] for x in columns]).T
 
 
 def standardise(scores: FloatArray) -> FloatArray:

@@ -5,15 +5,10 @@ from collections.abc import Hashable
 import numpy as np
 
 from sklearn_itemimpute._utils import warn
+from sklearn_itemimpute.codebook import ColumnFinder, resolve_layout
 from sklearn_itemimpute.multiple import Imputations
-from sklearn_itemimpute.table import (
-    ColumnFinder,
-    blank_codes,
-    cell_values,
-    column_names,
-    get_column,
-    resolve_layout,
-)
+from sklearn_itemimpute.study import blank_codes
+from sklearn_itemimpute.table import cell_values, column_names, get_column
 
 
 def find_column(imputations: Imputations, column: Hashable, function: str) -> Hashable:

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, IntArray, Table, warn
-from sklearn_itemimpute.imputers import MethodInfo, warn_of_reversed_items
+from sklearn_itemimpute.imputers import MethodInfo
 from sklearn_itemimpute.inference._pooling import Analysis
 from sklearn_itemimpute.multiple import Imputations, reference_table, runs_of
 from sklearn_itemimpute.psychometrics import (
     learn_scales,
     require_complete,
-    warn_of_uncertain_turning,
+    warn_of_uncertain_reversal,
 )
-from sklearn_itemimpute.table import TableEncoder
+from sklearn_itemimpute.study import StudyEncoder
+from sklearn_itemimpute.table import warn_of_reversed_items
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class CompletedScores:
     """
 
     analysis: Analysis
-    encoder: TableEncoder
+    encoder: StudyEncoder
 
     @classmethod
     def of_scales(cls, imputations: Imputations, by: Any, function: str) -> "CompletedScores":
@@ -48,7 +49,7 @@ class CompletedScores:
     ) -> "CompletedScores":
         """Take every ordered item."""
         analysis = Analysis.of(imputations, by, function)
-        encoder, _ = TableEncoder.learn(
+        encoder, _ = StudyEncoder.learn(
             reference_table(imputations), imputations.codebook, for_analysis=True
         )
         ordered = [coding for coding in encoder.items if coding.variable.kind != "nominal"]
@@ -58,7 +59,7 @@ class CompletedScores:
                 "Give the order of labels in Codebook(categories=...)."
             )
         if for_means:
-            warn_of_uncertain_turning(encoder)
+            warn_of_uncertain_reversal(encoder)
         return cls(analysis, replace(encoder, items=ordered, scales={}))
 
     def __post_init__(self) -> None:
@@ -69,7 +70,7 @@ class CompletedScores:
             warn(
                 f"The {method.name} method ignores the order of ratings, so it weakens their "
                 "reliabilities and correlations, and intervals cover far too seldom. It is for "
-                "labels without order. Impute with ChainedItemImputer."
+                "labels without order. Impute with JointItemImputer."
             )
 
     def warn_of_even_correlations(self) -> None:
@@ -78,7 +79,7 @@ class CompletedScores:
             warn(
                 f"The {method.name} method makes all items of a scale correlate alike, and those "
                 f"of different scales not at all, which biases {self.analysis.function}. It is "
-                "for a scale's score and its alpha. Impute with ChainedItemImputer."
+                "for a scale's score and its alpha. Impute with JointItemImputer."
             )
 
     def _method_that(self, does: Callable[[MethodInfo], bool]) -> MethodInfo | None:
@@ -98,7 +99,7 @@ class CompletedScores:
     @property
     def labels(self) -> list[str]:
         """The items, with a mark on those that are turned."""
-        return [f"{x.rules.name}{' (reversed)' * x.turned}" for x in self.encoder.items]
+        return [f"{x.rules.name}{' (reversed)' * x.is_reversed}" for x in self.encoder.items]
 
     def read(self, table: Table) -> FloatArray:
         """Return a completed table's scores."""

@@ -6,20 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, IntArray, Table, listing
+from sklearn_itemimpute._utils import FloatArray, IntArray, Table, is_number, listing
+from sklearn_itemimpute.codebook import resolve_layout
 from sklearn_itemimpute.inference._columns import find_column
 from sklearn_itemimpute.inference._pooling import Analysis, rubin_of_cells
 from sklearn_itemimpute.inference._sampling import Sampling, SurveyDomain
 from sklearn_itemimpute.inference.rules import PooledEstimate
 from sklearn_itemimpute.multiple import Imputations, reference_table, rows_in_design
 from sklearn_itemimpute.psychometrics import Influence, mean_influence
-from sklearn_itemimpute.table import (
-    column_names,
-    is_number,
-    pin_keying,
-    read_column,
-    resolve_layout,
-)
+from sklearn_itemimpute.study import read_column
+from sklearn_itemimpute.table import column_names, pin_keying
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -71,12 +67,12 @@ def pool_difference(
 
     Examples
     --------
-    >>> from sklearn_itemimpute import ChainedItemImputer, MultipleImputer
+    >>> from sklearn_itemimpute import JointItemImputer, MultipleImputer
     >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
     >>> from sklearn_itemimpute.inference import pool_difference
     >>> answers, book = make_questionnaire(random_state=0)
     >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
-    >>> imputations = MultipleImputer(ChainedItemImputer(book), random_state=0).fit_impute(survey)
+    >>> imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(survey)
     >>> pool_difference(imputations, "A", by="group").groups
     [0, 1]
     """

@@ -15,8 +15,10 @@ from sklearn_itemimpute._utils import (
     notes_of,
     warn,
 )
+from sklearn_itemimpute.codebook import ColumnFinder
 from sklearn_itemimpute.multiple import Imputations
-from sklearn_itemimpute.table import Answer, ColumnFinder, column_names, read_column
+from sklearn_itemimpute.study import Answer, read_column
+from sklearn_itemimpute.table import column_names
 
 MAX_GROUPS = 1000
 

@@ -6,18 +6,17 @@ from typing import Any
 import numpy as np
 
 from sklearn_itemimpute._utils import Table, warn
+from sklearn_itemimpute.codebook import Codebook, resolve_layout
 from sklearn_itemimpute.inference._fits import check_fits, n_aliased, n_rows
 from sklearn_itemimpute.inference._pooling import Analysis
 from sklearn_itemimpute.inference.rules import PooledTest, stacked_likelihood_ratio
 from sklearn_itemimpute.multiple import Imputations
+from sklearn_itemimpute.study import blank_codes
 from sklearn_itemimpute.table import (
-    Codebook,
     Keys,
     as_column,
-    blank_codes,
     column_names,
     pick_rows,
-    resolve_layout,
     set_column,
     stack_tables,
 )

@@ -16,7 +16,7 @@ from sklearn_itemimpute.psychometrics import (
     Influence,
     Scoring,
     mean_influence,
-    warn_of_uncertain_turning,
+    warn_of_uncertain_reversal,
 )
 
 
@@ -83,8 +83,8 @@ def pool_scores(
         One entry per scale.
     """
     completed = CompletedScores.of_scales(imputations, by, "pool_scores")
-    scoring = Scoring.of(statistic, min_answered, imputations.codebook)
-    warn_of_uncertain_turning(completed.encoder)
+    scoring = Scoring.from_options(statistic, min_answered, imputations.codebook)
+    warn_of_uncertain_reversal(completed.encoder)
 
     def read(table: Table) -> FloatArray:
         scores = completed.read(table)

@@ -8,13 +8,14 @@ import numpy as np
 from scipy.special import expit, logit, stdtrit
 
 from sklearn_itemimpute._utils import FloatArray, Table
+from sklearn_itemimpute.codebook import MAX_CATEGORIES
 from sklearn_itemimpute.inference._columns import find_column
 from sklearn_itemimpute.inference._pooling import Analysis, rubin_of_cells
 from sklearn_itemimpute.inference._sampling import Domain
 from sklearn_itemimpute.inference.rules import PooledEstimate, choose, transform_back
 from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.psychometrics import mean_influence
-from sklearn_itemimpute.table import MAX_CATEGORIES, read_column
+from sklearn_itemimpute.study import read_column
 
 
 def pool_proportions(
@@ -46,12 +47,12 @@ def pool_proportions(
 
     Examples
     --------
-    >>> from sklearn_itemimpute import ChainedItemImputer, MultipleImputer
+    >>> from sklearn_itemimpute import JointItemImputer, MultipleImputer
     >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
     >>> from sklearn_itemimpute.inference import pool_proportions
     >>> answers, book = make_questionnaire(random_state=0)
     >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
-    >>> imputations = MultipleImputer(ChainedItemImputer(book), random_state=0).fit_impute(survey)
+    >>> imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(survey)
     >>> pool_proportions(imputations, "A1").names
     [1, 2, 3, 4, 5]
     """

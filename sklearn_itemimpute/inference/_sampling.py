@@ -7,7 +7,7 @@ from scipy import sparse
 
 from sklearn_itemimpute._utils import FloatArray, IntArray, listing, warn
 from sklearn_itemimpute.psychometrics import Influence
-from sklearn_itemimpute.table import Design
+from sklearn_itemimpute.study import Design
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import listing, require, warn
+from sklearn_itemimpute._utils import is_null, is_number, listing, require, warn
+from sklearn_itemimpute.codebook import ColumnRules
 from sklearn_itemimpute.io._grid import NO_ANSWER
-from sklearn_itemimpute.table import ColumnRules, is_null, is_number
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]\d+)?|[+-]?\d\.\d+[eE]\d+", re.ASCII)
 _NUMERAL = re.compile(r"[+\-\u2212]?[\d.,]*\d", re.ASCII)

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import require
+from sklearn_itemimpute._utils import plain_number, require
+from sklearn_itemimpute.codebook import ColumnRules
 from sklearn_itemimpute.io._cells import parse_number
 from sklearn_itemimpute.io._dates import from_numbers, is_date_format
 from sklearn_itemimpute.io._limits import check_cells
-from sklearn_itemimpute.table import ColumnRules, plain_number
 
 _TAGS = re.compile(
     r"(.*?) ?(?:\{(ordered|unordered|mixed|zone: [^}]*)\})?(?:\{name: (.*)\})?", re.DOTALL

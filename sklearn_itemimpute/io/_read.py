@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from sklearn_itemimpute._utils import check_choice, listing, require, warn
+from sklearn_itemimpute.codebook import Codebook, ColumnRules, check_codebook, resolve_layout
 from sklearn_itemimpute.io._cells import type_columns
 from sklearn_itemimpute.io._delimited import read_delimited
 from sklearn_itemimpute.io._grid import Grid, find_table
@@ -14,7 +15,6 @@ from sklearn_itemimpute.io._labelled import SharedLabels, blank_user_missing, re
 from sklearn_itemimpute.io._limits import check_bytes
 from sklearn_itemimpute.io._workbook import read_workbook
 from sklearn_itemimpute.multiple import INDEX_COLUMNS
-from sklearn_itemimpute.table import Codebook, ColumnRules, check_codebook, resolve_layout
 
 _TEXT = (".csv", ".tsv", ".tab", ".txt", ".dat", "")
 _WORKBOOKS = (".xlsx", ".xlsm")

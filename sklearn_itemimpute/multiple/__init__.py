@@ -1,13 +1,11 @@
 """Multiple imputation: m completed tables, and what is fitted on them."""
 
-from sklearn_itemimpute.multiple._chains import Chains
-from sklearn_itemimpute.multiple._clones import child_seeds, codebook_of, fit_clone, prepare, seeded
+from sklearn_itemimpute.multiple._clones import SharedFit, child_seeds, codebook_of, seeded
 from sklearn_itemimpute.multiple._convergence import chains_of, rhat
-from sklearn_itemimpute.multiple._foreign import filled_cells
 from sklearn_itemimpute.multiple._imputations import (
     Imputations,
     design_of,
-    holed_table,
+    incomplete_table,
     kept_rows,
     observed_scores,
     reference_table,
@@ -21,7 +19,8 @@ from sklearn_itemimpute.multiple._predictors import (
     MultipleImputationClassifier,
     MultipleImputationRegressor,
 )
-from sklearn_itemimpute.multiple._run import Run
+from sklearn_itemimpute.multiple._run import Chains, Run
+from sklearn_itemimpute.multiple._third_party import imputed_cells
 
 __all__ = [
     "INDEX_COLUMNS",
@@ -31,18 +30,17 @@ __all__ = [
     "MultipleImputationRegressor",
     "MultipleImputer",
     "Run",
+    "SharedFit",
     "Style",
     "chains_of",
     "child_seeds",
     "codebook_of",
     "design_of",
-    "filled_cells",
-    "fit_clone",
-    "holed_table",
+    "imputed_cells",
     "imputer_of",
+    "incomplete_table",
     "kept_rows",
     "observed_scores",
-    "prepare",
     "reference_table",
     "rhat",
     "rows_in_design",

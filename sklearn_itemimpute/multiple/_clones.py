@@ -1,15 +1,19 @@
 """Fit and apply the m clones of an imputer, ours or anyone's."""
 
+import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.stats import mode
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
 
-from sklearn_itemimpute._utils import Table, warn
-from sklearn_itemimpute.imputers import BaseItemImputer, SharedFit, encode_table, imputed_cells
-from sklearn_itemimpute.multiple._foreign import foreign_cells
-from sklearn_itemimpute.table import Cells, Codebook, map_columns, write_cells
+from sklearn_itemimpute._utils import Table, captured_warnings, warn
+from sklearn_itemimpute.codebook import Codebook, map_columns
+from sklearn_itemimpute.imputers import BaseItemImputer
+from sklearn_itemimpute.multiple._third_party import third_party_cells
+from sklearn_itemimpute.table import Cells, write_cells
 
 
 def codebook_of(imputer: Any) -> Codebook:
@@ -34,18 +38,25 @@ def _is_by_name(book: Codebook) -> bool:
     return bool(book.items or book.scales) and map_columns(book, lambda _, name: str(name)) == book
 
 
-def prepare(imputer: Any, table: Table) -> Any:
-    """Do the work that all clones share, and return what :func:`fit_clone` needs."""
-    return SharedFit.of(imputer, table) if isinstance(imputer, BaseItemImputer) else table
+class SharedFit:
+    """The part of a fit that no seed affects, so that m clones can share it.
 
+    ``data`` is the table as the clones read it: the score matrix, if the imputer is one of ours.
+    """
 
-def fit_clone(imputer: Any, prepared: Any, seed: int, impute: bool) -> tuple[Any, list[Cells]]:
-    """Return a fitted clone and, if asked, its fills for the training table."""
-    if isinstance(prepared, SharedFit):
-        fitted, encoded = prepared.finish(seed), prepared.data
-    else:
-        fitted, encoded = seeded(imputer, seed).fit(write_cells(prepared, []), None), prepared
-    return fitted, fill_cells(fitted, encoded) if impute else []
+    def __init__(self, imputer: Any, table: Table) -> None:
+        self.template, self.data = clone(imputer), table
+        if isinstance(imputer, BaseItemImputer):
+            self.data, self.shared = self.template._prepare(self.template._start(table))
+
+    def fit_clone(self, seed: int, impute: bool) -> tuple[Any, list[Cells]]:
+        """Return a fitted clone and, if asked, its imputed values for the training table."""
+        if not isinstance(self.template, BaseItemImputer):
+            fitted = seeded(self.template, seed).fit(write_cells(self.data, []), None)
+            return fitted, third_party_cells(fitted, self.data) if impute else []
+        fitted = copy.copy(self.template).set_params(random_state=seed)
+        fitted._finish(self.data, self.shared)
+        return fitted, fitted._impute_cells(self.data) if impute else []
 
 
 def child_seeds(seed: int, count: int) -> list[int]:
@@ -64,17 +75,6 @@ def seeded(estimator: Any, seed: int) -> Any:
     return fresh.set_params(**dict(zip(names, seeds, strict=False))) if names else fresh
 
 
-def encode_for(imputer: Any, table: Table) -> Any:
-    """Return the table in the form that :func:`fill_cells` takes for this imputer."""
-    return encode_table(imputer, table) if isinstance(imputer, BaseItemImputer) else table
-
-
-def fill_cells(imputer: Any, encoded: Any) -> list[Cells]:
-    """Return the values that a fitted imputer puts in the missing cells."""
-    fill = imputed_cells if isinstance(imputer, BaseItemImputer) else foreign_cells
-    return fill(imputer, encoded)
-
-
 def require_same_holes(imputer: Any, fills: list[list[Cells]]) -> None:
     """Refuse clones that have filled different cells."""
     for other in fills[1:]:
@@ -86,3 +86,34 @@ def require_same_holes(imputer: Any, fills: list[list[Cells]]) -> None:
                 f"{type(imputer).__name__} fills a cell in some imputations and leaves it empty in "
                 "others. Use an imputer that fills the same cells every time."
             )
+
+
+def average_cells(imputer: Any, table: Table, imputed: list[list[Cells]]) -> list[Cells]:
+    """Return the mean of each cell's draws, or their mode for labels.
+
+    Under one of our imputers, the skip rules and the totals are then applied to the averages.
+    """
+    cells = [
+        replace(
+            draws[0], values=_average(np.array([x.values for x in draws]), draws[0]), blank=None
+        )
+        for draws in zip(*imputed, strict=True)
+    ]
+    encoder = imputer._encoder if isinstance(imputer, BaseItemImputer) else None
+    if not (encoder and (encoder.skip_rules or encoder.totals)):
+        return cells
+    with captured_warnings(quietly=True):  # The table has been read before.
+        data = encoder.encode(table)
+    completed = encoder.lenient().encode(write_cells(table, cells)).scores
+    return encoder.decode(data, data.at_missing(completed), means=True)
+
+
+def _average(draws: np.ndarray, cells: Cells) -> np.ndarray:
+    if not cells.order and draws.dtype != object:
+        return draws.mean(axis=0)
+    if not draws.size:
+        return draws[0]
+    labels = list(dict.fromkeys(draws.ravel().tolist()))
+    index = {label: code for code, label in enumerate(dict.fromkeys([*cells.order, *labels]))}
+    codes = np.array([index[label] for label in draws.ravel().tolist()]).reshape(draws.shape)
+    return np.array(list(index), dtype=draws.dtype)[mode(codes, axis=0).mode]

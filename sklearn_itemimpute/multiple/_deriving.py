@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, listing
+from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.multiple._store import Store
 from sklearn_itemimpute.psychometrics import (
     Scoring,
     learn_scales,
     require_complete,
-    warn_of_uncertain_turning,
+    warn_of_uncertain_reversal,
 )
 from sklearn_itemimpute.table import (
-    Codebook,
     Column,
     as_column,
     cell_values,
@@ -58,7 +58,7 @@ def assign_columns(store: Store, columns: Mapping[str, Any]) -> Store:
 def add_scores(store: Store, codebook: Codebook, scoring: Scoring) -> Store:
     """Add each scale's score. It counts as imputed wherever one of its items was."""
     encoder, _ = learn_scales(store.reference(), codebook, "with_scores")
-    warn_of_uncertain_turning(encoder)
+    warn_of_uncertain_reversal(encoder)
     if taken := [name for name in map(str, encoder.scales) if name in store.names]:
         raise ValueError(
             f"Scale {listing(taken)} has the name of a column. Rename the scale, with "

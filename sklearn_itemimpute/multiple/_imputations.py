@@ -12,8 +12,16 @@ from sklearn_itemimpute._utils import (
     IntArray,
     RandomState,
     Table,
+    is_number,
     make_generator,
     run_tasks,
+)
+from sklearn_itemimpute.codebook import (
+    Codebook,
+    check_codebook,
+    keep_skip_rules,
+    pin_columns,
+    resolve_layout,
 )
 from sklearn_itemimpute.multiple._deriving import (
     add_scores,
@@ -27,21 +35,8 @@ from sklearn_itemimpute.multiple._run import Run
 from sklearn_itemimpute.multiple._shifting import shift_fills
 from sklearn_itemimpute.multiple._store import Store, only_rows
 from sklearn_itemimpute.psychometrics import Scoring
-from sklearn_itemimpute.table import (
-    Codebook,
-    Design,
-    ScoreMatrix,
-    TableEncoder,
-    blank_codes,
-    check_codebook,
-    column_names,
-    is_number,
-    keep_skips,
-    pin_columns,
-    pin_keying,
-    resolve_layout,
-    table_like,
-)
+from sklearn_itemimpute.study import Design, StudyEncoder, blank_codes
+from sklearn_itemimpute.table import ScoreMatrix, column_names, pin_keying, table_like
 
 Result = TypeVar("Result")
 
@@ -163,7 +158,7 @@ class Imputations(Sequence[Table]):
         """
         book = pin_columns(self.codebook, self._store.names)
         return from_store(
-            add_scores(self._store, book, Scoring.of(statistic, min_answered, book)), book
+            add_scores(self._store, book, Scoring.from_options(statistic, min_answered, book)), book
         )
 
     def shift(
@@ -216,7 +211,7 @@ class Imputations(Sequence[Table]):
         -------
         Imputations
         """
-        book = keep_skips(check_codebook(codebook), self.codebook, self._store.names)
+        book = keep_skip_rules(check_codebook(codebook), self.codebook, self._store.names)
         return from_store(self._store, book)
 
     @classmethod
@@ -291,7 +286,7 @@ class Imputations(Sequence[Table]):
             Of the original's library. An array gives a pandas frame with columns x0, x1, ...
         """
         require_one_shape(self._store)
-        return stack_blocks([holed_table(self), *self], style)
+        return stack_blocks([incomplete_table(self), *self], style)
 
     @classmethod
     def from_long(cls, long: Table, codebook: Codebook | None = None) -> "Imputations":
@@ -325,7 +320,7 @@ def reference_table(imputations: Imputations) -> Table:
     return imputations._store.reference()
 
 
-def holed_table(imputations: Imputations) -> Table:
+def incomplete_table(imputations: Imputations) -> Table:
     """Return ``original`` with a null in every imputed cell, even one that held a code."""
     return imputations._store.original(blank_codes=True)
 
@@ -368,11 +363,11 @@ def without_additions(imputations: Imputations) -> Imputations:
     return from_store(replace(store, added={}), imputations.codebook)
 
 
-def observed_scores(imputations: Imputations) -> tuple[TableEncoder, ScoreMatrix]:
+def observed_scores(imputations: Imputations) -> tuple[StudyEncoder, ScoreMatrix]:
     """Return how the items are read, and the scores of ``original`` with its holes."""
     book = imputations.codebook
-    encoder, _ = TableEncoder.learn(reference_table(imputations), book, for_analysis=True)
-    return encoder, encoder.encode(holed_table(imputations))
+    encoder, _ = StudyEncoder.learn(reference_table(imputations), book, for_analysis=True)
+    return encoder, encoder.encode(incomplete_table(imputations))
 
 
 def _analyse(func: Callable[[Table], Any], store: Store, book: Codebook | None, number: int) -> Any:

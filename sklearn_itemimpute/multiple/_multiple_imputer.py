@@ -13,35 +13,26 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_itemimpute._utils import (
     RandomState,
     Table,
+    captured_warnings,
     draw_seed,
-    listening,
     run_tasks,
     single_threaded,
     warn,
 )
-from sklearn_itemimpute.imputers import (
-    BaseItemImputer,
-    ChainedItemImputer,
-    SharedFit,
-    fitted_codebook,
-    warn_unless_converged,
-    with_consequences,
-)
-from sklearn_itemimpute.multiple._averaging import average_cells
-from sklearn_itemimpute.multiple._chains import Chains
+from sklearn_itemimpute.codebook import check_codebook
+from sklearn_itemimpute.imputers import BaseItemImputer, JointItemImputer, warn_unless_converged
 from sklearn_itemimpute.multiple._clones import (
+    SharedFit,
+    average_cells,
     child_seeds,
     codebook_of,
-    encode_for,
-    fill_cells,
-    fit_clone,
-    prepare,
     require_same_holes,
 )
 from sklearn_itemimpute.multiple._imputations import Imputations, from_store
-from sklearn_itemimpute.multiple._run import Run
+from sklearn_itemimpute.multiple._run import Chains, Run
 from sklearn_itemimpute.multiple._store import Store
-from sklearn_itemimpute.table import Cells, validate_table, write_cells
+from sklearn_itemimpute.multiple._third_party import third_party_cells
+from sklearn_itemimpute.table import Cells, ScoreMatrix, pin_ranges, validate_table, write_cells
 
 
 class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -54,7 +45,7 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     Parameters
     ----------
     imputer : transformer, default=None
-        The imputer to clone; by default :class:`ChainedItemImputer`. scikit-learn's
+        The imputer to clone; by default :class:`JointItemImputer`. scikit-learn's
         ``IterativeImputer(sample_posterior=True)`` works too, and so does a Pipeline or a
         ColumnTransformer that only fills holes. Every ``random_state`` in it is replaced.
     n_imputations : int, default=20
@@ -73,11 +64,11 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     Examples
     --------
-    >>> from sklearn_itemimpute import ChainedItemImputer, MultipleImputer
+    >>> from sklearn_itemimpute import JointItemImputer, MultipleImputer
     >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
     >>> answers, book = make_questionnaire(200, random_state=0)
     >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
-    >>> imputer = MultipleImputer(ChainedItemImputer(book), n_imputations=5, random_state=0)
+    >>> imputer = MultipleImputer(JointItemImputer(book), n_imputations=5, random_state=0)
     >>> imputer.fit_impute(survey)
     Imputations(5 tables of 200 rows x 16 columns, 300 cells filled)
     """
@@ -126,9 +117,8 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Imputations
             The m completed tables.
         """
-        with listening() as heard:
-            table, encoded = self._encode(X)
-            fills = self._fill_encoded(encoded)
+        with captured_warnings() as heard:
+            table, encoded, fills = self._impute(X)
         is_new = self._checksum is None or encoded.checksum != self._checksum
         return self._collect(table, fills, heard, encoded if is_new else None)
 
@@ -163,7 +153,8 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         array or data frame of shape (n_people, n_columns)
             A copy of ``X``, of the same kind, with its holes filled.
         """
-        return self._average(*self._fill(X))
+        table, _, fills = self._impute(X)
+        return write_cells(table, average_cells(self.imputers_[0], table, fills))
 
     def fit_transform(self, X: Table, y: object = None) -> Table:
         """Return ``fit(X).transform(X)``, reading the table only once.
@@ -179,26 +170,21 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         array or data frame of shape (n_people, n_columns)
             A copy of ``X``, of the same kind, with its holes filled.
         """
-        return self._average(*self._fit(X, impute=True))
-
-    def _average(self, table: Table, fills: list[list[Cells]]) -> Table:
-        cells, first = average_cells(fills), self.imputers_[0]
-        if isinstance(first, BaseItemImputer):
-            cells = with_consequences(first, table, cells)
-        return write_cells(table, cells)
+        table, fills = self._fit(X, impute=True)
+        return write_cells(table, average_cells(self.imputers_[0], table, fills))
 
     def _fit(self, X: Table, impute: bool) -> tuple[Table, list[list[Cells]]]:
         self.__dict__.pop("imputers_", None)
         check_scalar(self.n_imputations, "n_imputations", Integral, min_val=1)
         template = imputer_of(self)
         self._seeds = child_seeds(draw_seed(self.random_state), self.n_imputations)
-        with listening() as self._warnings:
+        with captured_warnings() as self._warnings:
             table = validate_table(self, X, reset=True)
             with single_threaded():
-                prepared = prepare(template, table)
-            self._checksum = prepared.data.checksum if isinstance(prepared, SharedFit) else None
-            tasks = [(template, prepared, seed, impute) for seed in self._seeds]
-            results = self._run(fit_clone, tasks)
+                shared = SharedFit(template, table)
+            self._checksum = shared.data.checksum if isinstance(shared.data, ScoreMatrix) else None
+            tasks = [(seed, impute) for seed in self._seeds]
+            results = run_tasks(shared.fit_clone, tasks, **self._parallel_options())
             self.imputers_ = [imputer for imputer, _ in results]
             if isinstance(template, BaseItemImputer):
                 warn_unless_converged(self.imputers_)
@@ -206,38 +192,35 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         require_same_holes(template, fills)
         return table, fills
 
-    def _encode(self, X: Table) -> tuple[Table, Any]:
+    def _impute(self, X: Table) -> tuple[Table, Any, list[list[Cells]]]:
+        """Return the table, the same as the clones read it, and each clone's imputed values."""
         check_is_fitted(self)
-        table = validate_table(self, X, reset=False)
-        return table, encode_for(self.imputers_[0], table)
+        table, first = validate_table(self, X, reset=False), self.imputers_[0]
+        is_ours = isinstance(first, BaseItemImputer)
+        encoded = first._encoder.encode(table) if is_ours else table
+        task = type(first)._impute_cells if is_ours else third_party_cells
+        fills = run_tasks(task, [(x, encoded) for x in self.imputers_], **self._parallel_options())
+        require_same_holes(first, fills)
+        return table, encoded, fills
 
-    def _fill_encoded(self, encoded: Any) -> list[list[Cells]]:
-        fills = self._run(fill_cells, [(each, encoded) for each in self.imputers_])
-        require_same_holes(self.imputers_[0], fills)
-        return fills
-
-    def _fill(self, X: Table) -> tuple[Table, list[list[Cells]]]:
-        table, encoded = self._encode(X)
-        return table, self._fill_encoded(encoded)
-
-    def _run(self, task: Any, arguments: list[Any]) -> list[Any]:
-        progress = "Imputing" if self.verbose else None
+    def _parallel_options(self) -> dict[str, Any]:
         imputer = imputer_of(self)
-        threads = isinstance(imputer, BaseItemImputer) and imputer.info.releases_gil
-        return run_tasks(
-            task, arguments, n_jobs=self.n_jobs, progress=progress, prefer_threads=threads
-        )
+        return {
+            "n_jobs": self.n_jobs,
+            "progress": "Imputing" if self.verbose else None,
+            "prefer_threads": isinstance(imputer, BaseItemImputer) and imputer.info.releases_gil,
+        }
 
     def _collect(
         self, table: Table, fills: list[list[Cells]], heard: list[str], other_rows: Any
     ) -> Imputations:
         """``other_rows`` is the encoded table, unless it is the one that was fitted."""
         first = self.imputers_[0]
-        with listening() as later:
+        with captured_warnings() as later:
             _warn_if_all_equal(first, fills)
             book = codebook_of(first)
         if other_rows is not None and isinstance(first, BaseItemImputer):
-            book = fitted_codebook(first, other_rows)
+            book = pin_ranges(check_codebook(first.codebook), first._encoder, other_rows)
         run = Run(
             method=first.info if isinstance(first, BaseItemImputer) else None,
             imputer=clone(imputer_of(self)),
@@ -246,7 +229,7 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             clone_seeds=self._seeds,
             fitted_apart=other_rows is not None,
             warnings=list(dict.fromkeys([*self._warnings, *heard, *later])),
-            chains=Chains.of(self.imputers_),
+            chains=Chains.stack(self.imputers_),
         )
         return from_store(replace(Store.of(table, fills, self._seeds), runs=(run,)), book)
 
@@ -265,14 +248,14 @@ def imputer_of(multiple: MultipleImputer) -> Any:
     imputer = multiple.imputer
     if isinstance(imputer, type) or not (imputer is None or hasattr(imputer, "transform")):
         raise TypeError(
-            f"imputer must be an imputer, such as ChainedItemImputer(codebook); got {imputer!r}."
+            f"imputer must be an imputer, such as JointItemImputer(codebook); got {imputer!r}."
         )
-    return ChainedItemImputer() if imputer is None else imputer
+    return JointItemImputer() if imputer is None else imputer
 
 
 def completed_tables(multiple: MultipleImputer, X: Table) -> Iterator[Table]:
     """Yield the tables of ``impute``, without its warnings, which concern inference."""
-    table, fills = multiple._fill(X)
+    table, _, fills = multiple._impute(X)
     return (write_cells(table, cells) for cells in fills)
 
 

@@ -8,21 +8,11 @@ import numpy as np
 from scipy.optimize import brentq
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, listing, warn
+from sklearn_itemimpute.codebook import Codebook, ColumnFinder
 from sklearn_itemimpute.multiple._run import Shift
 from sklearn_itemimpute.multiple._store import Store
-from sklearn_itemimpute.table import (
-    Cells,
-    Codebook,
-    ColumnFinder,
-    Design,
-    ScoreMatrix,
-    TableEncoder,
-    Variable,
-    column_names,
-    find_derived,
-    never_varies,
-    write_cells,
-)
+from sklearn_itemimpute.study import Design, StudyEncoder, find_totals, never_varies
+from sklearn_itemimpute.table import Cells, ScoreMatrix, Variable, column_names, write_cells
 
 
 def shift_fills(
@@ -34,7 +24,7 @@ def shift_fills(
     rng: np.random.Generator,
 ) -> Store:
     """Move the fills in each imputation's rows of ``where``, and recompute derived columns."""
-    encoder, observed = TableEncoder.learn(store.reference(), codebook, for_analysis=True)
+    encoder, observed = StudyEncoder.learn(store.reference(), codebook, for_analysis=True)
     holes = store.holes()
     _require_nothing_stale(store, set(holes).difference(encoder.layout.rules))
     items = [
@@ -82,7 +72,7 @@ def _require_nothing_stale(store: Store, without_role: set[int]) -> None:
 
 
 def _choose_items(
-    store: Store, encoder: TableEncoder, data: ScoreMatrix, columns: Any
+    store: Store, encoder: StudyEncoder, data: ScoreMatrix, columns: Any
 ) -> list[int]:
     """Return the named items and those of the named scales; by default all that can move."""
     design = Design.read(store.reference(), encoder.layout.design)
@@ -90,7 +80,7 @@ def _choose_items(
     units = [codes for codes in units if np.bincount(codes).max() > 1]
     # Only the fills show that of a question which one wave alone asked.
     completed = encoder.encode(write_cells(store.table, store.fills[0])).scores
-    gates = {gate.position for _, gate, _ in encoder.layout.gates}
+    gates = {gate.position for _, gate, _ in encoder.layout.skip_rules}
 
     def obstacle(item: int) -> str | None:
         if data.items[item].kind == "nominal":
@@ -168,8 +158,8 @@ def _with_values(cells: Cells, chosen: BoolArray, new: np.ndarray) -> Cells:
     return replace(cells, values=values)
 
 
-def _derive_again(store: Store, encoder: TableEncoder, cells: dict[int, Cells]) -> list[Cells]:
-    derived = [x for x in find_derived(encoder.layout, encoder.items) if x.rules.position in cells]
+def _derive_again(store: Store, encoder: StudyEncoder, cells: dict[int, Cells]) -> list[Cells]:
+    derived = [x for x in find_totals(encoder.layout, encoder.items) if x.rules.position in cells]
     if derived:
         scores = encoder.encode(write_cells(store.table, list(cells.values()))).scores
         for column in derived:

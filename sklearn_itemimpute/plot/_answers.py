@@ -4,19 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, Table, require
+from sklearn_itemimpute._utils import FloatArray, Table, plain_number, require
+from sklearn_itemimpute.codebook import Codebook, check_codebook
 from sklearn_itemimpute.imputers import Bins
 from sklearn_itemimpute.multiple import Imputations, kept_rows, observed_scores
 from sklearn_itemimpute.plot._style import literal, row_axes
-from sklearn_itemimpute.table import (
-    Codebook,
-    Coding,
-    TableEncoder,
-    as_table,
-    check_codebook,
-    plain_number,
-    unturn,
-)
+from sklearn_itemimpute.study import StudyEncoder
+from sklearn_itemimpute.table import Coding, as_table, to_user_keying
 
 _MAX_STRIPES = 500
 _ROW_HEIGHT = 0.135
@@ -42,7 +36,7 @@ def missing_pattern(
     if isinstance(X, Imputations):
         _, data = observed_scores(X.with_codebook(codebook or X.codebook))
     else:
-        _, data = TableEncoder.learn(as_table(X), check_codebook(codebook), for_analysis=True)
+        _, data = StudyEncoder.learn(as_table(X), check_codebook(codebook), for_analysis=True)
     ax = row_axes(ax, [item.name for item in data.items], _ROW_HEIGHT)
     counts = data.missing.sum(axis=1)
     people = np.lexsort([data.missing.argmax(axis=1), -counts])[: np.count_nonzero(counts)]
@@ -92,9 +86,11 @@ def observed_vs_imputed(imputations: Imputations, *, ax: Any = None) -> Any:
     items = np.flatnonzero(data.missing.any(axis=0)).tolist()
     if not items:
         raise ValueError("No cell was missing, so there are no imputed answers to draw.")
-    reader, observed = encoder.lenient(), unturn(data.items, data.scores)
+    reader, observed = encoder.lenient(), to_user_keying(data.items, data.scores)
     draws = [
-        data.take(np.flatnonzero(rows)).at_missing(unturn(data.items, reader.encode(table).scores))
+        data.take(np.flatnonzero(rows)).at_missing(
+            to_user_keying(data.items, reader.encode(table).scores)
+        )
         for table, rows in zip(imputations, kept_rows(imputations), strict=True)
     ]
     colours = require("matplotlib", "plot").colormaps["cividis"]

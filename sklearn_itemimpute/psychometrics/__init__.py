@@ -24,7 +24,7 @@ from sklearn_itemimpute.psychometrics._scalability import (
     scalability_influence,
 )
 from sklearn_itemimpute.psychometrics._scale_scorer import ScaleScorer
-from sklearn_itemimpute.psychometrics._scales import learn_scales, warn_of_uncertain_turning
+from sklearn_itemimpute.psychometrics._scales import learn_scales, warn_of_uncertain_reversal
 from sklearn_itemimpute.psychometrics._scoring import Scoring
 
 __all__ = [
@@ -53,5 +53,5 @@ __all__ = [
     "scalability_influence",
     "select_scales",
     "varimax_loadings",
-    "warn_of_uncertain_turning",
+    "warn_of_uncertain_reversal",
 ]

@@ -5,7 +5,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, Table, listing
-from sklearn_itemimpute.table import Codebook, ScoreMatrix, TableEncoder, as_table
+from sklearn_itemimpute.codebook import Codebook
+from sklearn_itemimpute.table import ScoreMatrix, TableEncoder, as_table
 
 
 def complete_scores(X: Table, function: str, pooled: str) -> tuple[FloatArray, list[Hashable]]:

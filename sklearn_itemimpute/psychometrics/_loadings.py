@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_scalar
 
-from sklearn_itemimpute._utils import FloatArray, Table, warn, wishart_root
+from sklearn_itemimpute._utils import FloatArray, Table, warn, wishart_factor
 from sklearn_itemimpute.psychometrics._complete import complete_scores, require_variation
 
 _MAX_ROTATION_CYCLES = 1000
@@ -96,7 +96,7 @@ def parallel_analysis(correlation: FloatArray, n_people: int) -> int:
     rng = np.random.default_rng(0)
     by_chance = []
     for _ in range(_N_RANDOM_MATRICES):
-        root = wishart_root(max(n_people - 1, 1), len(correlation), rng)
+        root = wishart_factor(max(n_people - 1, 1), len(correlation), rng)
         root /= np.linalg.norm(root, axis=1, keepdims=True)
         by_chance.append(np.linalg.eigvalsh(root @ root.T))
     above = np.linalg.eigvalsh(correlation) > np.quantile(by_chance, 0.95, axis=0)

@@ -8,17 +8,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_itemimpute._utils import Table, listing
+from sklearn_itemimpute.codebook import Codebook, check_codebook
 from sklearn_itemimpute.psychometrics._complete import require_complete
-from sklearn_itemimpute.psychometrics._scales import learn_scales, warn_of_uncertain_turning
+from sklearn_itemimpute.psychometrics._scales import learn_scales, warn_of_uncertain_reversal
 from sklearn_itemimpute.psychometrics._scoring import Scoring
-from sklearn_itemimpute.table import (
-    Codebook,
-    ScoreMatrix,
-    check_codebook,
-    column_names,
-    prepend_columns,
-    validate_table,
-)
+from sklearn_itemimpute.table import ScoreMatrix, column_names, prepend_columns, validate_table
 
 
 class ScaleScorer(TransformerMixin, BaseEstimator):
@@ -73,11 +67,11 @@ class ScaleScorer(TransformerMixin, BaseEstimator):
         self
         """
         book = check_codebook(self.codebook)
-        self._scoring = Scoring.of(self.statistic, self.min_answered, book)
+        self._scoring = Scoring.from_options(self.statistic, self.min_answered, book)
         table = validate_table(self, X, reset=True)
         encoder, data = learn_scales(table, book, "ScaleScorer")
         self._check_holes(data)
-        warn_of_uncertain_turning(encoder)
+        warn_of_uncertain_reversal(encoder)
         scored = {coding.rules.position for coding in encoder.items}
         self._kept = [position for position in range(table.shape[1]) if position not in scored]
         names = column_names(table)

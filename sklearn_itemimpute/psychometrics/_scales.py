@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from sklearn_itemimpute._utils import Table, listing, warn
+from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.psychometrics._complete import require_scores
-from sklearn_itemimpute.table import Codebook, ScoreMatrix, TableEncoder
+from sklearn_itemimpute.study import StudyEncoder
+from sklearn_itemimpute.table import ScoreMatrix
 
 
-def learn_scales(table: Table, book: Codebook, function: str) -> tuple[TableEncoder, ScoreMatrix]:
+def learn_scales(table: Table, book: Codebook, function: str) -> tuple[StudyEncoder, ScoreMatrix]:
     """Encode only the items that belong to a scale, all of which must be ordered."""
-    encoder, data = TableEncoder.learn(table, book, for_analysis=True)
+    encoder, data = StudyEncoder.learn(table, book, for_analysis=True)
     in_scales = np.unique(np.concatenate(list(data.scales.values())))
     if len(in_scales) < len(data.items):
         scales = {name: np.searchsorted(in_scales, items) for name, items in data.scales.items()}
@@ -21,7 +23,7 @@ def learn_scales(table: Table, book: Codebook, function: str) -> tuple[TableEnco
     return encoder, data
 
 
-def warn_of_uncertain_turning(encoder: TableEncoder) -> None:
+def warn_of_uncertain_reversal(encoder: StudyEncoder) -> None:
     """Name the reversed items whose answers may not have reached the ends of their scale."""
     names: dict[object, None] = {}
     for members in encoder.scales.values():
@@ -30,7 +32,7 @@ def warn_of_uncertain_turning(encoder: TableEncoder) -> None:
         high = max(coding.variable.high for coding in codings)
         for coding in codings:
             variable = coding.variable
-            guessed = coding.turned and not (coding.declared or variable.bounds)
+            guessed = coding.is_reversed and not (coding.declared or variable.bounds)
             if guessed and coding.labels is None and variable.low + variable.high != low + high:
                 names[variable.name] = None
     if names:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray, check_choice
-from sklearn_itemimpute.table import Codebook, check_min_answered
+from sklearn_itemimpute.codebook import Codebook, check_min_answered
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,9 @@ class Scoring:
     is_codebooks: bool = False
 
     @classmethod
-    def of(cls, statistic: str, min_answered: int | float | None, book: Codebook) -> "Scoring":
+    def from_options(
+        cls, statistic: str, min_answered: int | float | None, book: Codebook
+    ) -> "Scoring":
         """Check the user's arguments."""
         check_choice("statistic", statistic, ("mean", "sum"))
         if min_answered is None:

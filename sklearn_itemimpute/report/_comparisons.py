@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, TabularResult, listening, warn
+from sklearn_itemimpute._utils import BoolArray, TabularResult, captured_warnings, warn
+from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.inference import (
     PooledDifference,
     TippingPoint,
@@ -17,7 +18,8 @@ from sklearn_itemimpute.inference import (
 from sklearn_itemimpute.multiple import Imputations, observed_scores, without_additions
 from sklearn_itemimpute.psychometrics import Scoring
 from sklearn_itemimpute.report._waves import has_order
-from sklearn_itemimpute.table import Codebook, Design, ScoreMatrix, column_names, read_column
+from sklearn_itemimpute.study import Design, read_column
+from sklearn_itemimpute.table import ScoreMatrix, column_names
 
 # In standard deviations of a scale's mean score.
 _SMALL_SHIFT = 0.25
@@ -136,7 +138,7 @@ def _named_apart(imputations: Imputations) -> Codebook:
 def _tip(
     imputations: Imputations, analysis: Any, deltas: list[float], scale: Hashable, rows: BoolArray
 ) -> TippingPoint:
-    with listening(quietly=True):  # That the widest shifts may reach the end of the scale.
+    with captured_warnings(quietly=True):  # That the widest shifts may reach the end of the scale.
         return tipping_point(imputations, analysis, deltas, columns=[scale], where=rows)
 
 

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from sklearn_itemimpute import plot
-from sklearn_itemimpute._utils import listening, notes_of
+from sklearn_itemimpute._utils import captured_warnings, notes_of
 from sklearn_itemimpute.evaluation import count_holes, describe_predictors
-from sklearn_itemimpute.multiple import holed_table
+from sklearn_itemimpute.multiple import incomplete_table
 from sklearn_itemimpute.report._findings import Findings
 from sklearn_itemimpute.report._first_screen import INTERVALS
 from sklearn_itemimpute.report._html import bullets, folded, heading, image, paragraph, table
 from sklearn_itemimpute.report._methods import methods_paragraph
-from sklearn_itemimpute.table import TableEncoder
+from sklearn_itemimpute.study import StudyEncoder
 
 
 def details(found: Findings) -> list[str]:
@@ -23,7 +23,7 @@ def details(found: Findings) -> list[str]:
         "Checks of the imputations": _checks,
         "Columns": _columns,
     }
-    with listening(quietly=True):  # The findings have these warnings already.
+    with captured_warnings(quietly=True):  # The findings have these warnings already.
         return [folded(title, *write(found)) for title, write in parts.items()]
 
 
@@ -63,7 +63,9 @@ def _holes(found: Findings) -> Iterator[str]:
     if not found.data.missing.any():
         return
     try:  # Read anew, with the covariates, which may predict the holes.
-        _, data = TableEncoder.learn(holed_table(found.imputations), found.imputations.codebook)
+        _, data = StudyEncoder.learn(
+            incomplete_table(found.imputations), found.imputations.codebook
+        )
     except ValueError:  # A subgroup may be too small for that.
         data = found.data
     _, by_scale, by_wave, predictors = count_holes(data)

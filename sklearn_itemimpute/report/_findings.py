@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sklearn_itemimpute._utils import listening
+from sklearn_itemimpute._utils import captured_warnings
 from sklearn_itemimpute.guessing import Guess
 from sklearn_itemimpute.inference import PooledEstimate
 from sklearn_itemimpute.multiple import Chains, Imputations, Run, observed_scores, runs_of
@@ -12,7 +12,8 @@ from sklearn_itemimpute.report._comparisons import Result, compare_scales, given
 from sklearn_itemimpute.report._fit import Fit, check_fit
 from sklearn_itemimpute.report._scales import ScaleTable, pool_scales
 from sklearn_itemimpute.report._waves import read_design
-from sklearn_itemimpute.table import Design, ScoreMatrix
+from sklearn_itemimpute.study import Design
+from sklearn_itemimpute.table import ScoreMatrix
 
 # With fewer, the highest of many R-hats is high by chance.
 _FEWEST_CHAINS, _FEWEST_SWEEPS = 5, 20
@@ -44,7 +45,7 @@ class Findings:
         """Pool and check."""
         runs = runs_of(imputations)
         design = read_design(imputations.original, imputations.codebook)
-        with listening(quietly=True) as heard:
+        with captured_warnings(quietly=True) as heard:
             _, data = observed_scores(imputations)
             own = given_results(results or {}, data)
             scales = pool_scales(imputations)

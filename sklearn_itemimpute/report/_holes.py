@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from sklearn_itemimpute.table import Codebook, Design, Keys, ScoreMatrix
+from sklearn_itemimpute.codebook import Codebook
+from sklearn_itemimpute.study import Design
+from sklearn_itemimpute.table import Keys, ScoreMatrix
 
 
 def describe_holes(data: ScoreMatrix, book: Codebook) -> str:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from sklearn.base import clone
 
 from sklearn_itemimpute._utils import __version__, listing
+from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.imputers import MethodInfo
 from sklearn_itemimpute.multiple import Run, design_of
 from sklearn_itemimpute.report._findings import Findings
 from sklearn_itemimpute.report._holes import describe_holes
-from sklearn_itemimpute.table import Codebook
 
 _MOST_NAMES = 2000
 # Each is listed if the paragraph has its key.

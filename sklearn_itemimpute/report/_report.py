@@ -46,12 +46,12 @@ def write_report(
     Examples
     --------
     >>> import pathlib, tempfile
-    >>> from sklearn_itemimpute import ChainedItemImputer, MultipleImputer
+    >>> from sklearn_itemimpute import JointItemImputer, MultipleImputer
     >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
     >>> from sklearn_itemimpute.report import write_report
     >>> answers, book = make_questionnaire(random_state=0)
     >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
-    >>> imputations = MultipleImputer(ChainedItemImputer(book), random_state=0).fit_impute(survey)
+    >>> imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(survey)
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     write_report(imputations, pathlib.Path(folder, "report.html"))
     """

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import TabularResult, listening, listing, notes_of, warn
+from sklearn_itemimpute._utils import TabularResult, captured_warnings, listing, notes_of, warn
 from sklearn_itemimpute.inference import PooledEstimate, pool_alpha, pool_scalability, pool_scores
 from sklearn_itemimpute.multiple import Imputations, observed_scores
 from sklearn_itemimpute.report._waves import read_design, with_waves_in_order
@@ -77,7 +77,7 @@ def pool_scales(imputations: Imputations) -> ScaleTable | None:
 def _can_split(imputations: Imputations, wave: Hashable) -> bool:
     """Say whether every scale applies to enough people in each of several waves."""
     try:
-        with listening(quietly=True):
+        with captured_warnings(quietly=True):
             pool_alpha(imputations[:2], by=wave)
     except ValueError:
         warn(f"Some wave of {wave!r} lacks a scale, so the scales are pooled over all waves.")

@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from sklearn_itemimpute._utils import listing
+from sklearn_itemimpute.codebook import resolve_layout
 from sklearn_itemimpute.multiple import reference_table
 from sklearn_itemimpute.report._findings import Findings
 from sklearn_itemimpute.report._holes import (
@@ -14,7 +15,7 @@ from sklearn_itemimpute.report._holes import (
     describe_silent_people,
 )
 from sklearn_itemimpute.report._waves import read_design
-from sklearn_itemimpute.table import column_names, resolve_layout
+from sklearn_itemimpute.table import column_names
 
 _HIGH_RHAT = 1.2
 _MANY_LEFT_OUT = 0.05

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, FloatArray, Table, listing
-from sklearn_itemimpute.table._layout import ColumnRules
-from sklearn_itemimpute.table._reading import Labels, is_number, read_columns
+from sklearn_itemimpute._utils import BoolArray, FloatArray, Table, is_number, listing, plain_number
+from sklearn_itemimpute.codebook import ColumnRules
+from sklearn_itemimpute.table._reading import Labels, read_columns
 from sklearn_itemimpute.table._variable import Variable
 
 
@@ -90,11 +90,6 @@ def is_blank(label: Any, rules: ColumnRules | None = None) -> bool:
     return not (rules and label in (*rules.not_applicable, *(rules.categories or ())))
 
 
-def plain_number(value: float) -> int | float:
-    """Return a whole number as an int, for messages and labels."""
-    return int(value) if float(value).is_integer() else float(value)
-
-
 @dataclass(frozen=True)
 class Coding:
     """How one column's answers map to scores.
@@ -107,7 +102,7 @@ class Coding:
         The answer for each level, where the answers are not the scores themselves.
     declared : bool
         Whether the codebook listed the answers, which makes any other answer an error.
-    turned : bool
+    is_reversed : bool
         Whether the scores are mirrored for the methods.
     """
 
@@ -115,12 +110,12 @@ class Coding:
     variable: Variable
     labels: list[Any] | None = None
     declared: bool = False
-    turned: bool = False
+    is_reversed: bool = False
 
     @property
     def keyed_variable(self) -> Variable:
         """The variable as the methods see it."""
-        return self.variable.turned() if self.turned else self.variable
+        return self.variable.reversed() if self.is_reversed else self.variable
 
     def keyed_scores(self, answers: Sequence[Any]) -> FloatArray:
         """Return the scores, as the methods see them, of those answers that the column can take."""
@@ -130,7 +125,7 @@ class Coding:
             scores = scores[variable.nearest_answer(scores) == scores]
         else:
             scores = variable.levels[[is_code(label, answers) for label in self.labels]]
-        return variable.turn(scores) if self.turned else scores
+        return variable.reverse_score(scores) if self.is_reversed else scores
 
     def score(self, answers: Answers, *, for_analysis: bool) -> None:
         """Replace the answers by scores in the user's keying, in place.
@@ -166,11 +161,11 @@ class Coding:
     def answers(self, scores: FloatArray, *, between_levels: bool) -> np.ndarray:
         """Translate keyed scores back to answers, in the narrowest dtype that suits them."""
         variable = self.variable
-        if self.turned and variable.kind == "ordinal":
+        if self.is_reversed and variable.kind == "ordinal":
             # Interpolating gives each level back exactly, where subtraction might not.
-            scores = np.interp(scores, variable.turned().levels, variable.levels[::-1])
-        elif self.turned:
-            scores = variable.turn(scores)
+            scores = np.interp(scores, variable.reversed().levels, variable.levels[::-1])
+        elif self.is_reversed:
+            scores = variable.reverse_score(scores)
         if self.labels is not None:
             dtype = None if all(map(is_number, self.labels)) else object
             return np.array(self.labels, dtype=dtype)[variable.nearest_level(scores)]

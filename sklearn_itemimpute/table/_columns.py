@@ -17,8 +17,7 @@ from narwhals.dependencies import (
     is_polars_series,
 )
 
-from sklearn_itemimpute._utils import BoolArray, IntArray, Table
-from sklearn_itemimpute.table._reading import is_null
+from sklearn_itemimpute._utils import BoolArray, IntArray, Table, is_null
 
 Column: TypeAlias = Any
 

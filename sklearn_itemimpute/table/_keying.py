@@ -1,30 +1,28 @@
 """Find the items that are keyed against the rest of their scale."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, IntArray, listing, spread_rows, warn
+from sklearn_itemimpute._utils import FloatArray, IntArray, evenly_spaced_rows, listing, warn
 from sklearn_itemimpute.table._coding import Coding
+from sklearn_itemimpute.table._matrix import ScoreMatrix, item_names
 
 CLEAR_EVIDENCE = 2.5
 _MAX_PEOPLE = 5000
 
 
-def keying_evidence(scores: FloatArray, columns: IntArray) -> FloatArray:
-    """Return a z-value per item of a scale: negative where it goes against the majority."""
-    return keying_and_tie(scores, columns)[0]
-
-
 def keying_and_tie(scores: FloatArray, columns: IntArray) -> tuple[FloatArray, bool]:
-    """Return those z-values, and whether there was no majority.
+    """Return a z-value per item of a scale, and whether there was no majority.
 
-    The signs of the first principal component split the items into two camps, and the larger
-    camp is taken as forward. Each item is then correlated with the others, turned to agree.
+    A z-value is negative where the item goes against the majority. The signs of the first
+    principal component split the items into two sets, and the larger is taken as forward. Each
+    item is then correlated with the others, reverse-scored to agree.
     A plain item-rest correlation fails when half of the scale is reversed.
     """
-    sample = scores[spread_rows(len(scores), _MAX_PEOPLE)][:, columns]
+    sample = scores[evenly_spaced_rows(len(scores), _MAX_PEOPLE)][:, columns]
     answered = ~np.isnan(sample)
     counts = answered.sum(axis=0)
     centred = np.where(answered, sample - np.nansum(sample, axis=0) / counts.clip(1), 0.0)
@@ -70,4 +68,20 @@ def set_keying(
                         f"{listing(items[x].rules.name for x in columns[evidence < 0])}. "
                         "List the reversed items in reverse=."
                     )
-    return [replace(coding, turned=bool(turn)) for coding, turn in zip(items, turned, strict=True)]
+    return [
+        replace(coding, is_reversed=bool(turn)) for coding, turn in zip(items, turned, strict=True)
+    ]
+
+
+def warn_of_reversed_items(data: ScoreMatrix, scales: Iterable[IntArray]) -> None:
+    """Name the items that clearly go against the rest of their scale."""
+    against: set[int] = set()
+    for members in scales:
+        if len(members) > 1:
+            against.update(members[keying_and_tie(data.scores, members)[0] < -CLEAR_EVIDENCE])
+    if against:
+        warn(
+            f"Item {item_names(data, against)} correlates negatively with its scale. If it is "
+            "keyed the other way, list it in Codebook(reverse=...); if it measures something else, "
+            "give it its own scale in scales=."
+        )

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import IntArray, listing
+from sklearn_itemimpute._utils import IntArray, is_number, listing
+from sklearn_itemimpute.codebook import MAX_CATEGORIES, ColumnRules
 from sklearn_itemimpute.table._coding import Answers, Coding
-from sklearn_itemimpute.table._layout import MAX_CATEGORIES, ColumnRules
-from sklearn_itemimpute.table._reading import is_number
 from sklearn_itemimpute.table._variable import Variable
 
 
@@ -143,7 +142,7 @@ def restricted(coding: Coding, is_routed: bool) -> Coding:
         return coding
     ends = (float(bounds[0]), float(bounds[1])) if bounds else None
     variable = replace(coding.variable, is_routed=is_routed, bounds=ends)
-    if coding.turned and ends and np.isfinite(ends).all() and not coding.declared:
+    if coding.is_reversed and ends and np.isfinite(ends).all() and not coding.declared:
         variable = _centred_on(variable, *ends)
     return replace(coding, variable=variable)
 

@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, row_blocks
-from sklearn_itemimpute.table._study import Study
+from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, listing, row_blocks
 from sklearn_itemimpute.table._variable import Variable
 
 Result = TypeVar("Result")
@@ -49,8 +48,8 @@ class ScoreMatrix:
     # The columns that have been warned of as an ID or as holding a stray code.
     suspects: tuple[Hashable, ...] = ()
     clusters: IntArray | None = None
-    # For the trip alone. No method sees it, nor does a part of the rows keep it.
-    study: Study | None = None
+    # The rows' design, which ``study/`` reads. No method sees it, nor does a part of the rows.
+    study: Any = None
     _memory: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -63,7 +62,7 @@ class ScoreMatrix:
     @property
     def missing_rows(self) -> list[IntArray]:
         """For each item, the rows to fill."""
-        return self.remembered("rows", lambda data: list(map(np.flatnonzero, data.missing.T)))
+        return self.cached("rows", lambda data: list(map(np.flatnonzero, data.missing.T)))
 
     @cached_property
     def answer_counts(self) -> IntArray:
@@ -80,7 +79,7 @@ class ScoreMatrix:
         """The scores of each of ``variables``."""
         return [*self.scores.T, *self.covariate_scores.T]
 
-    def remembered(self, key: Hashable, compute: Callable[["ScoreMatrix"], Result]) -> Result:
+    def cached(self, key: Hashable, compute: Callable[["ScoreMatrix"], Result]) -> Result:
         """Return ``compute(self)``, done once for all clones that share this matrix and key."""
         if key not in self._memory:
             self._memory[key] = compute(self)
@@ -130,7 +129,7 @@ class ScoreMatrix:
         for rows in row_blocks(len(self), len(self.variables)):
             block = self.take(rows)
             if "rows" in self._memory:
-                block.remembered("rows", partial(_cut_rows, self.missing_rows, rows))
+                block.cached("rows", partial(_cut_rows, self.missing_rows, rows))
             yield block
 
     def hide(self, cells: BoolArray) -> "ScoreMatrix":
@@ -165,3 +164,8 @@ def _cut_rows(missing_rows: list[IntArray], rows: slice, _: ScoreMatrix) -> list
 def take_rows(matrix: np.ndarray, rows: slice | IntArray) -> np.ndarray:
     """Select rows of a column-major matrix, keeping it column-major."""
     return matrix[rows] if isinstance(rows, slice) else matrix.T.take(rows, axis=1).T
+
+
+def item_names(data: ScoreMatrix, items: set[int]) -> str:
+    """Quote some of the items for a message."""
+    return listing((data.items[item].name for item in sorted(items)), limit=40)

@@ -1,20 +1,27 @@
-"""Read the columns of arrays and of pandas and polars frames."""
+"""Check arrays and pandas and polars frames, and read their columns."""
 
-import math
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
-from numbers import Real
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 from narwhals.dependencies import is_pandas_dataframe, is_polars_dataframe, is_polars_lazyframe
 from scipy import sparse
+from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
+from sklearn.utils.validation import validate_data
 
-from sklearn_itemimpute._utils import BoolArray, FloatArray, Table, listing, row_blocks
+from sklearn_itemimpute._utils import (
+    BoolArray,
+    FloatArray,
+    Table,
+    is_null,
+    is_number,
+    listing,
+    row_blocks,
+)
 
 
 @dataclass(frozen=True)
@@ -33,11 +40,6 @@ class Labels:
 def is_frame(table: Table) -> bool:
     """Say whether the table is a pandas or polars frame."""
     return is_pandas_dataframe(table) or is_polars_dataframe(table)
-
-
-def is_number(value: object) -> bool:
-    """Say whether a cell holds a number."""
-    return isinstance(value, Real | Decimal)
 
 
 def as_table(X: Any) -> Table:
@@ -145,13 +147,6 @@ def _index_cells(cells: np.ndarray, null: BoolArray, labels: list[Any]) -> Float
     return values
 
 
-def is_null(cell: Any) -> bool:
-    """Say whether a cell is None, NaN, NaT or ``pd.NA``."""
-    # pandas' are known by their types' names, since pandas may not be installed.
-    is_marker = cell is None or type(cell).__name__ in ("NAType", "NaTType")
-    return is_marker or (is_number(cell) and math.isnan(cell))
-
-
 def _date_error(name: Hashable) -> ValueError:
     return ValueError(
         f"Column {name!r} holds dates or times, which are not answers. Choose the items with "
@@ -164,3 +159,37 @@ def _cell_type_error(name: Hashable, found: str) -> TypeError:
         f"Column {name!r} holds {found}, but each cell of the argument must be a string or a "
         "number. Choose the items with Codebook(items=...)."
     )
+
+
+def validate_table(estimator: BaseEstimator, X: Any, *, reset: bool) -> Table:
+    """Return ``X`` as a table, setting or checking ``n_features_in_`` and the column names.
+
+    scikit-learn refuses a mix of text and other names, ignores names that are not text, and in
+    older releases cannot read the names of a recent polars. Those cases are handled here.
+    """
+    table = as_table(X)
+    names = column_names(table) if is_frame(table) else None
+    all_text = names is not None and all(type(name) is str for name in names)
+    handled_here = names is not None and (not all_text or is_polars_dataframe(table))
+    if reset:
+        checked = np.empty((1, table.shape[1])) if handled_here else table
+        validate_data(estimator, checked, skip_check_array=True)
+        estimator._column_names = names
+        if all_text:
+            estimator.feature_names_in_ = np.array(names, dtype=object)
+        return table
+
+    fitted_names = estimator._column_names
+    if not handled_here or fitted_names is None:
+        checked = np.empty((1, table.shape[1])) if handled_here else table
+        validate_data(estimator, checked, reset=False, skip_check_array=True)
+    if names is not None and fitted_names is not None and names != fitted_names:
+        raise ValueError(
+            f"The columns are {listing(names)}, but in fit they were {listing(fitted_names)}. "
+            "Pass the same columns in the same order."
+        )
+    if names is not None and all_text and fitted_names is None:
+        # Fitted on an array: the output must carry the names of get_feature_names_out.
+        generic = {name: f"x{position}" for position, name in enumerate(names)}
+        return nw.from_native(table).rename(generic).to_native()
+    return table

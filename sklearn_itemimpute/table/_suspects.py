@@ -4,8 +4,8 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, listing, spread_rows, warn
-from sklearn_itemimpute.table._coding import Coding, plain_number
+from sklearn_itemimpute._utils import FloatArray, evenly_spaced_rows, listing, plain_number, warn
+from sklearn_itemimpute.table._coding import Coding
 from sklearn_itemimpute.table._variable import Variable
 
 _USUAL_CODES = frozenset(
@@ -119,7 +119,9 @@ def _share_of_fractions(values: FloatArray) -> float:
 def warn_of_identifiers(scores: FloatArray, codings: Sequence[Coding]) -> list[Hashable]:
     """Name, and return, the whole-number items in which no two people gave the same answer."""
     names = []
-    for values, coding in zip(scores[spread_rows(len(scores), 2000)].T, codings, strict=True):
+    for values, coding in zip(
+        scores[evenly_spaced_rows(len(scores), 2000)].T, codings, strict=True
+    ):
         variable = coding.variable
         numbers = variable.has_mean and variable.kind != "continuous" and not coding.declared
         wide_enough = numbers and variable.high - variable.low + 1 >= len(values) >= 10
@@ -132,16 +134,3 @@ def warn_of_identifiers(scores: FloatArray, codings: Sequence[Coding]) -> list[H
             "measurement."
         )
     return names
-
-
-def warn_of_bounds(columns: Sequence[FloatArray], codings: Sequence[Coding]) -> None:
-    """Name the columns that have answers beyond their bounds."""
-    for scores, coding in zip(columns, codings, strict=True):
-        if coding.rules.bounds:
-            low, high = coding.rules.bounds
-            if len(beyond := scores[(scores < low) | (scores > high)]):
-                warn(
-                    f"{coding.rules} has {len(beyond)} answer(s) beyond its bounds of {low:g} and "
-                    f"{high:g}, such as {beyond[0]:g}. They are kept and used. Correct them, list "
-                    "them in missing=, or widen bounds=."
-                )

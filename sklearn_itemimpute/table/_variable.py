@@ -84,18 +84,23 @@ class Variable:
         """Keep scores within the range, unless the variable is continuous."""
         return scores if self.kind == "continuous" else scores.clip(self.low, self.high)
 
-    def turn(self, scores: FloatArray) -> FloatArray:
+    def reverse_score(self, scores: FloatArray) -> FloatArray:
         """Mirror scores about the middle of the range."""
         return (self.low + self.high) - scores
 
-    def turned(self) -> "Variable":
+    def reversed(self) -> "Variable":
         """Return the variable keyed the other way."""
-        bounds = self.bounds and tuple(self.turn(np.array(self.bounds))[::-1])
-        levels = self.turn(self.levels)[::-1].copy()
+        bounds = self.bounds and tuple(self.reverse_score(np.array(self.bounds))[::-1])
+        levels = self.reverse_score(self.levels)[::-1].copy()
         return replace(self, levels=levels, is_reversed=not self.is_reversed, bounds=bounds)
 
 
-def unturn(items: Sequence[Variable], keyed: FloatArray) -> FloatArray:
+def to_user_keying(items: Sequence[Variable], keyed: FloatArray) -> FloatArray:
     """Return scores, with the items along the last axis, in the user's keying."""
     columns = zip(items, keyed.T, strict=True)
-    return np.array([item.turn(x) if item.is_reversed else x for item, x in columns]).T
+    return np.array([item.reverse_score(x) if item.is_reversed else x for item, x in columns]).T
+
+
+def nearest_choice(values: FloatArray, choices: FloatArray) -> FloatArray:
+    """Return, for each value, the nearest of the choices."""
+    return choices[np.abs(values[:, None] - choices).argmin(axis=1)]

@@ -125,7 +125,7 @@ def test_the_demo_writes_nothing_and_shows_progress_on_a_terminal(run, monkeypat
         ("survey.csv -o nowhere/out.csv", "folder does not exist"),
         ("survey.csv -o out.docx", "End the name in"),
         ("survey.csv -m 1", "from 2 to"),
-        ("survey.csv --method chaned", "Did you mean 'chained'"),
+        ("survey.csv --method jiont", "Did you mean 'joint'"),
         ("survey.csv --codebook wrong.toml", "Did you mean 'age'"),
         ("survey.csv --write-codebook wrong.toml", "may hold your edits"),
         ("survey.csv --encoding klingon", "--encoding 'klingon' is unknown"),

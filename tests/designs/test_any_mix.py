@@ -14,7 +14,7 @@ from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from sklearn_itemimpute import ChainedItemImputer, Codebook, Imputations, MultipleImputer
+from sklearn_itemimpute import Codebook, Imputations, JointItemImputer, MultipleImputer
 from sklearn_itemimpute.cli import main
 from sklearn_itemimpute.imputers import known_methods
 from sklearn_itemimpute.inference import pool_alpha
@@ -91,7 +91,7 @@ def test_the_completed_table_follows_its_codebook(chosen, method, fill, seed):
 
 @pytest.fixture(scope="module")
 def multiple():
-    return MultipleImputer(ChainedItemImputer(EVERYTHING), n_imputations=4, random_state=0).fit(
+    return MultipleImputer(JointItemImputer(EVERYTHING), n_imputations=4, random_state=0).fit(
         survey()
     )
 
@@ -141,16 +141,16 @@ def test_grid_search_over_clusters_that_fit_never_saw():
     table = survey()
     outcome = panel(np.random.default_rng(0))["total"][table.index]
     items = FunctionTransformer(lambda each: each[MOOD].fillna(3))
-    pipeline = make_pipeline(ChainedItemImputer(EVERYTHING, random_state=0), items, Ridge())
-    grid = {"chaineditemimputer__fill": ["draw", "mean"]}
+    pipeline = make_pipeline(JointItemImputer(EVERYTHING, random_state=0), items, Ridge())
+    grid = {"jointitemimputer__fill": ["draw", "mean"]}
     search = GridSearchCV(pipeline, grid, cv=GroupKFold(3), error_score="raise")
     search.fit(table, outcome, groups=table["clinic"])
-    assert search.best_params_ == {"chaineditemimputer__fill": "mean"}
+    assert search.best_params_ == {"jointitemimputer__fill": "mean"}
     assert search.best_score_ > 0.8
 
 
 def test_a_point_fill_depends_only_on_the_rows_of_its_cluster():
-    imputer, new = ChainedItemImputer(EVERYTHING, fill="mean").fit(survey()), survey(1)
+    imputer, new = JointItemImputer(EVERYTHING, fill="mean").fit(survey()), survey(1)
     new["clinic"] += 3
     together = imputer.transform(new)
     for _, rows in new.groupby("clinic"):

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from sklearn_itemimpute import (
-    ChainedItemImputer,
     Codebook,
     ItemImputeWarning,
+    JointItemImputer,
     MultipleImputer,
     MultivariateNormalImputer,
     TwoWayImputer,
@@ -16,7 +16,7 @@ TABLE = hide(panel(np.random.default_rng(0)), MOOD, 0.1, np.random.default_rng(1
 WAVES = {"person": "id", "wave": "month"}
 
 
-def fill(table=TABLE, cls=ChainedItemImputer, **fields):
+def fill(table=TABLE, cls=JointItemImputer, **fields):
     return cls(Codebook(**{"scales": {"mood": MOOD}, "reverse": ["m2"], **fields})).fit_transform(
         table
     )
@@ -76,7 +76,7 @@ NON_SMOKER = int(np.argmax(TABLE["smokes"] == "no"))
 @pytest.mark.parametrize(
     ("column", "value", "fields", "message"),
     [
-        ("tried", 1.0, GATED, "'tried' is answered in 1 row.* gate 'smokes' says"),
+        ("tried", 1.0, GATED, "'tried' is answered in 1 row.* filter question 'smokes' says"),
         ("hours", 30.0, {"items": [*MOOD, "hours"], "bounds": {"hours": [0, 24]}}, "such as 30"),
         ("total", 0.0, {"derived": {"total": {"sum": "mood"}}}, "'total' has a value that is not"),
     ],
@@ -87,15 +87,13 @@ def test_a_contradiction_is_kept_with_a_warning(column, value, fields, message):
 
 
 def test_an_empty_gate_that_is_no_item_leaves_its_follow_up_blank():
-    with pytest.warns(ItemImputeWarning, match="add the gate to items="):
+    with pytest.warns(ItemImputeWarning, match="add the filter question to items="):
         assert np.isnan(fill(changed("smokes", None, NON_SMOKER), **GATED)["tried"][NON_SMOKER])
 
 
 def test_a_method_that_ignores_the_design_warns_once_and_names_one_that_does_not():
     book = Codebook(items=["m1", "m3", "m4"], cluster="clinic", weight="weight", by="arm")
-    with pytest.warns(
-        ItemImputeWarning, match="cluster= or weight=.* ChainedItemImputer"
-    ) as caught:
+    with pytest.warns(ItemImputeWarning, match="cluster= or weight=.* JointItemImputer") as caught:
         MultipleImputer(TwoWayImputer(book), n_imputations=3).fit(TABLE)
     assert len(caught) == 1
 
@@ -123,4 +121,4 @@ def test_a_total_among_its_own_items_points_to_derived(divisor):
     with pytest.warns(
         ItemImputeWarning, match="'score' is the total of 'm1', 'm2', 'm3', 'm4'.*derived="
     ):
-        ChainedItemImputer().fit(table)
+        JointItemImputer().fit(table)

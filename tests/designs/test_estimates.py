@@ -7,9 +7,9 @@ from scipy import stats
 
 from benchmarks.design_studies import intraclass, simulated_designs
 from sklearn_itemimpute import (
-    ChainedItemImputer,
     Codebook,
     ItemImputeWarning,
+    JointItemImputer,
     MultipleImputer,
     MultivariateNormalImputer,
     TwoWayImputer,
@@ -17,7 +17,7 @@ from sklearn_itemimpute import (
 from sklearn_itemimpute.multiple import rhat
 from tests.designs.studies import MOOD, hide, ratings
 
-MODELS = pytest.mark.parametrize("cls", [ChainedItemImputer, MultivariateNormalImputer])
+MODELS = pytest.mark.parametrize("cls", [JointItemImputer, MultivariateNormalImputer])
 
 
 @pytest.fixture
@@ -48,7 +48,7 @@ def test_the_design_removes_the_bias(name, cls, rng):
 
 def test_each_group_has_its_own_trace(rng):
     X = simulated_designs()["Moderation"].draw(rng)[1]
-    multiple = MultipleImputer(ChainedItemImputer(Codebook(by=16)), n_imputations=3).fit(X)
+    multiple = MultipleImputer(JointItemImputer(Codebook(by=16)), n_imputations=3).fit(X)
     assert rhat(multiple).shape == (2 * 2 * 16,)
 
 
@@ -56,7 +56,7 @@ def test_an_unseen_group_gets_the_whole_samples_model(rng):
     group = np.arange(400) % 2
     table = ratings(rng, 2.0 * group - 1 + 0.3 * rng.standard_normal(400)).assign(group=group)
     new = pd.DataFrame({"group": [0, 1, 7]}).reindex(columns=table.columns)
-    filled = ChainedItemImputer(Codebook(by="group"), fill="mean").fit(table).transform(new)
+    filled = JointItemImputer(Codebook(by="group"), fill="mean").fit(table).transform(new)
     expected = [*table.groupby("group")["m1"].mean(), table["m1"].mean()]
     assert filled["m1"].tolist() == pytest.approx(expected, abs=0.1)
 
@@ -65,7 +65,7 @@ def test_an_item_that_one_group_never_answered_is_filled_from_the_others(rng):
     truth = ratings(rng, rng.standard_normal(400)).assign(group=np.arange(400) % 2)
     table = truth.assign(m1=truth["m1"].where(truth["group"] == 0))
     with pytest.warns(ItemImputeWarning, match="Nobody with group=1 answered item 'm1'"):
-        filled = impute(ChainedItemImputer, table, 1, by="group")[0]
+        filled = impute(JointItemImputer, table, 1, by="group")[0]
     expected = truth["m1"].corr(truth["m3"])
     assert filled["m1"][1::2].corr(truth["m3"]) == pytest.approx(expected, abs=0.1)
 
@@ -76,7 +76,7 @@ def two_waves(rng, n=400):
     return pd.concat(waves, keys=[1, 2], names=["wave", "id"]).reset_index()
 
 
-@pytest.mark.parametrize("cls", [ChainedItemImputer, TwoWayImputer])
+@pytest.mark.parametrize("cls", [JointItemImputer, TwoWayImputer])
 def test_a_long_table_gets_what_the_wide_one_gets(cls, rng):
     long = hide(two_waves(rng), MOOD, 0.3, rng).drop(index=range(700, 800))
     wide = long.pivot(index="id", columns="wave").sort_index(axis=1, level="wave").to_numpy()
@@ -88,7 +88,7 @@ def test_a_long_table_gets_what_the_wide_one_gets(cls, rng):
 
 def test_an_unseen_wave_is_filled_with_a_warning(rng):
     long = hide(two_waves(rng), MOOD, 0.1, rng)
-    imputer = ChainedItemImputer(Codebook(person="id", wave="wave")).fit(long)
+    imputer = JointItemImputer(Codebook(person="id", wave="wave")).fit(long)
     with pytest.warns(ItemImputeWarning, match="'wave' has the wave 3"):
         assert imputer.transform(long.replace({"wave": {1: 3}})).notna().all().all()
 
@@ -150,7 +150,7 @@ def test_the_share_behind_an_imputed_gate_is_unbiased(routed, opening, rng):
     truth["packs"] = np.where(truth["smokes"].isin(opening), rng.integers(1, 4, 4000), np.nan)
     table = hide(truth, ["smokes", "packs"], 0.3, rng)
     table.loc[table["smokes"].isna() & routed, "packs"] = np.nan
-    imputations = impute(ChainedItemImputer, table, applies_if={"packs": {"smokes": opening}})
+    imputations = impute(JointItemImputer, table, applies_if={"packs": {"smokes": opening}})
     shares = imputations.map(lambda each: each["smokes"].isin(opening).mean())
     assert np.mean(shares) == pytest.approx(truth["smokes"].isin(opening).mean(), abs=0.02)
     assert all(x["packs"].notna().equals(x["smokes"].isin(opening)) for x in imputations)
@@ -182,7 +182,7 @@ def test_an_item_that_each_person_answers_in_one_wave_is_not_copied_to_the_other
     truth = two_waves(rng)
     truth["m1"] += 2 * truth["wave"]
     table = truth.assign(m1=truth["m1"].where(truth["id"] % 2 == truth["wave"] % 2))
-    filled = impute(ChainedItemImputer, table, 1, person="id", wave="wave")[0]
+    filled = impute(JointItemImputer, table, 1, person="id", wave="wave")[0]
     means = [each.groupby("wave")["m1"].mean().tolist() for each in (filled, truth)]
     assert means[0] == pytest.approx(means[1], abs=0.15)
 
@@ -192,7 +192,7 @@ def test_a_gate_of_the_cluster_is_shut_where_nobody_answered_behind_it(rng):
     truth = ratings(rng, rng.standard_normal(1000)).assign(c=cluster, gym=cluster % 2)
     truth["visits"] = np.where(truth["gym"], rng.integers(5, size=1000), np.nan)
     table = truth.assign(gym=truth["gym"].where(cluster >= 40))
-    imputations = impute(ChainedItemImputer, table, cluster="c", applies_if={"visits": {"gym": 1}})
+    imputations = impute(JointItemImputer, table, cluster="c", applies_if={"visits": {"gym": 1}})
     assert np.mean([each["gym"].mean() for each in imputations]) == pytest.approx(0.5, abs=0.05)
 
 
@@ -201,11 +201,11 @@ def test_a_reversed_slider_is_turned_about_its_bounds(rng):
     table = pd.DataFrame({"a": keyed[:, 0], "b": 100 - keyed[:, 1], "mean": np.nan})
     fields = {"scales": {"s": ["a", "b"]}, "reverse": ["b"], "bounds": {"b": [0, 100]}}
     book = Codebook(**fields, derived={"mean": {"mean": "s"}})
-    np.testing.assert_allclose(ChainedItemImputer(book).fit_transform(table)["mean"], keyed.mean(1))
+    np.testing.assert_allclose(JointItemImputer(book).fit_transform(table)["mean"], keyed.mean(1))
 
 
 def test_people_who_were_left_out_have_no_score(rng):
     table = hide(ratings(rng, rng.standard_normal(200)), MOOD, 0.4, rng)
-    imputations = impute(ChainedItemImputer, table, 2, scales={"mood": MOOD}, min_answered=3)
+    imputations = impute(JointItemImputer, table, 2, scales={"mood": MOOD}, min_answered=3)
     scores = imputations.with_scores(min_answered=1)[0]["mood"]
     assert scores.notna().equals(table.notna().sum(axis=1) >= 3)

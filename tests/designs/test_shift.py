@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
-from sklearn_itemimpute import ChainedItemImputer, Codebook, ItemImputeWarning, MultipleImputer
+from sklearn_itemimpute import Codebook, ItemImputeWarning, JointItemImputer, MultipleImputer
 from tests.designs.studies import MOOD, hide, panel
 
 ITEMS = [*MOOD, "hours", "sex"]
@@ -12,7 +12,7 @@ BOOK = Codebook(items=ITEMS, scales={"mood": MOOD}, reverse=["m2"], bounds={"hou
 
 @pytest.fixture(scope="module")
 def imputations():
-    multiple = MultipleImputer(ChainedItemImputer(BOOK), n_imputations=5, random_state=0)
+    multiple = MultipleImputer(JointItemImputer(BOOK), n_imputations=5, random_state=0)
     return multiple.fit_impute(TABLE)
 
 

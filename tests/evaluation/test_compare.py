@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.impute import SimpleImputer
 
-from sklearn_itemimpute import ChainedItemImputer, RandomImputer, TwoWayImputer
+from sklearn_itemimpute import JointItemImputer, RandomImputer, TwoWayImputer
 from sklearn_itemimpute.datasets import ampute, make_questionnaire
 from sklearn_itemimpute.evaluation import compare_imputers
 from sklearn_itemimpute.psychometrics import cronbach_alpha
@@ -32,14 +32,14 @@ def test_a_survey_with_holes_labels_and_an_id_is_compared_in_parallel(capsys):
         SimpleImputer(),
         TwoWayImputer(),
         TwoWayImputer(fill="mean"),
-        ChainedItemImputer(book),
+        JointItemImputer(book),
     ]
     result = compare_imputers(survey, imputers, n_imputations=4, n_jobs=2, verbose=1)
     assert result.names == [
         "SimpleImputer",
         "TwoWayImputer 1",
         "TwoWayImputer 2",
-        "ChainedItemImputer",
+        "JointItemImputer",
     ]
     assert result.rps.argmin() == 3
     assert result.alpha_error[0] < 0 < result.alpha_error[2]

@@ -4,7 +4,7 @@ from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, SimpleImputer
 
 from sklearn_itemimpute import (
-    ChainedItemImputer,
+    JointItemImputer,
     MultipleImputer,
     RandomImputer,
     TwoWayImputer,
@@ -55,7 +55,7 @@ def test_a_salary_counts_in_a_score_as_one_item_whatever_its_unit(unit):
     ratings = likert(600, 5, missing=0)
     salary = np.random.default_rng(0).normal(30, 1.1, (600, 1))
     scores = [
-        ChainedItemImputer(fill="mean").fit(X).score(X)
+        JointItemImputer(fill="mean").fit(X).score(X)
         for X in (np.hstack([ratings, salary * each]) for each in (1, unit))
     ]
     assert scores[1] == pytest.approx(scores[0], rel=0.03)

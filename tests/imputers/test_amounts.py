@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import ks_2samp
 
-from sklearn_itemimpute import ChainedItemImputer, Codebook
+from sklearn_itemimpute import Codebook, JointItemImputer
 
 
 def workers(n=3000):
@@ -18,7 +18,7 @@ def workers(n=3000):
 def impute_first(truth, hidden, book=None, fill="draw"):
     X = truth.copy()
     X[hidden, 0] = np.nan
-    return ChainedItemImputer(book, fill=fill, random_state=0).fit_transform(X)[hidden, 0]
+    return JointItemImputer(book, fill=fill, random_state=0).fit_transform(X)[hidden, 0]
 
 
 @pytest.mark.parametrize("book", [None, Codebook(covariates=[1], continuous=[0])])

@@ -5,9 +5,9 @@ import pytest
 
 from benchmarks.studies import simulated_studies
 from sklearn_itemimpute import (
-    ChainedItemImputer,
     Codebook,
     ItemImputeWarning,
+    JointItemImputer,
     MultipleImputer,
     MultivariateNormalImputer,
 )
@@ -27,7 +27,7 @@ def estimates(cls, study, seed, m):
 
 
 # Each limit is about three Monte Carlo errors, and under the bias of sweeping one item at a time.
-@pytest.mark.parametrize("cls", [ChainedItemImputer, MultivariateNormalImputer])
+@pytest.mark.parametrize("cls", [JointItemImputer, MultivariateNormalImputer])
 @pytest.mark.parametrize(
     ("name", "n_samples", "limit"),
     [("Trial", 50, 0.028), ("Three forms", 15, 0.055), ("Heavy dropout", 20, 0.04)],
@@ -45,15 +45,13 @@ def test_imputations_vary_as_much_as_a_regression_on_the_scale_scores_says():
     error = np.linalg.lstsq(design[~gone], scores[~gone, 1], rcond=None)[1][0] / (sum(~gone) - 2)
     total = design[gone].sum(axis=0)
     leverage = total @ np.linalg.inv(design[~gone].T @ design[~gone]) @ total
-    imputed = estimates(ChainedItemImputer, study, 0, 200)[1]
+    imputed = estimates(JointItemImputer, study, 0, 200)[1]
     assert imputed.std() == pytest.approx(np.sqrt(error * (sum(gone) + leverage)) / 500, rel=0.2)
 
 
 def test_the_trace_is_a_chain_that_mixes():
     X = STUDIES["Heavy dropout"].draw(np.random.default_rng(0))[1]
-    multiple = MultipleImputer(ChainedItemImputer(n_iter=200), n_imputations=4, random_state=0).fit(
-        X
-    )
+    multiple = MultipleImputer(JointItemImputer(n_iter=200), n_imputations=4, random_state=0).fit(X)
     clone = multiple.imputers_[0]
     assert clone.trace_.shape == (200, len(clone.trace_names_))
     assert np.all(np.ptp(clone.trace_, axis=0) > 0)
@@ -65,7 +63,7 @@ def test_items_that_never_met_are_named_and_linked_through_the_others():
     X = truth.copy()
     X[:450, 0] = X[450:, 5] = np.nan
     with pytest.warns(ItemImputeWarning, match=r"never answered together.*\(0, 5\).*assumption"):
-        completed = ChainedItemImputer(random_state=0).fit_transform(X)
+        completed = JointItemImputer(random_state=0).fit_transform(X)
     assert_completed(X, completed, range(1, 6))
     assert np.corrcoef(completed.T)[0, 5] == pytest.approx(np.corrcoef(truth.T)[0, 5], abs=0.08)
 
@@ -73,4 +71,4 @@ def test_items_that_never_met_are_named_and_linked_through_the_others():
 def test_items_that_apply_to_different_people_draw_no_warning():
     X = likert(200)
     X[:100, 0] = X[100:, 3] = -1
-    assert_completed(X, ChainedItemImputer(Codebook(not_applicable=[-1])).fit_transform(X))
+    assert_completed(X, JointItemImputer(Codebook(not_applicable=[-1])).fit_transform(X))

@@ -37,7 +37,7 @@ def test_the_command_refuses_what_is_no_method(name, capsys):
 
 
 def test_labels_are_refused_unless_declared():
-    with pytest.raises(ValueError, match=r"RestScoreImputer needs ord.*ChainedItemImputer or MCA"):
+    with pytest.raises(ValueError, match=r"RestScoreImputer needs ord.*JointItemImputer or MCA"):
         RestScoreImputer().fit(pd.DataFrame({"pet": ["cat", "dog", None]}))
 
 

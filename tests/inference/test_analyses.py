@@ -10,10 +10,10 @@ from statsmodels.stats.proportion import proportion_confint
 
 from sklearn_itemimpute import (
     BayesianTwoWayImputer,
-    ChainedItemImputer,
     Codebook,
     Imputations,
     ItemImputeWarning,
+    JointItemImputer,
     MCAImputer,
     MultipleImputer,
     inference,
@@ -25,7 +25,7 @@ TABLE = panel(np.random.default_rng(0), 100)
 SCALE = {"scales": {"mood": MOOD}, "reverse": ["m2"]}
 
 
-def impute(table=TABLE, cls=ChainedItemImputer, **fields):
+def impute(table=TABLE, cls=JointItemImputer, **fields):
     imputer = cls(Codebook(**SCALE, **fields))
     return MultipleImputer(imputer, n_imputations=4, random_state=0).fit_impute(table)
 
@@ -86,7 +86,7 @@ def test_loadings_and_mokken_scales_come_per_group(imputations):
 
 def test_a_rare_answer_gets_an_interval_above_zero():
     rare = TABLE.assign(m1=1 * (np.arange(300) < 2), arm=np.arange(300) < 100)
-    imputations = MultipleImputer(ChainedItemImputer(Codebook(items=["m1", "m3"]))).fit_impute(rare)
+    imputations = MultipleImputer(JointItemImputer(Codebook(items=["m1", "m3"]))).fit_impute(rare)
     means, shares = inference.pool_means(imputations), inference.pool_proportions(imputations, "m1")
     assert means.ci_low[0] < 0 < shares[1].ci_low
     assert "use pool_proportions" in repr(means)
@@ -152,7 +152,7 @@ def test_the_error_names_the_cause(imputations, call, message):
 )
 def test_a_method_that_is_unfit_for_the_statistic_names_a_better_one(cls, message):
     imputations = impute(hide(TABLE, MOOD, 0.1, np.random.default_rng(1)), cls)
-    with pytest.warns(ItemImputeWarning, match=f"{message}.*ChainedItemImputer"):
+    with pytest.warns(ItemImputeWarning, match=f"{message}.*JointItemImputer"):
         inference.pool_correlations(imputations[:2].filter(TABLE["month"] > 0))
 
 
@@ -182,6 +182,6 @@ def test_an_outcome_with_holes_that_nothing_filled_is_named():
 
 def test_a_scale_of_an_array_can_be_the_outcome():
     X = np.column_stack([TABLE[["m1", "m3"]], TABLE["month"] > 0])
-    imputations = MultipleImputer(ChainedItemImputer(Codebook(scales={"s": [0, 1]}))).fit_impute(X)
+    imputations = MultipleImputer(JointItemImputer(Codebook(scales={"s": [0, 1]}))).fit_impute(X)
     expected = X[X[:, 2] == 1, :2].mean() - X[X[:, 2] == 0, :2].mean()
     assert inference.pool_difference(imputations, "s", 2).estimate == pytest.approx(expected)

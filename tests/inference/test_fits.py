@@ -10,7 +10,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from sklearn_itemimpute import ChainedItemImputer, Codebook, ItemImputeWarning, MultipleImputer
+from sklearn_itemimpute import Codebook, ItemImputeWarning, JointItemImputer, MultipleImputer
 from sklearn_itemimpute.inference import pool_anova, pool_likelihood_ratio, pool_models
 from tests.designs.studies import MOOD, panel
 
@@ -19,7 +19,7 @@ TABLE = panel(np.random.default_rng(0), 100)
 
 def complete(table=TABLE, **fields):
     """Return imputations of a table without holes, whose pooled results are the one fit's."""
-    imputer = ChainedItemImputer(Codebook(**{"items": MOOD, **fields}))
+    imputer = JointItemImputer(Codebook(**{"items": MOOD, **fields}))
     return MultipleImputer(imputer, n_imputations=2).fit_impute(table)
 
 

@@ -8,9 +8,9 @@ from sklearn.impute import IterativeImputer, SimpleImputer
 
 from benchmarks.design_studies import simulated_designs
 from sklearn_itemimpute import (
-    ChainedItemImputer,
     Codebook,
     ItemImputeWarning,
+    JointItemImputer,
     MultipleImputer,
     RandomImputer,
     TwoWayImputer,
@@ -80,6 +80,6 @@ def test_misuse_is_explained():
 def test_threads_that_share_a_designs_work_give_the_same_numbers(name):
     study = simulated_designs()[name]
     table = study.draw(np.random.default_rng(0))[1]
-    multiple = MultipleImputer(ChainedItemImputer(study.codebook), n_imputations=8, random_state=0)
+    multiple = MultipleImputer(JointItemImputer(study.codebook), n_imputations=8, random_state=0)
     expected = list(multiple.fit_impute(table))
     assert_array_equal(list(multiple.set_params(n_jobs=4).fit_impute(table)), expected)

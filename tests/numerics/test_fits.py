@@ -49,7 +49,7 @@ def monotone(n_people, n_complete):
 def test_accelerated_em_reaches_the_closed_form_where_plain_em_is_slow():
     # Only the lowest fifth have the second column, so plain EM keeps over 99% of an error.
     X = monotone(500, 100)
-    fit = WishartFit.of(IncompleteSample([X], 2), 0.0, max_steps=300, tol=1e-10)
+    fit = WishartFit.estimate(IncompleteSample([X], 2), 0.0, max_steps=300, tol=1e-10)
     assert fit.em.converged
     expected = np.polyval(np.polyfit(*X[:100].T, 1), X[:, 0].mean())
     assert fit.normal.mean[1] == pytest.approx(expected, abs=1e-6)
@@ -61,7 +61,7 @@ def test_redrawing_one_group_of_rows_at_a_time_gives_the_same_posterior(monkeypa
     monkeypatch.setattr(blocks, "_CELLS_PER_BLOCK", 80)
     sample = IncompleteSample([X], 2)
     assert len(sample.incomplete) == 5
-    chain = WishartFit.of(sample, 0.0, 100, 1e-8).posterior(8000, np.random.default_rng(0))
+    chain = WishartFit.estimate(sample, 0.0, 100, 1e-8).posterior(8000, np.random.default_rng(0))
     means = np.array([normal.mean[1] for normal in chain])
     # With an unrelated first column, the mean is known only from its own 150 values.
     assert means.var() == pytest.approx(np.nanvar(X[:, 1]) / 146, rel=0.1)
@@ -74,7 +74,7 @@ def test_a_long_chain_stays_near_the_estimate_when_three_scales_never_meet():
         rng = np.random.default_rng(seed)
         X = study.draw(rng)[1]
         sample = IncompleteSample([(X - np.nanmean(X, axis=0)) / np.nanstd(X, axis=0)], 30)
-        fit = ShrunkenFit.of(sample, np.arange(30), 100, 1e-4)
+        fit = ShrunkenFit.estimate(sample, np.arange(30), 100, 1e-4)
         chain = [fit.normal, *fit.posterior(300, rng)]
         least = [np.linalg.eigvalsh(scores @ each.covariance @ scores.T)[0] for each in chain]
         assert np.mean(least[200:]) > 0.6 * least[0]

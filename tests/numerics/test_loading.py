@@ -6,18 +6,26 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
 
 import sklearn_itemimpute
-from sklearn_itemimpute._numerics import _kernels
+from sklearn_itemimpute._numerics._compiling import (
+    NEWEST_NUMBA_TESTED,
+    _compile,
+    helper_options,
+)
+from sklearn_itemimpute.imputers.two_way._kernels import sum_answers
 
 RUN = """
 import sys
 from sklearn_itemimpute import TwoWayImputer
-from sklearn_itemimpute._numerics import kernels
+from sklearn_itemimpute._numerics._compiling import _compile
+from sklearn_itemimpute.imputers.two_way._kernels import sum_answers
 assert "numba" not in sys.modules
 print(TwoWayImputer(fill="mean").fit_transform([[1, 2], [3, float("nan")], [3, 4]])[1, 1].round(1))
-print(sum(kernels.sum_answers.stats.cache_hits.values()))
+print(sum(_compile(sum_answers.__wrapped__).stats.cache_hits.values()))
 """
 
 
@@ -27,7 +35,7 @@ def run_read_only(tmp_path):
     copy = tmp_path / "sklearn_itemimpute"
     source = Path(sklearn_itemimpute.__file__).parent
     shutil.copytree(source, copy, ignore=shutil.ignore_patterns("__pycache__"))
-    (copy / "_numerics" / "_kernels" / "__pycache__").touch()
+    (copy / "imputers" / "two_way" / "__pycache__").touch()
 
     def run(home):
         environment = os.environ | {"HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
@@ -47,7 +55,22 @@ def test_with_nowhere_to_write_it_still_runs(run_read_only, tmp_path):
     assert run_read_only(tmp_path / "file") == ["3.4", "0"]
 
 
-def test_every_kernel_releases_the_gil():
-    compiled = [each for each in vars(_kernels).values() if hasattr(each, "targetoptions")]
-    assert compiled
-    assert all(each.targetoptions["nogil"] for each in compiled)
+def test_a_kernel_releases_the_gil():
+    assert _compile(sum_answers.__wrapped__).targetoptions["nogil"]
+
+
+def test_the_private_option_stops_the_counting_of_references():
+    if numba.version_info.short > NEWEST_NUMBA_TESTED:
+        pytest.skip("this release of numba does without the private option")
+
+    def allocate():
+        return np.empty(2)
+
+    assert len(numba.njit(allocate)()) == 2
+    with pytest.raises(numba.TypingError, match="Only accept returning of array passed"):
+        numba.njit(**helper_options(numba.version_info.short))(allocate)()
+
+
+def test_a_newer_numba_gets_only_public_options():
+    major, minor = NEWEST_NUMBA_TESTED
+    assert not [name for name in helper_options((major, minor + 1)) if name.startswith("_")]

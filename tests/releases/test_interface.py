@@ -17,6 +17,8 @@ RELEASES = {
     path.parent.name: json.loads(path.read_text())
     for path in sorted(Path(__file__).parent.glob("*/interface.json"))
 }
+# A default may give way to a new name for the same thing.
+NEW_NAMES = {"'chained'": "'joint'"}
 NAMES = [(release, name) for release, each in RELEASES.items() for name in each["names"]]
 
 
@@ -61,7 +63,7 @@ def test_a_breaking_signature_is_noticed(changed):
 def test_the_command_keeps_its_flags(release):
     now = flags(build_parser())
     for flag, (default, choices) in RELEASES[release]["flags"].items():
-        assert now[flag][0] == default
+        assert now[flag][0] == NEW_NAMES.get(default, default)
         assert set(now[flag][1]) >= set(choices)
 
 
@@ -69,6 +71,8 @@ def test_the_command_keeps_its_flags(release):
     ("method", "imputer"),
     {
         "chained": "ChainedItemImputer",
+        "ChainedItemImputer": "ChainedItemImputer",
+        "joint": "JointItemImputer",
         "two-way": "TwoWayImputer",
         "corrected-item-mean": "CorrectedItemMeanImputer",
         "response-function": "ResponseFunctionImputer",
@@ -102,3 +106,15 @@ def test_the_command_keeps_its_methods(method, imputer, capsys):
 )
 def test_fitted_attributes_stay(imputer, attributes):
     assert {*attributes.split(), "n_features_in_"} <= set(dir(imputer.fit(likert())))
+
+
+def test_the_old_name_of_the_default_imputer_gives_the_same_draws():
+    old, new = (cls(random_state=0) for cls in (ii.ChainedItemImputer, ii.JointItemImputer))
+    assert old.fit_transform(likert()).tolist() == new.fit_transform(likert()).tolist()
+
+
+def test_an_old_name_is_offered_nowhere():
+    assert "chained" not in build_parser().format_help()
+    with pytest.raises(ValueError, match="JointItemImputer") as error:
+        ii.TwoWayImputer().fit([["a"], ["b"], ["a"]])
+    assert "Chained" not in str(error.value)

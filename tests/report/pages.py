@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from sklearn_itemimpute import ChainedItemImputer, Codebook, MultipleImputer
+from sklearn_itemimpute import Codebook, JointItemImputer, MultipleImputer
 
 ITEMS = ["m1", "m2", "m3", "m4"]
 TRIAL = Codebook(scales={"mood": ITEMS}, person="id", wave="time", by="arm")
@@ -28,7 +28,7 @@ def trial(effect=0.0, dropout=0.3, n_people=200):
     )
 
 
-def impute(table, book, method=ChainedItemImputer, m=5, seed=7, **options):
+def impute(table, book, method=JointItemImputer, m=5, seed=7, **options):
     imputer = MultipleImputer(method(book, **options), n_imputations=m, random_state=seed)
     return imputer.fit_impute(table)
 

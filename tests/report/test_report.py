@@ -73,7 +73,7 @@ def test_a_seed_is_given_only_if_it_repeats_these_imputations(report):
     assert "seed" not in report(first[2:]).methods
     joined = report(ii.Imputations.concat([first, second])).methods
     assert "with seed 7 and 8" in joined
-    assert f"{ii.ChainedItemImputer.info.description} and by" in joined
+    assert f"{ii.JointItemImputer.info.description} and by" in joined
 
 
 def test_nothing_is_claimed_of_a_long_file_or_of_anothers_imputer(report):

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from sklearn_itemimpute import ChainedItemImputer, Codebook, Imputations, MultipleImputer, io
+from sklearn_itemimpute import Codebook, Imputations, JointItemImputer, MultipleImputer, io
 from sklearn_itemimpute.datasets import ampute
 from sklearn_itemimpute.inference import pool_alpha
 
@@ -29,7 +29,7 @@ BOOK = Codebook(items=list(COLUMNS)[:7], scales={"s": ["small", "large"]})
 
 @pytest.fixture(scope="module")
 def imputations():
-    multiple = MultipleImputer(ChainedItemImputer(BOOK), n_imputations=2, random_state=0)
+    multiple = MultipleImputer(JointItemImputer(BOOK), n_imputations=2, random_state=0)
     return multiple.fit_impute(TABLE)
 
 
@@ -46,7 +46,7 @@ def test_dtypes_and_answers_are_kept(imputations):
 
 
 def test_a_mean_widens_an_integer_to_arrows_own_float():
-    completed = ChainedItemImputer(BOOK, fill="mean").fit_transform(TABLE)
+    completed = JointItemImputer(BOOK, fill="mean").fit_transform(TABLE)
     assert completed["small"].dtype == pd.ArrowDtype(pa.float64())
     assert completed["small"][2] % 1
 

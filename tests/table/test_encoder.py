@@ -34,7 +34,7 @@ def test_text_and_unordered_categoricals_are_nominal():
 
 def test_automatic_keying_finds_the_published_key_of_bfi(bfi):
     encoder, _ = TableEncoder.learn(bfi[BFI_ITEMS], Codebook(scales=BFI_SCALES, reverse="auto"))
-    assert [coding.rules.name for coding in encoder.items if coding.turned] == BFI_REVERSED
+    assert [coding.rules.name for coding in encoder.items if coding.is_reversed] == BFI_REVERSED
 
 
 def test_undeclared_text_among_numbers_is_refused():
@@ -130,7 +130,12 @@ def test_an_unrelated_item_does_not_decide_which_way_a_scale_runs(seed):
     for order in (slice(None), slice(None, None, -1)):
         with pytest.warns(ItemImputeWarning, match="its direction is a guess"):
             encoder, _ = TableEncoder.learn(X[:, order], Codebook(reverse="auto"))
-        assert [coding.turned for coding in encoder.items[order][:4]] == [False, False, True, True]
+        assert [coding.is_reversed for coding in encoder.items[order][:4]] == [
+            False,
+            False,
+            True,
+            True,
+        ]
 
 
 def test_minus_one_is_an_answer_on_a_bipolar_scale():

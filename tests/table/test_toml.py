@@ -54,3 +54,27 @@ def test_mistakes_are_named(tmp_path, text, message):
     (tmp_path / "book.toml").write_text(text)
     with pytest.raises(ValueError, match=message):
         Codebook.from_toml(tmp_path / "book.toml")
+
+
+def test_a_written_codebook_begins_with_its_format(tmp_path):
+    Codebook(missing=[99]).to_toml(tmp_path / "book.toml")
+    assert (tmp_path / "book.toml").read_text() == "format_version = 3\nmissing = [99]\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            "format_version = 4\nfield_to_come = 1",
+            r"^book.toml has format version 4, .*Upgrade .*\.$",
+        ),
+        ("format_version = '3'", "no version"),
+        ("format_version = true", "no version"),
+        ("format_version = 0", "no version"),
+        ("[scales]\nformat_version = 3", "Move it to the top"),
+    ],
+)
+def test_a_format_that_cannot_be_read_is_refused(tmp_path, text, message):
+    (tmp_path / "book.toml").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        Codebook.from_toml(tmp_path / "book.toml")

@@ -5,10 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from sklearn_itemimpute._utils import Fill, FloatArray, IntArray, draw_categories, spread_rows
+from sklearn_itemimpute._utils import (
+    Fill,
+    FloatArray,
+    IntArray,
+    draw_categories,
+    evenly_spaced_rows,
+)
+from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
 from sklearn_itemimpute.table import Variable
 
-_MAX_RATING_CATEGORIES = 11
 _N_QUANTILE_BINS = 10
 _N_DONORS = 500
 
@@ -43,7 +49,7 @@ def from_normal(
     if fill == "mean":
         return item.clip(mean)
     # On a fine scale the clipped tail outweighs any one inner score, which is only an artefact.
-    if not item.is_categorical or len(item.levels) > _MAX_RATING_CATEGORIES:
+    if not item.is_categorical or len(item.levels) > MAX_LIKERT_CATEGORIES:
         return item.nearest_answer(mean)
     below = ndtr((item.cuts[:, None] - mean) / np.maximum(sd, 1e-12))
     return item.levels[np.diff(below, axis=0, prepend=0.0, append=1.0).argmax(axis=0)]
@@ -70,7 +76,9 @@ class Bins:
         ):
             return cls(variable, variable.levels)
         answers = scores[~np.isnan(scores)]
-        answers = answers[spread_rows(len(answers), 100_000)] if len(answers) else variable.levels
+        answers = (
+            answers[evenly_spaced_rows(len(answers), 100_000)] if len(answers) else variable.levels
+        )
         shares = np.arange(_N_QUANTILE_BINS) / _N_QUANTILE_BINS
         starts = np.unique(np.quantile(answers, shares, method="lower"))
         codes = np.searchsorted(starts[1:], answers, side="right")

@@ -1,12 +1,15 @@
-"""What methods that treat items as ordered or interchangeable need of the data."""
+"""Check that the data suit a method, and that what it returns may reach a user's table."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import IntArray, listing, warn
-from sklearn_itemimpute.imputers.base._info import methods_that
-from sklearn_itemimpute.table import CLEAR_EVIDENCE, ScoreMatrix, keying_evidence
+from sklearn_itemimpute._utils import Fill, FloatArray, listing, warn
+from sklearn_itemimpute.imputers.base._answers import effective_fill
+from sklearn_itemimpute.imputers.base._info import MethodInfo, methods_that
+from sklearn_itemimpute.study import Design
+from sklearn_itemimpute.table import ScoreMatrix
 
 
 def require_order(data: ScoreMatrix, method: str) -> None:
@@ -19,46 +22,19 @@ def require_order(data: ScoreMatrix, method: str) -> None:
         )
 
 
-def warn_of_mixed_ranges(data: ScoreMatrix, scales: Iterable[IntArray]) -> None:
-    """Name the items whose range is under half that of the widest item of their scale."""
-    # A stray code widens its item too, but has had its own warning.
-    spans = np.array(
-        [(item.high - item.low) * (item.name not in data.suspects) for item in data.items]
-    )
-    narrow, widest = set(), set()
-    for members in scales:
-        found = members[(spans[members] > 0) & (2 * spans[members] < spans[members].max())]
-        if len(found):
-            narrow.update(found)
-            widest.add(members[spans[members].argmax()])
-    if narrow:
+def warn_of_unmodelled_design(design: Design, info: MethodInfo, method: str) -> None:
+    """Name the parts of the study's design that the method ignores."""
+    ignored = ["cluster="] * (design.cluster is not None and not info.clusters)
+    if not info.weights:
+        ignored += ["weight="] * (design.weight is not None) + ["stratum="] * bool(design.stratum)
+    if ignored:
         warn(
-            f"A scale mixes ranges: {_names(data, narrow)} against the wider "
-            f"{_names(data, widest)}. This method averages a person's items as if they were "
-            "alike. Put them in separate scales=, or use "
-            f"{methods_that(lambda info: not info.within_scales)}."
+            f"{method} cannot model {' or '.join(ignored)}, so its imputations ignore that part "
+            f"of the design. Use {methods_that(lambda each: each.clusters and each.weights)}."
         )
 
 
-def warn_of_reversed_items(data: ScoreMatrix, scales: Iterable[IntArray]) -> None:
-    """Name the items that clearly go against the rest of their scale."""
-    against: set[int] = set()
-    for members in scales:
-        if len(members) > 1:
-            against.update(members[keying_evidence(data.scores, members) < -CLEAR_EVIDENCE])
-    if against:
-        warn(
-            f"Item {_names(data, against)} correlates negatively with its scale. If it is keyed "
-            "the other way, list it in Codebook(reverse=...); if it measures something else, "
-            "give it its own scale in scales=."
-        )
-
-
-def _names(data: ScoreMatrix, items: set[int]) -> str:
-    return listing((data.items[item].name for item in sorted(items)), limit=40)
-
-
-def warn_of_unmet_pairs(data: ScoreMatrix) -> None:
+def warn_of_pairs_never_observed(data: ScoreMatrix) -> None:
     """Name the items that nobody answered together, though both apply to someone."""
     answered = np.flatnonzero(data.answer_counts)
     if np.sort(data.answer_counts[answered])[:2].sum() > len(data) or len(answered) < 2:
@@ -77,3 +53,30 @@ def warn_of_unmet_pairs(data: ScoreMatrix) -> None:
             "completed tables it is the model's assumption, and intervals do not show that. Do "
             "not report it, and treat sums and reliabilities over such pairs with the same doubt."
         )
+
+
+def require_one_score_per_cell(returned: Any, block: ScoreMatrix, method: str) -> list[FloatArray]:
+    """Return the method's scores as one float array per item."""
+    imputed = [np.asarray(each, dtype=float) for each in (() if returned is None else returned)]
+    if [each.shape for each in imputed] != [rows.shape for rows in block.missing_rows]:
+        raise ValueError(
+            f"{method}._impute must return one array per item, as long as that item's "
+            "block.missing_rows. To pick them from a completed matrix, use block.at_missing."
+        )
+    return imputed
+
+
+def require_valid(
+    imputed: Sequence[FloatArray], data: ScoreMatrix, fill: Fill, method: str
+) -> None:
+    """Refuse scores that are not finite, or that the item cannot take."""
+    for item, scores in zip(data.items, imputed, strict=True):
+        is_mean = effective_fill(item, fill) == "mean"
+        valid = np.isfinite(scores)
+        if valid.all():
+            valid = scores == (item.clip(scores) if is_mean else item.nearest_answer(scores))
+        if not valid.all():
+            raise ValueError(
+                f"{method}._impute gave {scores[~valid][0]} for item {item.name!r}, which is not "
+                f"valid for fill={fill!r}. from_normal and Bins.choose return only valid scores."
+            )

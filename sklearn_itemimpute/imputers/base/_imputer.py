@@ -20,21 +20,19 @@ from sklearn_itemimpute._utils import (
     draw_seed,
     warn,
 )
-from sklearn_itemimpute.imputers.base._checks import require_order, warn_of_unmet_pairs
+from sklearn_itemimpute.codebook import Codebook, check_codebook
+from sklearn_itemimpute.imputers.base._checks import (
+    require_one_score_per_cell,
+    require_order,
+    require_valid,
+    warn_of_pairs_never_observed,
+    warn_of_unmodelled_design,
+)
 from sklearn_itemimpute.imputers.base._info import MethodInfo, register_method
 from sklearn_itemimpute.imputers.base._masking import N_DRAWS, choose_hidden, measure
-from sklearn_itemimpute.imputers.base._returned import one_score_per_hole, require_legal
-from sklearn_itemimpute.imputers.base._study import PreparedStudy, StudyModel
 from sklearn_itemimpute.imputers.base._uninformed import fixed_distributions
-from sklearn_itemimpute.table import (
-    Cells,
-    Codebook,
-    ScoreMatrix,
-    TableEncoder,
-    check_codebook,
-    validate_table,
-    write_cells,
-)
+from sklearn_itemimpute.study import Arrangement, PreparedStudy, StudyEncoder, StudyModel
+from sklearn_itemimpute.table import Cells, ScoreMatrix, validate_table, write_cells
 
 
 class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, metaclass=ABCMeta):
@@ -137,7 +135,7 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
         """
         check_is_fitted(self)
         table = validate_table(self, X, reset=False)
-        return write_cells(table, self._fill_cells(self._encoder.encode(table)))
+        return write_cells(table, self._impute_cells(self._encoder.encode(table)))
 
     def fit_transform(self, X: Table, y: object = None) -> Table:
         """Return ``fit(X).transform(X)``, reading the table only once.
@@ -155,7 +153,7 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
         """
         table = self._start(X)
         # The score matrix is freed before the copy is made.
-        return write_cells(table, self._fill_cells(self._fit_all(table)))
+        return write_cells(table, self._impute_cells(self._fit_all(table)))
 
     def score(self, X: Table, y: object = None) -> float:
         """Hide 15% of the answers, and return minus the ranked probability score of the fills.
@@ -181,7 +179,8 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
         data = self._encoder.encode(validate_table(self, X, reset=False))
         masked = data.hide(choose_hidden(data) | data.missing)
         n_draws = N_DRAWS if self.fill == "draw" else 1
-        draws = [self._fill_scores(masked, stream) for stream in range(n_draws)]
+        impute = self._study.impute if self._study else self._impute_matrix
+        draws = [impute(masked, self._generator(masked, stream)) for stream in range(n_draws)]
         return measure(metric, masked, masked.at_missing(data.scores), draws)
 
     @property
@@ -199,14 +198,17 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
 
     def _prepare(self, table: Table) -> tuple[ScoreMatrix, Any]:
         """Do the part of the fit that does not depend on ``random_state``."""
-        self._encoder, data = TableEncoder.learn(table, check_codebook(self.codebook))
+        self._encoder, data = StudyEncoder.learn(table, check_codebook(self.codebook))
         if not self.info.unordered_labels:
             require_order(data, type(self).__name__)
-        warn_of_unmet_pairs(data)
+        warn_of_pairs_never_observed(data)
         self._study: StudyModel | None = None
         if data.study is None:
             return data, self._prepare_matrix(data)
-        return data, PreparedStudy.of(self, data, self._encoder.routes)
+        info, rules = self.info, self._encoder.skip_rules
+        warn_of_unmodelled_design(data.study.design, info, type(self).__name__)
+        learnt = Arrangement.learn(data, rules, clusters=info.clusters, weights=info.weights)
+        return data, PreparedStudy(self, *learnt)
 
     def _prepare_matrix(self, data: ScoreMatrix) -> Any:
         self._items = data.items
@@ -231,23 +233,26 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
         warn_unless_converged([self])
         return data
 
-    def _fill_scores(self, data: ScoreMatrix, stream: int = 0) -> list[FloatArray]:
+    def _generator(self, data: ScoreMatrix, stream: int = 0) -> np.random.Generator:
         checksum = data.checksum if self.fill == "draw" else 0
-        rng = np.random.default_rng([self._seed, checksum, stream + 1])
-        return self._study.fill(data, rng) if self._study else self._fill_matrix(data, rng)
+        return np.random.default_rng([self._seed, checksum, stream + 1])
 
-    def _fill_matrix(self, data: ScoreMatrix, rng: np.random.Generator) -> list[FloatArray]:
+    def _impute_cells(self, data: ScoreMatrix) -> list[Cells]:
+        """Return the answers for a table's missing values, in the user's coding."""
+        impute = self._study.impute if self._study else self._impute_matrix
+        imputed = impute(data, self._generator(data))
+        return self._encoder.decode(data, imputed, means=self.fill == "mean")
+
+    def _impute_matrix(self, data: ScoreMatrix, rng: np.random.Generator) -> list[FloatArray]:
+        """Run the method on one block of people after another, and check what it returns."""
         method, blocks = type(self).__name__, []
         for block in self._before_impute(data, rng).blocks():
-            blocks.append(one_score_per_hole(self._impute(block, rng), block, method))
-        filled = [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
+            blocks.append(require_one_score_per_cell(self._impute(block, rng), block, method))
+        imputed = [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
         for item, distribution in self._fixed.items():
-            filled[item] = distribution.fill(len(filled[item]), self.fill, rng)
-        require_legal(filled, data, self.fill, method)
-        return filled
-
-    def _fill_cells(self, data: ScoreMatrix) -> list[Cells]:
-        return self._encoder.decode(data, self._fill_scores(data), means=self.fill == "mean")
+            imputed[item] = distribution.fill(len(imputed[item]), self.fill, rng)
+        require_valid(imputed, data, self.fill, method)
+        return imputed
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_seed")

@@ -4,9 +4,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from sklearn_itemimpute._utils import check_choice
+from sklearn_itemimpute._utils import check_choice, is_old_name
 
 _METHODS: dict[str, Any] = {}
+
+# Several of our methods cite it.
+VAN_GINKEL_2007A = (
+    "Van Ginkel, J. R., van der Ark, L. A., & Sijtsma, K. (2007a). Multiple imputation of item "
+    "scores in test and questionnaire data, and influence on psychometric results. Multivariate "
+    "Behavioral Research, 42, 387-414."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,9 +84,13 @@ def register_method(cls: Any) -> None:
     _METHODS[cls.info.name] = cls
 
 
-def known_methods(*, only_ours: bool = False) -> dict[str, Any]:
+def known_methods(*, only_ours: bool = False, old_names: bool = False) -> dict[str, Any]:
     """Return the imputer classes that have been imported, by name."""
-    return {name: cls for name, cls in _METHODS.items() if _is_ours(cls) or not only_ours}
+    return {
+        name: cls
+        for name, cls in _METHODS.items()
+        if (_is_ours(cls) or not only_ours) and (old_names or not is_old_name(cls))
+    }
 
 
 def methods_that(can: Callable[[MethodInfo], bool]) -> str:

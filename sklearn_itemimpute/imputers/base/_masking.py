@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray
+from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
 from sklearn_itemimpute.table import ScoreMatrix
 
 N_DRAWS = 10
-_MOST_CATEGORIES = 12
 _FOREIGN = 2.0
 
 
@@ -58,7 +58,7 @@ def _units(data: ScoreMatrix) -> FloatArray:
         [np.nanstd(x) if ok else 0.0 for x, ok in zip(data.scores.T, ordered, strict=True)]
     )
     is_rating = np.array(
-        [x.is_categorical and len(x.levels) <= _MOST_CATEGORIES for x in data.items]
+        [x.is_categorical and len(x.levels) <= MAX_LIKERT_CATEGORIES for x in data.items]
     )
     usual = sds[(sds > 0) & is_rating] if np.any(sds[is_rating]) else sds[sds > 0]
     ratios = sds / np.median(usual) if len(usual) else sds

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklearn_itemimpute._utils import Fill, FloatArray, listing, spread_rows, warn
+from sklearn_itemimpute._utils import Fill, FloatArray, evenly_spaced_rows, listing, warn
 from sklearn_itemimpute.imputers.base._answers import effective_fill
 from sklearn_itemimpute.table import ScoreMatrix, Variable
 
@@ -65,7 +65,7 @@ def _from_other_items(data: ScoreMatrix, index: int) -> FixedDistribution:
     ]
     mates = {mate for members in data.scales.values() if index in members for mate in members}
     donors = [other for other in alike if other in mates] or alike
-    answers = data.scores[spread_rows(len(data), 2000)][:, donors].ravel()
+    answers = data.scores[evenly_spaced_rows(len(data), 2000)][:, donors].ravel()
     answers = answers[(answers >= item.low) & (answers <= item.high)]
     scores, counts = np.unique(
         item.nearest_answer(answers) if len(answers) else item.levels, return_counts=True

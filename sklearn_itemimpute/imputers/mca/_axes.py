@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sklearn_itemimpute._numerics import kernels
 from sklearn_itemimpute._utils import FloatArray, IntArray, row_blocks
+from sklearn_itemimpute.imputers.mca._kernels import refill_and_probe
 
 _SPARE_AXES = 8
 _WARM_UP_PASSES = 3
@@ -149,7 +149,7 @@ def fit_axes(
         probe += indicators.chosen(rows).T @ rng.standard_normal((rows.stop - rows.start, width))
     no_axes = np.empty((n_categories, 0))
     for _ in range(_WARM_UP_PASSES):
-        product, sums = kernels.refill_and_probe(*table, memberships, no_axes, no_axes, probe)
+        product, sums = refill_and_probe(*table, memberships, no_axes, no_axes, probe)
         axes, probe = _analyse(product, probe, sums, indicators, settings)
     for iteration in range(1, settings.max_iter + 1):
         # Every row sums to the number of variables, so one more axis gives the proportions.
@@ -158,7 +158,7 @@ def fit_axes(
         to_axes[:, :-1] -= mean_axis[:, None] * (axes.proportions @ axes.weights)
         from_axes = np.column_stack([axes.loadings, axes.proportions])
         refill = map(np.ascontiguousarray, (to_axes, from_axes))
-        product, sums = kernels.refill_and_probe(*table, memberships, *refill, probe)
+        product, sums = refill_and_probe(*table, memberships, *refill, probe)
         previous, (axes, probe) = axes, _analyse(product, probe, sums, indicators, settings)
         if sums[2].max(initial=0.0) <= settings.tol and _movement(previous, axes) <= settings.tol:
             return axes, iteration, True

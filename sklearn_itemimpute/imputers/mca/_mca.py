@@ -15,13 +15,14 @@ from sklearn_itemimpute._utils import (
     RandomState,
     Table,
     check_choice,
+    evenly_spaced_rows,
     listing,
-    spread_rows,
     warn,
 )
+from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.imputers.base import BaseItemImputer, Bins, MethodInfo
 from sklearn_itemimpute.imputers.mca._axes import Indicators, Settings, fit_axes
-from sklearn_itemimpute.table import Codebook, ScoreMatrix, validate_table
+from sklearn_itemimpute.table import ScoreMatrix, validate_table
 
 MAX_TOTAL_CATEGORIES = 4000
 _MAX_ORDERED_CATEGORIES = 20
@@ -173,13 +174,15 @@ class MCAImputer(BaseItemImputer):
             raise ValueError(
                 f"The columns have {sizes.sum()} categories in all (most in {largest}), and MCA's "
                 f"limit is {MAX_TOTAL_CATEGORIES}. Join rare categories, or use "
-                "ChainedItemImputer."
+                "JointItemImputer."
             )
         indicators = self._indicators(data)
         # Regularising needs a discarded dimension from which to estimate the noise.
         self._most = max(indicators.rank - self.regularize, 0)
         if self.n_components == "auto":
-            self.n_components_ = self._choose_dimensions(data.take(spread_rows(len(data), 3000)))
+            self.n_components_ = self._choose_dimensions(
+                data.take(evenly_spaced_rows(len(data), 3000))
+            )
         elif self.n_components != "random":
             self.n_components_ = min(self.n_components, self._most)
             if self.n_components_ < self.n_components:

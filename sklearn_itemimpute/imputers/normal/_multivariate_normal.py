@@ -15,20 +15,21 @@ from sklearn_itemimpute._numerics import (
     ShrunkenFit,
     TwoLevelFit,
     WishartFit,
+    max_unpenalised_covariates,
     pattern_order,
-    spared_covariates,
 )
 from sklearn_itemimpute._utils import Fill, FloatArray, RandomState, check_choice
+from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.imputers.base import (
     VAN_GINKEL_2007A,
     BaseItemImputer,
     MethodInfo,
     from_normal,
-    with_effects,
 )
-from sklearn_itemimpute.imputers.normal._misfit import warn_of_misfit
+from sklearn_itemimpute.imputers.normal._checks import warn_of_misfit
 from sklearn_itemimpute.imputers.normal._standardising import Standardiser
-from sklearn_itemimpute.table import Codebook, ScoreMatrix, unturn
+from sklearn_itemimpute.study import with_cluster_effects
+from sklearn_itemimpute.table import ScoreMatrix, to_user_keying
 
 _PEOPLE_PER_COLUMN = 15
 
@@ -155,20 +156,20 @@ class MultivariateNormalImputer(BaseItemImputer):
         if fit is None or data.clusters is None:
             return fit
         with self._explaining_singularity():
-            return TwoLevelFit.of(fit, standardiser.transform(data), data.clusters) or fit
+            return TwoLevelFit.estimate(fit, standardiser.transform(data), data.clusters) or fit
 
     def _estimate(self, sample: IncompleteSample, n_items: int) -> ShrunkenFit | WishartFit:
         if self.prior_strength != "auto":
-            return WishartFit.of(sample, self.prior_strength, self.max_iter, self.tol)
+            return WishartFit.estimate(sample, self.prior_strength, self.max_iter, self.tol)
         size, n_people = sample.size, sample.pair_counts.min()
         if n_people >= _PEOPLE_PER_COLUMN * size:
             # The floor keeps copied items invertible however tall the table is.
             strength = max(size * (size / n_people) ** 2, 1e-9 * n_people)
-            return WishartFit.of(sample, strength, self.max_iter, self.tol)
-        n_spared = min(size - n_items, size - 1, spared_covariates(sample.n_rows))
+            return WishartFit.estimate(sample, strength, self.max_iter, self.tol)
+        n_spared = min(size - n_items, size - 1, max_unpenalised_covariates(sample.n_rows))
         # Where pairs never meet, EM crawls along directions of which the data say nothing.
         tol = self.tol if n_people else max(self.tol, sample.n_rows**-0.5 / 10)
-        return ShrunkenFit.of(sample, np.arange(size - n_spared), self.max_iter, tol)
+        return ShrunkenFit.estimate(sample, np.arange(size - n_spared), self.max_iter, tol)
 
     def _fit(self, data: ScoreMatrix, shared: _Fit | None, rng: np.random.Generator) -> None:
         self._effects: ClusterEffects | None = None
@@ -196,12 +197,12 @@ class MultivariateNormalImputer(BaseItemImputer):
     def _before_impute(self, data: ScoreMatrix, rng: np.random.Generator) -> ScoreMatrix:
         if self._effects is None or data.clusters is None:
             return data
-        effects = self._effects.of_people(
+        effects = self._effects.for_people(
             data.clusters,
             lambda rows: self._standardiser.transform(data.take(rows)),
             rng if self.fill == "draw" else None,
         )
-        return with_effects(data, effects)
+        return with_cluster_effects(data, effects)
 
     def _impute(self, block: ScoreMatrix, rng: np.random.Generator) -> list[FloatArray]:
         block, standardiser = block.incomplete(), self._standardiser
@@ -226,7 +227,7 @@ class MultivariateNormalImputer(BaseItemImputer):
             self._standardiser.centre[items]
             + self._standardiser.sd[items] * self._standardiser.spread_out(standardised)[..., items]
         )
-        return unturn(self._items, keyed)
+        return to_user_keying(self._items, keyed)
 
     @contextmanager
     def _explaining_singularity(self) -> Iterator[None]:

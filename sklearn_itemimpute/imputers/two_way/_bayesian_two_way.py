@@ -8,13 +8,11 @@ import numpy as np
 from sklearn.utils import check_scalar
 
 from sklearn_itemimpute._utils import Fill, FloatArray, RandomState
+from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.imputers.base import MethodInfo, from_normal
-from sklearn_itemimpute.imputers.two_way._person_level import (
-    item_means,
-    person_totals,
-)
+from sklearn_itemimpute.imputers.two_way._person_level import item_means, person_totals
 from sklearn_itemimpute.imputers.two_way._scalewise import Scale, ScalewiseImputer
-from sklearn_itemimpute.table import Codebook, ScoreMatrix
+from sklearn_itemimpute.table import ScoreMatrix
 
 _MIN_VARIANCE = 1e-12
 
@@ -105,13 +103,15 @@ class BayesianTwoWayImputer(ScalewiseImputer):
                     traces.append(model.trace)
         self.trace_ = np.hstack(traces)
 
-    def _fit_scale(self, data: ScoreMatrix, scale: Scale, rng: np.random.Generator) -> "_Model":
+    def _fit_scale(
+        self, data: ScoreMatrix, scale: Scale, rng: np.random.Generator
+    ) -> "_TwoWayParameters":
         trace = _sample_posterior(data, self.n_iter, rng)
         chosen = trace[-1] if self.fill == "draw" else trace[self.n_iter // 2 :].mean(axis=0)
-        return _Model(chosen[0], chosen[1], chosen[2], chosen[3:], trace)
+        return _TwoWayParameters(chosen[0], chosen[1], chosen[2], chosen[3:], trace)
 
     def _impute_scale(
-        self, model: "_Model", block: ScoreMatrix, rng: np.random.Generator
+        self, model: "_TwoWayParameters", block: ScoreMatrix, rng: np.random.Generator
     ) -> list[FloatArray]:
         total, count = person_totals(block.scores - model.item_effect)
         person_effect, variance = _person_posterior(
@@ -131,7 +131,7 @@ class BayesianTwoWayImputer(ScalewiseImputer):
 
 
 @dataclass(frozen=True)
-class _Model:
+class _TwoWayParameters:
     mean: float
     person_variance: float
     error_variance: float

@@ -6,9 +6,9 @@ import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
 from sklearn_itemimpute.imputers.base import methods_that
+from sklearn_itemimpute.study import MIN_GROUP_SIZE
 from sklearn_itemimpute.table import ScoreMatrix, Variable
 
-MIN_CLASS_SIZE = 10
 _MAX_NUMERIC_CLASSES = 20
 
 
@@ -30,7 +30,7 @@ class CovariateClasses:
             return cls([], np.empty(0, dtype=np.uint64))
         keys, known = _combine(values, data)
         distinct, sizes = np.unique(keys[known], return_counts=True)
-        return cls(values, distinct[sizes >= MIN_CLASS_SIZE])
+        return cls(values, distinct[sizes >= MIN_GROUP_SIZE])
 
     def __len__(self) -> int:
         return len(self.keys)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sklearn_itemimpute._utils import Fill, FloatArray, RandomState, check_choice
+from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.imputers.base import VAN_GINKEL_2007A, MethodInfo
 from sklearn_itemimpute.imputers.two_way._person_level import (
     RESIDUALS,
@@ -11,7 +12,7 @@ from sklearn_itemimpute.imputers.two_way._person_level import (
     item_means,
 )
 from sklearn_itemimpute.imputers.two_way._scalewise import Scale, ScalewiseImputer
-from sklearn_itemimpute.table import Codebook, ScoreMatrix
+from sklearn_itemimpute.table import ScoreMatrix
 
 
 class CorrectedItemMeanImputer(ScalewiseImputer):

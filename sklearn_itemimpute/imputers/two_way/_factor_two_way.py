@@ -8,21 +8,22 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 
 from sklearn_itemimpute._utils import Fill, FloatArray, RandomState, check_choice
-from sklearn_itemimpute.imputers.base import (
-    MethodInfo,
-    warn_of_mixed_ranges,
-    warn_of_reversed_items,
-)
+from sklearn_itemimpute.codebook import Codebook
+from sklearn_itemimpute.imputers.base import MethodInfo
 from sklearn_itemimpute.imputers.two_way._classes import CovariateClasses
 from sklearn_itemimpute.imputers.two_way._person_level import RESIDUALS, PersonLevelModel, Residuals
-from sklearn_itemimpute.imputers.two_way._scalewise import Scale, ScalewiseImputer
+from sklearn_itemimpute.imputers.two_way._scalewise import (
+    Scale,
+    ScalewiseImputer,
+    warn_of_mixed_ranges,
+)
 from sklearn_itemimpute.imputers.two_way._two_way import TwoWayImputer, fit_two_way
 from sklearn_itemimpute.psychometrics import (
     correlation_of_blocks,
     parallel_analysis,
     rotated_components,
 )
-from sklearn_itemimpute.table import Codebook, ScoreMatrix
+from sklearn_itemimpute.table import ScoreMatrix, warn_of_reversed_items
 
 
 class FactorTwoWayImputer(ScalewiseImputer):

@@ -5,9 +5,13 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklearn_itemimpute._numerics import kernels
 from sklearn_itemimpute._utils import BoolArray, Fill, FloatArray, row_blocks
 from sklearn_itemimpute.imputers.base import from_normal
+from sklearn_itemimpute.imputers.two_way._kernels import (
+    add_to_people,
+    sum_answers,
+    sum_squared_residuals,
+)
 from sklearn_itemimpute.imputers.two_way._scalewise import Scale
 from sklearn_itemimpute.table import ScoreMatrix
 
@@ -31,13 +35,13 @@ def person_totals(
     for rows in row_blocks(len(scores), _CACHE_SHARE):
         sums = totals[rows], divisors[rows]
         for column, own in zip(scores[rows].T, per_item.tolist(), strict=True):
-            kernels.add_to_people(column, *own, *sums)
+            add_to_people(column, *own, *sums)
     return totals, divisors
 
 
 def item_means(data: ScoreMatrix) -> FloatArray:
     """Return each item's mean, or the middle of its range if nobody answered it."""
-    totals = np.array([kernels.sum_answers(column) for column in data.scores.T])
+    totals = np.array([sum_answers(column) for column in data.scores.T])
     middles = [(item.low + item.high) / 2 for item in data.items]
     return np.where(data.answer_counts > 0, totals / data.answer_counts.clip(1), middles)
 
@@ -98,7 +102,7 @@ class PersonLevelModel:
         lines = np.array([*(item_mean - self.item_slope * overall), self.item_slope])
         squares, count = np.zeros(2) + sum(
             np.array(
-                kernels.sum_squared_residuals(
+                sum_squared_residuals(
                     data.scores[:, item],
                     totals,
                     divisors,

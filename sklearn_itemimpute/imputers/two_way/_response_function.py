@@ -7,10 +7,11 @@ import numpy as np
 from sklearn.utils import check_scalar
 
 from sklearn_itemimpute._utils import Fill, FloatArray, IntArray, RandomState
+from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.imputers.base import VAN_GINKEL_2007A, Bins, MethodInfo
 from sklearn_itemimpute.imputers.two_way._person_level import person_totals
 from sklearn_itemimpute.imputers.two_way._scalewise import Scale, ScalewiseImputer
-from sklearn_itemimpute.table import Codebook, ScoreMatrix
+from sklearn_itemimpute.table import ScoreMatrix
 
 _MAX_GRID_STEPS = 10_000
 _STEPS_WITHOUT_INTEGERS = 200
@@ -73,7 +74,9 @@ class ResponseFunctionImputer(ScalewiseImputer):
     def _check_parameters(self) -> None:
         check_scalar(self.min_group_size, "min_group_size", Integral, min_val=1)
 
-    def _fit_scale(self, data: ScoreMatrix, scale: Scale, rng: np.random.Generator) -> "_Model":
+    def _fit_scale(
+        self, data: ScoreMatrix, scale: Scale, rng: np.random.Generator
+    ) -> "_ResponseFunctions":
         grid = _RestScoreGrid.of(data)
         bins = list(map(Bins.of, data.items, data.scores.T))
         counts = [np.zeros((grid.size, len(each))) for each in bins]
@@ -85,10 +88,10 @@ class ResponseFunctionImputer(ScalewiseImputer):
                 lower, nearness = grid.locate(total[rows] - answers, count[rows] - 1)
                 _tally(item_counts, lower, nearness, item_bins.codes(answers))
         functions = [_join_groups(each, self.min_group_size) for each in counts]
-        return _Model(grid, bins, functions)
+        return _ResponseFunctions(grid, bins, functions)
 
     def _impute_scale(
-        self, model: "_Model", block: ScoreMatrix, rng: np.random.Generator
+        self, model: "_ResponseFunctions", block: ScoreMatrix, rng: np.random.Generator
     ) -> list[FloatArray]:
         total, count = person_totals(block.scores)
         filled = []
@@ -139,7 +142,7 @@ class _RestScoreGrid:
 
 
 @dataclass(frozen=True)
-class _Model:
+class _ResponseFunctions:
     grid: _RestScoreGrid
     bins: list[Bins]
     functions: list[tuple[IntArray, FloatArray]]

@@ -1,20 +1,16 @@
 """Methods that fit one small model per scale and covariate class."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
-from sklearn_itemimpute.imputers.base import (
-    BaseItemImputer,
-    warn_of_mixed_ranges,
-    warn_of_reversed_items,
-)
+from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, warn
+from sklearn_itemimpute.imputers.base import BaseItemImputer, methods_that
 from sklearn_itemimpute.imputers.two_way._classes import CovariateClasses
-from sklearn_itemimpute.table import ScoreMatrix
+from sklearn_itemimpute.table import ScoreMatrix, item_names, warn_of_reversed_items
 
 
 @dataclass(frozen=True)
@@ -111,3 +107,24 @@ def _codebook_scales(data: ScoreMatrix) -> list[Scale]:
     if unclaimed.any():
         scales.append(Scale.of(np.flatnonzero(unclaimed)))
     return scales
+
+
+def warn_of_mixed_ranges(data: ScoreMatrix, scales: Iterable[IntArray]) -> None:
+    """Name the items whose range is under half that of the widest item of their scale."""
+    # A stray code widens its item too, but has had its own warning.
+    spans = np.array(
+        [(item.high - item.low) * (item.name not in data.suspects) for item in data.items]
+    )
+    narrow, widest = set(), set()
+    for members in scales:
+        found = members[(spans[members] > 0) & (2 * spans[members] < spans[members].max())]
+        if len(found):
+            narrow.update(found)
+            widest.add(members[spans[members].argmax()])
+    if narrow:
+        warn(
+            f"A scale mixes ranges: {item_names(data, narrow)} against the wider "
+            f"{item_names(data, widest)}. This method averages a person's items as if they were "
+            "alike. Put them in separate scales=, or use "
+            f"{methods_that(lambda info: not info.within_scales)}."
+        )

@@ -5,10 +5,11 @@ from typing import Literal
 import numpy as np
 
 from sklearn_itemimpute._utils import Fill, FloatArray, RandomState, check_choice
+from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.imputers.base import VAN_GINKEL_2007A, MethodInfo, from_normal
 from sklearn_itemimpute.imputers.two_way._person_level import RESIDUALS, PersonLevelModel, Residuals
 from sklearn_itemimpute.imputers.two_way._scalewise import Scale, ScalewiseImputer
-from sklearn_itemimpute.table import Codebook, ScoreMatrix, Variable
+from sklearn_itemimpute.table import ScoreMatrix, Variable
 
 
 class TwoWayImputer(ScalewiseImputer):

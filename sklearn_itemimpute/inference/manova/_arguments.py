@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklearn_itemimpute._utils import FloatArray, Table, listing
-from sklearn_itemimpute.table import as_table, column_names, is_number, read_columns
+from sklearn_itemimpute._utils import FloatArray, Table, is_number, listing
+from sklearn_itemimpute.table import as_table, column_names, read_columns
 
 
 def read_model(Y: Table, design: Table) -> tuple[FloatArray, FloatArray]:

@@ -1,0 +1,39 @@
+"""The codebook: its fields, their checks against a table's columns, and its TOML file."""
+
+from sklearn_itemimpute.codebook._codebook import (
+    Codebook,
+    check_codebook,
+    map_columns,
+    write_codebook,
+)
+from sklearn_itemimpute.codebook._fields import check_min_answered
+from sklearn_itemimpute.codebook._layout import (
+    MAX_CATEGORIES,
+    MAX_ITEMS,
+    MAX_LIKERT_CATEGORIES,
+    UNNAMED_SCALE,
+    ColumnFinder,
+    ColumnRules,
+    Layout,
+    keep_skip_rules,
+    pin_columns,
+    resolve_layout,
+)
+
+__all__ = [
+    "MAX_CATEGORIES",
+    "MAX_ITEMS",
+    "MAX_LIKERT_CATEGORIES",
+    "UNNAMED_SCALE",
+    "Codebook",
+    "ColumnFinder",
+    "ColumnRules",
+    "Layout",
+    "check_codebook",
+    "check_min_answered",
+    "keep_skip_rules",
+    "map_columns",
+    "pin_columns",
+    "resolve_layout",
+    "write_codebook",
+]

@@ -1,0 +1,181 @@
+"""The description of a questionnaire."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+from sklearn_itemimpute.codebook._fields import DESIGN_FIELDS, normalise
+from sklearn_itemimpute.codebook._toml import read_toml, write_toml
+
+Columns: TypeAlias = Sequence[Hashable]
+Values: TypeAlias = Sequence[Any] | Mapping[Any, Sequence[Any]]
+
+_PER_COLUMN_FIELDS = ("categories", "missing", "not_applicable")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Codebook:
+    """A frozen description of a questionnaire, shared by imputers, scoring, pooling and files.
+
+    Columns are given by name or by position; a name wins where an integer could be both.
+    Every field is optional. Only items and ``derived`` columns are ever filled.
+
+    Parameters
+    ----------
+    items : list of columns, default=None
+        The columns to fill. By default the items of ``scales``, or without scales every
+        column that has no other role.
+    scales : dict of {name: list of columns}, default=None
+        The two-way family and response functions work within each scale. The other models use
+        all items together. Scales may overlap.
+    reverse : list of columns or "auto", default=None
+        Items keyed the other way. They are turned internally, and output keeps the user's
+        keying. ``"auto"`` turns the items that go against the majority of their scale.
+    categories : list, or dict of {column: list}, default=None
+        The possible answers in order. By default every integer from an item's lowest to its
+        highest answer, or an ordered categorical's own order.
+    nominal : list of columns, default=None
+        Items or covariates without an order. Text and unordered categoricals without
+        ``categories`` are always nominal.
+    continuous : list of columns, default=None
+        Items whose draws are neither rounded nor clipped. Columns with fractional values
+        are always continuous.
+    missing : list, or dict of {column: list}, default=None
+        Codes that mean "no answer", such as 99. NaN, None, ``pd.NA``, null and blank text
+        always do.
+    not_applicable : list, or dict of {column: list}, default=None
+        Codes of cells skipped by design. They are not answers, are not filled, and come back
+        as they went in.
+    covariates : list of columns, default=None
+        Columns that inform the imputation and come back unchanged. They may have holes.
+    by : column or list of columns, default=None
+        Each of its groups, such as a trial's arms, gets its own model. A group that ``fit`` did
+        not see gets the whole sample's. Like the next five, it must have no holes.
+    person, wave : column, default=None
+        Together they describe a long table of repeated measures. A person's other waves inform
+        each hole, and a column that never varies within a person gets one value per person.
+    cluster : column, default=None
+        The classes, clinics or sampling units in which people are nested. A column that never
+        varies within a cluster gets one value per cluster.
+    weight, stratum : column, default=None
+        The sampling weights and strata.
+    applies_if : dict of {item: {gate: list of answers}}, default=None
+        The item stays blank unless each gate, observed or imputed, has one of these answers.
+    bounds : dict of {column: [low, high]}, default=None
+        Draws stay within them. ``None`` or infinity leaves an end open.
+    derived : dict of {column: {"sum" or "mean": scale}}, default=None
+        Never a predictor. Its holes are computed from the completed items.
+    min_answered : int or float, default=None
+        A count of items or, if a float, a share of those that apply. People with fewer answers,
+        over all their waves, are neither used nor filled.
+
+    Examples
+    --------
+    >>> from sklearn_itemimpute import Codebook
+    >>> Codebook(scales={"calm": ["q1", "q2", "q3"]}, reverse=["q2"], missing=[99])
+    Codebook(scales={'calm': ['q1', 'q2', 'q3']}, reverse=['q2'], missing=[99])
+    """
+
+    items: Columns | None = None
+    scales: Mapping[Any, Columns] | None = None
+    reverse: Columns | Literal["auto"] | None = None
+    categories: Values | None = None
+    nominal: Columns | None = None
+    continuous: Columns | None = None
+    missing: Values | None = None
+    not_applicable: Values | None = None
+    covariates: Columns | None = None
+    by: Hashable | Columns | None = None
+    person: Hashable | None = None
+    wave: Hashable | None = None
+    cluster: Hashable | None = None
+    weight: Hashable | None = None
+    stratum: Hashable | None = None
+    applies_if: Mapping[Any, Mapping[Any, Sequence[Any]]] | None = None
+    bounds: Mapping[Any, Sequence[float | None]] | None = None
+    derived: Mapping[Any, Mapping[str, Any]] | None = None
+    min_answered: int | float | None = None
+
+    def __post_init__(self) -> None:
+        # Copies, so that a later change to the caller's lists does not reach a fitted imputer.
+        for name, value in _given(self).items():
+            object.__setattr__(self, name, normalise(name, value))
+        if (self.person is None) != (self.wave is None):
+            raise ValueError(
+                "person= and wave= describe a long table together, so give both. For rows that "
+                "share a person but have no waves, use cluster=."
+            )
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in _given(self).items())
+        return f"Codebook({arguments})"
+
+    def __hash__(self) -> int:
+        return hash((tuple(self.items or ()), frozenset(self.scales or ())))
+
+    @classmethod
+    def from_toml(cls, path: str | PathLike[str]) -> "Codebook":
+        """Read a codebook from a TOML file whose keys are the fields above.
+
+        Parameters
+        ----------
+        path : path
+
+        Returns
+        -------
+        Codebook
+        """
+        return cls(**read_toml(Path(path), [field.name for field in fields(cls)]))
+
+    def to_toml(self, path: str | PathLike[str]) -> None:
+        """Write the codebook to a TOML file. This needs the ``io`` extra.
+
+        Parameters
+        ----------
+        path : path
+        """
+        write_codebook(self, path, [])
+
+
+def write_codebook(codebook: Codebook, path: str | PathLike[str], comments: Sequence[str]) -> None:
+    """Write a codebook below some lines of comment."""
+    write_toml(_given(codebook), Path(path), comments)
+
+
+def check_codebook(codebook: object) -> Codebook:
+    """Return the codebook, or the empty one for None."""
+    if codebook is None:
+        return Codebook()
+    if not isinstance(codebook, Codebook):
+        raise TypeError(
+            f"codebook must be a Codebook or None; got {type(codebook).__name__}. "
+            "Build one with Codebook(scales=..., reverse=...)."
+        )
+    return codebook
+
+
+def map_columns(codebook: Codebook, convert: Callable[[str, Any], Any]) -> Codebook:
+    """Return the codebook with ``convert(field, column)`` in place of each column that it names."""
+    given = _given(codebook)
+    for field, value in given.items():
+        if field == "scales":
+            given[field] = {name: [convert(field, x) for x in own] for name, own in value.items()}
+        elif field == "applies_if":
+            given[field] = {
+                convert(field, item): {convert(field, gate): own for gate, own in gates.items()}
+                for item, gates in value.items()
+            }
+        elif field in DESIGN_FIELDS and not isinstance(value, list):
+            given[field] = convert(field, value)
+        elif isinstance(value, Mapping):
+            given[field] = {convert(field, column): own for column, own in value.items()}
+        elif field not in _PER_COLUMN_FIELDS and isinstance(value, list):
+            given[field] = [convert(field, column) for column in value]
+    return Codebook(**given)
+
+
+def _given(codebook: Codebook) -> dict[str, Any]:
+    values = {field.name: getattr(codebook, field.name) for field in fields(codebook)}
+    return {name: value for name, value in values.items() if value is not None}

@@ -1,0 +1,148 @@
+"""Check the value of each field of a codebook, and copy it into plain lists and dicts."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping, Set
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from sklearn_itemimpute._utils import is_null, is_number, listing
+
+DESIGN_FIELDS = ("by", "person", "wave", "cluster", "weight", "stratum")
+
+
+def normalise(field: str, value: Any) -> Any:
+    """Return a copy of a field's value, or raise if it has the wrong form."""
+    return _NORMALISERS.get(field, _column_list)(field, value)
+
+
+def check_min_answered(field: str, needed: Any) -> int | float:
+    """Return a count as an int, or a share as a float."""
+    if is_number(needed) and not isinstance(needed, bool):
+        if isinstance(needed, Integral) and int(needed) >= 0:
+            return int(needed)
+        if 0 <= needed <= 1:
+            return float(needed)
+    raise ValueError(
+        f"{field} must be a count of items, such as 3, or a share from 0.0 to 1.0; got {needed!r}."
+    )
+
+
+def _plain_list(field: str, values: Any) -> list[Any]:
+    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
+        raise TypeError(f"Codebook {field} must be a list; got {values!r}. Put it in brackets.")
+    plain = [value.item() if isinstance(value, np.generic) else value for value in values]
+    if not all(isinstance(value, Hashable) for value in plain):
+        raise TypeError(
+            f"Codebook {field} must be a flat list; got {values!r}. "
+            "For one list per column, pass a mapping from column to list."
+        )
+    return plain
+
+
+def _column_list(field: str, values: Any) -> list[Any]:
+    plain = _plain_list(field, values)
+    if len(set(plain)) < len(plain):
+        twice = dict.fromkeys(value for value in plain if plain.count(value) > 1)
+        raise ValueError(f"Codebook {field} lists {listing(twice)} twice. List each once.")
+    return plain
+
+
+def _scales(field: str, scales: Any) -> dict[Any, list[Any]]:
+    if not isinstance(scales, Mapping):
+        raise TypeError(f"Codebook scales must map each scale's name to its items; got {scales!r}.")
+    copied = {name: _column_list(f"{field}[{name!r}]", items) for name, items in scales.items()}
+    if empty := [name for name, items in copied.items() if not items]:
+        raise ValueError(f"Scale {listing(empty)} has no items. List them, or drop the scale.")
+    return copied
+
+
+def _reverse(field: str, reverse: Any) -> Any:
+    is_auto = isinstance(reverse, str) and reverse == "auto"
+    return reverse if is_auto else _column_list(field, reverse)
+
+
+def _answers(field: str, answers: Any) -> list[Any]:
+    if isinstance(answers, Set):
+        raise TypeError(f"Codebook {field} is a set, which has no order. Pass a list.")
+    plain = _column_list(field, answers)
+    if not plain or any(map(is_null, plain)):
+        raise ValueError(f"Codebook {field} must list the answers, without None or NaN.")
+    return plain
+
+
+def _codes(field: str, codes: Any) -> list[Any]:
+    is_single = isinstance(codes, str) or not isinstance(codes, Iterable)
+    return _plain_list(field, [codes] if is_single else codes)
+
+
+def _shared_or_per_column(normalise: Callable[[str, Any], Any]) -> Callable[[str, Any], Any]:
+    def apply(field: str, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: normalise(f"{field}[{key!r}]", each) for key, each in value.items()}
+        return normalise(field, value)
+
+    return apply
+
+
+def _one_column(field: str, column: Any) -> Hashable:
+    if not isinstance(column, Hashable):
+        raise TypeError(f"Codebook {field} must be one column; got {column!r}. Drop the brackets.")
+    return column.item() if isinstance(column, np.generic) else column
+
+
+def _one_or_more(field: str, columns: Any) -> Any:
+    is_single = isinstance(columns, str) or not isinstance(columns, Iterable)
+    return _one_column(field, columns) if is_single else _column_list(field, columns)
+
+
+def _per_column(normalise: Callable[[str, Any], Any], example: str) -> Callable[[str, Any], Any]:
+    def apply(field: str, value: Any) -> Any:
+        if not isinstance(value, Mapping):
+            raise TypeError(f"Codebook {field} must be a mapping such as {example}; got {value!r}.")
+        return _shared_or_per_column(normalise)(field, value)
+
+    return apply
+
+
+def _opening_answers(field: str, answers: Any) -> list[Any]:
+    return _answers(field, _codes(field, answers))
+
+
+def _bounds(field: str, bounds: Any) -> list[Any]:
+    ends = _plain_list(field, bounds)
+    if len(ends) == 2:
+        low = -math.inf if ends[0] is None else ends[0]
+        high = math.inf if ends[1] is None else ends[1]
+        if is_number(low) and is_number(high) and low < high:
+            return [low, high]
+    raise ValueError(
+        f"Codebook {field} must be [low, high], with low below high; got {bounds!r}. "
+        "For an open end, give inf or None."
+    )
+
+
+def _formula(field: str, formula: Any) -> dict[str, Any]:
+    if isinstance(formula, Mapping) and list(formula) in (["sum"], ["mean"]):
+        return {statistic: _one_column(field, scale) for statistic, scale in formula.items()}
+    raise ValueError(
+        f"Codebook {field} must be {{'sum': scale}} or {{'mean': scale}}; got {formula!r}."
+    )
+
+
+_NORMALISERS: dict[str, Callable[[str, Any], Any]] = {
+    "scales": _scales,
+    "reverse": _reverse,
+    "categories": _shared_or_per_column(_answers),
+    "missing": _shared_or_per_column(_codes),
+    "not_applicable": _shared_or_per_column(_codes),
+    **dict.fromkeys(DESIGN_FIELDS, _one_column),
+    "by": _one_or_more,
+    "applies_if": _per_column(
+        _per_column(_opening_answers, "{'smokes': ['yes']}"), "{'packs': {'smokes': ['yes']}}"
+    ),
+    "bounds": _per_column(_bounds, "{'hours': [0, 168]}"),
+    "derived": _per_column(_formula, "{'total': {'sum': 'mood'}}"),
+    "min_answered": check_min_answered,
+}

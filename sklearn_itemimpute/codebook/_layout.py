@@ -1,0 +1,284 @@
+"""Match a codebook to the columns of one table."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from graphlib import CycleError, TopologicalSorter
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from sklearn_itemimpute._utils import IntArray, is_number, listing, suggestion
+from sklearn_itemimpute.codebook._codebook import Codebook, map_columns
+from sklearn_itemimpute.codebook._fields import DESIGN_FIELDS
+
+MAX_ITEMS = 2000
+MAX_CATEGORIES = 200
+# The longest answer format in common use is 0 to 10; one more leaves room for a stray answer.
+MAX_LIKERT_CATEGORIES = 12
+UNNAMED_SCALE = "all items"
+
+
+class ColumnFinder:
+    """Look up the columns that a user gave by name or position."""
+
+    def __init__(self, names: Sequence[Hashable], source: str = "The codebook's ") -> None:
+        self._names = names
+        self._source = source
+        self._by_name = {name: position for position, name in enumerate(names)}
+
+    def positions(self, field: str, columns: Iterable[Hashable] | None) -> list[int]:
+        """Return the position of each column."""
+        return [self._position(field, column) for column in (() if columns is None else columns)]
+
+    def per_column(self, field: str, values: Any, default_for: Iterable[int]) -> dict[int, Any]:
+        """Spread a field that is one list, or a mapping of lists, over positions."""
+        if isinstance(values, Mapping):
+            return dict(zip(self.positions(field, values), values.values(), strict=True))
+        return {} if values is None else dict.fromkeys(default_for, values)
+
+    def _position(self, field: str, column: Hashable) -> int:
+        if isinstance(column, bool):
+            raise TypeError(f"{self._source}{field} must hold names or positions, not a mask.")
+        if column in self._by_name:
+            return self._by_name[column]
+        count = len(self._names)
+        if isinstance(column, Integral):
+            if -count <= int(column) < count:
+                return int(column) % count
+            remedy = f"The table has {count} columns, numbered from 0."
+        elif list(self._names) == list(range(count)):
+            remedy = "The table has no column names: give positions, or pass a data frame."
+        else:
+            remedy = suggestion(column, self._names)
+        raise ValueError(
+            f"{self._source}{field} names column {column!r}, which is not in the table. {remedy}"
+        )
+
+
+@dataclass(frozen=True)
+class ColumnRules:
+    """What the codebook says about one column."""
+
+    name: Hashable
+    position: int
+    is_item: bool
+    categories: Sequence[Any] | None
+    categories_are_shared: bool
+    nominal: bool
+    continuous: bool
+    reverse: bool
+    missing: Sequence[Any]
+    not_applicable: Sequence[Any]
+    bounds: Sequence[float] | None = None
+
+    def __str__(self) -> str:
+        return f"{'Item' if self.is_item else 'Covariate'} {self.name!r}"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The roles of a table's columns. Scales hold indices into ``items``.
+
+    Attributes
+    ----------
+    design : dict
+        The positions of the design columns, by field.
+    design_codes : dict
+        By position, the codes that are holes there: a column's own, or shared ones below 0.
+    skip_rules : list of (follow-up item, filter question, qualifying answers)
+        In the order of asking.
+    derived : list of (column, statistic, scale)
+    described : dict
+        By position, the rules of the columns with a role, and of others that a field names.
+    """
+
+    items: list[ColumnRules]
+    covariates: list[ColumnRules]
+    scales: dict[Any, IntArray]
+    design: dict[str, list[int]]
+    design_codes: dict[int, Sequence[Any]]
+    skip_rules: list[tuple[ColumnRules, ColumnRules, Sequence[Any]]]
+    derived: list[tuple[ColumnRules, str, Any]]
+    min_answered: int | float | None
+    described: dict[int, ColumnRules]
+
+    @property
+    def rules(self) -> dict[int, ColumnRules]:
+        """Those of the items, covariates, gates and derived columns, by position."""
+        others = [*(gate for _, gate, _ in self.skip_rules), *(own for own, _, _ in self.derived)]
+        return {each.position: each for each in [*self.items, *self.covariates, *others]}
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the rows are independent people who were all asked everything."""
+        has_bounds = any(rules.bounds for rules in self.items)
+        return not (
+            self.design or self.skip_rules or self.derived or self.min_answered or has_bounds
+        )
+
+
+def resolve_layout(codebook: Codebook, names: Sequence[Hashable]) -> Layout:
+    """Find every column that the codebook names, and check that its roles agree."""
+    finder = ColumnFinder(names)
+    design = _design_positions(codebook, finder)
+    in_design = {position for own in design.values() for position in own}
+    # Their dummies would undo the model that these columns ask for.
+    units = [each for field in ("person", "wave", "cluster") for each in design.get(field, ())]
+    covariates = [x for x in finder.positions("covariates", codebook.covariates) if x not in units]
+    derived = finder.per_column("derived", codebook.derived, ())
+    gates = _gates_in_order(codebook, finder, names)
+    scales = {
+        scale: finder.positions(f"scales[{scale!r}]", members)
+        for scale, members in (codebook.scales or {}).items()
+    }
+    in_scales = {position for members in scales.values() for position in members}
+    if codebook.items is not None:
+        items = set(finder.positions("items", codebook.items))
+    else:
+        items = in_scales or set(range(len(names))).difference(covariates, in_design, derived)
+    _check_item_count(len(items))
+
+    turned = () if codebook.reverse == "auto" else codebook.reverse
+    reverse = set(finder.positions("reverse", turned))
+    nominal = set(finder.positions("nominal", codebook.nominal))
+    continuous = set(finder.positions("continuous", codebook.continuous))
+    for clash, problem in [
+        (items.intersection(covariates), "is both an item and a covariate. Keep one role"),
+        (items & in_design, "is both an item and a design column. Keep one role"),
+        (
+            derived.keys() & {*items, *covariates, *in_design, *(gate for _, gate, _ in gates)},
+            "is in derived=, and so can be no item, covariate, gate or design column. Keep one",
+        ),
+        (in_scales - items, "is in a scale but not in items=. Add it there"),
+        (reverse - items, "is in reverse= but is not an item. Add it to a scale or to items="),
+        (nominal & continuous, "is both nominal and continuous. Keep one"),
+    ]:
+        if clash:
+            raise ValueError(f"Column {listing(names[each] for each in sorted(clash))} {problem}.")
+
+    used = [*sorted(items), *covariates]
+    categories = finder.per_column("categories", codebook.categories, items - continuous)
+    coded = set(range(len(names))).difference(in_design).union(used)
+    missing = finder.per_column("missing", codebook.missing, coded)
+    not_applicable = finder.per_column("not_applicable", codebook.not_applicable, coded)
+    shared = () if isinstance(codebook.missing, Mapping) else codebook.missing or ()
+    negative = [code for code in shared if is_number(code) and code < 0]
+    bounds = finder.per_column("bounds", codebook.bounds, ())
+
+    def rules_of(position: int) -> ColumnRules:
+        return ColumnRules(
+            name=names[position],
+            position=position,
+            is_item=position in items,
+            categories=categories.get(position),
+            categories_are_shared=not isinstance(codebook.categories, Mapping),
+            nominal=position in nominal,
+            continuous=position in continuous,
+            reverse=position in reverse,
+            missing=missing.get(position, ()),
+            not_applicable=not_applicable.get(position, ()),
+            bounds=bounds.get(position),
+        )
+
+    rules = list(map(rules_of, used))
+    for each in rules:
+        _check_rules(each)
+    named = {*categories, *derived, *(gate for _, gate, _ in gates)}
+    for given, own in ((codebook.missing, missing), (codebook.not_applicable, not_applicable)):
+        named.update(own if isinstance(given, Mapping) else ())
+    indices = {name: np.searchsorted(sorted(items), members) for name, members in scales.items()}
+    return Layout(
+        items=rules[: len(items)],
+        covariates=rules[len(items) :],
+        scales=indices or {UNNAMED_SCALE: np.arange(len(items))},
+        design=design,
+        design_codes={x: missing.get(x, negative) for x in in_design if x not in covariates},
+        skip_rules=[(rules_of(item), rules_of(gate), answers) for item, gate, answers in gates],
+        derived=[(rules_of(x), kind, own[kind]) for x, own in derived.items() for kind in own],
+        min_answered=codebook.min_answered,
+        described={x: rules_of(x) for x in sorted(named)} | {x.position: x for x in rules},
+    )
+
+
+def _design_positions(codebook: Codebook, finder: ColumnFinder) -> dict[str, list[int]]:
+    given = {field: getattr(codebook, field) for field in DESIGN_FIELDS}
+    return {
+        field: finder.positions(field, value if isinstance(value, list) else [value])
+        for field, value in given.items()
+        if value not in (None, [])
+    }
+
+
+def _gates_in_order(
+    codebook: Codebook, finder: ColumnFinder, names: Sequence[Hashable]
+) -> list[tuple[int, int, Sequence[Any]]]:
+    gates = {
+        item: finder.per_column("applies_if", own, ())
+        for item, own in finder.per_column("applies_if", codebook.applies_if, ()).items()
+    }
+    try:
+        order = list(TopologicalSorter(gates).static_order())
+    except CycleError as error:
+        raise ValueError(
+            f"The gates in applies_if= form a cycle: {listing(names[x] for x in error.args[1])}. "
+            "Keep only the rules that follow the order in which the questions were asked."
+        ) from None
+    return [(item, *rule) for item in order for rule in gates.get(item, {}).items()]
+
+
+def _check_item_count(count: int) -> None:
+    if count == 0:
+        raise ValueError("The codebook leaves no items. Name them with items= or scales=.")
+    if count > MAX_ITEMS:
+        raise ValueError(
+            f"The table has {count} items, and the limit is {MAX_ITEMS}. "
+            "Choose the items with Codebook(items=...), or impute groups of scales apart."
+        )
+
+
+def _check_rules(rules: ColumnRules) -> None:
+    categories = rules.categories or ()
+    if len(categories) > MAX_CATEGORIES:
+        raise ValueError(
+            f"{rules} has {len(categories)} categories, and the limit is {MAX_CATEGORIES}. "
+            "Join categories, or list it in continuous=."
+        )
+    if categories and rules.continuous:
+        raise ValueError(f"{rules} is continuous and has categories. Keep one of the two.")
+    codes = [*rules.missing, *rules.not_applicable]
+    twice = set(rules.missing).intersection(rules.not_applicable) | set(categories) & set(codes)
+    if twice:
+        raise ValueError(
+            f"{rules} has {listing(twice)} in more than one of categories=, missing= and "
+            "not_applicable=. Give each code one meaning."
+        )
+
+
+def pin_columns(codebook: Codebook, names: Sequence[Hashable]) -> Codebook:
+    """Return a codebook that means the same when further columns are added to the table.
+
+    Otherwise a new column would be an item by default, and -1 would point at it.
+    """
+    finder = ColumnFinder(names)
+    if codebook.items is None and not codebook.scales:
+        items = resolve_layout(codebook, names).items
+        codebook = replace(codebook, items=[rules.name for rules in items])
+    return map_columns(codebook, lambda field, column: names[finder.positions(field, [column])[0]])
+
+
+def keep_skip_rules(new: Codebook, old: Codebook, names: Sequence[Hashable]) -> Codebook:
+    """Check a new codebook, and give it the old one's codes and skips, of each kind that it lacks.
+
+    Their codes and blanks are still in the table, and would otherwise count as answers or holes.
+    """
+    for field in ("missing", "not_applicable"):
+        if getattr(new, field) is None and getattr(old, field) is not None:
+            columns = resolve_layout(old, names).described.values()
+            codes: Any = {field: {x.name: getattr(x, field) for x in columns if getattr(x, field)}}
+            new = replace(new, **codes)
+    for field in ("applies_if", "min_answered"):
+        if getattr(new, field) is None:
+            new = replace(new, **{field: getattr(old, field)})
+    resolve_layout(new, names)
+    return new

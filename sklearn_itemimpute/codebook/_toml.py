@@ -1,0 +1,111 @@
+"""A codebook's fields as a TOML file."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from sklearn_itemimpute._utils import atomic_path, require, suggestion
+from sklearn_itemimpute.codebook._fields import DESIGN_FIELDS
+
+# Files of versions 1 and 2 do not state theirs. Each version only adds to the one before.
+FORMAT_VERSION = 3
+
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f]")
+_MAX_BYTES, _MAX_DEPTH = 16 * 2**20, 10
+# Every key below a [table] header belongs to that table, which is easy to overlook.
+_EASILY_MISPLACED = (
+    "reverse",
+    "covariates",
+    "nominal",
+    "continuous",
+    "missing",
+    "not_applicable",
+    "categories",
+)
+_SINGLE_VALUES = (*DESIGN_FIELDS, "min_answered", "format_version")
+
+
+def read_toml(path: Path, known: Sequence[str]) -> dict[str, Any]:
+    """Return the fields in a file, refusing any that is not known."""
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no codebook {path}. Check the name and the folder.")
+    if path.stat().st_size > _MAX_BYTES:
+        raise ValueError(f"{path.name} is over 16 MiB, the limit for a codebook. Is it the survey?")
+    raw = path.read_bytes()
+    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if is_utf16 else "utf-8-sig")
+        given = tomllib.loads(text)
+    except UnicodeDecodeError as error:
+        raise ValueError(f"{path.name} is not UTF-8. Save it with that encoding.") from error
+    except RecursionError:
+        raise ValueError(f"{path.name} is nested too deeply to be a codebook.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path.name} is not valid TOML: {error}.") from error
+    _check_version(given.pop("format_version", 2), path)
+    if _depth_passes(given, _MAX_DEPTH):
+        raise ValueError(f"{path.name} is nested too deeply to be a codebook.")
+    for key, value in given.items():
+        if key not in known:
+            raise ValueError(f"{path.name} has an unknown key {key!r}. {suggestion(key, known)}")
+        has_header = isinstance(value, dict) and re.search(rf"(?m)^\s*\[\W*{key}\W*\]", text)
+        if has_header and (inner := list(filter(_is_misplaced, value.items()))):
+            raise ValueError(
+                f"In {path.name}, {inner[0][0]} stands below [{key}] and so belongs to it. "
+                "Move it to the top of the file."
+            )
+    return given
+
+
+def _check_version(version: Any, path: Path) -> None:
+    if type(version) is not int or version < 1:
+        raise ValueError(
+            f"{path.name} has format_version = {version!r}, which is no version. "
+            f"Make it {FORMAT_VERSION}, or delete the line."
+        )
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path.name} has format version {version}, and this release reads versions up to "
+            f"{FORMAT_VERSION}. Upgrade sklearn-itemimpute."
+        )
+
+
+def _depth_passes(value: Any, limit: int) -> bool:
+    parts = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return limit < 0 or any(_depth_passes(part, limit - 1) for part in parts)
+
+
+def _is_misplaced(entry: tuple[str, Any]) -> bool:
+    # A scale or a column may well be called weight, but then its value is a list or a table.
+    key, value = entry
+    is_single = key in _SINGLE_VALUES and not isinstance(value, list | dict)
+    return is_single or key in _EASILY_MISPLACED
+
+
+def write_toml(given: Mapping[str, Any], path: Path, comments: Sequence[str]) -> None:
+    """Write the fields with dotted keys and no table headers, so that lines can go anywhere."""
+    dumps = require("tomli_w", "io").dumps
+
+    def text(value: Any) -> str:
+        if value == {}:
+            return "{}"
+        if isinstance(value, list):
+            return f"[{', '.join(map(text, value))}]"
+        return dumps({"x": value}).strip().removeprefix("x = ")
+
+    def lines(keys: list[Any], value: Any) -> list[str]:
+        if isinstance(value, Mapping) and value:
+            return [line for key, own in value.items() for line in lines([*keys, key], own)]
+        if not all(isinstance(key, str) for key in keys):
+            raise ValueError(f"TOML keys are text, but {keys[0]} has other keys. Use column names.")
+        names = [dumps({key: 0}).strip().removesuffix(" = 0") for key in keys]
+        return [f"{'.'.join(names)} = {text(value)}\n"]
+
+    content = f"format_version = {FORMAT_VERSION}\n"
+    content += "".join(f"# {_UNPRINTABLE.sub(' ', each)}\n" for each in comments)
+    content += "".join(line for field, value in given.items() for line in lines([field], value))
+    with atomic_path(path) as temporary:
+        temporary.write_text(content, encoding="utf-8")

@@ -1,0 +1,115 @@
+"""The arrays with which the kernels take a person's missing values one after another.
+
+A *term* is what gets imputed at once: a category, which may span several columns of the normal
+model, or a continuous term. The categories of all terms are numbered consecutively.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_itemimpute._utils import FloatArray, IntArray
+
+N_FEATURES = 9
+
+
+class TermArrays(NamedTuple):
+    """What the terms and their categories are.
+
+    Attributes
+    ----------
+    first_column, first_category : ndarray of shape (n_terms + 1,)
+        Where each term's columns and categories begin. A continuous term has no categories.
+    coding : ndarray of shape (n_categories, most_columns)
+        Each category's values in its term's columns.
+    extremity : ndarray of shape (n_categories,)
+        Its standardised distance from the middle of the scale.
+    answer_slot, mirror_slot : ndarray of shape (n_categories,)
+        The place of the same answer, and of its mirror image, among the answers that items
+        share; 0 if it is shared with none.
+    neighbours, nearness : ndarray of shape (n_terms, n_neighbours)
+        The terms most like each one, and how much, with the sign of their correlation.
+    support : ndarray of shape (n_terms, n_terms)
+        The proportion of each term's predictability that it owes to each other term.
+    marginal_distance : ndarray of shape (n_categories,)
+        Each category's squared Mahalanobis distance from 0, knowing nothing of the person.
+    log_counts : ndarray of shape (n_terms + 1,)
+        The logarithm of 1, 2, 3, ...
+    """
+
+    first_column: IntArray
+    first_category: IntArray
+    coding: FloatArray
+    extremity: FloatArray
+    answer_slot: IntArray
+    mirror_slot: IntArray
+    neighbours: IntArray
+    nearness: FloatArray
+    support: FloatArray
+    marginal_distance: FloatArray
+    log_counts: FloatArray
+
+
+class Conditional(NamedTuple):
+    """A person's missing values under a normal model; ``_numerics/_cholesky.py`` explains it."""
+
+    mean: FloatArray
+    precision: FloatArray
+    deviations: FloatArray
+    columns: IntArray
+    factorised: IntArray
+    cholesky: FloatArray
+    offsets: FloatArray
+    variances: FloatArray
+
+    @classmethod
+    def under(cls, mean: FloatArray, precision: FloatArray) -> "Conditional":
+        """Return empty working space."""
+        size = len(mean)
+        deviations, offsets, variances = np.zeros((3, size))
+        columns, factorised = np.zeros(size + 1, np.uint16), np.full(size + 1, -1)
+        return cls(
+            mean,
+            precision,
+            deviations,
+            columns,
+            factorised,
+            np.empty((size, size)),
+            offsets,
+            variances,
+        )
+
+
+class Person(NamedTuple):
+    """What is known so far of one person, term by term.
+
+    Attributes
+    ----------
+    values : ndarray of shape (n_terms,)
+        The value in the term's first column; NaN while it is unknown.
+    answer_slots : ndarray of shape (n_terms,)
+        The place of the answer among those that items share; 0 while it is unknown.
+    answer_counts : ndarray of shape (n_shared_answers,)
+    features : ndarray of shape (most_categories, N_FEATURES)
+        Those of the categories of the missing value that is being imputed.
+    probabilities : ndarray of shape (most_categories,)
+    """
+
+    values: FloatArray
+    answer_slots: IntArray
+    answer_counts: IntArray
+    features: FloatArray
+    probabilities: FloatArray
+
+    @classmethod
+    def for_terms(cls, terms: TermArrays) -> "Person":
+        """Return empty working space."""
+        n_terms, most = len(terms.neighbours), np.diff(terms.first_category).max()
+        n_shared = max(terms.answer_slot.max(initial=0), terms.mirror_slot.max(initial=0)) + 1
+        return cls(
+            np.zeros(n_terms),
+            np.zeros(n_terms, np.intp),
+            np.zeros(n_shared, np.intp),
+            np.zeros((most, N_FEATURES)),
+            np.zeros(most),
+        )

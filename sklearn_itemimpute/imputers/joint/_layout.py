@@ -1,0 +1,132 @@
+"""The terms of the joint model, laid out as the columns of one normal model."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_itemimpute._numerics import max_unpenalised_covariates
+from sklearn_itemimpute._utils import FloatArray, IntArray, listing
+from sklearn_itemimpute.imputers.joint._continuous import Line
+from sklearn_itemimpute.imputers.joint._terms import Categories, Continuous, Term, make_terms
+from sklearn_itemimpute.table import ScoreMatrix, Variable
+
+MAX_COLUMNS = 4000
+
+
+class Encoded(NamedTuple):
+    """The normal model's columns, and each term's category or 0; NaN and -1 where unknown."""
+
+    rows: FloatArray
+    codes: IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class TermLayout:
+    """The terms: first the items', then the covariates', the narrowest last.
+
+    Attributes
+    ----------
+    term_of_column : ndarray of shape (n_columns,)
+        The term of each column.
+    n_item_terms : int
+    n_shrunk : int
+        The number of columns before the covariates whose regressions are not shrunk.
+    """
+
+    terms: list[Term]
+    term_of_column: IntArray
+    n_item_terms: int
+    n_shrunk: int
+
+    @classmethod
+    def learn(cls, data: ScoreMatrix) -> "TermLayout":
+        """Lay out every variable that varies."""
+        items: list[Term] = []
+        covariates: list[Term] = []
+        for index, (variable, scores) in enumerate(zip(data.variables, data.columns, strict=True)):
+            is_item = index < len(data.items)
+            (items if is_item else covariates).extend(make_terms(index, variable, scores, is_item))
+        covariates.sort(key=lambda term: -term.width)
+        terms = items + covariates
+        term_of_column = np.repeat(np.arange(len(terms)), [term.width for term in terms])
+        if len(term_of_column) > MAX_COLUMNS:
+            widest = sorted(terms, key=lambda term: -term.width)[:3]
+            raise ValueError(
+                f"With a dummy per nominal category the model has {len(term_of_column)} columns "
+                f"(most from {listing(term.variable.name for term in widest)}), and the limit is "
+                f"{MAX_COLUMNS}. Join rare categories, or give their order in categories=."
+            )
+        room = max_unpenalised_covariates(float(np.median(data.answer_counts)))
+        widths = np.cumsum([0, *(term.width for term in reversed(covariates))])
+        return cls(
+            terms,
+            term_of_column,
+            len(items),
+            len(term_of_column) - int(widths[widths <= room].max()),
+        )
+
+    def with_last_covariates(self, data: ScoreMatrix, count: int) -> "TermLayout":
+        """Add so many of the matrix's last covariates, which are standard normal already."""
+        indices = range(len(data.variables) - count, len(data.variables))
+        terms = [Continuous(index, data.variables[index], Line(0.0, 1.0)) for index in indices]
+        term_of_column = np.append(self.term_of_column, len(self.terms) + np.arange(count))
+        return replace(self, terms=self.terms + terms, term_of_column=term_of_column)
+
+    @property
+    def first_column(self) -> IntArray:
+        """Where each term's columns begin, and where the last one's end."""
+        return np.searchsorted(self.term_of_column, np.arange(len(self.terms) + 1))
+
+    def encode(self, block: ScoreMatrix) -> Encoded:
+        """Return some people as the kernels read them."""
+        scores, starts = block.columns, self.first_column.tolist()
+        values = np.empty((len(self.term_of_column), len(block)))
+        codes = np.empty((len(self.terms), len(block)), dtype=np.int16)
+        for number, term in enumerate(self.terms):
+            columns = slice(starts[number], starts[number + 1])
+            if isinstance(term, Continuous):
+                values[columns] = term.values(scores[term.index])
+                codes[number] = np.where(np.isnan(values[columns.start]), -1, 0)
+            else:
+                codes[number] = term.codes(scores[term.index])
+                with_unknown = np.vstack([term.coding, np.full(term.width, np.nan)])
+                values[columns] = with_unknown.T.take(codes[number], axis=1)
+        return Encoded(values.T.copy(), codes.T.copy())
+
+    def column_names(self) -> list[str]:
+        """Return a name for each column."""
+        names = []
+        for term in self.terms:
+            name = str(term.variable.name)
+            if term.point_mass is not None and isinstance(term, Categories):
+                name += f" other than {term.point_mass:g}"
+            contrasts = [f"{name}, contrast {number + 1}" for number in range(term.width)]
+            names += contrasts if term.width > 1 else [name]
+        return names
+
+
+def skippable_items(data: ScoreMatrix) -> list[int]:
+    """Return one item for each distinct set of people that skip an item by design."""
+    by_people: dict[bytes, int] = {}
+    for item, (scores, missing) in enumerate(zip(data.scores.T, data.missing.T, strict=True)):
+        skipped = np.isnan(scores) & ~missing
+        if skipped.any() and not data.items[item].is_routed:
+            by_people.setdefault(np.packbits(skipped).tobytes(), item)
+    return list(by_people.values())
+
+
+def with_skip_indicators(data: ScoreMatrix, items: list[int]) -> ScoreMatrix:
+    """Put first a covariate per item: 1 if skipped by design, 0 if answered, else unknown."""
+    if not items:
+        return data
+    skipped = np.where(data.missing[:, items], np.nan, np.isnan(data.scores[:, items]))
+    names = [f"{data.items[item].name} not applicable" for item in items]
+    return replace(
+        data,
+        covariate_scores=np.hstack([skipped, data.covariate_scores]),
+        covariates=(
+            *(Variable(name, "ordinal", np.arange(2.0)) for name in names),
+            *data.covariates,
+        ),
+    )

@@ -1,0 +1,122 @@
+"""How one item or covariate enters the joint model: as categories, a continuous term, or both."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sklearn_itemimpute._utils import FloatArray, IntArray
+from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
+from sklearn_itemimpute.imputers.joint._continuous import Curve, Line, find_point_mass, find_shape
+from sklearn_itemimpute.table import Variable
+
+_MIN_MEAN_COUNT = 5
+
+
+@dataclass(frozen=True)
+class Categories:
+    """A term that gets a logit.
+
+    Attributes
+    ----------
+    index : int
+        Its variable's place in the score matrix.
+    answers, proportions, extremity : ndarray of shape (n_categories,)
+        The categories seen in fit. Only a Likert item's differ in extremity.
+    coding : ndarray of shape (n_categories, n_columns)
+        Each category's standardised score, or its contrasts if there is no order.
+    point_mass : float or None
+        If given, the two categories say whether a continuous term differs from this value.
+    """
+
+    index: int
+    variable: Variable
+    answers: FloatArray
+    proportions: FloatArray
+    coding: FloatArray
+    extremity: FloatArray
+    point_mass: float | None = None
+
+    @property
+    def width(self) -> int:
+        """The number of its columns in the normal model."""
+        return self.coding.shape[1]
+
+    def codes(self, scores: FloatArray) -> IntArray:
+        """Return each score's nearest category; -1 for NaN and for an unseen label."""
+        if self.point_mass is not None:
+            return np.where(np.isnan(scores), -1, scores != self.point_mass)
+        if self.variable.kind == "nominal":
+            codes = np.searchsorted(self.answers, scores).clip(max=len(self.answers) - 1)
+            return np.where(self.answers[codes] == scores, codes, -1)
+        cuts = np.append(-np.inf, (self.answers[:-1] + self.answers[1:]) / 2)
+        return (scores > cuts[:, None]).sum(axis=0, dtype=np.int8) - 1
+
+
+@dataclass(frozen=True)
+class Continuous:
+    """A term that is one normal column. At the ``point_mass``, if there is one, it is unknown."""
+
+    index: int
+    variable: Variable
+    shape: Line | Curve
+    point_mass: float | None = None
+    width = 1
+
+    def values(self, scores: FloatArray) -> FloatArray:
+        """Return the column."""
+        return self.shape.to_normal(np.where(scores == self.point_mass, np.nan, scores))
+
+
+Term = Categories | Continuous
+
+
+def make_terms(index: int, variable: Variable, scores: FloatArray, is_item: bool) -> list[Term]:
+    """Return a variable's terms; none if it does not vary."""
+    known = scores[~np.isnan(scores)]
+    if len(known) == 0 or known.min() == known.max():
+        return []
+    if not is_item and variable.kind != "nominal":
+        # As in the analyses that will follow, a covariate counts as it stands.
+        return [Continuous(index, variable, Line(float(known.mean()), float(known.std())))]
+    if variable.is_categorical:
+        counts = np.bincount(variable.nearest_level(known))
+        seen = np.flatnonzero(counts)
+        if variable.kind == "nominal" or len(seen) <= MAX_LIKERT_CATEGORIES:
+            return [_categories(index, variable, variable.levels[seen], counts[seen] / len(known))]
+    elif np.any(known % 1):
+        answers, counts = np.unique(known, return_counts=True)
+        # A Likert item in half steps is not continuous.
+        if len(answers) <= min(MAX_LIKERT_CATEGORIES, len(known) / _MIN_MEAN_COUNT):
+            return [_categories(index, variable, answers, counts / len(known))]
+    if (point_mass := find_point_mass(known)) is None:
+        return [Continuous(index, variable, find_shape(known))]
+    proportions = np.bincount(known != point_mass) / len(known)
+    return [
+        _categories(index, variable, np.arange(2.0), proportions, point_mass),
+        Continuous(index, variable, find_shape(known[known != point_mass]), point_mass),
+    ]
+
+
+def _categories(
+    index: int,
+    variable: Variable,
+    answers: FloatArray,
+    proportions: FloatArray,
+    point_mass: float | None = None,
+) -> Categories:
+    extremity = np.zeros(len(answers))
+    if variable.kind == "nominal":
+        # Contrasts with mean 0, variance 1 and no correlation.
+        basis = np.linalg.qr(np.sqrt(proportions)[:, None], mode="complete")[0]
+        coding = basis[:, 1:] / np.sqrt(proportions)[:, None]
+    else:
+        coding = _standardise(answers, proportions)[:, None]
+        distance = np.abs(answers - (variable.low + variable.high) / 2)
+        if len(answers) > 2:
+            extremity = _standardise(distance, proportions)
+    return Categories(index, variable, answers, proportions, coding, extremity, point_mass)
+
+
+def _standardise(values: FloatArray, proportions: FloatArray) -> FloatArray:
+    centred = values - proportions @ values
+    return centred / np.sqrt(proportions @ centred**2)

@@ -1,0 +1,176 @@
+"""Get the fills, and nothing else, out of a transformer that is not one of our imputers."""
+
+import copy
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.compose import ColumnTransformer
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import FeatureUnion, Pipeline
+
+from sklearn_itemimpute._utils import BoolArray, Table, is_null, is_number, listing
+from sklearn_itemimpute.codebook import check_codebook
+from sklearn_itemimpute.imputers import BaseItemImputer
+from sklearn_itemimpute.table import (
+    Cells,
+    Column,
+    cell_values,
+    column_names,
+    get_column,
+    is_blank,
+    is_code,
+    is_frame,
+    write_cells,
+)
+
+
+def third_party_cells(imputer: Any, table: Table) -> list[Cells]:
+    """Return what a fitted transformer puts in the holes."""
+    # It may keep a live generator, which transform would advance, or work in place.
+    completed = copy.deepcopy(imputer).transform(write_cells(table, []))
+    return imputed_cells(imputer, table, completed)
+
+
+def imputed_cells(imputer: Any, table: Table, completed: Table) -> list[Cells]:
+    """Return the holes that a transformer has filled, having checked that it did nothing else."""
+    cells, changed, names = [], [], column_names(table)
+    columns, steps = _matching_columns(imputer, table, completed), _steps_of(imputer, names)
+    for position, (name, column) in enumerate(zip(names, columns, strict=True)):
+        (before, was_null), (after, is_empty) = map(_values, (get_column(table, position), column))
+        differs = ~is_empty & (was_null | ~_are_equal(before, after))
+        own = [(step, seen) for step, seen in steps if name in seen]
+        codes = [code for step, seen in own for code in _missing_codes(step, seen, name)]
+        if any(not _is_hole(value, codes) for value in set(before[differs & ~was_null].tolist())):
+            changed.append(name)
+        elif differs.any():
+            labels = (_ordered_labels(step, seen, name) for step, seen in own)
+            order = next(filter(None, labels), ())
+            cells.append(Cells(position, np.flatnonzero(differs), after[differs], order))
+    if changed:
+        raise ValueError(
+            f"{type(imputer).__name__} changed observed cells of column {listing(changed)}. It "
+            "may only fill holes: scale or encode after imputing, keep the order of the rows and "
+            "columns, and give a code for 'no answer' as missing_values= or as NaN. Convert "
+            "digits that are stored as text to numbers first."
+        )
+    return cells
+
+
+def _matching_columns(imputer: Any, table: Table, completed: Table) -> list[Column]:
+    """Return the output's columns in the input's order: by name, if it has the input's names."""
+    who = type(imputer).__name__
+    if sparse.issparse(completed):
+        raise ValueError(f"{who} returned a sparse matrix. It may only fill holes, not encode.")
+    completed = completed if is_frame(completed) else np.asarray(completed)
+    if completed.shape != table.shape:
+        raise ValueError(
+            f"{who} turned a table of shape {table.shape} into one of shape {completed.shape}. It "
+            "must return each column once: use keep_empty_features=True and add_indicator=False, "
+            "and remainder='passthrough' in a ColumnTransformer."
+        )
+    sources = _sources(_output_names(imputer, completed), column_names(table))
+    order = range(table.shape[1]) if sources is None else np.argsort(sources).tolist()
+    return [get_column(completed, position) for position in order]
+
+
+def _output_names(imputer: Any, completed: Table) -> list[Hashable]:
+    if is_frame(completed):
+        return column_names(completed)
+    try:
+        return list(imputer.get_feature_names_out())
+    except (AttributeError, ValueError):  # Some step cannot say.
+        return []
+
+
+def _sources(output: list[Hashable], names: list[Hashable]) -> list[int] | None:
+    """Return each output column's position in the input, or None if the names do not tell."""
+    # scikit-learn calls columns x0, x1, ... unless all their names are text.
+    all_text = all(isinstance(name, str) for name in names)
+    known = {} if all_text else {f"x{position}": position for position in range(len(names))}
+    position_of: dict[Any, int] = known | {name: number for number, name in enumerate(names)}
+    sources = []
+    for name in output:
+        while name not in position_of and "__" in str(name):  # A step's prefix.
+            name = str(name).partition("__")[2]
+        sources.append(position_of.get(name, -1))
+    return sources if sorted(sources) == list(range(len(names))) else None
+
+
+def _values(column: Column) -> tuple[np.ndarray, BoolArray]:
+    """Return the cells, as floats if they are all numbers, and which are null."""
+    values, null = cell_values(column)
+    if values.dtype == object and all(map(is_number, values[~null])):
+        values = np.where(null, np.nan, values).astype(float)
+    return values, null
+
+
+def _are_equal(before: np.ndarray, after: np.ndarray) -> BoolArray:
+    if object in (before.dtype, after.dtype):
+        return before == after
+    # Single precision, or scaling there and back, blurs an answer without changing it.
+    return np.isclose(before, after, rtol=1e-6, atol=1e-6)
+
+
+def _is_hole(value: Any, codes: list[Any]) -> bool:
+    return is_code(value, codes) or is_blank(value)
+
+
+def _steps_of(estimator: Any, names: list[Hashable]) -> list[tuple[Any, list[Hashable]]]:
+    """Return a fitted estimator and those inside it, each with the columns that it is given."""
+    steps = [(estimator, names)]
+    if isinstance(estimator, ColumnTransformer):
+        left = names
+        for label, step, chosen in estimator.transformers_:
+            # The remainder comes last, and scikit-learn 1.6 warns when its columns are read.
+            given = left if label == "remainder" else _selected(chosen, names)
+            taken = set(given)
+            left = [name for name in left if name not in taken]
+            steps += _steps_of(step, given)
+    elif isinstance(estimator, Pipeline | FeatureUnion):
+        is_pipeline = isinstance(estimator, Pipeline)
+        for _, step in estimator.steps if is_pipeline else estimator.transformer_list:
+            steps += _steps_of(step, names)
+    elif isinstance(estimator, FrozenEstimator):
+        steps += _steps_of(estimator.estimator, names)
+    return steps
+
+
+def _selected(chosen: Any, names: list[Hashable]) -> list[Hashable]:
+    """Return the columns that a ColumnTransformer's selection means."""
+    if isinstance(chosen, slice):
+        start, stop = chosen.start, chosen.stop
+        start = names.index(start) if isinstance(start, str) else start
+        return names[start : names.index(stop) + 1 if isinstance(stop, str) else stop : chosen.step]
+    keys = np.atleast_1d(chosen)
+    return (
+        keys.tolist()
+        if keys.dtype.kind in "OU"
+        else [
+            names[x]
+            for x in np.arange(len(names))[keys.astype(bool if keys.dtype == bool else int)]
+        ]
+    )
+
+
+def _missing_codes(step: Any, seen: list[Hashable], name: Hashable) -> list[Any]:
+    """Return the codes that a step is told to take for a hole in this column."""
+    if not isinstance(step, BaseItemImputer):
+        code = vars(step).get("missing_values") if hasattr(step, "get_params") else None
+        return [] if is_null(code) else [code]
+    codes = check_codebook(step.codebook).missing or []
+    if isinstance(codes, Mapping):
+        position = seen.index(name)
+        keys = (name, position, position - len(seen))
+        return list(next((codes[key] for key in keys if key in codes), ()))
+    return list(codes)
+
+
+def _ordered_labels(step: Any, seen: list[Hashable], name: Hashable) -> list[Any] | None:
+    """Return an item's labels in order, if the step is ours and was given these very columns."""
+    if not (isinstance(step, BaseItemImputer) and step.n_features_in_ == len(seen)):
+        return None
+    return next(
+        (x.labels for x in step._encoder.items if x.rules.position == seen.index(name)), None
+    )

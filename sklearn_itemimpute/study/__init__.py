@@ -1,0 +1,29 @@
+"""A study's design, with a file for each idea, and the models that follow it."""
+
+from sklearn_itemimpute.study._answering import Answer, blank_codes, declared_order, read_column
+from sklearn_itemimpute.study._arrangement import Arrangement
+from sklearn_itemimpute.study._clusters import with_cluster_effects
+from sklearn_itemimpute.study._design import Design, never_varies
+from sklearn_itemimpute.study._encoder import StudyEncoder
+from sklearn_itemimpute.study._groups import MIN_GROUP_SIZE
+from sklearn_itemimpute.study._model import PreparedStudy, StudyModel
+from sklearn_itemimpute.study._totals import find_parts, find_totals
+from sklearn_itemimpute.study._waves import Waves
+
+__all__ = [
+    "MIN_GROUP_SIZE",
+    "Answer",
+    "Arrangement",
+    "Design",
+    "PreparedStudy",
+    "StudyEncoder",
+    "StudyModel",
+    "Waves",
+    "blank_codes",
+    "declared_order",
+    "find_parts",
+    "find_totals",
+    "never_varies",
+    "read_column",
+    "with_cluster_effects",
+]

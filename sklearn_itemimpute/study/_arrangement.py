@@ -1,0 +1,108 @@
+"""Arrange a study's rows as the people that a method sees."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sklearn_itemimpute._utils import IntArray
+from sklearn_itemimpute.study._clusters import ClusterColumns
+from sklearn_itemimpute.study._design import Design
+from sklearn_itemimpute.study._groups import Groups
+from sklearn_itemimpute.study._skip_rules import (
+    FilterQuestion,
+    SkipRule,
+    filter_questions,
+    with_implied_answers,
+)
+from sklearn_itemimpute.study._waves import Waves
+from sklearn_itemimpute.study._weights import MAX_STRATA, with_strata, with_weights
+from sklearn_itemimpute.table import ScoreMatrix
+
+
+@dataclass(frozen=True, eq=False)
+class People:
+    """A row per person, each one's group, and where among them the table's missing values are."""
+
+    data: ScoreMatrix
+    groups: IntArray
+    cells: list[tuple[IntArray, Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Arrangement:
+    """The design that ``fit`` saw, as far as the method uses it. All clones share it."""
+
+    waves: Waves | None
+    groups: Groups
+    clusters: list[tuple[Any, ...]]
+    strata: list[tuple[Any, ...]]
+    uses_weights: bool
+    strata_are_clusters: bool
+    filters: Sequence[FilterQuestion]
+    cluster_columns: ClusterColumns | None = None
+
+    @classmethod
+    def learn(
+        cls, table: ScoreMatrix, rules: Sequence[SkipRule], *, clusters: bool, weights: bool
+    ) -> tuple["Arrangement", People]:
+        """Return it, and the people to learn from. The flags say what the method can model."""
+        data, design = _used_rows(table)
+        if not len(data):
+            raise ValueError(
+                "Nobody has as many answers as min_answered= asks. Lower it: an int is a count of "
+                "items, and a float a proportion."
+            )
+        strata = design.stratum.present if design.stratum and weights else []
+        as_clusters = len(strata) > MAX_STRATA and design.cluster is None
+        units = design.stratum if as_clusters else design.cluster
+        waves = Waves.learn(data, design) if design.wave else None
+        if waves:
+            filters = filter_questions(waves.widen_rules(rules), waves.of_items)
+        else:
+            filters = filter_questions(rules, np.zeros(len(data.items), dtype=int))
+        arrangement = cls(
+            waves,
+            Groups.learn(design.by),
+            units.present if units and clusters else [],
+            strata if len(strata) <= MAX_STRATA else [],
+            design.weight is not None and weights,
+            as_clusters,
+            filters,
+        )
+        people = arrangement._arrange(data, design)
+        arrangement.groups.require_enough_people(people.data, people.groups)
+        columns = ClusterColumns.find(people.data, filters)
+        # Implied answers are not learnt from: only a qualifying one can be implied.
+        known = replace(people, data=columns.share_known(people.data)) if columns else people
+        return replace(arrangement, cluster_columns=columns), known
+
+    def people(self, table: ScoreMatrix) -> People:
+        """Arrange a table's rows, and fill in the missing values that follow from the design."""
+        people = self._arrange(*_used_rows(table))
+        known = with_implied_answers(self.filters, people.data)
+        if self.cluster_columns:
+            known = self.cluster_columns.share_known(known)
+        return replace(people, data=known)
+
+    def _arrange(self, data: ScoreMatrix, design: Design) -> People:
+        cells: list[tuple[IntArray, Any]] = [(x, item) for item, x in enumerate(data.missing_rows)]
+        if self.waves:
+            data, design, cells = self.waves.widen(data, design)
+        units = design.stratum if self.strata_are_clusters else design.cluster
+        if self.clusters and units:
+            data = replace(data, clusters=units.among(self.clusters))
+        if self.strata and design.stratum:
+            data = with_strata(data, design.stratum, self.strata)
+        if self.uses_weights and design.weight is not None:
+            data = with_weights(data, design.weight)
+        return People(data, self.groups.assign(design.by, len(data)), cells)
+
+
+def _used_rows(data: ScoreMatrix) -> tuple[ScoreMatrix, Design]:
+    design, left_out = data.study.design, data.study.left_out
+    if not left_out.any():
+        return replace(data, study=None), design
+    rows = np.flatnonzero(~left_out)
+    return data.take(rows), design[rows]

@@ -1,0 +1,90 @@
+"""Keep any method's values within the codebook's bounds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sklearn_itemimpute._utils import BoolArray, Fill, FloatArray, Table, warn
+from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES, ColumnRules
+from sklearn_itemimpute.table import ScoreMatrix, Variable, nearest_choice, read_answers
+
+# Where the model hardly ever draws within the bounds, this part of the range next to one is used.
+_LAST_RESORT = 0.1
+
+
+def warn_of_answers_out_of_bounds(table: Table, columns: Sequence[ColumnRules]) -> None:
+    """Name the columns that have answers beyond their bounds."""
+    bounded = [rules for rules in columns if rules.bounds]
+    for rules, answers in zip(bounded, read_answers(table, bounded)[1], strict=True):
+        low, high = rules.bounds or ()
+        beyond = answers.values[(answers.values < low) | (answers.values > high)]
+        if len(beyond) and answers.labels is None:
+            warn(
+                f"{rules} has {len(beyond)} answer(s) beyond its bounds of {low:g} and "
+                f"{high:g}, such as {beyond[0]:g}. They are kept and used. Correct them, list "
+                "them in missing=, or widen bounds=."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """The items with their bounds. A draw beyond one is made again, so that none pile up there."""
+
+    items: tuple[Variable, ...]
+    fill: Fill
+
+    def relax(self, data: ScoreMatrix) -> ScoreMatrix:
+        """Present bounded whole numbers as continuous, or the method would clip them itself."""
+        relaxed = tuple(
+            replace(item, kind="continuous", levels=item.levels[[0, -1]])
+            if self._is_relaxed(item)
+            else item
+            for item in self.items
+        )
+        return data if relaxed == data.items else replace(data, items=relaxed)
+
+    def rejects(self, scores: FloatArray) -> BoolArray:
+        """Return the cells that are out of bounds."""
+        beyond = np.zeros(scores.shape, dtype=bool)
+        for index, item in enumerate(self.items):
+            if item.bounds:
+                low, high = self._interval(item)
+                beyond[:, index] = (scores[:, index] < low) | (scores[:, index] > high)
+        return beyond
+
+    def enforce(self, scores: FloatArray, data: ScoreMatrix, rng: np.random.Generator) -> None:
+        """Move the imputed values that are still out of bounds to valid answers within them."""
+        for index, (item, rows) in enumerate(zip(self.items, data.missing_rows, strict=True)):
+            if item.bounds:
+                scores[rows, index] = self._move_inside(item, scores[rows, index], rng)
+
+    def _is_relaxed(self, item: Variable) -> bool:
+        is_count = item.kind == "whole" or (
+            item.has_unit_steps and item.has_mean and len(item.levels) > MAX_LIKERT_CATEGORIES
+        )
+        return self.fill == "draw" and item.bounds is not None and is_count
+
+    def _interval(self, item: Variable) -> tuple[float, float]:
+        """Return the ends of the values that will be answers within the bounds."""
+        assert item.bounds is not None
+        low, high = item.bounds
+        if not self._is_relaxed(item):
+            return low, high
+        return np.ceil(max(low, item.low)) - 0.499, np.floor(min(high, item.high)) + 0.499
+
+    def _move_inside(
+        self, item: Variable, values: FloatArray, rng: np.random.Generator
+    ) -> FloatArray:
+        low, high = self._interval(item)
+        if self.fill == "mean" and item.has_mean:
+            return values.clip(low, high)
+        if self.fill == "draw" and (item.kind == "continuous" or self._is_relaxed(item)):
+            inward = _LAST_RESORT * min(high - low, item.high - item.low) * rng.random(len(values))
+            values = np.select([values < low, values > high], [low + inward, high - inward], values)
+            return item.nearest_answer(values)
+        inside = item.levels[(item.levels >= low) & (item.levels <= high)]
+        if item.is_categorical and len(inside):
+            return nearest_choice(values, inside)
+        ends = (low, high) if item.kind == "continuous" else (np.ceil(low), np.floor(high))
+        return values.clip(*ends)

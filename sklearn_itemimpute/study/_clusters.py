@@ -1,0 +1,110 @@
+"""Clusters: the columns that belong to them, such as the size of a class, and their effects."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sklearn_itemimpute._utils import FloatArray, IntArray
+from sklearn_itemimpute.study._design import never_varies, value_per_unit
+from sklearn_itemimpute.study._skip_rules import FilterQuestion
+from sklearn_itemimpute.table import ScoreMatrix, Variable
+
+
+@dataclass(frozen=True, eq=False)
+class ClusterColumns:
+    """The variables that never vary within a cluster, and the values that ``fit`` saw.
+
+    ``follow_ups`` are the people's items whose filter question belongs to the cluster.
+    """
+
+    columns: IntArray
+    n_items: int
+    known: FloatArray
+    follow_ups: list[int]
+
+    @classmethod
+    def find(cls, data: ScoreMatrix, filters: Sequence[FilterQuestion]) -> "ClusterColumns | None":
+        """Find them, if there are any."""
+        clusters = data.clusters
+        if clusters is None or np.bincount(clusters).max() < 2:
+            return None
+        columns = np.flatnonzero([never_varies(each, clusters) for each in data.columns])
+        if not len(columns):
+            return None
+        known = [value_per_unit(data.columns[x], clusters, clusters.max() + 1) for x in columns]
+        behind = {item for each in filters if each.item in columns for item in each.follow_ups}
+        follow_ups = sorted(behind.difference(columns.tolist()))
+        return cls(columns, int(np.sum(columns < len(data.items))), np.array(known), follow_ups)
+
+    @property
+    def items(self) -> IntArray:
+        """Those that are items."""
+        return self.columns[: self.n_items]
+
+    def filters(self, filters: Sequence[FilterQuestion]) -> list[FilterQuestion]:
+        """Return the filter questions within the clusters' ``table``."""
+        place = [*self.items, *self.follow_ups].index
+        return [
+            FilterQuestion(place(x.item), x.qualifying, [*map(place, x.follow_ups)], np.arange(0))
+            for x in filters
+            if x.item in self.items
+        ]
+
+    def share_known(self, data: ScoreMatrix) -> ScoreMatrix:
+        """Give everyone the values that are known for their cluster."""
+        assert data.clusters is not None
+        values, n_seen = np.array(data.columns), self.known.shape[1]
+        for column, from_fit in zip(self.columns, self.known, strict=True):
+            own = values[column]
+            shared = value_per_unit(own, data.clusters, max(data.clusters.max() + 1, n_seen))
+            shared[:n_seen] = np.where(np.isnan(shared[:n_seen]), from_fit, shared[:n_seen])
+            own[np.isnan(own)] = shared[data.clusters[np.isnan(own)]]
+        scores, covariates = values[: len(data.items)].T, values[len(data.items) :].T
+        missing = data.missing & np.isnan(scores)
+        return replace(data, scores=scores, missing=missing, covariate_scores=covariates)
+
+    def table(self, data: ScoreMatrix, groups: IntArray, n_groups: int) -> ScoreMatrix:
+        """Return a row per cluster. Its covariates include the group, and its people's means."""
+        assert data.clusters is not None
+        _, first, clusters = np.unique(data.clusters, return_index=True, return_inverse=True)
+        items = [*self.items, *self.follow_ups]
+        variables = [Variable("group", "nominal", np.arange(float(n_groups + 1)), has_mean=False)]
+        scores = [groups[first].astype(float)]
+        for index, (variable, own) in enumerate(zip(data.variables, data.columns, strict=True)):
+            if index in self.columns[self.n_items :]:
+                variables.append(variable)
+                scores.append(own[first])
+            elif index not in items and variable.kind != "nominal":
+                counts = np.bincount(clusters, ~np.isnan(own))
+                variables.append(Variable(variable.name, "continuous", variable.levels[[0, -1]]))
+                sums = np.bincount(clusters, np.nan_to_num(own))
+                scores.append(sums / np.where(counts > 0, counts, np.nan))
+        own_scores = np.array(
+            [value_per_unit(data.scores[:, x], clusters, len(first)) for x in items]
+        ).T
+        return ScoreMatrix(
+            scores=own_scores,
+            missing=np.isnan(own_scores),
+            covariate_scores=np.array(scores).T,
+            items=tuple(data.items[item] for item in items),
+            covariates=tuple(variables),
+            scales={"clusters": np.arange(len(items))},
+        )
+
+    def hand_down(self, data: ScoreMatrix, completed_table: FloatArray) -> ScoreMatrix:
+        """Put the values of the clusters' completed table in their people's holes."""
+        assert data.clusters is not None
+        clusters = np.unique(data.clusters, return_inverse=True)[1]
+        scores, missing = data.scores.copy(order="F"), data.missing.copy(order="F")
+        for item, values in zip(self.items, completed_table.T, strict=False):
+            rows = data.missing_rows[item]
+            scores[rows, item], missing[:, item] = values[clusters[rows]], False
+        return replace(data, scores=scores, missing=missing)
+
+
+def with_cluster_effects(data: ScoreMatrix, effects: FloatArray) -> ScoreMatrix:
+    """Add each person's cluster effects as the last covariates."""
+    names = [f"cluster effect {number + 1}" for number in range(effects.shape[1])]
+    ends = np.array([-np.inf, np.inf])
+    return data.with_covariates([Variable(name, "continuous", ends) for name in names], effects)

@@ -1,0 +1,83 @@
+"""Read a table as its study's design says, and make the imputed answers agree with it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sklearn_itemimpute._utils import FloatArray, Table
+from sklearn_itemimpute.codebook import Codebook
+from sklearn_itemimpute.study._bounds import warn_of_answers_out_of_bounds
+from sklearn_itemimpute.study._design import Design, Study
+from sklearn_itemimpute.study._min_answered import too_few_answers
+from sklearn_itemimpute.study._skip_rules import (
+    SkipRule,
+    apply_skip_rules,
+    find_skip_rules,
+    skipped_rows,
+)
+from sklearn_itemimpute.study._totals import Total, find_totals, warn_of_totals
+from sklearn_itemimpute.table import Cells, ScoreMatrix, TableEncoder
+
+
+@dataclass(frozen=True)
+class StudyEncoder(TableEncoder):
+    """A table's codings, with its skip rules and totals.
+
+    Cells that are skipped by design, and those of people who answered too little, are not marked
+    as missing. Unless ``for_analysis``, the matrix also carries the rows' design as ``study``.
+    """
+
+    skip_rules: Sequence[SkipRule] = ()
+    totals: Sequence[Total] = ()
+
+    @classmethod
+    def learn(
+        cls, table: Table, codebook: Codebook, *, for_analysis: bool = False
+    ) -> tuple["StudyEncoder", ScoreMatrix]:
+        """Learn the codings from a table; return the encoder and that table's scores."""
+        codings, data = TableEncoder.learn(table, codebook, for_analysis=for_analysis)
+        encoder = cls(**vars(codings))
+        if not for_analysis:
+            warn_of_totals(data.scores, codings.items)
+            rules = find_skip_rules(codings.layout, codings.items)
+            totals = find_totals(codings.layout, codings.items)
+            encoder = replace(encoder, skip_rules=rules, totals=totals)
+        return encoder, encoder._follow_design(table, data)
+
+    def encode(self, table: Table) -> ScoreMatrix:
+        """Return the scores of a table with the same columns as the one learnt from."""
+        return self._follow_design(table, super().encode(table))
+
+    def decode(self, data: ScoreMatrix, imputed: list[FloatArray], *, means: bool) -> list[Cells]:
+        """Translate imputed scores to answers, blank those that are skipped, and add the totals."""
+        cells = super().decode(data, imputed, means=means)
+        if data.study is None or not (self.skip_rules or self.totals):
+            return cells
+        completed = data.completed(imputed)
+        cells = apply_skip_rules(self.skip_rules, self.items, cells, completed)
+        for total, rows in zip(self.totals, data.study.missing_totals, strict=True):
+            cells.append(total.cells(completed, rows, means=means))
+        return cells
+
+    def _follow_design(self, table: Table, data: ScoreMatrix) -> ScoreMatrix:
+        layout = self.layout
+        if not self.for_analysis:
+            warn_of_answers_out_of_bounds(table, [*layout.items, *layout.covariates])
+        if layout.is_plain:
+            return data
+        skipped = skipped_rows(table, layout, checked=not self.for_analysis)
+        left_out, is_incomplete = too_few_answers(table, layout, skipped)
+        scores, missing = data.scores, data.missing.copy(order="F")
+        for coding, column in zip(self.items, missing.T, strict=True):
+            column &= ~skipped.get(coding.rules.position, np.False_) & ~left_out
+        # After Imputations.filter, someone who was imputed may have too few rows for the count.
+        if (unused := left_out & (is_incomplete | (not self.for_analysis))).any():
+            scores = scores.copy(order="F")
+            scores[unused] = np.nan
+        data = replace(data, scores=scores, missing=missing)
+        if self.for_analysis:
+            return data
+        totals = [np.flatnonzero(x.find_missing(table, data) & ~left_out) for x in self.totals]
+        design = Design.read(table, layout.design, layout.design_codes)
+        return replace(data, study=Study(design, left_out, totals))

@@ -1,0 +1,64 @@
+"""The groups of ``by``, each of which gets a model of its own."""
+
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from sklearn_itemimpute._utils import IntArray, listing, warn
+from sklearn_itemimpute.table import Keys, ScoreMatrix
+
+# The fewest people on whom a separate model is fitted.
+MIN_GROUP_SIZE = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """The labels of the groups that ``fit`` saw, and their names for messages."""
+
+    labels: list[tuple[Any, ...]]
+    names: list[str]
+
+    @classmethod
+    def learn(cls, by: Keys | None) -> "Groups":
+        """Find the groups; there are none without ``by``."""
+        return cls(by.present, list(map(by.describe, by.present))) if by else cls([], [])
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def assign(self, by: Keys | None, n_people: int) -> IntArray:
+        """Return each person's group. Those that ``fit`` did not see share the next number."""
+        if by is None:
+            return np.zeros(n_people, dtype=np.intp)
+        as_text = {tuple(map(str, label)): label for label in self.labels}
+        for label in by.present:
+            if as_text.get(tuple(map(str, label)), label) != label:
+                raise ValueError(
+                    f"Group {by.describe(label)} was stored as another type in fit, as text or as "
+                    "a number. Give the column the same dtype."
+                )
+        return by.among(self.labels).clip(max=len(self))
+
+    def require_enough_people(self, data: ScoreMatrix, groups: IntArray) -> None:
+        """Refuse groups that are too small for a model of their own."""
+        sizes = np.bincount(groups, ~np.isnan(data.scores).all(axis=1))
+        if small := list(compress(self.names, sizes < MIN_GROUP_SIZE)):
+            raise ValueError(
+                f"Each group of by= gets its own model, which takes {MIN_GROUP_SIZE} people with "
+                f"answers, but {listing(small)} has fewer. Join small groups, or move the column "
+                "to covariates= or cluster=."
+            )
+
+
+def unanswered_items(members: ScoreMatrix, everyone: ScoreMatrix, group: str) -> IntArray:
+    """Return the items that only other groups answered, and warn if they are to be imputed."""
+    only_others = (members.answer_counts == 0) & (everyone.answer_counts > 0)
+    if len(items := np.flatnonzero(only_others & members.missing.any(axis=0))):
+        warn(
+            f"Nobody with {group} answered item {listing(members.items[x].name for x in items)}, "
+            "so the whole sample's model imputes it, and it says nothing of that group. If it was "
+            "not asked there, say so in applies_if=."
+        )
+    return np.flatnonzero(only_others)

@@ -1,0 +1,227 @@
+"""Skip rules: a follow-up item applies only after certain answers to its filter question.
+
+The observed answers settle most cells (``skipped_rows``). A missing filter question is imputed so
+that it agrees with its follow-ups (``FilterQuestion``), and the follow-ups that its imputed answer
+skips are then left blank (``apply_skip_rules``).
+"""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, Table, listing, warn
+from sklearn_itemimpute.codebook import ColumnRules, Layout
+from sklearn_itemimpute.table import (
+    Answers,
+    Cells,
+    Coding,
+    ScoreMatrix,
+    Variable,
+    find_values,
+    nearest_choice,
+    read_answers,
+)
+
+# Keeps the rejection of draws from going on for ever.
+_MIN_BLANK_PROBABILITY = 0.02
+
+
+class SkipRule(NamedTuple):
+    """A filter question that is an item, its keyed scores that lead on, and a follow-up item."""
+
+    question: int
+    qualifying: FloatArray
+    follow_up: int
+
+
+def skipped_rows(table: Table, layout: Layout, *, checked: bool) -> dict[int, BoolArray]:
+    """Return, by a follow-up's position, the rows in which the observed answers skip it.
+
+    If ``checked``, warn of answers that contradict a rule.
+    """
+    skipped: dict[int, BoolArray] = {}
+    conflicts: dict[tuple[str, str], list[tuple[Hashable, BoolArray]]] = {}
+    for follow_up, question, qualifying in layout.skip_rules:
+        given, filtering = read_answers(table, [follow_up, question])[1]
+        rows = ~find_values(filtering, qualifying) & ~(filtering.missing & question.is_item)
+        rows |= skipped.get(question.position, False)
+        skipped[follow_up.position] = rows | skipped.get(follow_up.position, False)
+        if checked:
+            for what, where, why in _conflicts(question, qualifying, given, filtering, rows):
+                conflicts.setdefault((what, why), []).append((follow_up.name, where))
+    for (what, why), found in conflicts.items():
+        names, masks = zip(*found, strict=True)
+        warn(f"Item {listing(names)} {what} in {np.any(masks, axis=0).sum()} row(s) {why}")
+    return skipped
+
+
+def _conflicts(
+    question: ColumnRules,
+    qualifying: Sequence[Any],
+    follow_up: Answers,
+    filtering: Answers,
+    skipped: BoolArray,
+) -> Iterator[tuple[str, BoolArray, str]]:
+    """Yield what is odd about a follow-up, in which rows, and the rest of a warning."""
+    unknown = filtering.missing & (not question.is_item)
+    where = f"where its filter question {question.name!r}"
+    if (rows := ~np.isnan(follow_up.values) & skipped & ~unknown).any():
+        why = (
+            f"{where} says that it does not apply. Those answers are kept. Check them, and that "
+            f"applies_if= lists the right answers: it has {listing(qualifying)}, and the filter "
+            f"question has {listing(filtering.used_labels())}."
+        )
+        yield "is answered", rows, why
+    if (rows := follow_up.missing & unknown).any():
+        why = f"{where} is empty. To impute both, add the filter question to items=."
+        yield "stays blank", rows, why
+
+
+def find_skip_rules(layout: Layout, items: Sequence[Coding]) -> list[SkipRule]:
+    """Return the rules whose filter questions can be imputed, in the order of asking."""
+    index = {coding.rules.position: number for number, coding in enumerate(items)}
+    rules = []
+    for follow_up, question, qualifying in layout.skip_rules:
+        if follow_up.position not in index:
+            raise ValueError(
+                f"Column {follow_up.name!r} is in applies_if= but is not an item. Add it to items=."
+            )
+        if question.position in index:
+            scores = items[index[question.position]].keyed_scores(qualifying)
+            rules.append(SkipRule(index[question.position], scores, index[follow_up.position]))
+    return rules
+
+
+def apply_skip_rules(
+    rules: Sequence[SkipRule], items: Sequence[Coding], cells: list[Cells], completed: FloatArray
+) -> list[Cells]:
+    """Blank the imputed answers that an imputed filter question skips, in ``completed`` too."""
+    cells, skipped = list(cells), dict[int, BoolArray]()
+    for question, qualifying, follow_up in rules:
+        rows = ~np.isin(completed[:, question], qualifying) | skipped.get(question, False)
+        skipped[follow_up] = rows | skipped.get(follow_up, False)
+    for question in {rule.question for rule in rules}:
+        # A filter question needs a real answer. With an order, its draws are averaged by the mode.
+        coding, scores = items[question], completed[cells[question].rows, question]
+        order = coding.labels or coding.variable.levels.tolist()
+        values = coding.answers(scores, between_levels=False)
+        cells[question] = replace(cells[question], values=values, order=order)
+    for item, rows in skipped.items():
+        cells[item] = replace(cells[item], blank=rows[cells[item].rows])
+        completed[cells[item].rows[cells[item].blank], item] = np.nan
+    return cells
+
+
+@dataclass(frozen=True, eq=False)
+class FilterQuestion:
+    """An item, its qualifying scores, and the follow-ups that then apply.
+
+    An answered follow-up shows that the person qualified. So blank follow-ups make that less
+    likely, unless those who skip the filter question are never shown the rest.
+
+    Attributes
+    ----------
+    same_wave : ndarray
+        The other items of its wave. Someone who answered none of them was simply absent.
+    blank_probability : float
+        That of answering no follow-up, for someone who qualifies but skips the filter question.
+    """
+
+    item: int
+    qualifying: FloatArray
+    follow_ups: list[int]
+    same_wave: IntArray
+    blank_probability: float = 1.0
+
+    def could_follow_up(self, data: ScoreMatrix) -> BoolArray:
+        """Return the people who skipped it, but might have answered a follow-up."""
+        asked = data.missing[:, self.follow_ups] | ~np.isnan(data.scores[:, self.follow_ups])
+        rows = data.missing[:, self.item] & asked.any(axis=1)
+        if len(self.same_wave):
+            rows[rows] = ~np.isnan(data.scores[np.ix_(rows, self.same_wave)]).all(axis=1)
+        return rows
+
+    def learn(self, data: ScoreMatrix, implied: BoolArray, drawn: FloatArray) -> "FilterQuestion":
+        """Estimate ``blank_probability``, from the people ``implied`` to qualify and plain draws.
+
+        It is that of the people who answered the filter question, unless clearly fewer are
+        implied than that would have it.
+        """
+        rows = self.could_follow_up(data)
+        expected = max(np.isin(drawn[rows, self.item], self.qualifying).sum(), 1)
+        qualifies = np.isin(data.scores[:, self.item], self.qualifying)
+        n_blank = np.isnan(data.scores[:, self.follow_ups][qualifies]).all(axis=1).sum()
+        usual = n_blank / max(qualifies.sum(), 1)
+        lacking = max(expected * (1 - usual) - implied[rows].sum(), 1)
+        # By chance alone, its variance is up to the number of rows.
+        lacking *= max(1 - rows.sum() / lacking**2, 0)
+        probability = max(usual + lacking / expected, _MIN_BLANK_PROBABILITY)
+        return replace(self, blank_probability=probability)
+
+    def rejects(
+        self, scores: FloatArray, data: ScoreMatrix, implied: BoolArray, rng: np.random.Generator
+    ) -> BoolArray:
+        """Return the people whose drawn answer the follow-ups contradict, or tell against."""
+        qualifies = np.isin(scores[:, self.item], self.qualifying)
+        unlikely = self.could_follow_up(data) & (rng.random(len(data)) > self.blank_probability)
+        return np.where(implied, ~qualifies, qualifies & unlikely)
+
+    def enforce(
+        self, scores: FloatArray, data: ScoreMatrix, implied: BoolArray, variable: Variable
+    ) -> None:
+        """Make its imputed values real answers, and qualifying ones where that is ``implied``."""
+        column, rows = scores[:, self.item], data.missing_rows[self.item]
+        column[rows] = variable.nearest_answer(column[rows])
+        if implied.any():
+            column[implied] = nearest_choice(column[implied], self.qualifying)
+
+
+def filter_questions(rules: Sequence[SkipRule], waves: IntArray) -> list[FilterQuestion]:
+    """Gather the rules by filter question, in the order of asking. ``waves`` has each item's."""
+    follow_ups: dict[tuple[int, tuple[float, ...]], list[int]] = {}
+    for question, qualifying, follow_up in rules:
+        follow_ups.setdefault((question, tuple(qualifying)), []).append(follow_up)
+    conditional = [rule.follow_up for rule in rules]
+    return [
+        FilterQuestion(
+            question,
+            np.array(scores),
+            items,
+            np.setdiff1d(np.flatnonzero(waves == waves[question]), [question, *conditional]),
+        )
+        for (question, scores), items in follow_ups.items()
+    ]
+
+
+def implied_to_qualify(filters: Sequence[FilterQuestion], data: ScoreMatrix) -> list[BoolArray]:
+    """Return, per filter question, the people who skipped it but answered something behind it."""
+    if not filters:
+        return []
+    reached, implied = ~np.isnan(data.scores), []
+    for question in reversed(filters):
+        rows = data.missing[:, question.item] & reached[:, question.follow_ups].any(axis=1)
+        implied.append(rows & bool(len(question.qualifying)))
+        reached[:, question.item] |= rows
+    return implied[::-1]
+
+
+def with_implied_answers(filters: Sequence[FilterQuestion], data: ScoreMatrix) -> ScoreMatrix:
+    """Fill in the filter questions that a follow-up settles, as only one answer qualifies."""
+    if not filters:
+        return data
+    scores, missing = data.scores.copy(order="F"), data.missing.copy(order="F")
+    for question, rows in zip(filters, implied_to_qualify(filters, data), strict=True):
+        if len(question.qualifying) == 1:
+            scores[rows, question.item] = question.qualifying[0]
+            missing[rows, question.item] = False
+    return replace(data, scores=scores, missing=missing)
+
+
+def without_follow_ups(filters: Sequence[FilterQuestion], data: ScoreMatrix) -> ScoreMatrix:
+    """Hide the follow-ups of missing filter questions: a model has seen only who qualified."""
+    hidden = data.missing.copy()
+    for question in filters:
+        hidden[:, question.follow_ups] |= data.missing[:, [question.item]]
+    return data.hide(hidden)

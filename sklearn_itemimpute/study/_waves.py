@@ -1,0 +1,148 @@
+"""Turn a long table's scores into one row per person, and back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sklearn_itemimpute._utils import BoolArray, IntArray, is_number, listing, warn
+from sklearn_itemimpute.codebook import MAX_ITEMS, UNNAMED_SCALE
+from sklearn_itemimpute.study._design import Design, never_varies, value_per_unit
+from sklearn_itemimpute.study._skip_rules import SkipRule
+from sklearn_itemimpute.table import ScoreMatrix, Variable
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """The wide table's columns: first its items, then its covariates.
+
+    Attributes
+    ----------
+    column : ndarray of shape (n_waves, n_variables)
+        The wide column of each. One that belongs to the person has the same in every wave.
+    is_personal : ndarray of shape (n_variables,)
+    was_asked : ndarray of shape (n_waves, n_variables)
+    """
+
+    labels: list[tuple[Any, ...]]
+    column: IntArray
+    is_personal: BoolArray
+    was_asked: BoolArray
+    variables: tuple[Variable, ...]
+    n_items: int
+
+    @classmethod
+    def learn(cls, data: ScoreMatrix, design: Design) -> "Waves":
+        """Find the waves, and the columns that never vary within a person."""
+        assert design.person is not None
+        assert design.wave is not None
+        labels, n_items = design.wave.present, len(data.items)
+        if len(labels) * len(data.variables) > MAX_ITEMS:
+            raise ValueError(
+                f"Column {design.wave.names[0]!r} has {len(labels)} waves, each with "
+                f"{len(data.variables)} items and covariates, and the limit is {MAX_ITEMS} in all. "
+                "Number the visits if these are dates, impute groups of scales apart, or for a "
+                "diary make the person the cluster= instead."
+            )
+        waves = design.wave.among(labels)
+        asked = [np.bincount(waves, ~np.isnan(each), len(labels)) > 0 for each in data.columns]
+        # A background question is often asked in one wave only. A scale's item is no such thing.
+        in_scales = {x for name, own in data.scales.items() if name != UNNAMED_SCALE for x in own}
+        personal = np.zeros(len(asked), dtype=bool)
+        for index, scores in enumerate(data.columns):
+            is_routed = data.variables[index].is_routed
+            once = asked[index].sum() == 1 and index not in in_scales and not is_routed
+            personal[index] = never_varies(scores, design.person.codes, once_is_enough=once)
+        column = np.zeros((len(labels), len(personal)), dtype=np.intp)
+        variables: list[Variable] = []
+        for part in (range(n_items), range(n_items, len(personal))):
+            for wave, label in enumerate(labels):
+                for index in part:
+                    if wave and personal[index]:
+                        column[wave, index] = column[0, index]
+                        continue
+                    own, column[wave, index] = data.variables[index], len(variables)
+                    name = own.name if personal[index] else f"{own.name} at {label[0]}"
+                    variables.append(replace(own, name=name))
+        n_wide = int(column[:, :n_items].max()) + 1
+        return cls(labels, column, personal, np.array(asked).T, tuple(variables), n_wide)
+
+    @property
+    def of_items(self) -> IntArray:
+        """The wave of each wide item; the first for one that belongs to the person."""
+        waves = np.zeros(len(self.variables), dtype=np.intp)
+        for wave, columns in enumerate(self.column):
+            waves[columns[~self.is_personal]] = wave
+        return waves[: self.n_items]
+
+    def widen_rules(self, rules: Sequence[SkipRule]) -> list[SkipRule]:
+        """Return the skip rules between the wide items."""
+        return [
+            SkipRule(int(column[question]), qualifying, int(column[follow_up]))
+            for question, qualifying, follow_up in rules
+            for column in self.column
+        ]
+
+    def widen(
+        self, data: ScoreMatrix, design: Design
+    ) -> tuple[ScoreMatrix, Design, list[tuple[IntArray, IntArray]]]:
+        """Return the people's matrix and design, and where each long item's holes are in it.
+
+        A wave without a row counts as unanswered.
+        """
+        people, waves = self._places(design)
+        n_people, n_items = people.max() + 1, len(data.items)
+        values = np.full((n_people, len(self.variables)), np.nan, order="F")
+        missing = np.zeros((n_people, self.n_items), dtype=bool, order="F")
+        for index, scores in enumerate(data.columns):
+            own = self.column[:, index]
+            if self.is_personal[index]:
+                values[:, own[0]] = value_per_unit(scores, people, n_people)
+                if index < n_items:
+                    missing[people[data.missing[:, index]], own[0]] = True
+                continue
+            values[people, own[waves]] = scores
+            if index < n_items:
+                missing[:, own[self.was_asked[:, index]]] = True
+                missing[people, own[waves]] = data.missing[:, index]
+        wide = ScoreMatrix(
+            scores=values[:, : self.n_items],
+            missing=missing & np.isnan(values[:, : self.n_items]),
+            covariate_scores=values[:, self.n_items :],
+            items=self.variables[: self.n_items],
+            covariates=self.variables[self.n_items :],
+            scales={name: np.unique(self.column[:, own]) for name, own in data.scales.items()},
+        )
+        of_people = design[np.unique(people, return_index=True)[1]]
+        if design.weight is not None:
+            weight = np.bincount(people, design.weight) / np.bincount(people)
+            of_people = replace(of_people, weight=weight)
+        cells = [
+            (people[rows], self.column[waves[rows], item])
+            for item, rows in enumerate(data.missing_rows)
+        ]
+        return wide, of_people, cells
+
+    def _places(self, design: Design) -> tuple[IntArray, IntArray]:
+        """Return each row's person and wave. One of an unseen wave is a person of its own."""
+        assert design.person is not None
+        assert design.wave is not None
+        people, waves = design.person.codes.copy(), design.wave.among(self.labels)
+        unseen = np.flatnonzero(waves >= len(self.labels))
+        if len(unseen):
+            strangers = design.wave[unseen]
+            waves[unseen] = np.array(list(map(self._nearest, strangers.labels)))[strangers.codes]
+            warn(
+                f"Column {strangers.names[0]!r} has the wave "
+                f"{listing(label[0] for label in strangers.present)}, which fit did not see. Such "
+                "a row is filled from its own answers alone, as if it were of wave "
+                f"{listing(self.labels[wave][0] for wave in np.unique(waves[unseen]))}."
+            )
+            people[unseen] = people.max() + 1 + np.arange(len(unseen))
+        return np.unique(people, return_inverse=True)[1], waves
+
+    def _nearest(self, label: tuple[Any, ...]) -> int:
+        if all(is_number(each[0]) for each in [label, *self.labels]):
+            return int(np.argmin([abs(each[0] - label[0]) for each in self.labels]))
+        return len(self.labels) - 1
