@@ -113,7 +113,7 @@ def fitted_model(X, book=None):
 def test_revealed_features_are_the_normal_log_ratio_and_the_counts():
     X = likert(300, 4, missing=0)
     imputer, model = fitted_model(X, Codebook(nominal=[0]))
-    person = imputer._design.encode(imputer._encoder.encode(np.array([[2.0, 4, 4, np.nan]])))
+    person = imputer._layout.encode(imputer._encoder.encode(np.array([[2.0, 4, 4, np.nan]])))
     hidden, features = (
         np.array([[True, True, False, False]]),
         np.empty((10, N_FEATURES), np.float32),
@@ -127,7 +127,7 @@ def test_revealed_features_are_the_normal_log_ratio_and_the_counts():
     for term, columns, unknown in [(1, [4], [0, 1, 2, 3, 4]), (0, [0, 1, 2, 3], [0, 1, 2, 3])]:
         row = person.rows[0].copy()
         row[unknown] = np.nan
-        (mean, covariance), level = conditional(model.joint, row), imputer._design.terms[term].level
+        (mean, covariance), level = conditional(model.joint, row), imputer._layout.terms[term].coding
         away = level - mean[columns]
         mahalanobis = np.sum(
             away @ np.linalg.inv(covariance[np.ix_(columns, columns)]) * away, axis=1
@@ -141,11 +141,11 @@ def test_revealed_features_are_the_normal_log_ratio_and_the_counts():
 def test_a_missing_scale_gets_the_normal_models_means():
     imputer, model = fitted_model(likert(500, 6, missing=0))
     new = np.array([[4.0] + [np.nan] * 5])
-    row = imputer._design.encode(imputer._encoder.encode(new)).rows[0]
+    row = imputer._layout.encode(imputer._encoder.encode(new)).rows[0]
     expected = [
-        np.interp(mean, term.level[:, 0], term.answers)
+        np.interp(mean, term.coding[:, 0], term.answers)
         for mean, term in zip(
-            conditional(model.joint, row)[0], imputer._design.terms[1:], strict=True
+            conditional(model.joint, row)[0], imputer._layout.terms[1:], strict=True
         )
     ]
     assert_allclose(imputer.transform(new)[0, 1:], expected, atol=0.002)
