@@ -73,7 +73,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("-o", "--output", type=Path, metavar="OUT", help="default: FILE's name with _imputed")
     add("--report", type=Path, metavar="HTML", help="also write a report")
     add("--version", action="version", version=__version__)
-    add = parser.add_argument_group("reading a file that is in doubt").add_argument
+    add = parser.add_argument_group("reading an ambiguous file").add_argument
     add("--encoding", metavar="NAME", help="such as utf-8 or cp1250")
     add("--separator", metavar="CHARACTER", help="such as ';' or tab")
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")

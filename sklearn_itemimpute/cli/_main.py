@@ -19,21 +19,33 @@ from sklearn_itemimpute.imputers import BaseItemImputer
 from sklearn_itemimpute.io import check_format, read_survey, write_imputations
 from sklearn_itemimpute.multiple import INDEX_COLUMNS, MultipleImputer, design_of
 from sklearn_itemimpute.report import (
-    describe_holes,
-    describe_silent_people,
+    describe_missing,
+    describe_nonrespondents,
     pool_scales,
     write_report,
 )
 from sklearn_itemimpute.study import StudyEncoder
 from sklearn_itemimpute.table import as_table
 
-_CELLS_WORTH_WORKERS = 200_000
-# Ours, and those of Stata's own layouts and of SAS.
+_CELLS_WORTH_WORKERS = 200_000  # Starting workers takes time, so a small table uses one core.
+# The columns that number the imputations in our long files, in Stata's mi layouts and in SAS.
 _IMPUTATION_NUMBERS = {names[0] for names in INDEX_COLUMNS.values()} | {"_mi_m", "_Imputation_"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command with these arguments, and return its exit status."""
+    """Run the command with these arguments, and return its exit status.
+
+    See Also
+    --------
+    sklearn_itemimpute.MultipleImputer : The same imputation, from Python.
+
+    Examples
+    --------
+    >>> from sklearn_itemimpute.cli import main
+    >>> main(["--demo", "-m", "2", "--seed", "0"])
+    Of 500 respondents, ...
+    0
+    """
     shown: list[str] = []
 
     def show(message: Warning | str, *_: Any) -> None:
@@ -84,7 +96,7 @@ def _run(args: Namespace, shown_warnings: list[str]) -> None:
         print(f"Wrote {args.write_codebook}. Edit it, then run again with --codebook.")
         return
     _, data = StudyEncoder.learn(as_table(frame), book, for_analysis=True)
-    print(describe_holes(data, book))
+    print(describe_missing(data, book))
 
     seed = secrets.randbelow(10**6) if args.seed is None else args.seed
     print(
@@ -99,8 +111,8 @@ def _run(args: Namespace, shown_warnings: list[str]) -> None:
         verbose=sys.stderr.isatty(),
     )
     imputations = imputer.fit_impute(frame)
-    if silent := describe_silent_people(data, design_of(imputations)[0].person):
-        warn(silent)
+    if caution := describe_nonrespondents(data, design_of(imputations)[0].person):
+        warn(caution)
     if output:
         write_imputations(imputations, output, args.style)
         print(f"Wrote {output}.")
@@ -144,7 +156,7 @@ def _load(args: Namespace, method: type[BaseItemImputer]) -> tuple[Any, Guess]:
         )
     options = {name: getattr(args, name) for name in READING_OPTIONS}
     if book is None:
-        warnings.filterwarnings("ignore", "Text column .* holds NA")  # The guess deals with it.
+        warnings.filterwarnings("ignore", "Text column .* holds NA")  # Guessing handles it.
     frame = read_survey(args.file, book, **options)
     if _IMPUTATION_NUMBERS.intersection(frame.columns):
         raise ValueError(f"{args.file.name} already holds imputations. Pass the original file.")
@@ -152,7 +164,7 @@ def _load(args: Namespace, method: type[BaseItemImputer]) -> tuple[Any, Guess]:
         return frame, complete_codebook(frame, book)
     guess = guess_for(frame, method.info)
     if frame.attrs.get("blanked", {}).keys() & set(guess.codebook.not_applicable or ()):
-        # Such a code, which the file declares missing, was read as a hole.
+        # Such a code, which the file declares missing, was read as a missing value.
         skips = Codebook(not_applicable=guess.codebook.not_applicable)
         frame = read_survey(args.file, skips, **options)
         guess = guess_for(frame, method.info)

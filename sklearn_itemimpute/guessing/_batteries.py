@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from sklearn_itemimpute.guessing._column import Column
 
 FEWEST_ITEMS = 3
-TURNED_SUFFIX = re.compile(r"(?<=\d)[\W_]?(r|rev|reversed?)$", re.IGNORECASE)
+REVERSED_SUFFIX = re.compile(r"(?<=\d)[\W_]?(r|rev|reversed?)$", re.IGNORECASE)
 _WAVE_SUFFIX = re.compile(r"[\W_]((19|20)\d\d|[tw]\d|wave\d|pre|post)$", re.IGNORECASE)
 _CATALOGUE_NUMBER = re.compile(r"[A-Za-z]{1,2}\d{6,}")
 _STEMS = [
@@ -26,29 +26,27 @@ _STEMS = [
 def find_batteries(columns: Sequence[Column]) -> dict[str, list[Column]]:
     """Group columns by the first stem of their names that enough of them share."""
     stems = {column: list(_stems_of(str(column.name))) for column in columns}
-    sizes = Counter(stem for own in stems.values() for stem in set(own))
+    sizes = Counter(stem for candidates in stems.values() for stem in set(candidates))
     batteries: dict[str, list[Column]] = defaultdict(list)
-    for column, own in stems.items():
-        if stem := next((stem for stem in own if sizes[stem] >= FEWEST_ITEMS), None):
+    for column, candidates in stems.items():
+        if stem := next((stem for stem in candidates if sizes[stem] >= FEWEST_ITEMS), None):
             batteries[stem].append(column)
-    found = {stem: own for stem, own in batteries.items() if len(own) >= FEWEST_ITEMS}
+    found = {stem: group for stem, group in batteries.items() if len(group) >= FEWEST_ITEMS}
     # Beside Q2_1 to Q2_9, the names Q1, Q3 and Q4 only number the questions.
     numbering = {re.sub(r"[\W_]*\d+$", "", stem) for stem in found if stem[-1:].isdigit()}
-    return {stem: own for stem, own in found.items() if stem not in numbering or _is_unbroken(own)}
+    return {
+        stem: x for stem, x in found.items() if stem not in numbering or len(neighbours(x)) == 1
+    }
 
 
 def neighbours(columns: Sequence[Column], widest_step: int = 1) -> list[list[Column]]:
-    """Split columns into those that stand together in the file."""
+    """Split columns into runs that are adjacent in the file."""
     runs: list[list[Column]] = []
     for column in columns:
         if not runs or column.position - runs[-1][-1].position > widest_step:
             runs.append([])
         runs[-1].append(column)
     return runs
-
-
-def _is_unbroken(columns: list[Column]) -> bool:
-    return len(neighbours(columns)) == 1
 
 
 def _stems_of(name: str) -> Iterator[str]:
@@ -59,6 +57,6 @@ def _stems_of(name: str) -> Iterator[str]:
         yield from (stem + wave[0] for stem in _stems_of(name[: wave.start()]))
         return
     for number, pattern in enumerate(_STEMS):
-        # The R of F1R is a letter among A to T, and that of calm_3r a mark.
-        if found := pattern.fullmatch(TURNED_SUFFIX.sub("", name) if number > 3 else name):
+        # In F1R, the R is one of the letters A to T. In calm_3r, it means reverse-scored.
+        if found := pattern.fullmatch(REVERSED_SUFFIX.sub("", name) if number > 3 else name):
             yield " ".join(filter(None, found.groups()))

@@ -1,4 +1,4 @@
-"""Rules for the numbers that mean "no answer" without saying so."""
+"""Rules for undeclared missing-value codes, such as 99 or -9."""
 
 from collections import Counter
 from itertools import groupby
@@ -7,15 +7,16 @@ import numpy as np
 from scipy.ndimage import binary_opening
 
 from sklearn_itemimpute._utils import listing
+from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
 from sklearn_itemimpute.guessing._batteries import FEWEST_ITEMS, find_batteries, neighbours
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._draft import Draft
 from sklearn_itemimpute.guessing._structure import acts_as_an_answer, find_traits, scores_of
 from sklearn_itemimpute.table import looks_like_code
 
-_MOST_VALUES = 18
+_MOST_VALUES = 18  # Room for a Likert item's categories and several codes.
 _RARE = 0.1
-_CLIFF = 20
+_ONES_PER_RARE_ZERO = 20
 _IF_ANSWERS = "If they are answers, take them out of missing."
 
 
@@ -24,11 +25,11 @@ def numeric_codes(draft: Draft) -> None:
     numeric = [x for x in draft.open if x.answers and x.is_numeric and not x.order]
     few = [x for x in numeric if x.is_whole and len(x.answers) <= _MOST_VALUES]
     batteries = list(find_batteries(few).values())
-    named = {column for own in batteries for column in own}
+    named = {column for group in batteries for column in group}
     for run in neighbours([column for column in few if column not in named]):
-        alike = (list(own) for _, own in groupby(run, key=_highest_answer))
-        batteries += [own for own in alike if len(own) >= FEWEST_ITEMS]
-    in_batteries = {column for own in batteries for column in own}
+        alike = (list(group) for _, group in groupby(run, key=_highest_answer))
+        batteries += [group for group in alike if len(group) >= FEWEST_ITEMS]
+    in_batteries = {column for group in batteries for column in group}
     for columns in [*batteries, *([x] for x in numeric if x not in in_batteries)]:
         _far_codes(draft, columns)
         if len(columns) > 1 or columns[0] in few:
@@ -53,20 +54,22 @@ def _far_codes(draft: Draft, columns: list[Column]) -> None:
     values = sorted(_tally(columns))
     plain = [each for each in values if not (each == 7 or looks_like_code(each))] or values
     low, high = plain[0], plain[-1]
-    for value in values:  # A 7, an 8 or a 9 that goes on from the answers is one.
+    for value in values:  # A 7, an 8 or a 9 that continues the answers is an answer.
         high = value if value == high + 1 else high
     for value in reversed(values):
         is_mirrored = (value, low) == (-1, 1) and len(columns) > 1 and values[0] == -high
         low = value if value == low - 1 or is_mirrored else low
-    # Among counts or amounts, a gap means little.
-    is_rating = high - low <= 10 and (len(columns) > 1 or bool(columns[0].value_labels))
-    gap = 1 if is_rating else max(high - low, 5) / 2
+    # In a count or a continuous variable, a gap means little.
+    is_likert = high - low < MAX_LIKERT_CATEGORIES and (
+        len(columns) > 1 or bool(columns[0].value_labels)
+    )
+    gap = 1 if is_likert else max(high - low, 5) / 2
     codes = [
         x
         for x in values
-        if x > high + gap or x < low - gap or (x < 0 <= low and not is_rating and len(plain) > 10)
+        if x > high + gap or x < low - gap or (x < 0 <= low and not is_likert and len(plain) > 10)
     ]
-    # Whatever its label says, a value beyond a gap in a battery's labels is no degree.
+    # Whatever its label says, a value beyond a gap in a battery's labels is not on the scale.
     labels = columns[0].value_labels
     is_apart = len(columns) > 1 and not {low - 1, high + 1}.intersection(labels).difference(codes)
     codes = [x for x in codes if is_apart or x not in labels]
@@ -83,8 +86,8 @@ def _negative_codes(draft: Draft, columns: list[Column]) -> None:
     is_bipolar = negative == list(range(negative[0], 0)) and abs(positive[-1] + negative[0]) <= 1
     is_mirror = len(negative) > 1 and negative == [-x for x in reversed(positive) if x]
     if is_bipolar and len(columns) > 1 and not (is_mirror or values == [-1, 0, 1]):
-        reach, error = acts_as_an_answer(scores_of(columns), negative, positive[0])
-        if is_bipolar := reach + 2 * error > 1:
+        ratio, error = acts_as_an_answer(scores_of(columns), negative, positive[0])
+        if is_bipolar := ratio + 2 * error > 1:
             reason = "they mirror the positive ones, and those who give them may be the lowest"
             advice = "If they mean no answer, list them in missing."
             draft.decide(columns, "Negative numbers are kept as answers", reason, advice)
@@ -95,7 +98,7 @@ def _negative_codes(draft: Draft, columns: list[Column]) -> None:
 
 
 def _codes_at_the_ends(draft: Draft, columns: list[Column]) -> None:
-    """Find a rare 0, or a rare highest value, whose givers are not extreme on the other items."""
+    """Find a rare 0 or highest value, given by people who are not extreme on the other items."""
     for end, inward in ((min, 1), (max, -1)):
         tally = _tally(columns)
         value = end(tally, default=0)
@@ -104,37 +107,37 @@ def _codes_at_the_ends(draft: Draft, columns: list[Column]) -> None:
         # An end that only some items have belongs to another answer format.
         if tally[value] > _RARE * tally.total() or (end is max and len(tally) < 5):
             continue
-        reach, error = acts_as_an_answer(scores_of(columns), [value], value + inward)
+        ratio, error = acts_as_an_answer(scores_of(columns), [value], value + inward)
         reason = "it is rare, and those who give it are not extreme on the other items"
-        is_clear = reach < 0.4 and reach + 2.5 * error < 1
-        is_likely = is_clear or (end is min and reach < 0.6 and reach + 1.5 * error < 1)
+        is_clear = ratio < 0.4 and ratio + 2.5 * error < 1
+        is_likely = is_clear or (end is min and ratio < 0.6 and ratio + 1.5 * error < 1)
         # Items that do not agree say nothing about each other.
         is_likely = is_likely and bool(find_traits(scores_of(columns))[0])
         advice = "If it means no answer, list it in missing."
-        # The top of a skewed scale also draws those who misread its direction.
+        # People who misread a skewed scale's direction also choose its top.
         if is_likely and is_clear and (end is min or looks_like_code(value)):
             _sort_codes(draft, columns, [value], reason)
         elif is_likely:
             draft.decide(columns, f"{value} is kept as an answer", f"though {reason}", advice)
-        elif end is min and _CLIFF * tally[0] < tally[1]:
+        elif end is min and _ONES_PER_RARE_ZERO * tally[0] < tally[1]:
             draft.decide(columns, "0 is kept as an answer", "though it is far rarer than 1", advice)
 
 
 def _sort_codes(draft: Draft, columns: list[Column], codes: list[int], reason: str) -> None:
-    """Take a code that covers several questions in a row for a skip, and any other for a hole."""
+    """Treat a code that covers several items in a row as not applicable, others as missing."""
     skips = []
     for code in codes if len(columns) > 1 else ():
         cells = np.array([column.rows_with([code]) for column in columns])
         in_runs = binary_opening(cells, np.ones((FEWEST_ITEMS, 1)))
         skips += [code] * bool(in_runs.sum() > 0.97 * cells.sum())
     for column in columns:
-        for field, own in (("not_applicable", skips), ("missing", set(codes).difference(skips))):
-            if found := set(own).intersection(column.answers):
+        for field, kind in (("not_applicable", skips), ("missing", set(codes).difference(skips))):
+            if found := set(kind).intersection(column.answers):
                 draft.add_codes(field, column, found)
     ask = "Which are refusals, and which are skips? List them in missing and in not_applicable."
-    if holes := [code for code in codes if code not in skips]:
+    if missing := [code for code in codes if code not in skips]:
         advice = ask if len(codes) > 1 else _IF_ANSWERS
-        draft.decide(columns, f"No answer is {listing(holes)}", reason, advice)
+        draft.decide(columns, f"No answer is {listing(missing)}", reason, advice)
     if skips:
         reason += ", and given for several items at once"
         draft.decide(columns, f"Not applicable is {listing(skips)}", reason, ask)

@@ -15,7 +15,7 @@ _MOST_WORDS_IN_A_NAME = 3
 
 @dataclass(eq=False)
 class Column:
-    """A column's distinct ``answers``, and each row's place among them; -1 if it has none.
+    """A column's distinct ``answers``, and each row's index in them; -1 if it has no answer.
 
     Attributes
     ----------
@@ -40,7 +40,7 @@ class Column:
         """Read a pandas Series."""
         try:
             codes, distinct = series.factorize()
-        except TypeError:  # Lists, which are no answers.
+        except TypeError:  # Lists cannot be hashed.
             codes, distinct = series.astype(str).factorize()
         answers = [
             plain_number(each) if isinstance(each, float) and np.isfinite(each) else each
@@ -50,11 +50,13 @@ class Column:
             attrs.get(key, {}).get(name) for key in ("column_labels", "value_labels", "measures")
         )
         skipped = np.zeros(len(codes), dtype=bool)
-        own = cls(name, position, answers, codes, skipped, label or "", value_labels or {}, measure)
-        own.remove(each for each in answers if isinstance(each, str) and not each.strip())
+        column = cls(
+            name, position, answers, codes, skipped, label or "", value_labels or {}, measure
+        )
+        column.remove(each for each in answers if isinstance(each, str) and not each.strip())
         if getattr(series.dtype, "ordered", False):
-            own.order = series.dtype.categories.tolist()
-        return own
+            column.order = series.dtype.categories.tolist()
+        return column
 
     @property
     def words(self) -> set[str]:
@@ -72,7 +74,7 @@ class Column:
         return self.codes >= 0
 
     @property
-    def holes(self) -> BoolArray:
+    def missing(self) -> BoolArray:
         """The rows that should have an answer, but have none."""
         return (self.codes < 0) & ~self.skipped
 
@@ -105,7 +107,7 @@ class Column:
         return np.array([*(each in wanted for each in self.answers), False])[self.codes]
 
     def remove(self, codes: Iterable[Any]) -> None:
-        """Take some values for no answers."""
+        """Stop treating these values as answers."""
         if gone := set(codes):
             kept = np.array([*(each not in gone for each in self.answers), False])
             self.codes = np.where(kept, kept.cumsum() - 1, -1)[self.codes]

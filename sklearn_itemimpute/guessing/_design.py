@@ -65,18 +65,19 @@ def sampling(draft: Draft) -> None:
     usable = [x for x in draft.open if x.is_numeric and len(x.answers) > 2 and min(x.answers) >= 0]
     sure = [x for x in usable if _SURELY_A_WEIGHT.search(str(x.name).lower())]
     named = [x for x in usable if x in sure or x.words & {"weight", "wt", "weights"}]
-    if not (sure or draft.design.keys() & {"stratum", "cluster"} or any(map(_averages_one, named))):
+    # A scaled sampling weight has a mean of 1, and a body weight does not.
+    are_scaled = (abs(np.nanmean(x.scores) - 1) < 0.1 for x in named)
+    if not (sure or draft.design.keys() & {"stratum", "cluster"} or any(are_scaled)):
         return
     if len(named) == 1 and named[0].answered.all():
         _assign(draft, "weight", named[0], "by its name")
     else:
-        draft.leave_alone(
-            named, "named like weights", "Name the right one, without holes, as weight."
-        )
+        advice = "Name the right one as weight. It must have no missing values."
+        draft.leave_alone(named, "named like weights", advice)
 
 
 def nesting(draft: Draft) -> None:
-    """Leave alone a numbered school or clinic, whose numbers are no scores."""
+    """Leave alone a numbered school or clinic, whose numbers are not scores."""
     draft.leave_alone(
         [
             column
@@ -88,11 +89,6 @@ def nesting(draft: Draft) -> None:
         "perhaps units in which people are nested",
         "If so, name it as cluster, or the intervals will be too narrow.",
     )
-
-
-def _averages_one(column: Column) -> bool:
-    """Tell a scaled sampling weight from a body's."""
-    return bool(abs(np.nanmean(column.scores) - 1) < 0.1)
 
 
 def _assign(draft: Draft, role: str, column: Column, reason: str) -> None:

@@ -20,7 +20,11 @@ class Decision:
     columns : tuple
     decision, reason : str
     advice : str
-        Only for a doubt: what to check, or to write in the codebook.
+        What to check, or to write in the codebook. Empty unless the decision is uncertain.
+
+    See Also
+    --------
+    Guess : The codebook, with all of its decisions.
     """
 
     columns: tuple[Hashable, ...]
@@ -40,7 +44,7 @@ def describe(decision: Decision, most: int = MOST_NAMED) -> str:
 
 @dataclass
 class Draft:
-    """The columns that are still ``open``, and the codebook's ``fields`` so far."""
+    """The codebook's ``fields`` so far, and the ``open`` columns, which rules may still examine."""
 
     open: list[Column]
     n_rows: int
@@ -75,13 +79,13 @@ class Draft:
     def close(
         self, columns: Iterable[Column], decision: str, reason: str, advice: str = ""
     ) -> None:
-        """Note a decision after which no rule looks at these columns."""
-        closed = dict.fromkeys(columns)
-        self.open = [column for column in self.open if column not in closed]
-        self.decide(closed, decision, reason, advice)
+        """Note a final decision: no later rule looks at these columns."""
+        settled = dict.fromkeys(columns)
+        self.open = [column for column in self.open if column not in settled]
+        self.decide(settled, decision, reason, advice)
 
     def leave_alone(self, columns: Iterable[Column], reason: str, advice: str = "") -> None:
-        """Let some columns pass through."""
+        """Keep these columns out of the imputation, unchanged."""
         self.close(columns, LEFT_ALONE, reason, advice)
 
     def set(self, field: str, column: Column, value: Any) -> None:
@@ -89,7 +93,7 @@ class Draft:
         self.fields.setdefault(field, {})[column.name] = value
 
     def add_codes(self, field: str, column: Column, codes: Iterable[Any]) -> None:
-        """Take some of a column's values for ``missing`` or ``not_applicable``."""
+        """Declare some of a column's values as ``missing`` or ``not_applicable`` codes."""
         codes = sorted(codes, key=str)
         if field == "not_applicable":
             column.skipped |= column.rows_with(codes)

@@ -61,7 +61,7 @@ _RULES: list[Rule] = [
     _labels.kept_na,
     _roles.procedure,
     _skips.never_started,
-    _skips.gates,
+    _skips.skip_rules,
     _skips.unexplained_blanks,
     _skips.never_started,
 ]
@@ -69,12 +69,17 @@ _RULES: list[Rule] = [
 
 @dataclass(frozen=True, repr=False)
 class Guess:
-    """A codebook that was worked out from a table. It prints its decisions, doubts first.
+    """A codebook that was worked out from a table. It prints uncertain decisions first.
 
     Attributes
     ----------
     codebook : Codebook
     decisions : list of Decision
+
+    See Also
+    --------
+    sklearn_itemimpute.guess_codebook : Returns a Guess.
+    Decision : One decision, with its reason.
     """
 
     codebook: Codebook
@@ -82,7 +87,7 @@ class Guess:
 
     @property
     def doubts(self) -> list[Decision]:
-        """The decisions to check."""
+        """The uncertain decisions, which you should check."""
         return [each for each in self.decisions if each.advice]
 
     def to_toml(self, path: str | PathLike[str]) -> None:
@@ -102,11 +107,13 @@ class Guess:
         routine = [each for each in self.decisions if not each.advice]
         if len(routine) > most:  # The table of results names the scales anyway.
             routine.sort(key=lambda each: each.decision.startswith(("Scale", "Ordered")))
-        for title, own in (("Please check:", self.doubts), ("Decided:", routine)):
-            lines += [title] * bool(own) + [f"  {describe(x, most_columns)}" for x in own[:most]]
-            if len(own) > most:
+        for title, group in (("Please check:", self.doubts), ("Decided:", routine)):
+            lines += [title] * bool(group) + [
+                f"  {describe(x, most_columns)}" for x in group[:most]
+            ]
+            if len(group) > most:
                 lines.append(
-                    f"  ... and {len(own) - most} more; the written codebook has them all."
+                    f"  ... and {len(group) - most} more; the written codebook has them all."
                 )
         return lines
 
@@ -116,7 +123,7 @@ def guess_codebook(table: Table) -> Guess:
 
     It finds items, ordered labels, missing codes, scales, reversed items, totals, skip rules,
     people who never started, waves and design columns. Where it is unsure, it leaves a column alone
-    or says so: read its doubts before you use the result.
+    or says so: check the result's ``doubts`` before you use it.
 
     Parameters
     ----------
@@ -127,6 +134,11 @@ def guess_codebook(table: Table) -> Guess:
     Returns
     -------
     Guess
+
+    See Also
+    --------
+    sklearn_itemimpute.Codebook : Describe the questionnaire yourself.
+    sklearn_itemimpute.io.read_survey : Read a file with its labels.
 
     Examples
     --------
@@ -141,7 +153,7 @@ def guess_codebook(table: Table) -> Guess:
 
 def guess_for(table: Table, method: MethodInfo) -> Guess:
     """Guess a codebook that this method can work with."""
-    draft = _follow(_RULES, table)
+    draft = _apply_rules(_RULES, table)
     _roles.items_and_covariates(draft, method)
     _require_items(draft.fields["items"], draft)
     return Guess(_codebook(draft), _grouped(draft.decisions))
@@ -152,7 +164,7 @@ def complete_codebook(table: Table, book: Codebook) -> Guess:
     if book.items is not None or book.scales:
         return Guess(book, [])
     rules = resolve_layout(book, column_names(table)).items
-    draft = _follow([*_SETTING_ASIDE, _not_answers.one_value], table)
+    draft = _apply_rules([*_SETTING_ASIDE, _not_answers.one_value], table)
     left = _left_alone(draft.decisions)
     items = [
         each.name
@@ -175,7 +187,7 @@ def complete_codebook(table: Table, book: Codebook) -> Guess:
     return Guess(replace(book, items=items), _grouped(decisions))
 
 
-def _follow(rules: list[Rule], table: Table) -> Draft:
+def _apply_rules(rules: list[Rule], table: Table) -> Draft:
     table = as_table(table)
     if table.shape[1] > MAX_COLUMNS:
         raise ValueError(
@@ -189,7 +201,7 @@ def _follow(rules: list[Rule], table: Table) -> Draft:
     ]
     draft = Draft(columns, len(frame), attrs)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # A rough rotation serves.
+        warnings.simplefilter("ignore", ConvergenceWarning)  # A rough rotation is enough.
         for rule in rules:
             rule(draft)
     return draft
@@ -217,28 +229,28 @@ def _codebook(draft: Draft) -> Codebook:
     """Return the fields, without their entries for the columns that got no role."""
     fields = dict(draft.fields)
     items = set(fields["items"])
-    fields["applies_if"] = {x: own for x, own in fields.get("applies_if", {}).items() if x in items}
-    gates = {gate for own in fields["applies_if"].values() for gate in own}
-    used = items.union(fields.get("covariates", ()), fields.get("derived", ()), gates)
+    fields["applies_if"] = {x: y for x, y in fields.get("applies_if", {}).items() if x in items}
+    filters = {name for rule in fields["applies_if"].values() for name in rule}
+    used = items.union(fields.get("covariates", ()), fields.get("derived", ()), filters)
     for field in ("categories", "missing", "not_applicable"):
-        fields[field] = {name: own for name, own in fields.get(field, {}).items() if name in used}
+        fields[field] = {name: x for name, x in fields.get(field, {}).items() if name in used}
     fields["nominal"] = [name for name in fields["nominal"] if name in used]
-    scales = {name: [column.name for column in own] for name, own in draft.scales.items()}
+    scales = {name: [x.name for x in members] for name, members in draft.scales.items()}
     # No scales at all, rather than the default of one that holds every item.
-    return Codebook(scales=scales, **{x: own for x, own in fields.items() if own not in ([], {})})
+    return Codebook(scales=scales, **{x: y for x, y in fields.items() if y not in ([], {})})
 
 
 def _grouped(decisions: list[Decision]) -> list[Decision]:
-    """Join those that differ only in their columns, and put the doubts first."""
+    """Join decisions that differ only in their columns, and put the uncertain ones first."""
     columns: dict[Decision, tuple[Hashable, ...]] = {}
     left = _left_alone(decisions)
     for each in decisions:
-        # What was first made of a column does not matter once it is left alone.
-        own = tuple(x for x in each.columns if x not in left or each.decision == LEFT_ALONE)
-        if own or not each.columns:
+        # Earlier decisions on a column do not matter once it is left alone.
+        names = tuple(x for x in each.columns if x not in left or each.decision == LEFT_ALONE)
+        if names or not each.columns:
             kind = replace(each, columns=())
-            columns[kind] = columns.get(kind, ()) + own
-    joined = [replace(kind, columns=own) for kind, own in columns.items()]
+            columns[kind] = columns.get(kind, ()) + names
+    joined = [replace(kind, columns=names) for kind, names in columns.items()]
     return sorted(joined, key=lambda each: not each.advice)
 
 

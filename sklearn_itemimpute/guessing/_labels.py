@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_itemimpute._utils import is_number, listing
+from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
 from sklearn_itemimpute.guessing._batteries import find_batteries
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._draft import Draft
@@ -29,7 +30,7 @@ _ANSWERS_PER_LABEL = 10
 
 
 def worded_codes(draft: Draft) -> None:
-    """Take "Refused" for a hole and "Not applicable" for a skip, as text or as a value label."""
+    """Find codes such as "Refused" and "Not applicable", as text or as value labels."""
     n_with_na = sum("NA" in column.answers for column in draft.open)
     blanked = draft.attrs.get("blanked", {})
     for column in draft.open:
@@ -46,13 +47,13 @@ def worded_codes(draft: Draft) -> None:
         if "NA" in texts and n_with_na > 1:
             found["missing"].append("NA")
         if gone.intersection(found["not_applicable"]):
-            own = blanked[column.name]
+            cells = blanked[column.name]
             column.skipped |= draft.attrs["index"].isin(
-                own.index[own.isin(found["not_applicable"])]
+                cells.index[cells.isin(found["not_applicable"])]
             )
             draft.decide(
                 [column],
-                "Their not-applicable cells were read as holes",
+                "Their not-applicable cells were read as missing",
                 "the file declares that code missing",
                 "Read the file again, with this codebook.",
             )
@@ -66,7 +67,7 @@ def worded_codes(draft: Draft) -> None:
 
 def _field_of(text: str) -> str | None:
     text = re.sub(r"(?<=\w)\.?( ?\(-?\d+\))?$", "", text.strip())
-    # In "NA/Don't know", a hole cannot be told from a skip.
+    # In "NA/Don't know", a missing answer cannot be told from a skip by design.
     if _NO_ANSWER.fullmatch(re.sub(r"^(n/?a|not applicable) ?(/|or) ?", "", text, flags=re.I)):
         return "missing"
     return "not_applicable" if _NOT_APPLICABLE.fullmatch(text) else None
@@ -80,13 +81,13 @@ def ordered_labels(draft: Draft) -> None:
     for answers, columns in sharing_labels(labelled).items():
         if order := in_order(list(answers)):
             for battery in find_batteries(columns).values():
-                if own_order := _coarser_format(battery, order):
-                    _set_order(draft, battery, own_order)
+                if coarser := _coarser_format(battery, order):
+                    _set_order(draft, battery, coarser)
             _set_order(draft, [x for x in columns if not x.order], order)
             continue
         # One odd label must not cost the other columns their order.
-        for own, members in sharing_labels(columns, exactly=True).items():
-            if order := in_order(list(own)):
+        for labels, members in sharing_labels(columns, exactly=True).items():
+            if order := in_order(list(labels)):
                 _set_order(draft, members, order)
                 continue
             for column in members:
@@ -102,14 +103,16 @@ def ordered_labels(draft: Draft) -> None:
 
 
 def _coarser_format(battery: list[Column], order: list[Any]) -> list[Any]:
-    """Return a battery's own labels, if its many answers skip the same steps on both sides."""
+    """Return the labels that a battery uses, if it omits the same steps on both sides."""
     unused = _unused(order, battery)
     is_used = [label not in unused for label in order]
     places = np.flatnonzero(is_used)
     has_gaps = np.ptp(places) >= len(places)
     n_answers = sum(int(column.answered.sum()) for column in battery)
-    is_own = has_gaps and is_used == is_used[::-1] and n_answers >= _ANSWERS_PER_LABEL * len(order)
-    return list(compress(order, is_used)) if is_own else []
+    is_coarser = (
+        has_gaps and is_used == is_used[::-1] and n_answers >= _ANSWERS_PER_LABEL * len(order)
+    )
+    return list(compress(order, is_used)) if is_coarser else []
 
 
 def _unused(order: list[Any], columns: list[Column]) -> list[Any]:
@@ -119,7 +122,7 @@ def _unused(order: list[Any], columns: list[Column]) -> list[Any]:
 
 
 def shifted_scores(draft: Draft) -> None:
-    """Doubt a scale whose labels, scored from 1, may not have the questionnaire's numbers."""
+    """Flag a scale whose labels, scored from 1, may not get the questionnaire's numbers."""
     for members in draft.scales.values():
         order = [] if members[0].is_numeric else members[0].order or []
         if unused := _unused(order, members):
@@ -158,7 +161,7 @@ def unknown_wordings(draft: Draft) -> None:
 
 
 def kept_na(draft: Draft) -> None:
-    """Doubt the text NA wherever it is still an answer."""
+    """Flag the text NA wherever it is still an answer."""
     draft.decide(
         [column for column in draft.open if "NA" in column.answers],
         "'NA' is kept as an answer",
@@ -173,22 +176,22 @@ def sharing_labels(
     """Group the columns that share most of their labels or, ``exactly``, use no others."""
     groups: dict[frozenset[Any], list[Column]] = {}
     for column in sorted(columns, key=lambda column: -len(column.answers)):
-        own = frozenset(map(str, column.answers))  # 2 may be text in one column alone.
-        needed = len(own) if exactly else len(own) // 2 + 1
-        alike = next((labels for labels in groups if len(labels & own) >= needed), own)
+        used = frozenset(map(str, column.answers))  # 2 may be text in one column alone.
+        needed = len(used) if exactly else len(used) // 2 + 1
+        alike = next((labels for labels in groups if len(labels & used) >= needed), used)
         members = [*groups.pop(alike, []), column]
-        groups.setdefault(own | alike, []).extend(members)
-    return {x: sorted(own, key=lambda column: column.position) for x, own in groups.items()}
+        groups.setdefault(used | alike, []).extend(members)
+    return {x: sorted(group, key=lambda column: column.position) for x, group in groups.items()}
 
 
 def _set_order(draft: Draft, columns: list[Column], order: list[object]) -> None:
     # "about 12" beside 18 and "30+" is a typed number, not a scale with labelled ends.
     numbers = {str(each) for column in columns for each in column.answers if is_number(each)}
-    if numbers and (len(order) - len(numbers) > 3 or len(order) > 11):
+    if numbers and (len(order) - len(numbers) > 3 or len(order) > MAX_LIKERT_CATEGORIES):
         return
     for column in columns:
-        own = {str(each): each for each in column.answers}
-        column.order = [own.get(str(each), each) for each in order]
+        spelling = {str(each): each for each in column.answers}
+        column.order = [spelling.get(str(each), each) for each in order]
         draft.set("categories", column, column.order)
     if len(order) > 2:
         draft.decide(columns, f"Ordered as {listing(order, 7)}", "by their wording")

@@ -6,12 +6,13 @@ from collections import Counter
 import numpy as np
 
 from sklearn_itemimpute._utils import is_number
+from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
 from sklearn_itemimpute.guessing._batteries import FEWEST_ITEMS, find_batteries
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._draft import Draft
 from sklearn_itemimpute.guessing._structure import scores_of
 
-# Names, without their punctuation, that survey tools give. One alone may be a question's.
+# Column names that survey tools add, without punctuation. A single match may be a real question.
 _USUAL_IN_EXPORTS = re.compile(
     "startdate|enddate|status|ipaddress|ipaddr|progress|durationinseconds|finished|recordeddate|"
     "responseid|responseset|responsetype|recipient(lastname|firstname|email)|emailaddress|"
@@ -36,7 +37,6 @@ _DATE = re.compile(
 )
 MAX_LABELS = 20
 _RECURRING = 10
-_MOST_RATINGS = 11
 
 
 def is_named_like_an_id(column: Column) -> bool:
@@ -45,13 +45,14 @@ def is_named_like_an_id(column: Column) -> bool:
     return bool(
         (column.words & {"id", *_ID_WORDS} and "gender" not in column.words)
         or re.fullmatch(r"(sub|subj|pat|case|user|resp|person|record)_?id", name)
-        or (_ENDS_IN_ID.fullmatch(name) and len(column.answers) > _MOST_RATINGS)
+        or (_ENDS_IN_ID.fullmatch(name) and len(column.answers) > MAX_LIKERT_CATEGORIES)
     )
 
 
 def _offered_choices(draft: Draft) -> set[Column]:
     """Return the columns of a few labels, most of which several other columns have too."""
-    worded = [x for x in draft.open if not x.is_numeric and 1 < len(x.answers) <= _MOST_RATINGS]
+    few = [x for x in draft.open if 1 < len(x.answers) <= MAX_LIKERT_CATEGORIES]
+    worded = [x for x in few if not x.is_numeric]
     uses = Counter(str(each) for column in worded for each in column.answers)
     shared = {label for label, count in uses.items() if count >= FEWEST_ITEMS}
     return {x for x in worded if 2 * len(shared.intersection(map(str, x.answers))) > len(x.answers)}
@@ -106,7 +107,7 @@ def identifiers(draft: Draft) -> None:
     def is_id(column: Column) -> bool:
         all_differ = len(column.answers) == column.answered.sum() > max(draft.n_rows / 2, 9)
         if is_named_like_an_id(column):
-            return "id" in column.words or all_differ or len(column.answers) > _MOST_RATINGS
+            return "id" in column.words or all_differ or len(column.answers) > MAX_LIKERT_CATEGORIES
         if "code" in column.words and column not in choices:
             return not column.answered.all() or len(column.answers) > MAX_LABELS
         return all_differ and (column.is_whole or isinstance(column.answers[0], str))
@@ -144,7 +145,7 @@ def rankings(draft: Draft) -> None:
         ranks = ranks[~np.isnan(ranks).any(axis=1)]
         is_ranking = np.all(ranks == ranks[:, :1] + np.arange(len(battery)), axis=1)
         if len(ranks) >= _RECURRING and np.mean(is_ranking & (ranks[:, 0] <= 1)) > 0.9:
-            draft.leave_alone(battery, "a ranking, whose ranks cannot be filled one by one")
+            draft.leave_alone(battery, "a ranking, whose ranks cannot be imputed one by one")
 
 
 def free_text(draft: Draft) -> None:

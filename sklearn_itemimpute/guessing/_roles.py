@@ -15,7 +15,7 @@ _PROCEDURE_WORDS = {"consent", "check", "trial", "order", "arm", "condition", "t
 
 
 def coded_labels(draft: Draft) -> None:
-    """Take numbers for labels without order, where the file or the name says so."""
+    """Mark numeric columns as nominal, where their value labels or their names say so."""
 
     def is_nominal(column: Column) -> bool:
         labels = list(filter(None, map(column.value_labels.get, column.answers)))
@@ -29,7 +29,7 @@ def coded_labels(draft: Draft) -> None:
     draft.fields["nominal"] = [column.name for column in nominal]
     shared = Counter(frozenset(x.value_labels.items()) for x in nominal if x.value_labels)
     alike = [x for x in nominal if shared[frozenset(x.value_labels.items())] >= FEWEST_ITEMS]
-    advice = "If they are ratings, take them out of nominal and list them in scales."
+    advice = "If they are Likert items, take them out of nominal and list them in scales."
     draft.decide(alike, "Nominal", "numbers whose labels have no known order", advice)
     draft.decide(
         [x for x in nominal if x not in alike], "Nominal", "numbers that stand for categories"
@@ -37,20 +37,20 @@ def coded_labels(draft: Draft) -> None:
 
 
 def procedure(draft: Draft) -> None:
-    """Leave alone consent, checks and conditions with holes, which nobody should invent."""
-    named = [x for x in draft.unscaled if x.words & _PROCEDURE_WORDS and x.holes.any()]
+    """Leave alone incomplete consent, check and condition columns, which must not be imputed."""
+    named = [x for x in draft.unscaled if x.words & _PROCEDURE_WORDS and x.missing.any()]
     draft.leave_alone(named, "named like the study's procedure")
 
 
 def items_and_covariates(draft: Draft, method: MethodInfo) -> None:
-    """Fill the scales and whatever has holes, and let the rest inform them."""
-    others = [column for column in draft.unscaled if column.holes.any()]
-    reason = "they have holes" if others else "nothing else is"
+    """Make items of the scales and the incomplete columns, and covariates of the rest."""
+    others = [column for column in draft.unscaled if column.missing.any()]
+    reason = "they have missing values" if others else "nothing else is"
     if not (others or draft.scales):
-        # A complete column would count as an answer of those who are to stay blank.
+        # As an item, a complete column would count as an answer from people who gave none.
         stay_blank = "min_answered" in draft.fields
         others = [x for x in draft.unscaled if not (stay_blank and x.answered.all())]
-    # A method that cannot fill a column still must not stop on it, unless that is all there is.
+    # Drop the columns that the method cannot impute, unless there are no others.
     if draft.scales and method.within_scales:
         others = []
     elif draft.scales and not method.unordered_labels:

@@ -1,4 +1,4 @@
-"""Rules that find the scales, and the items that are keyed the other way."""
+"""Rules that find the scales, and their reverse-scored items."""
 
 import re
 from bisect import insort
@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from sklearn_itemimpute._utils import listing
+from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
 from sklearn_itemimpute.guessing._batteries import (
     FEWEST_ITEMS,
-    TURNED_SUFFIX,
+    REVERSED_SUFFIX,
     find_batteries,
     neighbours,
 )
@@ -20,20 +21,19 @@ from sklearn_itemimpute.guessing._draft import Draft
 from sklearn_itemimpute.guessing._structure import correlate, find_traits, scores_of
 from sklearn_itemimpute.table import CLEAR_EVIDENCE, keying_and_tie
 
-_WIDEST_RATING = 10
 _SLIDER = (0, 100)
 _MANY_ANSWERS = 300
-_STRANGER = 0.45
-_SEVERAL_TRAITS = 0.45
+_WEAK_AGREEMENT = 0.45  # An item's summed correlations, over those of the scale's median item.
+_SEVERAL_TRAITS = 0.45  # The second eigenvalue over the first.
 _BACKGROUND_WORDS = {"age", "sex", "educ", "education", "income", "children"}
 _CHECK = "Check the scales against the questionnaire."
 
 
 def named_scales(draft: Draft) -> None:
-    """Make a scale of the ratings that share a stem and a format, if their answers agree."""
-    ratings = [x for x in draft.open if _format_of(x) not in (None, _SLIDER)]
-    # An item that everyone answered alike has a number; a page of instructions has none.
-    _by_stem(draft, [x for x in ratings if len(x.answers) > 1 or re.search(r"\d", str(x.name))])
+    """Make a scale of the Likert items that share a stem and a format, if their answers agree."""
+    items = [x for x in draft.open if _format_of(x) not in (None, _SLIDER)]
+    # A constant column is an item if its name has a number, and otherwise a page of instructions.
+    _by_stem(draft, [x for x in items if len(x.answers) > 1 or re.search(r"\d", str(x.name))])
 
 
 def sliders(draft: Draft) -> None:
@@ -41,8 +41,8 @@ def sliders(draft: Draft) -> None:
     _by_stem(draft, [x for x in draft.unscaled if _format_of(x) == _SLIDER])
 
 
-def _by_stem(draft: Draft, ratings: list[Column]) -> None:
-    for stem, battery in find_batteries(ratings).items():
+def _by_stem(draft: Draft, items: list[Column]) -> None:
+    for stem, battery in find_batteries(items).items():
         groups = _by_format(battery, nested=True)
         others = [x for x in battery if not any(x in members for members in groups)]
         if groups or all(column.order for column in others):
@@ -58,18 +58,18 @@ def _by_stem(draft: Draft, ratings: list[Column]) -> None:
 
 
 def unnamed_scales(draft: Draft) -> None:
-    """Make a scale of other items that stand together in one format, if their answers agree."""
-    doubted = {
+    """Make a scale of other adjacent items with one format, if their answers agree."""
+    rejected = {
         name for each in draft.decisions if each.decision == "No scale" for name in each.columns
     }
-    unfit = doubted.union(draft.fields["nominal"])
-    ratings = [
+    unfit = rejected.union(draft.fields["nominal"])
+    items = [
         column
         for column in draft.unscaled
         if _format_of(column) not in (None, _SLIDER)
         and not (column.name in unfit or column.words & _BACKGROUND_WORDS)
     ]
-    for members in _by_format(ratings, nested=False):
+    for members in _by_format(items, nested=False):
         for run in neighbours(members, widest_step=2):
             # A few yes-or-no questions in a row are usually about different things.
             if len(run) >= (FEWEST_ITEMS if len(run[0].order or run[0].answers) > 3 else 8):
@@ -78,13 +78,13 @@ def unnamed_scales(draft: Draft) -> None:
 
 
 def _format_of(column: Column) -> Any:
-    """Return the ordered labels, or the lowest and highest rating; None for anything else."""
+    """Return the ordered labels, or the lowest and highest answer; None for anything else."""
     if column.order:
         return ("labels", *map(str, column.order))
     if not (column.answers and column.is_whole):
         return None
     low, high = min(column.answers), max(column.answers)
-    if high - low <= _WIDEST_RATING and max(-low, high) <= _WIDEST_RATING + 1:
+    if high - low < MAX_LIKERT_CATEGORIES and max(-low, high) <= MAX_LIKERT_CATEGORIES:
         return low, high
     return _SLIDER if low >= 0 and high <= 100 else None
 
@@ -95,29 +95,29 @@ def _by_format(columns: list[Column], *, nested: bool) -> list[list[Column]]:
     counts = Counter(formats.values())
     usual = sorted(counts, key=lambda each: (len(set(each[0])) == 1, -counts[each]))
     groups = defaultdict(list)
-    for column, (own, labels) in formats.items():
-        alike = (x for x in usual if _fits(own, x[0], nested) and (labels & x[1] or not labels))
+    for column, (span, labels) in formats.items():
+        alike = (x for x in usual if _fits(span, x[0], nested) and (labels & x[1] or not labels))
         groups[next(alike)].append(column)
     large = [members for members in groups.values() if len(members) >= FEWEST_ITEMS]
     strays = [x for members in groups.values() if len(members) < FEWEST_ITEMS for x in members]
     for column in strays if nested else ():
-        if members := next((own for own in large if _lies_within(column, own)), []):
+        if members := next((group for group in large if _lies_within(column, group)), []):
             insort(members, column, key=lambda each: each.position)
     return large
 
 
-def _fits(own: tuple[int, ...], usual: tuple[int, ...], nested: bool) -> bool:
-    if own == usual or "labels" in (own[0], usual[0]) or _SLIDER in (own, usual):
-        return own == usual
-    if nested and usual[0] <= own[0] and own[1] <= usual[1]:
+def _fits(span: tuple[int, ...], usual: tuple[int, ...], nested: bool) -> bool:
+    if span == usual or "labels" in (span[0], usual[0]) or _SLIDER in (span, usual):
+        return span == usual
+    if nested and usual[0] <= span[0] and span[1] <= usual[1]:
         return True
     # An end of the scale may have gone unused.
-    narrower = min(own[1] - own[0], usual[1] - usual[0])
-    return narrower >= 2 and abs(own[0] - usual[0]) <= 1 and abs(own[1] - usual[1]) <= 1
+    narrower = min(span[1] - span[0], usual[1] - usual[0])
+    return narrower >= 2 and abs(span[0] - usual[0]) <= 1 and abs(span[1] - usual[1]) <= 1
 
 
 def _lies_within(column: Column, members: list[Column]) -> bool:
-    """Say whether its numbers are among those that the items have between them."""
+    """Say whether each of the column's values occurs in one of these items."""
     if column.order or members[0].order or column.value_labels:
         return False
     return set(column.answers) <= {each for member in members for each in member.answers}
@@ -137,23 +137,23 @@ def _add_scales(draft: Draft, name: str, members: list[Column], reason: str, adv
     elif _format_of(members[0]) == _SLIDER and max(max(x.answers) for x in members) < _SLIDER[1]:
         reason, advice = f"{reason}, though they may be totals or counts", _CHECK
     for number, places in enumerate(traits, start=1):
-        own = [members[place] for place in places]
+        items = [members[place] for place in places]
         title = name if len(traits) == 1 else f"{name}, part {number}"
         while title in draft.scales or title in draft.attrs["names"]:
             title += " scale"
-        if len(own) >= FEWEST_ITEMS:
-            draft.scales[title] = own
-            draft.decide(own, f"Scale {title}", reason, advice)
-            _set_range(draft, own)
-            _find_reversed(draft, own)
-            _doubt_strangers(draft, own)
+        if len(items) >= FEWEST_ITEMS:
+            draft.scales[title] = items
+            draft.decide(items, f"Scale {title}", reason, advice)
+            _set_range(draft, items)
+            _find_reversed(draft, items)
+            _flag_weak_items(draft, items)
         else:
             advice_if_one = "If they belong to one, list them in scales."
-            draft.decide(own, "No scale", "too few of them agree", advice_if_one)
+            draft.decide(items, "No scale", "too few of them agree", advice_if_one)
 
 
 def _set_range(draft: Draft, members: list[Column]) -> None:
-    """Give all items the scale's range, about which a reversed one is turned."""
+    """Give all items the scale's range, which reverse-scoring needs."""
     if members[0].order or _format_of(members[0]) == _SLIDER:
         return
     answers = {each for column in members for each in column.answers}
@@ -165,7 +165,7 @@ def _set_range(draft: Draft, members: list[Column]) -> None:
     )
     declared = draft.attrs.get("missing_ranges", {}).get(members[0].name, ())
     labelled = set(members[0].value_labels).difference(*codes)
-    labelled -= {x for x in labelled for own in declared if own["lo"] <= x <= own["hi"]}
+    labelled -= {x for x in labelled for span in declared if span["lo"] <= x <= span["hi"]}
     while low - 1 in labelled and low > 0:
         low -= 1
     while high + 1 in labelled:
@@ -177,19 +177,19 @@ def _set_range(draft: Draft, members: list[Column]) -> None:
             members, "Scored as they are", f"though nobody has {listing(sorted(unused))}", advice
         )
     for column in members:
-        own = {
+        excluded = {
             code
             for field in ("missing", "not_applicable")
             for code in draft.fields.get(field, {}).get(column.name, ())
         }
-        draft.set("categories", column, [x for x in range(low, high + 1) if x not in own])
+        draft.set("categories", column, [x for x in range(low, high + 1) if x not in excluded])
 
 
 def _find_reversed(draft: Draft, members: list[Column]) -> None:
     evidence, is_tie = keying_and_tie(scores_of(members), np.arange(len(members)))
-    marked = np.array([bool(TURNED_SUFFIX.search(str(column.name))) for column in members])
+    marked = np.array([bool(REVERSED_SUFFIX.search(str(column.name))) for column in members])
     reason, advice = "they go against most of their scale", ""
-    # Marked items may have been turned already, so the mark only says which side is which.
+    # Marked items may be reverse-scored already, so the mark only says which side is which.
     if (
         np.any(evidence < -CLEAR_EVIDENCE)
         and marked.any()
@@ -201,15 +201,15 @@ def _find_reversed(draft: Draft, members: list[Column]) -> None:
             reason, is_tie = "they go against the rest, and their names say so", False
     if is_tie:
         evidence *= np.sign(evidence[np.argmax(np.abs(evidence) > CLEAR_EVIDENCE)])
-        reason = "half the scale goes each way, and its first item is taken to be straight"
+        reason = "half the scale goes each way, and its first item is taken as not reversed"
         advice = "If the scale runs the other way, list the others in reverse."
     elif not marked.any() and evidence[0] < 0 and 3 * np.sum(evidence < 0) >= len(members):
         reason = "they go against most of their scale, but many items do, and the first among them"
         advice = "If the scale runs their way, list the others in reverse, or its mean is mirrored."
-    turned = [x for x, z in zip(members, evidence, strict=True) if z < -CLEAR_EVIDENCE]
-    draft.fields.setdefault("reverse", []).extend(column.name for column in turned)
-    draft.decide(turned, "Reversed", reason, advice)
-    for column in turned if _format_of(members[0]) == _SLIDER else ():
+    reverse = [x for x, z in zip(members, evidence, strict=True) if z < -CLEAR_EVIDENCE]
+    draft.fields.setdefault("reverse", []).extend(column.name for column in reverse)
+    draft.decide(reverse, "Reversed", reason, advice)
+    for column in reverse if _format_of(members[0]) == _SLIDER else ():
         draft.set(
             "bounds",
             column,
@@ -223,11 +223,11 @@ def _find_reversed(draft: Draft, members: list[Column]) -> None:
     )
 
 
-def _doubt_strangers(draft: Draft, members: list[Column]) -> None:
-    """Doubt an item that agrees far less than the others do, as an attention check would."""
+def _flag_weak_items(draft: Draft, members: list[Column]) -> None:
+    """Flag an item that agrees far less than the others do, as an attention check would."""
     agreement = np.abs(correlate(scores_of(members))[0]).sum(axis=0) - 1
     draft.decide(
-        compress(members, agreement < _STRANGER * np.median(agreement)),
+        compress(members, agreement < _WEAK_AGREEMENT * np.median(agreement)),
         "Kept in their scale",
         "though they agree with it far less than its other items",
         "If they are attention checks or fillers, take them out of scales.",

@@ -1,4 +1,4 @@
-"""What the answers to a set of items say about them."""
+"""The correlations of a set of items, and the traits behind them."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ def scores_of(columns: list[Column]) -> FloatArray:
 
 
 def standardise(scores: FloatArray) -> FloatArray:
-    """Return z-scores, with 0 in the holes."""
+    """Return z-scores, with 0 for missing values."""
     known = ~np.isnan(scores)
     counts = known.sum(axis=0).clip(1)
     centred = np.where(known, scores - np.nansum(scores, axis=0) / counts, 0.0)
@@ -28,14 +28,14 @@ def correlate(scores: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return the correlation of each pair over the rows that have both, and their number."""
     known, z = 1.0 * ~np.isnan(scores), standardise(scores)
     counts, sums = known.T @ known, z.T @ known
-    spreads = ((z**2).T @ known - sums**2 / counts.clip(1)).clip(1e-9)
-    correlation = (z.T @ z - sums * sums.T / counts.clip(1)) / np.sqrt(spreads * spreads.T)
+    squares = ((z**2).T @ known - sums**2 / counts.clip(1)).clip(1e-9)
+    correlation = (z.T @ z - sums * sums.T / counts.clip(1)) / np.sqrt(squares * squares.T)
     np.fill_diagonal(correlation, 1.0)
     return correlation.clip(-1, 1), counts
 
 
 def find_traits(scores: FloatArray) -> tuple[list[IntArray], float]:
-    """Return the items of each trait, and the second eigenvalue over the first if it is real."""
+    """Return each trait's items, and the second eigenvalue over the first unless it is noise."""
     correlation, counts = correlate(scores)
     size, n_people = len(correlation), max(float(np.median(counts)), 1.0)
     values = np.linalg.eigvalsh(correlation)[::-1]
@@ -65,8 +65,8 @@ def acts_as_an_answer(
 ) -> tuple[float, float]:
     """Compare the people who give a value at a scale's end with those who give its neighbour.
 
-    Return how far out they are on the other items, where 1 is as far as those and 0 is average,
-    and the standard error of that.
+    Return how extreme the first group is on the other items, with its standard error. A ratio of
+    1 means as extreme as the second group, and 0 means average.
     """
     is_suspect = np.isin(scores, suspects)
     plain = np.where(is_suspect, np.nan, scores)
@@ -75,13 +75,9 @@ def acts_as_an_answer(
     mass = known @ np.abs(weights)
     rest = standardise(np.where(mass > 0, z @ weights / mass.clip(1e-12), np.nan))
     slopes = (rest * z).sum(axis=0) / known.sum(axis=0).clip(1)
-    at_neighbour = standardise_like(plain, neighbour) * slopes * (is_suspect & (mass > 0))
+    neighbour_z = standardise(np.vstack([plain, np.full(plain.shape[1], neighbour)]))[-1]
+    at_neighbour = neighbour_z * slopes * (is_suspect & (mass > 0))
     information = np.sum(at_neighbour**2)
     if information < 1e-9:
         return 1.0, np.inf
     return float(np.sum(at_neighbour * rest) / information), float(0.8 / np.sqrt(information))
-
-
-def standardise_like(scores: FloatArray, value: float) -> FloatArray:
-    """Return the z-score that a value would have in each column."""
-    return standardise(np.vstack([scores, np.full(scores.shape[1], value)]))[-1]

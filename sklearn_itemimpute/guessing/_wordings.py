@@ -32,7 +32,7 @@ _GRADED = re.compile(rf"(?:({_DEGREE})\b ?)?(.*?)(?: ({_DEGREE}|at all))?")
 _OPPOSITES = {"bad": "good", "poor": "good", "difficult": "easy", "hard": "easy", "false": "true"}
 _OPPOSITES |= {"oppose": "support", "negative": "positive", "worse": "better", "low": "high"}
 # Each lists a wording from low to high, with | between answers that take the same place.
-_LADDERS = [
+_WORDINGS = [
     "never|none of the time|not at all, almost never|hardly ever|very rarely, "
     "rarely|seldom|a little of the time|several days, occasionally|once in a while, "
     "sometimes|some of the time, about half the time|more than half the days, fairly often, "
@@ -47,9 +47,9 @@ _LADDERS = [
     "definitely|definitely yes",
     "no|false, maybe|sometimes, yes|true",
 ]
-_RUNGS = [
-    {answer: rung for rung, alike in enumerate(ladder.split(", ")) for answer in alike.split("|")}
-    for ladder in _LADDERS
+_RANKS = [
+    {answer: rank for rank, alike in enumerate(wording.split(", ")) for answer in alike.split("|")}
+    for wording in _WORDINGS
 ]
 _DAYS = {"day": 1, "dai": 1, "week": 7, "month": 30, "year": 365}
 _TIMES = {"twice": 2, "once or twice": 1.5, "a few times": 3, "several times": 3.5}
@@ -80,8 +80,8 @@ def in_order(answers: Sequence[Any]) -> list[Any] | None:
     bare = _respelt([_FIRST_PERSON.sub(r"\1", _TRAILING_NUMBER.sub("", text)) for text in texts])
     if all(map(_PURPOSE.search, bare)):
         bare = [_PURPOSE.sub("", text) for text in bare]
-    ladders = ([rungs.get(text) for text in bare] for rungs in _RUNGS)
-    rankings: list[Sequence[Any]] = [*ladders, list(map(_rate, bare)), _by_degree(bare)]
+    listed = ([positions.get(text) for text in bare] for positions in _RANKS)
+    rankings: list[Sequence[Any]] = [*listed, list(map(_rate, bare)), _by_degree(bare)]
     worded = next(filter(None, map(ordered_by, rankings)), None)
     # Numbers after the words give the direction, unless they are only the tool's codes.
     if worded and trailing != worded[::-1]:
@@ -99,17 +99,17 @@ def is_shifted(order: Sequence[Any]) -> bool:
 
 
 def _respelt(texts: list[str]) -> list[str]:
-    """Mend a slip of one or two letters late in a word, as in "stronlgy" or "disgree"."""
+    """Correct a typo of one or two letters late in a word, as in "stronlgy" or "disgree"."""
     used = Counter(word for text in texts for word in text.split())
     known = [*" ".join(_DEGREES).split(), "disagree", *(word for word, _ in used.most_common())]
 
-    def is_slip(word: str, right: str) -> bool:
+    def is_typo(word: str, right: str) -> bool:
         alike = len(word) == len(right) > 6 and word[:3] == right[:3]
         lacks_one = len(right) > 7 and word in (right[:x] + right[x + 1 :] for x in range(3, 7))
         return word == right or lacks_one or (alike and sum(map(str.__ne__, word, right)) <= 2)
 
     return [
-        " ".join(next(x for x in known if is_slip(word, x)) for word in text.split())
+        " ".join(next(x for x in known if is_typo(word, x)) for word in text.split())
         for text in texts
     ]
 
@@ -133,7 +133,7 @@ def _by_degree(texts: list[str]) -> list[float | None]:
     }
     if len(adjectives - negative) > 1 or len(negative) > 1 or len(parsed) < 2:
         return [None]
-    # Alone, "dissatisfied" rises the other way from how it does beside "satisfied".
+    # "Very dissatisfied" is the low end, even where no label says "satisfied".
     negative |= {each for each in adjectives if each.startswith(("disagree", "dissatis"))}
     ranks = {
         text: _DEGREES[found[1] or found[3] or ""] * (-1 if found[2] in negative else 1)

@@ -42,11 +42,11 @@ def type_columns(
     }
     if unify_case:
         _unify_case(meanings, counts, rules)
-    if doubtful := [
-        name for name, each in meanings.items() if _holds_doubtful_text(each, rules.get(name))
+    if ambiguous := [
+        name for name, each in meanings.items() if _holds_na_text(each, rules.get(name))
     ]:
         warn(
-            f"Text column {listing(doubtful)} holds NA or the like, which is kept as an answer. "
+            f"Text column {listing(ambiguous)} holds NA or the like, which is kept as an answer. "
             "If it means no answer, list it in Codebook(missing=...)."
         )
     return {
@@ -97,9 +97,9 @@ def _decimal_marks(counts: Mapping[str, Counter[Any]], semicolons: bool) -> dict
     marks = {}
     for name, texts in numerals.items():
         marks[name] = "," if commas and not shows(".", texts) else "."
-        if doubtful := [text for text in texts if parse_number(text, marks[name]) is None]:
+        if ambiguous := [text for text in texts if parse_number(text, marks[name]) is None]:
             raise ValueError(
-                f"Column {name!r} holds {doubtful[0]!r}, which could have a decimal point or a "
+                f"Column {name!r} holds {ambiguous[0]!r}, which could have a decimal point or a "
                 "decimal comma. Give decimal='.' or decimal=','."
             )
     return marks
@@ -190,7 +190,7 @@ def _unify_case(
         )
 
 
-def _holds_doubtful_text(meaning: dict[Any, Any], rules: ColumnRules | None) -> bool:
+def _holds_na_text(meaning: dict[Any, Any], rules: ColumnRules | None) -> bool:
     explained = [*(rules.categories or ()), *rules.not_applicable, *rules.missing] if rules else []
     return len(meaning) <= _MAX_LABELS and any(
         isinstance(value, str) and value.casefold() in NO_ANSWER and value not in explained
@@ -200,10 +200,10 @@ def _holds_doubtful_text(meaning: dict[Any, Any], rules: ColumnRules | None) -> 
 
 def _dtype(meaning: dict[Any, Any]) -> Any:
     values = [value for value in meaning.values() if not is_null(value)]
-    kinds, has_holes = set(map(type, values)), len(values) < len(meaning)
+    kinds, has_missing = set(map(type, values)), len(values) < len(meaning)
     if kinds == {bool}:
         return "boolean"
-    if kinds == {int} and not has_holes and max(map(abs, values)) < 2**63:
+    if kinds == {int} and not has_missing and max(map(abs, values)) < 2**63:
         return np.int64
     if kinds <= {int, float}:
         return float

@@ -19,6 +19,7 @@ class _Clock(NamedTuple):
     milliseconds: int
 
 
+_MS_PER_DAY = 86_400_000
 _CLOCKS = {
     ".sav": [
         _Clock(r"DATETIME|YMDHMS", "DATETIME20", "datetime", "1582-10-14", 1000),
@@ -28,7 +29,7 @@ _CLOCKS = {
     ".dta": [
         _Clock(r"%-?t[cC]HH", "%tcHH:MM:SS", "time", "1960-01-01", 1),
         _Clock(r"%-?t[cC]", "%tc", "datetime", "1960-01-01", 1),
-        _Clock(r"%-?t?d", "%td", "date", "1960-01-01", 86_400_000),
+        _Clock(r"%-?t?d", "%td", "date", "1960-01-01", _MS_PER_DAY),
     ],
 }
 # Stata's weeks, months, quarters, half-years and years stay numbers, and keep their format.
@@ -61,13 +62,13 @@ def from_numbers(name: str, numbers: Any, form: str, suffix: str) -> Any:
     if clock.kind == "date":
         values = values.astype("datetime64[D]").astype(object)
     elif clock.kind == "time":
-        in_a_day = not np.any((elapsed < 0) | (elapsed >= 86_400_000))
+        in_a_day = not np.any((elapsed < 0) | (elapsed >= _MS_PER_DAY))
         values = [x and x.time() for x in values.astype(object)] if in_a_day else spans
     return require("pandas", "io").Series(values, index=numbers.index)
 
 
 def to_numbers(column: Any, form: str | None, suffix: str) -> tuple[Any, str]:
-    """Return dates or times as numbers, with their own format if it suits them, or ours."""
+    """Return dates or times as numbers, with their format if it suits them, or the default."""
     pandas, known = require("pandas", "io"), column.dropna()
     sample = known.iloc[0] if len(known) else datetime.min
     kind = "time" if isinstance(sample, time | timedelta) else "date"

@@ -83,17 +83,17 @@ def _decode_code_page(raw: bytes, line: int) -> str:
     """Read UTF-8 with a few stray bytes, or Windows-1252 if it looks Western; otherwise ask."""
     text = raw.decode("utf-8", errors="surrogateescape")
     n_stray = len(_STRAY.findall(text))
-    n_sound = len(re.findall(r"[^\x00-\x7f]", text)) - n_stray
-    if n_sound > n_stray:
+    n_valid = len(re.findall(r"[^\x00-\x7f]", text)) - n_stray
+    if n_valid > n_stray:
         warn(
             f"The file is UTF-8 but for {n_stray} byte(s), the first on line {line}. They are read "
             "as Windows-1252. Check that line."
         )
         return _STRAY.sub(lambda x: bytes([ord(x[0]) - 0xDC00]).decode("cp1252", "replace"), text)
-    foreign = (
+    not_western = (
         rb"[\xc0-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]|\xe2\x80|[\x80-\xff]{5}"
     )
-    if re.search(foreign, raw):
+    if re.search(not_western, raw):
         raise ValueError(
             f"Line {line} is not UTF-8, and the file is not plain Windows-1252 either. "
             "Give its encoding=, or save it as UTF-8."

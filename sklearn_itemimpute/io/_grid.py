@@ -33,7 +33,7 @@ class Grid(NamedTuple):
 
 
 def find_table(rows: list[Row], header_row: int | None) -> Grid:
-    """Drop titles, extra header rows and blank rows, refusing whatever is in doubt."""
+    """Drop titles, extra header rows and blank rows, refusing whatever is ambiguous."""
     rows = [row for row in rows if row.n_filled or len(row.cells) > 1]
     while rows and not rows[-1].n_filled:
         rows.pop()
@@ -155,7 +155,7 @@ def _drop_spacers(body: list[Row]) -> list[Row]:
     blank = [row.line for row in body if not row.n_filled]
     if not blank:
         return body
-    # Where everyone has, say, an ID, a row without one is nobody.
+    # Where everyone has, say, an ID, a row without one is not a person.
     are_spacers = any(
         "" not in column for column in zip(*(row.cells for row in people), strict=False)
     )

@@ -94,16 +94,16 @@ def blank_user_missing(frame: Any, rules: Mapping[Any, ColumnRules]) -> None:
 
     ``attrs["blanked"]`` keeps them, to be written back.
     """
-    for name, own in frame.attrs["missing_ranges"].items():
+    for name, ranges in frame.attrs["missing_ranges"].items():
         column, inside = frame[name], np.zeros(len(frame), dtype=bool)
-        for bounds in own if name not in frame.attrs["date_formats"] else ():
+        for bounds in ranges if name not in frame.attrs["date_formats"] else ():
             low, high = bounds["lo"], bounds["hi"]
             inside |= (
                 column == low if isinstance(low, str) else column.between(low, high)
             ).to_numpy(bool)
         inside &= (
             ~column.isin(rules[name].not_applicable if name in rules else []).to_numpy(bool)
-            if own
+            if ranges
             else inside
         )
         if inside.any():

@@ -31,9 +31,9 @@ def read_survey(
     header_row: int | None = None,
     sheet: str | None = None,
 ) -> Any:
-    """Read a CSV or TSV file, a Qualtrics export, or an .xlsx, .sav or .dta file.
+    r"""Read a CSV or TSV file, a Qualtrics export, or an .xlsx, .sav or .dta file.
 
-    What the file leaves in doubt gets a warning or an error, which names the option that settles
+    Anything ambiguous in the file gets a warning or an error, which names the option that settles
     it. Files may have 256 MiB, and a workbook may unpack to that.
 
     Parameters
@@ -60,6 +60,23 @@ def read_survey(
         SPSS and Stata files give their codes, with NaN for their missing codes. Its ``attrs``
         hold ``"column_labels"``, ``"value_labels"`` and ``"missing_ranges"``, where
         :func:`write_imputations` finds them.
+
+    See Also
+    --------
+    write_imputations : Write the completed tables to one file.
+    sklearn_itemimpute.guess_codebook : Work out a codebook from the table.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from sklearn_itemimpute.io import read_survey
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "survey.csv")
+    ...     _ = path.write_text("id;q1;q2\n007;4;2,5\n008;NA;3\n")
+    ...     read_survey(path)
+        id   q1   q2
+    0  007  4.0  2.5
+    1  008  NaN  3.0
     """
     require("pandas", "io")
     path = Path(path)
@@ -110,7 +127,7 @@ def _build_frame(grid: Grid, codebook: Codebook, decimal: str | None, separator:
     columns = dict(grid.columns)
     index = next((names for names in INDEX_COLUMNS.values() if names[0] in columns), ())
     if index == INDEX_COLUMNS["mice"]:
-        _blank_holes_written_for_r(columns)
+        _blank_na_written_for_r(columns)
     rules = _rules(codebook, [name for name in columns if name not in index])
     frame = require("pandas", "io").DataFrame(
         type_columns(columns, rules, decimal, unify_case=not index, semicolons=separator == ";")
@@ -120,8 +137,8 @@ def _build_frame(grid: Grid, codebook: Codebook, decimal: str | None, separator:
     return frame
 
 
-def _blank_holes_written_for_r(columns: dict[str, tuple[Any, ...]]) -> None:
-    """In a long file, NA is a hole in a text column that has it in block 0 alone."""
+def _blank_na_written_for_r(columns: dict[str, tuple[Any, ...]]) -> None:
+    """In a long file, NA means missing in a text column that has it in block 0 alone."""
     for name, cells in columns.items():
         blocks = {
             str(block) for block, cell in zip(columns[".imp"], cells, strict=True) if cell == "NA"

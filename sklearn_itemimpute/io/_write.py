@@ -40,6 +40,24 @@ def write_imputations(
     style : {"mice", "spss", "stata"}, default=None
         The index columns, as in :meth:`~sklearn_itemimpute.Imputations.to_long`. By default
         ``"spss"`` for .sav, ``"stata"`` for .dta, and otherwise ``"mice"``.
+
+    See Also
+    --------
+    read_survey : Read the file again.
+    sklearn_itemimpute.Imputations : Its ``to_long`` gives the same table in memory.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from sklearn_itemimpute import MultipleImputer, TwoWayImputer, datasets, io
+    >>> answers, book = datasets.make_questionnaire(100, random_state=0)
+    >>> survey = datasets.ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputer = MultipleImputer(TwoWayImputer(book), n_imputations=5, random_state=0)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "imputed.csv")
+    ...     io.write_imputations(imputer.fit_impute(survey), path)
+    ...     len(io.read_survey(path))  # The original and 5 completed tables.
+    600
     """
     if not isinstance(imputations, Imputations):
         raise TypeError(
@@ -114,11 +132,11 @@ def _write_text(long: Any, path: Path, separator: str) -> None:
         ):
             long[name] = column.astype("Int64")
         elif ".imp" in long and column.dtype.kind not in "iufM":
-            # R's read.csv takes an empty cell of a text column for an answer, and NA for a hole.
-            is_hole = column.isna() & (long[".imp"] == 0)
-            is_filled = is_hole.any() and column[long[".imp"] > 0].notna().all()
-            if is_filled and not column.isin(["NA"]).any():
-                long[name] = column.astype(object).mask(is_hole, "NA")
+            # R's read.csv reads an empty cell of a text column as an answer, and NA as missing.
+            is_missing = column.isna() & (long[".imp"] == 0)
+            is_imputed = is_missing.any() and column[long[".imp"] > 0].notna().all()
+            if is_imputed and not column.isin(["NA"]).any():
+                long[name] = column.astype(object).mask(is_missing, "NA")
     texts = (column.dropna().astype(str) for _, column in long.items() if column.dtype.kind == "O")
     # The writer quotes a line feed, but not a carriage return.
     has_returns = any(each.str.contains("\r").any() for each in texts)

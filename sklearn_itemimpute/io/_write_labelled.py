@@ -25,7 +25,7 @@ _MOST_COLUMNS_OF_STATA_14 = 32_767
 
 
 def restore_user_missing(long: Any, n_blocks: int) -> None:
-    """Put the codes back where no imputation filled them, if the rows are still the file's."""
+    """Restore SPSS's missing codes in cells that were not imputed, if the rows are unchanged."""
     if long.attrs.get("n_rows") != len(long) // n_blocks:
         return
     for name, codes in long.attrs.get("blanked", {}).items():
@@ -39,17 +39,17 @@ def restore_user_missing(long: Any, n_blocks: int) -> None:
 def write_labelled(frame: Any, path: Path, suffix: str) -> None:
     """Write a frame with the labels in its ``attrs``."""
     pyreadstat, pandas = require("pyreadstat", "io"), require("pandas", "io")
-    legal = _legal_names(list(frame.columns), suffix)
-    if renamed := [name for name, stored in legal.items() if name != stored]:
+    valid = _valid_names(list(frame.columns), suffix)
+    if renamed := [name for name, stored in valid.items() if name != stored]:
         warn(
             f"A {suffix} file cannot name a column {listing(renamed, 5)}, so it is stored as "
-            f"{listing((legal[name] for name in renamed), 5)}, with the name in its label."
+            f"{listing((valid[name] for name in renamed), 5)}, with the name in its label."
         )
     columns, column_labels, cut = {}, {}, []
     value_labels: dict[str, dict[Any, str]] = {}
     formats: dict[str, str] = {}
     about = {key: frame.attrs.get(key, {}) for key in ATTRS}
-    for name, stored in legal.items():
+    for name, stored in valid.items():
         given = about["value_labels"].get(name), about["date_formats"].get(name)
         columns[stored], tags, labels, form = _stored(
             frame[name].reset_index(drop=True), *given, suffix
@@ -59,17 +59,17 @@ def write_labelled(frame: Any, path: Path, suffix: str) -> None:
         text = about["column_labels"].get(name, "")
         short = _cut(text, _MAX_LABEL[suffix] - len(tags.encode()) - bool(tags))
         column_labels[stored] = f"{short} {tags}".strip() or None
-        own = {code: _cut(each, _MAX_VALUE_LABEL[suffix]) for code, each in labels.items()}
+        kept = {code: _cut(each, _MAX_VALUE_LABEL[suffix]) for code, each in labels.items()}
         if suffix == ".dta":  # Stata labels only whole numbers, and .a to .z.
             is_numeric = columns[stored].dtype.kind == "f"
-            own = {
+            kept = {
                 x: y
-                for x, y in own.items()
+                for x, y in kept.items()
                 if is_numeric and re.fullmatch(r"-?\d{1,9}|[a-z]", str(x))
             }
-        value_labels |= {stored: own} if own else {}
+        value_labels |= {stored: kept} if kept else {}
         formats |= {stored: form} if form else {}
-        cut += [name] * (short != text or own != labels or (name != stored and not tags))
+        cut += [name] * (short != text or kept != labels or (name != stored and not tags))
     if cut:
         warn(
             f"A {suffix} file cannot hold all of the name or labels of {listing(cut, 5)}, "
@@ -79,18 +79,18 @@ def write_labelled(frame: Any, path: Path, suffix: str) -> None:
         ranges = about["missing_ranges"]
         write = partial(
             pyreadstat.write_sav,
-            missing_ranges={legal[x]: _declared(ranges[x]) for x in legal if ranges.get(x)},
-            variable_measure={legal[x]: y for x, y in about["measures"].items() if x in legal},
+            missing_ranges={valid[x]: _declared(ranges[x]) for x in valid if ranges.get(x)},
+            variable_measure={valid[x]: y for x, y in about["measures"].items() if x in valid},
         )
         formats = {x: "F8.0" for x, each in columns.items() if _are_short_integers(each)} | formats
     else:
         letters = {
-            x: [code for code in own if isinstance(code, str)] for x, own in value_labels.items()
+            x: [code for code in y if isinstance(code, str)] for x, y in value_labels.items()
         }
         write = partial(
             pyreadstat.write_dta,
             version=14 if len(columns) <= _MOST_COLUMNS_OF_STATA_14 else 15,
-            missing_user_values={name: own for name, own in letters.items() if own},
+            missing_user_values={name: codes for name, codes in letters.items() if codes},
         )
     try:
         write(
@@ -157,10 +157,10 @@ def _storable(column: Any) -> tuple[Any, bool]:
     return column.astype(object).map(str).where(column.notna(), ""), kind.startswith("mixed")
 
 
-def _legal_names(names: list[Any], suffix: str) -> dict[Any, str]:
+def _valid_names(names: list[Any], suffix: str) -> dict[Any, str]:
     is_spss = suffix == ".sav"
     allowed = r"[^\W\d_][\w.@#$]*(?<!\.)" if is_spss else r"(?!str\d+$)[A-Za-z_][A-Za-z0-9_]*"
-    legal: dict[Any, str] = {}
+    valid: dict[Any, str] = {}
     taken = set(_RESERVED[suffix].split())
     for name in sorted(names, key=lambda name: not re.fullmatch(allowed, str(name))):
         stem = stored = str(name)
@@ -172,5 +172,5 @@ def _legal_names(names: list[Any], suffix: str) -> dict[Any, str]:
             number += 1
             stored = f"{stem[: _MAX_NAME[suffix] - 6]}_{number}"
         taken.add(stored.casefold() if is_spss else stored)
-        legal[name] = stored
-    return {name: legal[name] for name in names}
+        valid[name] = stored
+    return {name: valid[name] for name in names}

@@ -1,26 +1,25 @@
-"""Figures of the holes, and of what was put in them."""
+"""Figures of the missing answers and of their imputed values."""
 
 from typing import Any
 
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, Table, plain_number, require
-from sklearn_itemimpute.codebook import Codebook, check_codebook
+from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES, Codebook, check_codebook
 from sklearn_itemimpute.imputers import Bins
 from sklearn_itemimpute.multiple import Imputations, kept_rows, observed_scores
-from sklearn_itemimpute.plot._style import literal, row_axes
+from sklearn_itemimpute.plot._style import TIGHT_ROW, literal, row_axes
 from sklearn_itemimpute.study import StudyEncoder
 from sklearn_itemimpute.table import Coding, as_table, to_user_keying
 
 _MAX_STRIPES = 500
-_ROW_HEIGHT = 0.135
-_GAP = 1.06
+_GAP = 1.06  # Where the imputed bars start. The observed ones end at 1.
 
 
 def missing_pattern(
     X: Table | Imputations, codebook: Codebook | None = None, *, ax: Any = None
 ) -> Any:
-    """Draw who skipped which item: a row per item, and a stripe per person with holes.
+    """Draw who skipped which item: a row per item, and a stripe per person with missing answers.
 
     Parameters
     ----------
@@ -32,12 +31,26 @@ def missing_pattern(
     Returns
     -------
     matplotlib Axes
+
+    See Also
+    --------
+    sklearn_itemimpute.evaluation.missingness : The missing answers in numbers.
+    observed_vs_imputed : The values that were imputed for them.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from sklearn_itemimpute import datasets, plot
+    >>> answers, book = datasets.make_questionnaire(100, random_state=0)
+    >>> survey = datasets.ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> ax = plot.missing_pattern(survey, book)
+    >>> plt.close(ax.figure)
     """
     if isinstance(X, Imputations):
         _, data = observed_scores(X.with_codebook(codebook or X.codebook))
     else:
         _, data = StudyEncoder.learn(as_table(X), check_codebook(codebook), for_analysis=True)
-    ax = row_axes(ax, [item.name for item in data.items], _ROW_HEIGHT)
+    ax = row_axes(ax, [item.name for item in data.items], TIGHT_ROW)
     counts = data.missing.sum(axis=1)
     people = np.lexsort([data.missing.argmax(axis=1), -counts])[: np.count_nonzero(counts)]
     if len(people):
@@ -53,23 +66,25 @@ def missing_pattern(
             interpolation="nearest",
             extent=extent,
         )
-    shares = ax.secondary_yaxis("right")
+    rates = ax.secondary_yaxis("right")
     rows = np.asarray(ax.get_yticks(), dtype=int)
-    shares.set_yticks(
-        rows, [f"{share:.1%}" for share in data.missing.mean(axis=0)[rows]], fontsize=7.5
+    rates.set_yticks(
+        rows, [f"{rate:.1%}" for rate in data.missing.mean(axis=0)[rows]], fontsize=7.5
     )
-    shares.tick_params(length=0)
-    shares.spines["right"].set_visible(False)
-    ax.set_xlabel(f"The {len(people):,} of {len(data):,} rows with holes, most holes first")
-    ax.set_title("Missing answers (dark), and each item's share", loc="left", fontsize=10)
+    rates.tick_params(length=0)
+    rates.spines["right"].set_visible(False)
+    ax.set_xlabel(
+        f"The {len(people):,} of {len(data):,} rows with missing answers, most missing first"
+    )
+    ax.set_title("Missing answers (dark), and percentage per item", loc="left", fontsize=10)
     return ax
 
 
 def observed_vs_imputed(imputations: Imputations, *, ax: Any = None) -> Any:
-    """Draw each item's observed answers beside its imputed ones, as shares of its categories.
+    """Draw each item's observed answers beside its imputed ones, as proportions per category.
 
-    Items without holes are left out, and those with many values are cut at their deciles. The
-    two sides may rightly differ, if people who skip an item differ from those who answer it.
+    Complete items are left out, and those with many values are cut at their deciles. The two
+    sides can differ under a correct model, if people who skip an item differ from the others.
 
     Parameters
     ----------
@@ -79,6 +94,21 @@ def observed_vs_imputed(imputations: Imputations, *, ax: Any = None) -> Any:
     Returns
     -------
     matplotlib Axes
+
+    See Also
+    --------
+    missing_pattern : Who skipped which item.
+    traces : Whether the sampler converged.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from sklearn_itemimpute import MultipleImputer, TwoWayImputer, datasets, plot
+    >>> answers, book = datasets.make_questionnaire(100, random_state=0)
+    >>> survey = datasets.ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputer = MultipleImputer(TwoWayImputer(book), n_imputations=5, random_state=0)
+    >>> ax = plot.observed_vs_imputed(imputer.fit_impute(survey))
+    >>> plt.close(ax.figure)
     """
     if not isinstance(imputations, Imputations):
         raise TypeError("observed_vs_imputed takes the result of MultipleImputer.fit_impute.")
@@ -94,13 +124,13 @@ def observed_vs_imputed(imputations: Imputations, *, ax: Any = None) -> Any:
         for table, rows in zip(imputations, kept_rows(imputations), strict=True)
     ]
     colours = require("matplotlib", "plot").colormaps["cividis"]
-    ax = row_axes(ax, [data.items[item].name for item in items], _ROW_HEIGHT)
+    ax = row_axes(ax, [data.items[item].name for item in items], TIGHT_ROW)
     for row, item in enumerate(items):
         bins = Bins.of(encoder.items[item].variable, observed[:, item])
         imputed = np.concatenate([draw[item] for draw in draws])
         for offset, scores in [(0, observed[:, item]), (_GAP, imputed)]:
-            shares = _shares(bins, scores)
-            spans = list(zip(offset + shares.cumsum() - shares, shares, strict=True))
+            widths = _proportions(bins, scores)
+            spans = list(zip(offset + widths.cumsum() - widths, widths, strict=True))
             shades = colours(np.linspace(0, 1, len(bins)))
             ax.broken_barh(
                 spans, (row - 0.4, 0.8), facecolors=shades, edgecolor="white", linewidth=0.3
@@ -113,7 +143,7 @@ def observed_vs_imputed(imputations: Imputations, *, ax: Any = None) -> Any:
     return ax
 
 
-def _shares(bins: Bins, scores: FloatArray) -> FloatArray:
+def _proportions(bins: Bins, scores: FloatArray) -> FloatArray:
     counts = np.bincount(bins.codes(scores[~np.isnan(scores)]), minlength=len(bins))
     return counts / max(counts.sum(), 1)
 
@@ -126,7 +156,8 @@ def _add_legend(ax: Any, codings: list[Coding], colours: Any, *, raised: bool) -
         for each in codings
     }
     answers = formats.pop() if len(formats) == 1 else ()
-    labels = answers if 0 < len(answers) <= 11 else ("first answer", "middle", "last answer")
+    is_likert = 0 < len(answers) <= MAX_LIKERT_CATEGORIES
+    labels = answers if is_likert else ("first answer", "middle", "last answer")
     patch = require("matplotlib.patches", "plot").Patch
     handles = [patch(color=shade) for shade in colours(np.linspace(0, 1, len(labels)))]
     texts = [literal(label, 18) for label in labels]

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn_itemimpute._utils import check_choice
 from sklearn_itemimpute.evaluation import ImputerComparison
 from sklearn_itemimpute.inference import PooledEstimate, TippingPoint
-from sklearn_itemimpute.plot._style import BLUE, ORANGE, new_figure, row_axes
+from sklearn_itemimpute.plot._style import BLUE, ORANGE, TIGHT_ROW, WIDE_ROW, new_figure, row_axes
 
 _AXIS_LABELS = {
     "rps": "Ranked probability score (lower is better)",
@@ -29,11 +29,27 @@ def pooled_estimates(pooled: PooledEstimate, *, ax: Any = None) -> Any:
     Returns
     -------
     matplotlib Axes
+
+    See Also
+    --------
+    sklearn_itemimpute.inference.pool : Pool any estimate by Rubin's rules.
+    tipping_point : One estimate under delta adjustments.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from sklearn_itemimpute import MultipleImputer, TwoWayImputer, datasets, plot
+    >>> answers, book = datasets.make_questionnaire(100, random_state=0)
+    >>> survey = datasets.ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputer = MultipleImputer(TwoWayImputer(book), n_imputations=5, random_state=0)
+    >>> from sklearn_itemimpute.inference import pool_alpha
+    >>> ax = plot.pooled_estimates(pool_alpha(imputer.fit_impute(survey)))
+    >>> plt.close(ax.figure)
     """
     if not isinstance(pooled, PooledEstimate):
         raise TypeError("pooled_estimates takes the result of pool, pool_alpha or the like.")
     rows = np.arange(len(pooled.names))
-    ax = row_axes(ax, pooled.labels or pooled.names, 0.3 if len(rows) <= 30 else 0.135)
+    ax = row_axes(ax, pooled.labels or pooled.names, WIDE_ROW if len(rows) <= 30 else TIGHT_ROW)
     ax.hlines(rows, pooled.ci_low, pooled.ci_high, color=BLUE)
     ax.plot(
         np.ravel(pooled.estimate), rows, "o", color=BLUE, markersize=5 if len(rows) <= 30 else 3
@@ -45,7 +61,7 @@ def pooled_estimates(pooled: PooledEstimate, *, ax: Any = None) -> Any:
 
 
 def tipping_point(result: TippingPoint, *, ax: Any = None) -> Any:
-    """Draw an estimate and its interval against the shift of the imputed answers.
+    """Draw an estimate and its interval against the shift (delta) of the imputed answers.
 
     Parameters
     ----------
@@ -56,6 +72,27 @@ def tipping_point(result: TippingPoint, *, ax: Any = None) -> Any:
     Returns
     -------
     matplotlib Axes
+
+    See Also
+    --------
+    sklearn_itemimpute.inference.tipping_point : The sensitivity analysis that this draws.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from sklearn_itemimpute import MultipleImputer, TwoWayImputer, datasets, plot
+    >>> answers, book = datasets.make_questionnaire(100, random_state=0)
+    >>> survey = datasets.ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputer = MultipleImputer(TwoWayImputer(book), n_imputations=5, random_state=0)
+    >>> from sklearn_itemimpute.inference import pool_difference, tipping_point
+    >>> result = tipping_point(
+    ...     imputer.fit_impute(survey),
+    ...     lambda imputed: pool_difference(imputed, "A", by="group"),
+    ...     deltas=[-0.5, 0, 0.5],
+    ...     where=survey["group"] == 1,
+    ... )
+    >>> ax = plot.tipping_point(result)
+    >>> plt.close(ax.figure)
     """
     if not isinstance(result, TippingPoint):
         raise TypeError("plot.tipping_point takes the result of inference.tipping_point.")
@@ -90,13 +127,27 @@ def imputer_comparison(
     Returns
     -------
     matplotlib Axes
+
+    See Also
+    --------
+    sklearn_itemimpute.evaluation.compare_imputers : The comparison that this draws.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from sklearn_itemimpute import RandomImputer, TwoWayImputer, datasets, plot
+    >>> from sklearn_itemimpute.evaluation import compare_imputers
+    >>> answers, book = datasets.make_questionnaire(100, random_state=0)
+    >>> imputers = [RandomImputer(book), TwoWayImputer(book)]
+    >>> ax = plot.imputer_comparison(compare_imputers(answers, imputers, codebook=book))
+    >>> plt.close(ax.figure)
     """
     if not isinstance(comparison, ImputerComparison):
         raise TypeError("imputer_comparison takes the result of compare_imputers.")
     check_choice("metric", metric, tuple(_AXIS_LABELS))
     values = getattr(comparison, metric)
     order = np.argsort(-values if metric == "accuracy" else np.abs(values))
-    ax = row_axes(ax, [comparison.names[index] for index in order], 0.3)
+    ax = row_axes(ax, [comparison.names[index] for index in order], WIDE_ROW)
     bars = ax.barh(np.arange(len(order)), values[order], height=0.6, color=BLUE)
     ax.bar_label(bars, fmt="%.3f", padding=3, fontsize=8)
     ax.margins(x=0.12)

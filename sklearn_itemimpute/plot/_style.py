@@ -6,6 +6,7 @@ from typing import Any
 from sklearn_itemimpute._utils import label_of, require
 
 BLUE, ORANGE = "#0072B2", "#D55E00"
+TIGHT_ROW, WIDE_ROW = 0.135, 0.3  # Heights in inches. A tight row just holds its name.
 _MAX_NAMED_ROWS = 250
 
 

@@ -15,7 +15,7 @@ _N_COLUMNS = 3
 def traces(multiple_imputer: MultipleImputer, n_parameters: int = 6) -> Any:
     """Draw the chains of the parameters with the highest R-hat, one panel each.
 
-    Converged chains cross each other, and their mean (dashed) is level.
+    Converged chains cross each other, and their mean (dashed) is flat.
 
     Parameters
     ----------
@@ -26,13 +26,27 @@ def traces(multiple_imputer: MultipleImputer, n_parameters: int = 6) -> Any:
     Returns
     -------
     matplotlib Figure
+
+    See Also
+    --------
+    sklearn_itemimpute.multiple.rhat : The R-hat of every parameter.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from sklearn_itemimpute import BayesianTwoWayImputer, MultipleImputer, datasets, plot
+    >>> answers, book = datasets.make_questionnaire(100, random_state=0)
+    >>> survey = datasets.ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputer = MultipleImputer(BayesianTwoWayImputer(book), n_imputations=3, random_state=0)
+    >>> figure = plot.traces(imputer.fit(survey), n_parameters=3)
+    >>> plt.close(figure)
     """
     check_scalar(n_parameters, "n_parameters", Integral, min_val=1)
     return draw_chains(chains_of(multiple_imputer), n_parameters)
 
 
 def draw_chains(sampled: Chains, n_parameters: int = 6) -> Any:
-    """Return that figure."""
+    """Draw the figure of :func:`traces` from the chains themselves."""
     chains, statistics, names = sampled.values, sampled.rhat, sampled.names
     worst = np.argsort(-statistics)[:n_parameters]
     n_rows = -(-len(worst) // _N_COLUMNS)

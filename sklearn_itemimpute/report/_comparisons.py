@@ -1,4 +1,4 @@
-"""The comparisons in a report, and how firm each is."""
+"""The comparisons in a report, and their sensitivity to delta adjustments."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -28,7 +28,7 @@ _MAX_SCALES = 5
 
 
 @dataclass(frozen=True)
-class Tip:
+class Tipping:
     """A tipping point, and the answers that were ``moved`` to find it."""
 
     result: TippingPoint
@@ -36,7 +36,7 @@ class Tip:
 
     @property
     def point(self) -> float:
-        """The shift that turns the conclusion; infinite if none does."""
+        """The shift that changes the conclusion; infinite if none does."""
         return np.inf if self.result.tipping_point is None else self.result.tipping_point
 
 
@@ -46,38 +46,38 @@ class Result:
 
     title: str
     pooled: TabularResult | None
-    tips: Sequence[Tip] = ()
+    tippings: Sequence[Tipping] = ()
     small_shift: float = 0.0
 
     @property
-    def nearest(self) -> Tip | None:
-        """The smallest shift that turns the conclusion."""
-        turning = [tip for tip in self.tips if np.isfinite(tip.point)]
-        return min(turning, key=lambda tip: abs(tip.point), default=None)
+    def nearest(self) -> Tipping | None:
+        """The smallest shift that changes the conclusion."""
+        finite = [each for each in self.tippings if np.isfinite(each.point)]
+        return min(finite, key=lambda each: abs(each.point), default=None)
 
     @property
-    def overturning(self) -> Tip | None:
-        """That one, if it is small."""
-        return tip if (tip := self.nearest) and abs(tip.point) <= self.small_shift else None
+    def overturning(self) -> Tipping | None:
+        """The nearest tipping point, if its shift is small."""
+        return found if (found := self.nearest) and abs(found.point) <= self.small_shift else None
 
 
 @dataclass(frozen=True)
 class _Sides:
-    """The rows of the two values of a column that are compared, by name, the first one first."""
+    """The two groups or waves to compare: the rows of each by name, the reference first."""
 
     column: Hashable
     rows: dict[str, BoolArray]
     when: str
 
     def difference(self, scale: Hashable, imputations: Imputations) -> PooledDifference:
-        """Pool it for one scale."""
+        """Pool the difference for one scale."""
         both = imputations.filter(np.logical_or(*self.rows.values()))
         return pool_difference(both, scale, by=self.column)
 
 
 def given_results(results: Mapping[str, Any], data: ScoreMatrix) -> list[Result]:
-    """Return the user's own results. A shift is small if it is so for a typical scale."""
-    small = _SMALL_SHIFT * float(np.median(list(_spreads(data).values()) or [0]))
+    """Return the user's own results. A small shift is defined by the median scale's SD."""
+    small = _SMALL_SHIFT * float(np.median(list(_scale_sds(data).values()) or [0]))
     for title, result in results.items():
         if not isinstance(result, TabularResult):
             raise TypeError(
@@ -85,10 +85,10 @@ def given_results(results: Mapping[str, Any], data: ScoreMatrix) -> list[Result]
                 "function or tipping_point returns."
             )
     return [
-        Result(str(title), None, [Tip(own)], small)
-        if isinstance(own, TippingPoint)
-        else Result(str(title), own)
-        for title, own in results.items()
+        Result(str(title), None, [Tipping(result)], small)
+        if isinstance(result, TippingPoint)
+        else Result(str(title), result)
+        for title, result in results.items()
     ]
 
 
@@ -99,27 +99,31 @@ def compare_scales(imputations: Imputations, design: Design) -> list[Result]:
     imputations = without_additions(imputations)
     imputations = imputations.with_codebook(_named_apart(imputations))
     _, data = observed_scores(imputations)
-    spreads, results = _spreads(data), []
-    if len(spreads) > _MAX_SCALES:
+    sds, results = _scale_sds(data), []
+    if len(sds) > _MAX_SCALES:
         warn(
-            f"Only the first {_MAX_SCALES} of the {len(spreads)} scales are compared by "
+            f"Only the first {_MAX_SCALES} of the {len(sds)} scales are compared by "
             f"{sides.column!r}. Choose others with write_report's results."
         )
-    for scale, spread in list(spreads.items())[:_MAX_SCALES]:
-        analysis, pooled, tips = partial(sides.difference, scale), None, []
-        deltas = [float(f"{each:.2g}") for each in spread * _SHIFTS]
+    for scale, sd in list(sds.items())[:_MAX_SCALES]:
+        analysis, pooled, tippings = partial(sides.difference, scale), None, []
+        deltas = [float(f"{each:.2g}") for each in sd * _SHIFTS]
         try:
             pooled = analysis(imputations)
             for side, rows in sides.rows.items():
-                if spread and data.missing[rows][:, data.scales[scale]].any():
-                    tipping = _tip(imputations, analysis, deltas, scale, rows)
-                    tips.append(Tip(tipping, f"the imputed answers of {side}"))
+                if sd and data.missing[rows][:, data.scales[scale]].any():
+                    # The largest shifts may reach the end of the scale, which warns.
+                    with captured_warnings(quietly=True):
+                        result = tipping_point(
+                            imputations, analysis, deltas, columns=[scale], where=rows
+                        )
+                    tippings.append(Tipping(result, f"the imputed answers of {side}"))
         except ValueError as error:
             what = "was not tested by a shift" if pooled else "is left out"
             warn(f"The comparison of {scale} by {sides.column!r} {what}. {error}")
         if pooled:
             title = f"{scale}{sides.when}, {' minus '.join(reversed(sides.rows))}"
-            results.append(Result(title, pooled, tips, deltas[-2]))
+            results.append(Result(title, pooled, tippings, deltas[-2]))
     return results
 
 
@@ -132,17 +136,10 @@ def _named_apart(imputations: Imputations) -> Codebook:
         column: {statistic: new.get(scale, scale) for statistic, scale in how.items()}
         for column, how in (book.derived or {}).items()
     }
-    return replace(book, scales={new[x]: own for x, own in scales.items()}, derived=derived)
+    return replace(book, scales={new[x]: items for x, items in scales.items()}, derived=derived)
 
 
-def _tip(
-    imputations: Imputations, analysis: Any, deltas: list[float], scale: Hashable, rows: BoolArray
-) -> TippingPoint:
-    with captured_warnings(quietly=True):  # That the widest shifts may reach the end of the scale.
-        return tipping_point(imputations, analysis, deltas, columns=[scale], where=rows)
-
-
-def _spreads(data: ScoreMatrix) -> dict[Hashable, float]:
+def _scale_sds(data: ScoreMatrix) -> dict[Hashable, float]:
     """Return the standard deviation of each scale's mean observed answer."""
     scores = {name: Scoring().score(data.scores[:, items]) for name, items in data.scales.items()}
     return {name: float(np.nanstd(x)) for name, x in scores.items() if not np.isnan(x).all()}
@@ -161,7 +158,7 @@ def _find_sides(imputations: Imputations, design: Design) -> _Sides | None:
         if not waves:
             return _Sides(by.names[0], groups, "")
         last, rows = waves.popitem()
-        return _Sides(by.names[0], {x: own & rows for x, own in groups.items()}, f" at {last}")
+        return _Sides(by.names[0], {x: y & rows for x, y in groups.items()}, f" at {last}")
     if design.wave and len(waves) == 2:
         return _Sides(design.wave.names[0], waves, "")
     return None

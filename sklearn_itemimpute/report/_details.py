@@ -14,12 +14,12 @@ from sklearn_itemimpute.study import StudyEncoder
 
 
 def details(found: Findings) -> list[str]:
-    """Return the markup of each that has something to show."""
+    """Return the markup of each part that has something to show."""
     parts = {
         "Methods paragraph": _methods,
         "Scales": _scales,
         "Comparisons": _comparisons,
-        "Missing answers": _holes,
+        "Missing answers": _missing,
         "Checks of the imputations": _checks,
         "Columns": _columns,
     }
@@ -36,8 +36,8 @@ def _methods(found: Findings) -> Iterator[str]:
 def _scales(found: Findings) -> Iterator[str]:
     if found.scales:
         yield paragraph(
-            "Alpha is a scale's reliability, H its scalability, and the mean that of a person's "
-            "answers, with reversed items turned."
+            "Alpha is a scale's reliability and H its scalability. The mean is the average answer, "
+            "after reverse-scoring."
         )
         yield table(found.scales, notes=False) + paragraph(INTERVALS)
         alpha = plot.pooled_estimates(found.scales.statistics["alpha"])
@@ -50,19 +50,20 @@ def _comparisons(found: Findings) -> Iterator[str]:
         yield heading(result.title)
         if result.pooled:
             yield table(result.pooled)
-        for tip in result.tips:
+        for tipping in result.tippings:
             yield paragraph(
-                f"Below, {tip.moved} are shifted, as if they were not missing at random. Up to "
-                f"{result.small_shift:.2g} points, a quarter of a standard deviation, is small.",
-                *notes_of(tip.result),
+                f"Below, {tipping.moved} are shifted (delta adjustment), as if not missing at "
+                f"random. A shift of up to {result.small_shift:.2g} points, a quarter of a "
+                "standard deviation, counts as small.",
+                *notes_of(tipping.result),
             )
-            yield image(plot.tipping_point(tip.result).figure, "The estimate by the shift")
+            yield image(plot.tipping_point(tipping.result).figure, "The estimate by the shift")
 
 
-def _holes(found: Findings) -> Iterator[str]:
+def _missing(found: Findings) -> Iterator[str]:
     if not found.data.missing.any():
         return
-    try:  # Read anew, with the covariates, which may predict the holes.
+    try:  # Encode again with the covariates, which may predict missingness.
         _, data = StudyEncoder.learn(
             incomplete_table(found.imputations), found.imputations.codebook
         )
@@ -86,22 +87,22 @@ def _checks(found: Findings) -> Iterator[str]:
         yield table(found.fit)
     if found.data.missing.any():
         yield heading("Observed and imputed answers") + paragraph(
-            "The two sides may rightly differ, if people who skip an item differ from those who "
-            "answer it. With few holes, the imputed side is noisy."
+            "The sides can differ under a correct model, if people who skip an item differ from "
+            "those who answer it. With few missing answers, the imputed side is noisy."
         )
-        yield image(plot.observed_vs_imputed(found.imputations).figure, "Answer shares per item")
+        yield image(plot.observed_vs_imputed(found.imputations).figure, "Answers per item")
     if found.chains:
         yield heading("Convergence") + paragraph(
             "The parameters with the highest R-hat. Chains should cross each other, and their mean "
-            "(dashed) should be level."
+            "(dashed) should be flat."
         )
         yield image(plot.draw_chains(found.chains), "Traces of the samplers")
 
 
 def _columns(found: Findings) -> Iterator[str]:
     decisions = found.guess.decisions if found.guess else []
-    if doubts := [each for each in decisions if each.advice]:
-        yield heading("Guessed, with a doubt") + bullets(doubts)
+    if uncertain := [each for each in decisions if each.advice]:
+        yield heading("Guessed, please check") + bullets(uncertain)
     if routine := [each for each in decisions if not each.advice]:
         yield heading("Guessed") + bullets(routine)
     if found.scales:

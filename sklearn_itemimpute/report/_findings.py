@@ -15,7 +15,7 @@ from sklearn_itemimpute.report._waves import read_design
 from sklearn_itemimpute.study import Design
 from sklearn_itemimpute.table import ScoreMatrix
 
-# With fewer, the highest of many R-hats is high by chance.
+# With fewer, the highest of many R-hats is often high by chance.
 _FEWEST_CHAINS, _FEWEST_SWEEPS = 5, 20
 
 
@@ -35,39 +35,39 @@ class Findings:
     warnings: list[str]
 
     @classmethod
-    def of(
+    def collect(
         cls,
         imputations: Imputations,
         results: Mapping[str, Any] | None,
         guess: Guess | None,
         cautions: Sequence[str],
     ) -> "Findings":
-        """Pool and check."""
+        """Pool the results and run the checks."""
         runs = runs_of(imputations)
         design = read_design(imputations.original, imputations.codebook)
-        with captured_warnings(quietly=True) as heard:
+        with captured_warnings(quietly=True) as captured:
             _, data = observed_scores(imputations)
-            own = given_results(results or {}, data)
+            compared = given_results(results or {}, data)
             scales = pool_scales(imputations)
             if scales and results is None:
-                own = compare_scales(scales.imputations, design)
+                compared = compare_scales(scales.imputations, design)
             fit = check_fit(scales.imputations) if scales else None
         earlier = [text for run in runs for text in run.warnings]
-        warnings = list(dict.fromkeys([*earlier, *heard, *cautions]))
+        warnings = list(dict.fromkeys([*earlier, *captured, *cautions]))
         return cls(
-            imputations, runs, data, design, scales, own, bool(results), fit, guess, warnings
+            imputations, runs, data, design, scales, compared, bool(results), fit, guess, warnings
         )
 
     @property
     def estimates(self) -> dict[str, PooledEstimate]:
         """The pooled estimates, by what they are."""
         of_scales = self.scales.statistics if self.scales else {}
-        own = {x.title: x.pooled for x in self.results if isinstance(x.pooled, PooledEstimate)}
-        return {**of_scales, **own}
+        others = {x.title: x.pooled for x in self.results if isinstance(x.pooled, PooledEstimate)}
+        return {**of_scales, **others}
 
     @property
     def are_draws(self) -> bool:
-        """Whether no imputer was set to give its best guess."""
+        """Whether no imputer was set to give point predictions instead of random draws."""
         return all(getattr(run.imputer, "fill", "draw") == "draw" for run in self.runs)
 
     @property

@@ -1,17 +1,17 @@
-"""The top of a report: what to worry about, what was missing, what was done, and the results."""
+"""The top of a report: what to check, what was missing, what was done, and the results."""
 
 import numpy as np
 
 from sklearn_itemimpute.inference import PooledDifference, PooledEstimate
 from sklearn_itemimpute.report._comparisons import Result
+from sklearn_itemimpute.report._diagnostics import find_warnings, skipped_checks
 from sklearn_itemimpute.report._findings import Findings
-from sklearn_itemimpute.report._holes import describe_holes, describe_worst_item
 from sklearn_itemimpute.report._html import bullets, folded, paragraph, section, table
 from sklearn_itemimpute.report._methods import describe_model
-from sklearn_itemimpute.report._worries import find_worries, unmade_checks
+from sklearn_itemimpute.report._missing import describe_missing, describe_worst_item
 
 INTERVALS = "Brackets hold 95% intervals."
-_MOST_WORRIES = 3
+_MOST_WARNINGS = 3
 _MOST_RESULTS = 3
 _MOST_ROWS = 12
 _MOST_SENTENCES = 4
@@ -19,46 +19,44 @@ _LONGEST_SENTENCE = 120
 
 
 def first_screen(found: Findings) -> str:
-    """Return its markup."""
-    holes = describe_holes(found.data, found.imputations.codebook)
+    """Return the markup of the first screen."""
+    missing = describe_missing(found.data, found.imputations.codebook)
     parts = [
-        _worries(found),
-        section("missing", "What was missing", paragraph(holes, describe_worst_item(found.data))),
+        _warnings(found),
+        section("missing", "What was missing", paragraph(missing, describe_worst_item(found.data))),
         section("done", "What was done and assumed", _done(found)),
         section("results", "Results", _results(found)),
     ]
     return f"<main>{''.join(parts)}</main>"
 
 
-def _worries(found: Findings) -> str:
-    unmade = "; ".join(unmade_checks(found))
-    unchecked = unmade and f"Not checked: {unmade}."
-    if worries := find_worries(found):
-        shown, rest = worries[:_MOST_WORRIES], worries[_MOST_WORRIES:]
-        title = f"{len(worries)} thing{'s' * (len(worries) > 1)} to check"
+def _warnings(found: Findings) -> str:
+    skipped = "; ".join(skipped_checks(found))
+    unchecked = skipped and f"Not checked: {skipped}."
+    if warnings := find_warnings(found):
+        shown, rest = warnings[:_MOST_WARNINGS], warnings[_MOST_WARNINGS:]
+        title = f"{len(warnings)} thing{'s' * (len(warnings) > 1)} to check"
         more = folded(f"{len(rest)} more", bullets(rest))
-        return section("worried", title, bullets(shown), more, paragraph(unchecked))
+        return section("warnings", title, bullets(shown), more, paragraph(unchecked))
     passed = [
         "no warning was given",
         "the imputations are enough" * bool(found.estimates),
         "the imputed answers fit their scales" * bool(found.fit),
-        "no small shift overturns a comparison" * any(each.tips for each in found.results),
+        "no small shift overturns a comparison" * any(each.tippings for each in found.results),
     ]
     text = "; ".join(filter(None, passed)).capitalize()
-    return section(
-        "calm", "The checks found nothing to worry about", paragraph(f"{text}.", unchecked)
-    )
+    return section("passed", "The checks found no problems", paragraph(f"{text}.", unchecked))
 
 
 def _done(found: Findings) -> str:
     count = len(found.imputations)
     if not found.data.missing.any():
-        opening = "There was nothing to fill."
+        opening = "There was nothing to impute."
     elif any(run.imputer is None for run in found.runs):
-        opening = f"{count} completed tables were read from a long file, which does not say how."
+        opening = f"{count} completed tables were read from a long file. Their method is unknown."
     else:
         names = " and ".join(dict.fromkeys(type(run.imputer).__name__ for run in found.runs))
-        opening = f"The holes were filled {count} times by {names}, and the results pooled."
+        opening = f"Missing answers were imputed {count} times by {names}, and the results pooled."
     model = describe_model(found)
     short = [text for text in model if len(text) <= _LONGEST_SENTENCE][:_MOST_SENTENCES]
     is_shifted = any(run.shifts for run in found.runs)
@@ -106,9 +104,9 @@ def _in_a_line(result: Result) -> str:
         size = f", d = {pooled.cohens_d:.2f}" if isinstance(pooled, PooledDifference) else ""
         style = ".3f" if high - low > 0.01 else ".5g"
         parts.append(f"{estimate:{style}} [{low:{style}}, {high:{style}}]{level}{size}.")
-    if tip := result.nearest:
-        parts.append(f"The conclusion turns if {tip.moved} are off by {tip.point:+.2g} points.")
-    elif result.tips:
-        low, high = result.tips[0].result.deltas[[0, -1]]
-        parts.append(f"No shift from {low:g} to {high:g} points turns the conclusion.")
+    if near := result.nearest:
+        parts.append(f"The conclusion changes if {near.moved} are off by {near.point:+.2g} points.")
+    elif result.tippings:
+        low, high = result.tippings[0].result.deltas[[0, -1]]
+        parts.append(f"No shift from {low:g} to {high:g} points changes the conclusion.")
     return f"{result.title}: {' '.join(parts) or 'see Comparisons.'}"

@@ -10,10 +10,10 @@ from sklearn_itemimpute._utils import BoolArray, FloatArray, TabularResult
 from sklearn_itemimpute.multiple import Imputations, kept_rows, observed_scores
 
 _N_IMPUTATIONS = 5
-_FEWEST_HOLES = 30
-# The linear slope differs a little even under a right model, as people with holes lie elsewhere.
-_TOLERATED_SHARE = 0.25
-_CLEAR = 3.0
+_FEWEST_CELLS = 30
+# The linear slope differs a little even under a correct model, as people who skip are not typical.
+_RELATIVE_TOLERANCE = 0.25
+_STANDARD_ERRORS = 3.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,9 +31,11 @@ class Fit(TabularResult):
 
     @property
     def is_poor(self) -> BoolArray:
-        """Where the slopes differ by much, and beyond chance."""
+        """Where the slopes differ both substantially and significantly."""
         gap = np.abs(self.imputed - self.observed)
-        return gap > np.maximum(_TOLERATED_SHARE * np.abs(self.observed), _CLEAR * self.error)
+        return gap > np.maximum(
+            _RELATIVE_TOLERANCE * np.abs(self.observed), _STANDARD_ERRORS * self.error
+        )
 
     def _row_names(self) -> Sequence[object]:
         return self.scales
@@ -44,20 +46,21 @@ class Fit(TabularResult):
 
 
 def check_fit(imputations: Imputations) -> Fit | None:
-    """Compare the slopes in each scale that has enough holes and enough answers."""
+    """Compare the slopes in each scale that has enough imputed and observed answers."""
     some = imputations[:: max(len(imputations) // _N_IMPUTATIONS, 1)]
     encoder, data = observed_scores(some)
     found: dict[Hashable, list[list[float]]] = {}
     for table, rows in zip(some, kept_rows(some), strict=True):
-        scores, holes = encoder.lenient().encode(table).scores, data.missing[rows]
+        scores, missing = encoder.lenient().encode(table).scores, data.missing[rows]
         for name, items in data.scales.items():
             usable = ~np.isnan(scores[:, items]).any(axis=1)
-            own, imputed = scores[usable][:, items], holes[usable][:, items]
-            if min(imputed.sum(), np.sum(~imputed)) >= _FEWEST_HOLES:
-                found.setdefault(name, []).append([*_slope(own, ~imputed), *_slope(own, imputed)])
+            scale, imputed = scores[usable][:, items], missing[usable][:, items]
+            if min(imputed.sum(), np.sum(~imputed)) >= _FEWEST_CELLS:
+                slopes = [*_slope(scale, ~imputed), *_slope(scale, imputed)]
+                found.setdefault(name, []).append(slopes)
     if not found:
         return None
-    observed, one, imputed, other = np.array([np.mean(own, axis=0) for own in found.values()]).T
+    observed, one, imputed, other = np.array([np.mean(x, axis=0) for x in found.values()]).T
     return Fit(list(found), observed, imputed, np.sqrt(one + other))
 
 
@@ -67,7 +70,7 @@ def _slope(scores: FloatArray, cells: BoolArray) -> tuple[float, float]:
     rest = (z.sum(axis=1, keepdims=True) - z) / (z.shape[1] - 1)
     counts = cells.sum(axis=0).clip(1)
     x, y = (cells * (each - np.sum(each * cells, axis=0) / counts) for each in (rest, z))
-    spread = max(np.sum(x**2), 1e-9)
-    slope = np.sum(x * y) / spread
+    squares = max(np.sum(x**2), 1e-9)
+    slope = np.sum(x * y) / squares
     # A person's cells are not independent.
-    return slope, np.sum(np.sum(x * (y - slope * x), axis=1) ** 2) / spread**2
+    return slope, np.sum(np.sum(x * (y - slope * x), axis=1) ** 2) / squares**2

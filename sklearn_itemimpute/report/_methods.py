@@ -9,7 +9,7 @@ from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.imputers import MethodInfo
 from sklearn_itemimpute.multiple import Run, design_of
 from sklearn_itemimpute.report._findings import Findings
-from sklearn_itemimpute.report._holes import describe_holes
+from sklearn_itemimpute.report._missing import describe_missing
 
 _MOST_NAMES = 2000
 # Each is listed if the paragraph has its key.
@@ -30,7 +30,7 @@ def methods_paragraph(found: Findings) -> tuple[str, list[str]]:
     """Return the paragraph for a paper, and its references."""
     seeds = [str(run.seed) for run in found.runs if run.seed is not None]
     seeded = f" with seed {' and '.join(seeds)}" * (len(seeds) == len(found.runs))
-    sentences = [describe_holes(found.data, found.imputations.codebook)]
+    sentences = [describe_missing(found.data, found.imputations.codebook)]
     if not found.data.missing.any():
         sentences.append(f"We used sklearn-itemimpute {__version__}, and imputed nothing.")
     elif any(run.imputer is None for run in found.runs):
@@ -46,7 +46,7 @@ def methods_paragraph(found: Findings) -> tuple[str, list[str]]:
             "random."
         )
     if not found.are_draws:
-        sentences.append("The fills were best guesses and not draws, so intervals are too narrow.")
+        sentences.append("Imputed values were predictions, not draws, so intervals are too narrow.")
     paragraph = " ".join([*sentences, *describe_model(found), *_describe_analysis(found)])
     references = [text for key, text in _REFERENCES.items() if key in paragraph]
     references += [text for run in found.runs if run.method for text in run.method.references]
@@ -57,8 +57,8 @@ def describe_model(found: Findings) -> list[str]:
     """Return a sentence for each thing that the imputation followed, or that was done after it."""
     per_run = [list(_describe_run(run)) for run in found.runs]
     sentences = [
-        text if all(text in own for own in per_run) else f"In some runs: {text}"
-        for text in dict.fromkeys(text for own in per_run for text in own)
+        text if all(text in texts for texts in per_run) else f"In some runs: {text}"
+        for text in dict.fromkeys(text for texts in per_run for text in texts)
     ]
     if (n_rows := design_of(found.imputations)[1]) > len(found.data):
         sentences.append(f"The results are for {len(found.data):,} of the {n_rows:,} imputed rows.")
@@ -111,7 +111,7 @@ def _describe_design(book: Codebook, method: MethodInfo) -> list[str]:
         ),
         (
             book.bounds,
-            f"Draws of {listing(book.bounds or (), _MOST_NAMES)} kept within their bounds.",
+            f"Draws of {listing(book.bounds or (), _MOST_NAMES)} stayed within their bounds.",
         ),
         (
             book.derived,
@@ -126,8 +126,8 @@ def _describe_analysis(found: Findings) -> Iterator[str]:
     if not found.scales:
         return
     book = found.imputations.codebook
-    if turned := [item.name for item in found.data.items if item.is_reversed]:
-        yield f"Items {listing(turned, _MOST_NAMES)} were reverse-scored."
+    if reverse := [item.name for item in found.data.items if item.is_reversed]:
+        yield f"Items {listing(reverse, _MOST_NAMES)} were reverse-scored."
     parts = {"weights": book.weight, "strata": book.stratum, "clusters": book.cluster}
     used = ", ".join(part for part, column in parts.items() if column is not None)
     design = " and ".join(used.rsplit(", ", 1))
@@ -149,10 +149,10 @@ def _describe_analysis(found: Findings) -> Iterator[str]:
             "Differences in mean scores were pooled likewise, paired where a respondent was on "
             "both sides, and with no adjustment for covariates."
         )
-        if any(result.tips for result in found.results):
+        if any(result.tippings for result in found.results):
             yield (
-                "To find their tipping points, we shifted each side's imputed answers in turn, by "
-                "up to one standard deviation of the score each way."
+                "To find their tipping points, we shifted each side's imputed answers in turn "
+                "(delta adjustment), by up to one standard deviation of the score each way."
             )
     needed = max(each.n_imputations_needed for each in found.estimates.values())
     if needed <= len(found.imputations) and any(

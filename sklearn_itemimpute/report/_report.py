@@ -26,7 +26,7 @@ def write_report(
 ) -> None:
     """Write one HTML file to hand to a co-author. This needs the ``plot`` extra.
 
-    Its first screen says what should worry the reader, what was missing, what was done and
+    Its first screen says what the reader should check, what was missing, what was done and
     assumed, and what the results are. A methods paragraph, tables and figures unfold below.
 
     Parameters
@@ -42,6 +42,11 @@ def write_report(
         What :func:`~sklearn_itemimpute.guess_codebook` returned, if the codebook came from it.
     cautions : list of str, default=()
         More for the reader to check, such as the warnings from reading the file.
+
+    See Also
+    --------
+    sklearn_itemimpute.inference.tipping_point : A sensitivity analysis to pass in ``results``.
+    sklearn_itemimpute.io.write_imputations : Write the completed tables themselves.
 
     Examples
     --------
@@ -63,7 +68,7 @@ def write_report(
     require("matplotlib", "plot")
     check_destination(Path(path))
     cautions = [cautions] if isinstance(cautions, str) else list(map(str, cautions))
-    found = Findings.of(imputations, results, guess, cautions)
+    found = Findings.collect(imputations, results, guess, cautions)
     text = page(str(title), [first_screen(found), *details(found)])
     with atomic_path(Path(path)) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="backslashreplace")

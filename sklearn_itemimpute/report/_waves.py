@@ -26,7 +26,7 @@ def has_order(imputations: Imputations, wave: Keys) -> bool:
 
 
 def with_waves_in_order(imputations: Imputations) -> Imputations:
-    """Declare the order of waves whose words give it, as the alphabet puts post before pre."""
+    """Order the waves by their wording, since alphabetical order puts post before pre."""
     table, book = imputations.original, imputations.codebook
     wave, names = read_design(table, book).wave, column_names(table)
     if not wave or has_order(imputations, wave):

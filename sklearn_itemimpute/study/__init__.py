@@ -7,11 +7,12 @@ from sklearn_itemimpute.study._design import Design, never_varies
 from sklearn_itemimpute.study._encoder import StudyEncoder
 from sklearn_itemimpute.study._groups import MIN_GROUP_SIZE
 from sklearn_itemimpute.study._model import PreparedStudy, StudyModel
-from sklearn_itemimpute.study._totals import find_parts, find_totals
+from sklearn_itemimpute.study._totals import TOTAL_ROUNDING, find_parts, find_totals
 from sklearn_itemimpute.study._waves import Waves
 
 __all__ = [
     "MIN_GROUP_SIZE",
+    "TOTAL_ROUNDING",
     "Answer",
     "Arrangement",
     "Design",

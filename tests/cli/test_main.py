@@ -47,7 +47,7 @@ def test_every_imputer_is_offered():
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_items_are_filled_and_everything_else_is_written_as_it_came(run, method):
+def test_items_are_imputed_and_everything_else_is_written_as_it_came(run, method):
     printed = run(f"survey.csv -m 2 --method {method}").out
     assert "Left alone: 'id', 'code' (IDs" in printed
     assert re.search(r"\nA +5 +0\.\d+ \[", printed)
@@ -102,7 +102,9 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(run, survey):
     assert not re.search("<script|<b>|https?://", page)
     assert "No answer is 99: &#x27;&lt;script&gt;alert(1)&lt;/script&gt;" in page
     assert page.count('src="data:image/png') == 3
-    assert re.search("The codebook was guessed, with . doubt.s.: &#x27;No answer is 99", page)
+    assert re.search(
+        "The codebook was guessed, with . uncertain decision.s.: &#x27;No answer is 99", page
+    )
     assert "with seed 5" in page
     assert "Rubin, D. B. (1987)" in page
 

@@ -33,7 +33,7 @@ def run(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    ("name", "n_holes", "alpha"),
+    ("name", "n_missing", "alpha"),
     [
         ("zero_code.csv", 4, 0.900),
         ("minus_one.csv", 3, 0.897),
@@ -41,9 +41,9 @@ def run(tmp_path, capsys):
         ("text_likert_agree.csv", 3, 0.884),
     ],
 )
-def test_codes_and_wordings_give_the_right_alpha(run, name, n_holes, alpha):
+def test_codes_and_wordings_give_the_right_alpha(run, name, n_missing, alpha):
     _, imputations, _ = run(name)
-    assert imputations.filled.sum().sum() == n_holes
+    assert imputations.filled.sum().sum() == n_missing
     assert pool_alpha(imputations).estimate == pytest.approx([alpha], abs=0.01)
 
 
@@ -142,7 +142,7 @@ def test_what_was_never_asked_stays_blank(run, name, blank, columns, count):
         ("bad_date.sav", "impossible date in row 1"),
     ],
 )
-def test_reading_says_what_it_mended(name, message):
+def test_reading_says_what_it_corrected(name, message):
     with pytest.warns(ItemImputeWarning, match=message):
         read_survey(FOLDER / name)
 

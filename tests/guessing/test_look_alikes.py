@@ -27,7 +27,7 @@ def with_code(table, code):
 
 
 def codes(book):
-    return {code for own in (book.missing or {}).values() for code in own}
+    return {code for listed in (book.missing or {}).values() for code in listed}
 
 
 @pytest.mark.parametrize(
@@ -108,7 +108,7 @@ def test_one_item_over_the_years_is_no_scale():
     assert list(guess(pd.concat(waves, axis=1)).scales.values()) == list(map(list, waves))
 
 
-def test_marked_items_that_were_turned_already_are_not_turned_again():
+def test_marked_items_that_were_reversed_already_are_not_reversed_again():
     assert guess(scale(names=["q1", "q2r", "q3", "q4r"])).reverse is None
 
 
@@ -135,14 +135,14 @@ def test_only_an_exact_total_is_derived():
     ],
     ids=["a skip", "planned forms", "only likelier"],
 )
-def test_a_gate_needs_its_follow_up_to_be_always_blank(name, blank, fires):
+def test_a_skip_rule_needs_its_follow_up_to_be_always_blank(name, blank, fires):
     table = scale().assign(
         **{name: ROWS % 3}, packs=np.where(blank | (ROWS % 50 == 1), np.nan, ROWS % 7)
     )
     assert guess(table).applies_if == ({"packs": {"smokes": [1, 2]}} if fires else None)
 
 
-def test_a_dropouts_empty_rows_are_filled_but_not_those_of_who_never_came():
+def test_a_dropouts_empty_rows_are_imputed_unless_the_person_never_came():
     table = scale().assign(id=ROWS // 3, visit=ROWS % 3)
     table.loc[ROWS % 6 == 2, Q] = np.nan
     book = guess(table)
@@ -162,7 +162,7 @@ def test_a_dropouts_empty_rows_are_filled_but_not_those_of_who_never_came():
         ({"wgt1": 1.5 + ROWS, "wgt2": 2.5 + ROWS}, None),
     ],
 )
-def test_a_sampling_weight_is_told_from_a_bodys(columns, weight):
+def test_a_sampling_weight_is_told_from_a_body_weight(columns, weight):
     assert guess(scale().assign(**columns)).weight == weight
 
 
@@ -256,11 +256,11 @@ def test_a_rare_zero_is_not_judged_by_items_that_do_not_agree():
         ["Never", "Less than once a month", "Monthly", "Twice a week", "Every day"],
     ],
 )
-def test_numbers_after_the_words_slips_and_rates_are_put_in_order(order):
+def test_numbers_after_the_words_typos_and_rates_are_put_in_order(order):
     assert in_order(sorted(order)) == order
 
 
-def test_na_is_a_hole_in_several_columns_and_a_doubt_in_one():
+def test_na_is_missing_in_several_columns_and_flagged_in_one():
     countries = np.array(["DK", "NA", "SE", "NO"])[ROWS % 4]
     table = scale().assign(country=countries)
     assert codes(guess(table)) == set()
@@ -293,12 +293,12 @@ def test_a_name_that_recurs_is_no_free_text():
     assert "free text" in repr(guess_codebook(scale().assign(first_name=names)))
 
 
-def with_holes(values, every=20):
+def with_missing(values, every=20):
     return pd.Series(values).mask(ROWS % every == 7)
 
 
 @pytest.mark.parametrize(
-    ("name", "is_filled"),
+    ("name", "is_imputed"),
     [
         ("townid", False),
         ("paid", True),
@@ -310,14 +310,21 @@ def with_holes(values, every=20):
         ("If you could, would you move?", True),
     ],
 )
-def test_a_lone_column_is_filled_only_if_it_is_a_question_to_everyone(name, is_filled):
-    assert (name in guess(scale().assign(**{name: with_holes(ROWS % 17)})).items) is is_filled
+def test_a_lone_column_is_imputed_only_if_it_is_a_question_to_everyone(name, is_imputed):
+    assert (name in guess(scale().assign(**{name: with_missing(ROWS % 17)})).items) is is_imputed
 
 
-@pytest.mark.parametrize(("every", "is_doubted"), [(20, False), (8, False), (3, True)])
-def test_a_lone_question_that_many_lack_gets_a_doubt(every, is_doubted):
+@pytest.mark.parametrize(("every", "is_flagged"), [(20, False), (8, False), (3, True)])
+def test_a_lone_question_that_many_lack_is_flagged(every, is_flagged):
     values = pd.Series(ROWS % 17).mask(np.random.default_rng(0).random(N) < 1 / every)
-    assert ("many lack" in doubts(scale().assign(hours=values))) is is_doubted
+    assert ("many lack" in doubts(scale().assign(hours=values))) is is_flagged
+
+
+@pytest.mark.parametrize(("high", "is_likert"), [(12, True), (13, False)])
+def test_a_likert_item_has_at_most_twelve_categories(high, is_likert):
+    assert guess(scale(high=high)).categories == (
+        {name: list(range(1, 13)) for name in Q} if is_likert else None
+    )
 
 
 def test_a_ranking_is_left_alone():
@@ -336,10 +343,10 @@ def test_totals_that_share_a_stem_are_no_scale_but_sliders_are():
     assert "totals or counts" in doubts(scale(low=10, high=40))
 
 
-def test_a_battery_with_foreign_value_labels_gets_a_doubt_without_a_stem():
+def test_a_battery_with_non_english_value_labels_is_flagged_without_a_stem():
     table = scale(names=["eins", "zwei", "drei"])
     table.attrs["value_labels"] = {name: dict(enumerate("abcde", start=1)) for name in table}
-    assert "If they are ratings" in doubts(table)
+    assert "If they are Likert items" in doubts(table)
 
 
 def worded(labels, **options):
@@ -350,7 +357,7 @@ AGREEMENT = ["Strongly disagree", "Disagree", "Neutral", "Agree", "Strongly agre
 
 
 @pytest.mark.parametrize(
-    ("labels", "is_doubted"),
+    ("labels", "is_flagged"),
     [
         (AGREEMENT, False),
         (AGREEMENT[1:], True),
@@ -360,10 +367,10 @@ AGREEMENT = ["Strongly disagree", "Disagree", "Neutral", "Agree", "Strongly agre
         (["Strongly disagree", "Disgree", "Agree", "Strongly agree"], False),
     ],
 )
-def test_labels_get_a_doubt_where_scoring_from_one_moves_the_mean(labels, is_doubted):
+def test_labels_are_flagged_where_scoring_from_one_moves_the_mean(labels, is_flagged):
     table = worded(labels, high=len(labels))
     assert guess(table).categories["q1"] == labels
-    assert ("Scored 1 to" in doubts(table)) is is_doubted
+    assert ("Scored 1 to" in doubts(table)) is is_flagged
 
 
 @pytest.mark.parametrize("code", ["NA/Don't know", "I prefer not to answer.", "Refused (9)"])
@@ -377,19 +384,19 @@ def test_a_number_among_labels_may_be_text_in_one_column_alone():
     assert guess(table).scales == {"q": Q}
 
 
-@pytest.mark.parametrize(("turned", "is_doubted"), [([0, 2], True), ([1, 2], False), ([0], False)])
-def test_a_direction_is_doubted_if_many_items_and_the_first_go_against_it(turned, is_doubted):
+@pytest.mark.parametrize(("reverse", "is_flagged"), [([0, 2], True), ([1, 2], False), ([0], False)])
+def test_a_direction_is_flagged_if_many_items_and_the_first_go_against_it(reverse, is_flagged):
     table = scale(names=[f"q{n}" for n in range(6)])
-    table.iloc[:, turned] = 6 - table.iloc[:, turned]
-    assert ("mirrored" in doubts(table)) is is_doubted
+    table.iloc[:, reverse] = 6 - table.iloc[:, reverse]
+    assert ("mirrored" in doubts(table)) is is_flagged
 
 
-def test_pairs_of_items_under_one_stem_get_a_doubt():
+def test_pairs_of_items_under_one_stem_are_flagged():
     assert "No scale" in doubts(scale(names=Q[:2]).join(scale(1, Q[2:])))
 
 
-def test_previews_get_a_doubt_and_timers_are_told_by_their_labels():
-    table = scale().assign(Progress=100, t_4=with_holes(ROWS % 6))
+def test_previews_are_flagged_and_timers_are_told_by_their_labels():
+    table = scale().assign(Progress=100, t_4=with_missing(ROWS % 6))
     table.attrs["column_labels"] = {"t_4": "Timing-Click Count"}
     assert doubts(table.assign(Status="IP Address")) == ""
     table["Status"] = np.where(ROWS < 3, "Survey Preview", "IP Address")
@@ -397,12 +404,12 @@ def test_previews_get_a_doubt_and_timers_are_told_by_their_labels():
     assert guess(table).items == Q
 
 
-def test_a_repeating_id_gets_a_doubt_however_it_is_spelt():
+def test_a_repeating_id_is_flagged_however_it_is_spelt():
     assert "an ID that repeats" in doubts(scale().assign(COMPID=ROWS // 10))
     assert doubts(scale().assign(GenderId=ROWS % 3, covid=ROWS % 30)) == ""
 
 
-def test_a_page_of_instructions_is_no_item_but_an_item_without_spread_is():
+def test_a_page_of_instructions_is_no_item_but_an_item_without_variance_is():
     table = scale(names=[f"sw_{n}" for n in "abc"]).assign(sw_intro=1)
     assert guess(table).scales == {"sw": ["sw_a", "sw_b", "sw_c"]}
     assert guess(scale().assign(q5=1)).scales == {"q": [*Q, "q5"]}
@@ -415,16 +422,16 @@ def test_a_labelled_value_beyond_a_gap_is_a_code_in_any_language(labelled, expec
     assert codes(guess(table)) == expected
 
 
-def test_a_number_that_nobody_has_gets_a_doubt():
+def test_a_number_that_nobody_has_is_flagged():
     assert "nobody has 5" in doubts(scale().replace(5, 6))
 
 
-def test_an_attention_check_among_the_items_gets_a_doubt():
+def test_an_attention_check_among_the_items_is_flagged():
     careless = (scale()["q1"] > 3) & (ROWS % 9 == 0)
     assert "far less than its other items" in doubts(scale().assign(q5=1 + 3 * careless))
 
 
-def test_one_odd_label_gets_a_doubt():
+def test_one_odd_label_is_flagged():
     table = worded(AGREEMENT)
     table.loc[0, "q4"] = "Agree!"
     assert "it holds 'Agree!'" in doubts(table)
@@ -438,10 +445,10 @@ def test_a_row_per_answer_is_refused():
 
 
 def test_people_stay_blank_whose_only_answers_are_in_no_item():
-    table = scale().assign(consent=with_holes(ROWS % 2), site=ROWS % 3)
+    table = scale().assign(consent=with_missing(ROWS % 2), site=ROWS % 3)
     table.loc[:9, Q] = np.nan
     assert guess(table).min_answered == 1
-    lone = pd.DataFrame({"hours": with_holes(ROWS % 17), "site": ROWS % 3})
+    lone = pd.DataFrame({"hours": with_missing(ROWS % 17), "site": ROWS % 3})
     assert guess(lone).items == ["hours"]
 
 
@@ -457,13 +464,13 @@ def test_a_battery_without_a_middle_keeps_its_own_labels():
     assert doubts(table) == ""
 
 
-def test_a_battery_with_an_unused_end_shares_the_labels_with_a_doubt():
+def test_a_battery_with_an_unused_end_shares_the_labels_and_is_flagged():
     table = beside_a_full_battery(AGREEMENT[1:])
     assert guess(table).categories["b1"] == AGREEMENT
     assert "none of them has 'Strongly disagree'" in doubts(table)
 
 
-def test_a_zero_far_rarer_than_one_gets_a_doubt_whoever_gave_it():
+def test_a_zero_far_rarer_than_one_is_flagged_whoever_gave_it():
     table = scale(high=3)
     table.loc[table.sum(axis=1, skipna=False).nsmallest(3).index, "q1"] = 0
     assert "0 is kept as an answer" in doubts(table)
@@ -475,7 +482,7 @@ def test_shared_labels_are_neither_free_text_nor_an_id():
     assert guess(table).items == list(table)
     few = table.iloc[:12].reindex(ROWS[:60]).assign(group=ROWS[:60] // 12)
     assert "free text" not in repr(guess_codebook(few[["group", *table]]))
-    typed = scale().assign(code=with_holes(ROWS % 5).map("k{}".format, na_action="ignore"))
+    typed = scale().assign(code=with_missing(ROWS % 5).map("k{}".format, na_action="ignore"))
     assert guess(typed).items == Q
 
 
@@ -486,20 +493,22 @@ def test_an_item_that_uses_the_top_of_its_battery_stays_in_it():
     assert guess(table).scales == {"q": list(table)}
 
 
-def test_what_shares_only_a_stem_with_a_scale_gets_a_doubt():
+def test_what_shares_only_a_stem_with_a_scale_is_flagged():
     table = scale().assign(q5=ROWS % 11)
     assert guess(table).scales == {"q": Q}
     assert "In no scale: 'q5'" in doubts(table)
-    own_labels = scale().apply(lambda x: x.map(f"{{:.0f}}. {x.name}".format, na_action="ignore"))
-    assert "In no scale: 'q1', 'q2', 'q3', 'q4'" in doubts(own_labels)
+    distinct_labels = scale().apply(
+        lambda x: x.map(f"{{:.0f}}. {x.name}".format, na_action="ignore")
+    )
+    assert "In no scale: 'q1', 'q2', 'q3', 'q4'" in doubts(distinct_labels)
 
 
-@pytest.mark.parametrize(("every", "is_doubted"), [(3, True), (29, False)])
-def test_blanks_behind_a_gate_are_counted_among_those_who_were_asked(every, is_doubted):
+@pytest.mark.parametrize(("every", "is_flagged"), [(3, True), (29, False)])
+def test_blanks_after_a_filter_question_are_counted_among_those_who_were_asked(every, is_flagged):
     blank = (ROWS % 2 == 0) | (ROWS % every == 0)
     table = scale().assign(smokes=ROWS % 2, packs=np.where(blank, np.nan, ROWS % 7))
     assert guess(table).applies_if == {"packs": {"smokes": [1]}}
-    assert ("many lack them: 'packs'" in doubts(table)) is is_doubted
+    assert ("many lack them: 'packs'" in doubts(table)) is is_flagged
 
 
 def test_the_written_codebook_names_every_column_of_a_decision(tmp_path):

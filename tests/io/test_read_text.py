@@ -106,12 +106,12 @@ def test_a_judgement_gives_the_clean_table_and_says_so(read, content, message):
         (b"a,b\n\x00\x01\x02,1\n" + b"1,2\n" * 9, "not text"),
     ],
 )
-def test_what_is_in_doubt_is_refused_with_its_cause(read, content, message):
+def test_what_is_ambiguous_is_refused_with_its_cause(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
 
 
-def test_options_settle_the_doubt(read):
+def test_options_settle_what_is_ambiguous(read):
     assert read("a;b\n1,234;2\n", decimal=",").iloc[0, 0] == 1.234
     assert read("a;b\n1,234;2\n", decimal=".").iloc[0, 0] == 1234
     assert read("a b\n1 2\n", separator=" ").shape == (1, 2)

@@ -76,7 +76,7 @@ def test_a_long_time_and_a_month_keep_their_number_and_format(tmp_path, suffix, 
     assert (set(long["t"]), about.original_variable_types["t"]) == ({number}, form)
 
 
-def test_a_stata_file_is_legal_and_keeps_the_label_of_a_missing_code(tmp_path):
+def test_a_stata_file_is_valid_and_keeps_the_label_of_a_missing_code(tmp_path):
     table = pd.DataFrame({**ITEM, "str7": 1})
     table.attrs = {
         "value_labels": {"q": {1: "low", "a": "refused"}},

@@ -83,7 +83,7 @@ def test_version_1_of_the_long_file_opens(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:Text column 'country'")
-def test_an_answer_of_na_is_not_confused_with_a_hole(tmp_path):
+def test_an_answer_of_na_is_not_confused_with_a_missing_value(tmp_path):
     table = pd.DataFrame({"country": ["NA", "ZA", np.nan]})
     write_imputations(impute(table), tmp_path / "long.csv")
     assert_frame_equal(Imputations.from_long(read_survey(tmp_path / "long.csv")).original, table)

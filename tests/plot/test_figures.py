@@ -24,15 +24,15 @@ def ax():
     plt.close("all")
 
 
-def test_the_missing_pattern_shows_every_hole(ax):
+def test_the_missing_pattern_shows_every_missing_answer(ax):
     assert plot.missing_pattern(X, ax=ax) is ax
     assert_allclose(ax.images[0].get_array().sum(axis=1), np.isnan(X).sum(axis=0))
 
 
-def test_bars_are_the_shares_of_answers_in_the_users_keying(ax):
+def test_bars_are_the_proportions_of_answers_in_the_users_keying(ax):
     assert plot.observed_vs_imputed(IMPUTATIONS, ax=ax) is ax
-    holes = np.isnan(X[:, 0])
-    answers = X[~holes, 0], np.ravel([table[holes, 0] for table in IMPUTATIONS])
+    missing = np.isnan(X[:, 0])
+    answers = X[~missing, 0], np.ravel([table[missing, 0] for table in IMPUTATIONS])
     for bars, scores in zip(ax.collections, answers, strict=False):
         widths = [np.ptp(path.vertices[:, 0]) for path in bars.get_paths()]
         assert_allclose(widths, [np.mean(scores == answer) for answer in range(1, 6)], atol=1e-12)

@@ -16,8 +16,8 @@ def trial(effect=0.0, dropout=0.3, n_people=200):
     """Return a long table of two waves, in which the arms are exact copies but for the effect."""
     rng = np.random.default_rng(0)
     half = n_people // 2
-    level = rng.normal(size=(half, 1, 1)) + rng.normal(size=(half, 2, 1)) / 2
-    latent = np.tile(level + rng.normal(size=(half, 2, 4)) / 2, (2, 1, 1))
+    trait = rng.normal(size=(half, 1, 1)) + rng.normal(size=(half, 2, 1)) / 2
+    latent = np.tile(trait + rng.normal(size=(half, 2, 4)) / 2, (2, 1, 1))
     latent[half:, 1] += effect
     answers = (latent + 4).round().clip(1, 7)
     answers[np.tile(rng.random(half) < dropout, 2), 1] = np.nan

@@ -1,4 +1,4 @@
-"""What a report says, and that each worry appears only with its cause."""
+"""What a report says, and that each warning appears only with its cause."""
 
 import re
 import warnings
@@ -35,7 +35,7 @@ def report(tmp_path, monkeypatch):
         page = (tmp_path / "report.html").read_text(encoding="utf-8")
         parts = {
             "top": "<main>.*</main>",
-            "worries": '<section class="(worried|calm)">.*?</section>',
+            "warnings": '<section class="(warnings|passed)">.*?</section>',
         }
         parts["methods"] = "<blockquote>.*?</details>"
         texts = {name: text_of(re.search(x, page, re.DOTALL)[0]) for name, x in parts.items()}
@@ -47,12 +47,13 @@ def report(tmp_path, monkeypatch):
 def test_a_sound_run_is_said_to_be_so(report):
     imputations = impute(SURVEY, BOOK, m=20)
     page = report(imputations)
-    assert page.worries.startswith("The checks found nothing")
-    assert "Not checked: sensitivity to a shift; convergence." in page.worries
-    holes = SURVEY[BOOK.items].isna()
-    assert f"Of 300 respondents, {holes.any(axis=1).sum()} lacked" in page.top
+    assert page.warnings.startswith("The checks found no problems")
+    assert "Not checked: sensitivity to a shift; convergence." in page.warnings
+    missing = SURVEY[BOOK.items].isna()
+    assert f"Of 300 respondents, {missing.any(axis=1).sum()} lacked" in page.top
     assert (
-        f"240 answers (8.0%) were missing. The worst item was '{holes.sum().idxmax()}'" in page.top
+        f"240 answers (8.0%) were missing. The worst item was '{missing.sum().idxmax()}'"
+        in page.top
     )
     assert f"A 5 {pool_alpha(imputations)['A'].estimate:.3f} [" in page.top
     assert "missing at random" in page.top
@@ -76,7 +77,7 @@ def test_a_seed_is_given_only_if_it_repeats_these_imputations(report):
     assert f"{ii.JointItemImputer.info.description} and by" in joined
 
 
-def test_nothing_is_claimed_of_a_long_file_or_of_anothers_imputer(report):
+def test_nothing_is_claimed_of_a_long_file_or_of_a_third_party_imputer(report):
     read = ii.Imputations.from_long(impute(SURVEY, BOOK).to_long(), BOOK)
     assert "[Say how they were imputed" in report(read).methods
     with pytest.warns(ii.ItemImputeWarning, match="are equal"):
@@ -84,7 +85,7 @@ def test_nothing_is_claimed_of_a_long_file_or_of_anothers_imputer(report):
     page = report(means.with_codebook(replace(BOOK, categories=None)))
     assert "by SimpleImputer()" in page.methods
     assert "covariates" not in page.methods
-    assert "completed tables are equal" in page.worries
+    assert "completed tables are equal" in page.warnings
 
 
 def test_the_paragraph_has_the_design_that_imputed_and_not_a_later_one(report):
@@ -96,7 +97,7 @@ def test_a_shift_and_a_filter_are_stated(report):
     page = report(impute(SURVEY, BOOK).shift(0.5, columns=["A"]).filter(np.arange(300) < 120))
     assert "shifted the imputed answers to 'A1', 'A2', 'A3', 'A4', 'A5' by +0.5" in page.methods
     assert "for 120 of the 300" in page.methods
-    assert "sensitivity analysis" in page.worries
+    assert "sensitivity analysis" in page.warnings
 
 
 def test_every_part_of_a_design_is_stated(report):
@@ -125,7 +126,7 @@ def test_every_part_of_a_design_is_stated(report):
 def test_a_trial_is_compared_at_its_last_wave_as_by_welchs_test(report):
     table = trial(effect=0.5, dropout=0)
     final = table[table["time"] == "post"]
-    control, treated = (own[ITEMS].mean(axis=1) for _, own in final.groupby("arm"))
+    control, treated = (arm[ITEMS].mean(axis=1) for _, arm in final.groupby("arm"))
     low, high = stats.ttest_ind(treated, control, equal_var=False).confidence_interval()
     expected = f"{treated.mean() - control.mean():.3f} [{low:.3f}, {high:.3f}]"
     assert f"mood at time=post, arm=1 minus arm=0: {expected}" in report(impute(table, TRIAL)).top
@@ -137,10 +138,10 @@ def test_a_panel_is_compared_from_first_to_last(report):
 
 
 @pytest.mark.parametrize(("effect", "is_fragile"), [(0.35, True), (1.5, False)])
-def test_a_conclusion_that_a_small_shift_overturns_is_a_worry(report, effect, is_fragile):
+def test_a_conclusion_that_a_small_shift_overturns_gets_a_warning(report, effect, is_fragile):
     # The standard error is about 0.17, and a shift reaches 30% of one arm.
     assert (
-        "overturns the conclusion" in report(impute(trial(effect), TRIAL)).worries
+        "overturns the conclusion" in report(impute(trial(effect), TRIAL)).warnings
     ) is is_fragile
 
 
@@ -150,9 +151,9 @@ def test_ones_own_results_replace_the_comparison_and_are_checked_too(report):
 
     imputations = impute(trial(0.35), TRIAL)
     tipping = tipping_point(imputations, effect, [-1, 0, 1], where=lambda x: x["arm"] == 1)
-    page = report(imputations, results={"Effect": effect(imputations), "Its firmness": tipping})
+    page = report(imputations, results={"Effect": effect(imputations), "Sensitivity": tipping})
     assert f"Effect: {effect(imputations).estimate:.3f}" in page.top
-    assert "overturns the conclusion on Its firmness" in page.worries
+    assert "overturns the conclusion on Sensitivity" in page.warnings
     assert "at time=post" not in page.all
 
 
@@ -160,32 +161,32 @@ def test_added_scores_change_nothing_but_recoded_items_cannot_follow_a_shift(rep
     imputations = impute(trial(), TRIAL)
     assert report(imputations.with_scores()).top == report(imputations).top
     recoded = imputations.assign(m1=lambda table: table["m1"].clip(2))
-    assert "not tested by a shift" in report(recoded).worries
+    assert "not tested by a shift" in report(recoded).warnings
 
 
-def test_too_few_imputations_and_absent_rows_are_worries(report):
+def test_too_few_imputations_and_absent_rows_get_warnings(report):
     book = replace(TRIAL, by=None)
-    worries = report(impute(trial(), book, m=2), results={}).worries
-    assert "2 imputations may be too few" in worries
-    assert "no row" not in worries
+    shown = report(impute(trial(), book, m=2), results={}).warnings
+    assert "2 imputations may be too few" in shown
+    assert "no row" not in shown
     came = trial().dropna()
-    assert f"{400 - len(came)} of the respondents' waves" in report(impute(came, book)).worries
+    assert f"{400 - len(came)} of the respondents' waves" in report(impute(came, book)).warnings
     assert "no row" not in report(impute(trial(), book).filter(np.arange(400) % 3 > 0)).all
     assert "lacks a scale" not in report(impute(trial(), book).filter(np.arange(400) % 2 > 0)).all
 
 
 def test_imputations_that_ignore_the_scale_fit_poorly(report):
-    assert "fits 'A', 'B' poorly" in report(impute(SURVEY, BOOK, ii.RandomImputer)).worries
+    assert "fits 'A', 'B' poorly" in report(impute(SURVEY, BOOK, ii.RandomImputer)).warnings
 
 
-def test_chains_that_stay_apart_are_a_worry(report):
+def test_chains_that_stay_apart_get_a_warning(report):
     class Stuck(ii.TwoWayImputer):
         def _fit(self, data, shared, rng):
             super()._fit(data, shared, rng)
             self.trace_ = rng.normal(size=(40, 1)) + 5 * rng.normal()
 
-    assert "R-hat" in report(impute(SURVEY, BOOK, Stuck)).worries
-    assert "R-hat" not in report(impute(SURVEY, BOOK, ii.BayesianTwoWayImputer)).worries
+    assert "R-hat" in report(impute(SURVEY, BOOK, Stuck)).warnings
+    assert "R-hat" not in report(impute(SURVEY, BOOK, ii.BayesianTwoWayImputer)).warnings
 
 
 def test_a_warning_reaches_the_report_though_it_was_silenced(report):
@@ -193,9 +194,9 @@ def test_a_warning_reaches_the_report_though_it_was_silenced(report):
         warnings.simplefilter("ignore")
         coded = SURVEY.assign(A1=SURVEY["A1"].mask(np.arange(300) < 3, 99))
         imputations = impute(coded, replace(BOOK, categories=None))
-    worries = report(imputations, cautions=["Wave 2 was by phone."]).worries
-    assert "far from the column's other answers" in worries
-    assert "Wave 2 was by phone." in worries
+    shown = report(imputations, cautions=["Wave 2 was by phone."]).warnings
+    assert "far from the column's other answers" in shown
+    assert "Wave 2 was by phone." in shown
 
 
 def test_every_scale_is_listed_however_many(report):
@@ -235,20 +236,20 @@ def test_a_column_of_the_scales_name_is_not_compared_in_its_place(report, derive
     assert expected in report(imputations).top
 
 
-def test_people_who_are_left_out_or_filled_from_nothing_are_counted(report):
+def test_people_who_are_left_out_or_imputed_without_any_answer_are_counted(report):
     table = trial(dropout=0)
     table.loc[table["id"] < 30, ITEMS] = np.nan
-    assert "30 of the respondents answered no item" in report(impute(table, TRIAL)).worries
+    assert "30 of the respondents answered no item" in report(impute(table, TRIAL)).warnings
     page = report(impute(table, replace(TRIAL, min_answered=1)))
     assert "60 had too few answers and were left out. No answer" in page.methods
     assert "imputed nothing" in page.methods
-    assert "15% of the rows were left out" in page.worries
+    assert "15% of the rows were left out" in page.warnings
 
 
 @pytest.mark.parametrize("arm", [0, 1])
-def test_either_arms_holes_can_overturn_a_conclusion(report, arm):
+def test_either_arms_missing_answers_can_overturn_a_conclusion(report, arm):
     table = trial(0.35).where(lambda x: x["arm"] == arm, trial(0.35, dropout=0), axis=0)
-    assert f"the imputed answers of arm={arm} are off" in report(impute(table, TRIAL)).worries
+    assert f"the imputed answers of arm={arm} are off" in report(impute(table, TRIAL)).warnings
 
 
 @pytest.mark.parametrize(
@@ -284,11 +285,11 @@ def test_nothing_is_vouched_for_beyond_what_was_done(report):
     imputations = impute(trial(1.5), TRIAL)
     analysis = partial(pool_difference, outcome="mood", by="arm")
     tiny = {"T": tipping_point(imputations, analysis, [0, 0.01])}
-    assert "tiny shifts only" in report(imputations, results=tiny).worries
+    assert "tiny shifts only" in report(imputations, results=tiny).warnings
     unaware = impute(SURVEY, replace(BOOK, covariates=None))
     aware = unaware.with_codebook(replace(BOOK, covariates=None, by="group"))
-    assert "did not know 'group'" in report(aware).worries
-    assert "taken as one" in report(impute(trial()[ITEMS].dropna(), None, m=2)).worries
+    assert "did not know 'group'" in report(aware).warnings
+    assert "taken as one" in report(impute(trial()[ITEMS].dropna(), None, m=2)).warnings
     with pytest.warns(ii.ItemImputeWarning, match="are equal"):
         methods = report(impute(SURVEY, BOOK, fill="mean")).methods
     assert "not draws" in methods

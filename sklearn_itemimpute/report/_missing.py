@@ -7,7 +7,7 @@ from sklearn_itemimpute.study import Design
 from sklearn_itemimpute.table import Keys, ScoreMatrix
 
 
-def describe_holes(data: ScoreMatrix, book: Codebook) -> str:
+def describe_missing(data: ScoreMatrix, book: Codebook) -> str:
     """Return a sentence or two on who was left out, and on how much is missing."""
     n_missing, n_out = int(data.missing.sum()), count_left_out(data, book)
     rows = "respondents" if book.person is None else "rows (one per respondent and wave)"
@@ -25,28 +25,28 @@ def describe_holes(data: ScoreMatrix, book: Codebook) -> str:
 
 
 def count_left_out(data: ScoreMatrix, book: Codebook) -> int:
-    """Return the number of rows that ``min_answered`` leaves without a score or a hole."""
+    """Return the number of rows that ``min_answered`` excludes from the imputation."""
     is_empty = np.isnan(data.scores).all(axis=1) & ~data.missing.any(axis=1)
     return int(is_empty.sum()) if book.min_answered else 0
 
 
 def describe_worst_item(data: ScoreMatrix) -> str:
-    """Return a sentence on the item with the largest share of holes, or nothing."""
+    """Return a sentence on the item with the highest proportion missing, or nothing."""
     counts = data.missing.sum(axis=0)
-    shares = counts / (counts + data.answer_counts).clip(1)
-    name = data.items[shares.argmax()].name
-    return f"The worst item was {name!r}, at {shares.max():.1%}." if counts.any() else ""
+    rates = counts / (counts + data.answer_counts).clip(1)
+    name = data.items[rates.argmax()].name
+    return f"The worst item was {name!r}, at {rates.max():.1%}." if counts.any() else ""
 
 
-def describe_silent_people(data: ScoreMatrix, person: Keys | None) -> str:
-    """Return a sentence on the people who are filled without any answer of theirs, or nothing."""
+def describe_nonrespondents(data: ScoreMatrix, person: Keys | None) -> str:
+    """Return a sentence on the people who are imputed without having answered, or nothing."""
     people = person.codes if person else np.arange(len(data))
-    filled, answering = (people[x.any(axis=1)] for x in (data.missing, ~np.isnan(data.scores)))
-    if not (count := len(np.setdiff1d(filled, answering))):
+    imputed, answering = (people[x.any(axis=1)] for x in (data.missing, ~np.isnan(data.scores)))
+    if not (count := len(np.setdiff1d(imputed, answering))):
         return ""
     return (
-        f"{count:,} of the respondents answered no item, and are filled from the population. To "
-        "leave them blank, set min_answered."
+        f"{count:,} of the respondents answered no item, so they are imputed from other people's "
+        "answers. To leave them blank, set min_answered."
     )
 
 

@@ -1,6 +1,6 @@
-"""What should worry the reader of a report. Each check yields a sentence or two per finding."""
+"""The diagnostics of a report. Each check yields a sentence or two per warning."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import compress
 
 import numpy as np
@@ -9,10 +9,10 @@ from sklearn_itemimpute._utils import listing
 from sklearn_itemimpute.codebook import resolve_layout
 from sklearn_itemimpute.multiple import reference_table
 from sklearn_itemimpute.report._findings import Findings
-from sklearn_itemimpute.report._holes import (
+from sklearn_itemimpute.report._missing import (
     count_left_out,
     describe_absent_rows,
-    describe_silent_people,
+    describe_nonrespondents,
 )
 from sklearn_itemimpute.report._waves import read_design
 from sklearn_itemimpute.table import column_names
@@ -23,13 +23,13 @@ _LOW_ALPHA = 0.5
 _MOSTLY_MISSING = 0.5
 
 
-def find_worries(found: Findings) -> list[str]:
-    """Return them, the gravest kinds first."""
-    checks = [
-        _doubts,
-        _fragile,
+def find_warnings(found: Findings) -> list[str]:
+    """Return the warnings of all checks, the most serious kinds first."""
+    checks: list[Callable[[Findings], Iterable[str]]] = [
+        _uncertain_guesses,
+        _sensitivity,
         _poor_fit,
-        _warnings,
+        lambda found: found.warnings,
         _rows,
         _model,
         _method,
@@ -39,23 +39,23 @@ def find_worries(found: Findings) -> list[str]:
     return list(dict.fromkeys(text for check in checks for text in check(found) if text))
 
 
-def _doubts(found: Findings) -> Iterator[str]:
-    if doubts := found.guess and found.guess.doubts:
-        kinds = listing(dict.fromkeys(each.decision for each in doubts), 3)
+def _uncertain_guesses(found: Findings) -> Iterator[str]:
+    if uncertain := found.guess and found.guess.doubts:
+        kinds = listing(dict.fromkeys(each.decision for each in uncertain), 3)
         yield (
-            f"The codebook was guessed, with {len(doubts)} doubt(s): {kinds}. Check them under "
-            "Columns before you use any figure."
+            f"The codebook was guessed, with {len(uncertain)} uncertain decision(s): {kinds}. "
+            "Check them under Columns before you use any figure."
         )
 
 
-def _fragile(found: Findings) -> Iterator[str]:
+def _sensitivity(found: Findings) -> Iterator[str]:
     for result in found.results:
-        if tip := result.overturning:
+        if tipping := result.overturning:
             yield (
-                f"A small shift overturns the conclusion on {result.title}: it turns if "
-                f"{tip.moved} are off by {tip.point:+.2g} points."
+                f"A small shift overturns the conclusion on {result.title}: it changes if "
+                f"{tipping.moved} are off by {tipping.point:+.2g} points."
             )
-        elif any(np.abs(tip.result.deltas).max() < result.small_shift for tip in result.tips):
+        elif any(np.abs(x.result.deltas).max() < result.small_shift for x in result.tippings):
             yield (
                 f"{result.title} was tested by tiny shifts only. Try up to "
                 f"{result.small_shift:.2g} points at least."
@@ -73,27 +73,23 @@ def _poor_fit(found: Findings) -> Iterator[str]:
         yield f"The sampler may not have converged: R-hat reaches {highest:.2f}. Raise n_iter."
 
 
-def _warnings(found: Findings) -> list[str]:
-    return found.warnings
-
-
 def _rows(found: Findings) -> Iterator[str]:
     book = found.imputations.codebook
     yield describe_absent_rows(read_design(reference_table(found.imputations), book))
-    yield describe_silent_people(found.data, found.design.person)
-    if (share := count_left_out(found.data, book) / len(found.data)) > _MANY_LEFT_OUT:
-        yield f"{share:.0%} of the rows were left out, so the results hold only for the others."
+    yield describe_nonrespondents(found.data, found.design.person)
+    if (rate := count_left_out(found.data, book) / len(found.data)) > _MANY_LEFT_OUT:
+        yield f"{rate:.0%} of the rows were left out, so the results hold only for the others."
 
 
 def _model(found: Findings) -> Iterator[str]:
-    """Yield what the analysis has and the imputation lacked."""
+    """Warn of design columns or scales that the imputation model lacked."""
     names = column_names(reference_table(found.imputations))
     design = resolve_layout(found.imputations.codebook, names).design
     for run in found.runs:
         if run.method and run.codebook:
             then = resolve_layout(run.codebook, names)
-            known = {*then.rules, *(x for own in then.design.values() for x in own)}
-            if new := [names[x] for own in design.values() for x in own if x not in known]:
+            known = {*then.rules, *(x for columns in then.design.values() for x in columns)}
+            if new := [names[x] for columns in design.values() for x in columns if x not in known]:
                 yield (
                     f"The imputation did not know {listing(new)}, which weakens the differences "
                     "by it. Impute again with this codebook."
@@ -119,10 +115,10 @@ def _imputations(found: Findings) -> Iterator[str]:
             f"{max(needs, key=needs.__getitem__)} to repeat within 5%, use {needed} "
             "(von Hippel, 2020)."
         )
-    shares = {name: np.nanmax(each.fmi, initial=0) for name, each in estimates.items()}
-    if mostly := [name for name, share in shares.items() if share > _MOSTLY_MISSING]:
+    fmis = {name: np.nanmax(each.fmi, initial=0) for name, each in estimates.items()}
+    if mostly := [name for name, fmi in fmis.items() if fmi > _MOSTLY_MISSING]:
         yield (
-            f"Up to {max(shares.values()):.0%} of the information is missing (for "
+            f"Up to {max(fmis.values()):.0%} of the information is missing (for "
             f"{listing(mostly, 4)}). Such a figure rests as much on the model as on the answers."
         )
 
@@ -137,15 +133,15 @@ def _weak_scales(found: Findings) -> Iterator[str]:
             )
 
 
-def unmade_checks(found: Findings) -> list[str]:
+def skipped_checks(found: Findings) -> list[str]:
     """Return what could not be checked."""
     fitted = found.fit.scales if found.fit else []
     scales = found.scales.imputations.codebook.scales or () if found.scales else ()
     unfitted = [name for name in scales if name not in fitted]
-    unmade = [
+    skipped = [
         "the fit and the number of imputations, which need a scale" * (not scales),
-        f"the fit of {listing(unfitted, 4)}, for lack of holes" * bool(unfitted),
-        "sensitivity to a shift" * (not any(result.tips for result in found.results)),
+        f"the fit of {listing(unfitted, 4)}, for lack of missing answers" * bool(unfitted),
+        "sensitivity to a shift" * (not any(result.tippings for result in found.results)),
         "convergence" * (found.chains is None and any(run.chains for run in found.runs)),
     ]
-    return list(filter(None, unmade)) if found.data.missing.any() else []
+    return list(filter(None, skipped)) if found.data.missing.any() else []
