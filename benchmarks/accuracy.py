@@ -24,18 +24,18 @@ OTHERS = {
 
 
 def cell_scores(tables, truth, hidden):
-    """Return each hidden cell's ranked probability score, with the draws made legal answers."""
+    """Return each hidden cell's ranked probability score, with draws rounded to valid answers."""
     draws = np.array([np.rint(each).clip(truth.min(), truth.max())[hidden] for each in tables])
     m = len(draws)
-    spread = sum(np.abs(draws[:each] - draws[each]).sum(axis=0) for each in range(m))
-    return np.abs(draws - truth[hidden]).mean(axis=0) - spread / (m * (m - 1))
+    pair_distances = sum(np.abs(draws[:each] - draws[each]).sum(axis=0) for each in range(m))
+    return np.abs(draws - truth[hidden]).mean(axis=0) - pair_distances / (m * (m - 1))
 
 
 def against_mice(name, truth, X, ours, slowest):
     """Return the row that compares with each setting of mice, and the change against its best."""
     # The score is unbiased for any m, and mice takes minutes per imputation on a wide table.
     m = 2 if X.shape[1] > 100 else 4 if X.shape[1] > 40 else 10
-    row, theirs = {"Data": name, "Chained": f"{ours.mean():.4f}"}, []
+    row, theirs = {"Data": name, "Joint": f"{ours.mean():.4f}"}, []
     for setting in SETTINGS:
         takes_hours = {"polr": X.shape[1] > 100, "cart": X.size > 300_000}.get(setting)
         tables = None if takes_hours and not slowest else mice_tables(X, m, setting)
@@ -52,14 +52,14 @@ def against_mice(name, truth, X, ours, slowest):
 
 
 def against_others(name, truth, X, ours):
-    row = {"Data": name, "Chained": f"{ours.mean():.3f}"}
+    row = {"Data": name, "Joint": f"{ours.mean():.3f}"}
     for label, imputer in OTHERS.items():
         tables = impute(imputer, X, 2 if X.shape[1] > 100 else 5, 0)
         row[label] = f"{cell_scores(tables, truth, np.isnan(X)).mean():.3f}"
     return row
 
 
-def of_modes(name, truth, X, ours):
+def mode_accuracy(name, truth, X, ours):
     hits = (ii.JointItemImputer(fill="mode").fit_transform(X) == truth)[np.isnan(X)]
     return {
         "Data": name,
@@ -98,7 +98,7 @@ def main():
     if "others" in args.parts:
         report(args, "accuracy_draws", [against_others(*case) for case in cases])
         note = nominal_note(load_items(args.data, "vnf"))
-        report(args, "accuracy_modes", [of_modes(*case) for case in cases], note)
+        report(args, "accuracy_modes", [mode_accuracy(*case) for case in cases], note)
 
 
 if __name__ == "__main__":

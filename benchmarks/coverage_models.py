@@ -29,8 +29,8 @@ def coverage(rng):
     }
 
     normal = rng.multivariate_normal(np.zeros(6), CORRELATION, 200)
-    holes = ampute(normal, 0.2, mechanism="mar", random_state=rng)
-    imputations = impute(MultivariateNormalImputer(), holes, 10, rng)
+    incomplete = ampute(normal, 0.2, mechanism="mar", random_state=rng)
+    imputations = impute(MultivariateNormalImputer(), incomplete, 10, rng)
     yield {"what": "A mean; MNI on normal data", "hit": covers(pool_means(imputations), 0)[1]}
     pooled = pool_correlations(imputations)
     hit = covers(pooled, CORRELATION[1, 2])[pooled.names.index((1, 2))]
@@ -39,7 +39,7 @@ def coverage(rng):
 
 def bias(rng):
     scores, book = make_mplt(design="four-traits", correlation=0, random_state=rng)
-    holes = ampute(scores, 0.15, columns=book.items, random_state=rng)
+    incomplete = ampute(scores, 0.15, columns=book.items, random_state=rng)
     items = Codebook(items=book.items)
 
     def mean_alpha(table):
@@ -49,7 +49,7 @@ def bias(rng):
         "TW-E": TwoWayImputer(items),
         "TW-SS": FactorTwoWayImputer(items),
     }.items():
-        alpha = np.mean(impute(imputer, holes, 5, rng).map(mean_alpha))
+        alpha = np.mean(impute(imputer, incomplete, 5, rng).map(mean_alpha))
         yield {"method": name, "bias": alpha - mean_alpha(scores)}
 
 

@@ -45,11 +45,11 @@ def hide(rng, sample):
 def coverage(rng, population, book, truth):
     sample = population[rng.integers(len(population), size=N_PEOPLE)]
     imputed = impute(JointItemImputer(book), hide(rng, sample), N_IMPUTATIONS, rng)
-    for holes, imputations in [("no holes", as_it_is(sample, book)), ("holes", imputed)]:
+    for kind, imputations in [("complete", as_it_is(sample, book)), ("incomplete", imputed)]:
         for name, pool in STATISTICS.items():
             yield {
                 "row": name,
-                "holes": holes,
+                "data": kind,
                 "hit": covers(pool(imputations), truth[name]).mean(),
             }
 
@@ -77,21 +77,21 @@ def size(rng, population, scales):
     sample = population[rng.integers(len(population), size=N_PEOPLE)]
     others = {"two": rng.integers(2, size=N_PEOPLE), "four": rng.integers(4, size=N_PEOPLE)}
     others["number"] = rng.standard_normal(N_PEOPLE)
-    complete, holes = (
+    complete, incomplete = (
         pd.DataFrame(x).add_prefix("q").assign(**others) for x in (sample, hide(rng, sample))
     )
     first = {"first": next(iter(scales.values()))}
     book = Codebook(
         items=range(sample.shape[1]), scales=first, covariates=list(others), nominal=["four"]
     )
-    imputed = impute(JointItemImputer(book), holes, N_IMPUTATIONS, rng)
-    for kind, imputations in [("no holes", as_it_is(complete, book)), ("holes", imputed)]:
+    imputed = impute(JointItemImputer(book), incomplete, N_IMPUTATIONS, rng)
+    for kind, imputations in [("complete", as_it_is(complete, book)), ("incomplete", imputed)]:
         for name, p_value in null_tests(imputations).items():
-            yield {"row": name, "holes": kind, "hit": p_value < 0.05}
+            yield {"row": name, "data": kind, "hit": p_value < 0.05}
     at_random = np.where(rng.random(sample.shape) < 0.1, np.nan, sample)
     yield {
         "row": "Little's test",
-        "holes": "holes",
+        "data": "incomplete",
         "hit": missingness(at_random).mcar_test.p_value < 0.05,
     }
 
@@ -99,9 +99,9 @@ def size(rng, population, scales):
 def percentages(records):
     """Return rows of percentages, from each questionnaire's records."""
     rows = {}
-    for name, own in records.items():
-        for (row, holes), hits in own.groupby(["row", "holes"], sort=False)["hit"]:
-            rows.setdefault(row, {"": row})[f"{name}, {holes}"] = f"{100 * hits.mean():.1f}"
+    for name, results in records.items():
+        for (row, kind), hits in results.groupby(["row", "data"], sort=False)["hit"]:
+            rows.setdefault(row, {"": row})[f"{name}, {kind}"] = f"{100 * hits.mean():.1f}"
     return list(rows.values())
 
 

@@ -34,9 +34,9 @@ def intraclass(scores, clusters):
     parts = np.array([sizes * 0 + 1, sizes, sizes**2, sums, sums**2 / sizes])
     parts = np.vstack([parts, np.bincount(clusters, scores**2)])
 
-    def estimate(count, n, size_squares, total, of_means, squares):
-        between = (of_means - total**2 / n) / (count - 1)
-        within = (squares - of_means) / (n - count)
+    def estimate(count, n, size_squares, total, cluster_squares, squares):
+        between = (cluster_squares - total**2 / n) / (count - 1)
+        within = (squares - cluster_squares) / (n - count)
         size = (n - size_squares / n) / (count - 1)
         return (between - within) / (between + (size - 1) * within)
 
@@ -69,13 +69,13 @@ def moderation():
     return Study(400, sample, hide, {"interaction": interaction}, {"by": 16})
 
 
-def classes(size=12, share=0.21):
+def classes(size=12, icc=0.21):
     """Fifty classes of pupils; 35% lack a scale whose ICC is about .19."""
 
     def sample(rng, n):
         cluster = np.arange(n) // size
-        of_class = rng.standard_normal((2, cluster.max() + 1))[:, cluster]
-        first, noise = np.sqrt(share) * of_class + np.sqrt(1 - share) * rng.standard_normal((2, n))
+        class_effects = rng.standard_normal((2, cluster.max() + 1))[:, cluster]
+        first, noise = np.sqrt(icc) * class_effects + np.sqrt(1 - icc) * rng.standard_normal((2, n))
         scales = [Items().answer(rng, each, 8) for each in (first, 0.5 * first + 0.75**0.5 * noise)]
         return np.column_stack([*scales, cluster])
 

@@ -25,6 +25,6 @@ class Discrepancy:
         parts = [table[:, items] for items in self.scales]
         return np.mean([[cronbach_alpha(part), scalability(part).H] for part in parts], axis=0)
 
-    def of(self, tables, partition):
+    def measure(self, tables, partition):
         alpha, H = np.mean([self.coefficients(table) for table in tables], axis=0) - self.original
         return {"alpha": alpha, "H": H, "moves": partition_distance(partition, self.partition)}

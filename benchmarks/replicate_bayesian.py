@@ -13,7 +13,7 @@ from sklearn_itemimpute.psychometrics import cronbach_alpha, mean_squares, varim
 METHODS = {
     "TW-E": ii.TwoWayImputer,
     "TW-DA": ii.BayesianTwoWayImputer,
-    "Chained": ii.JointItemImputer,
+    "Joint": ii.JointItemImputer,
 }
 MECHANISMS = {"MCAR": {}, "MAR": {"mechanism": "mar", "driver": 3, "threshold": 2}}
 STUDY_1 = ["Item mean", "Item mean covered", "Alpha", "Alpha covered", "MS persons", "MS error"]
@@ -76,12 +76,12 @@ def measures(data, scores, imputations, truth):
 
 def one(rng, data, truth):
     scores, book = simulate(data, 200, rng)
-    # The chained imputer is the slowest, and runs in a quarter of the replications.
+    # The joint imputer is the slowest, and runs in a quarter of the replications.
     methods = list(METHODS.items())[: 2 + (rng.random() < 0.25)]
     for mechanism, arguments in MECHANISMS.items():
-        holes = ampute(scores, 0.2, random_state=rng, **arguments)
+        incomplete = ampute(scores, 0.2, random_state=rng, **arguments)
         for name, cls in methods:
-            values = measures(data, scores, impute(cls(book), holes, 10, rng), truth)
+            values = measures(data, scores, impute(cls(book), incomplete, 10, rng), truth)
             yield {"mechanism": mechanism, "method": name, **dict(enumerate(values))}
 
 
@@ -93,11 +93,11 @@ def main():
         truth = {"item": population[:, 0].mean(), "score": population.sum(axis=1).mean()}
         records = replicate(one, args, data, truth | {"alpha": cronbach_alpha(population)})
         study, headings = (2, STUDY_2) if data == "rounded" else (1, STUDY_1)
-        for (mechanism, name), own in records.groupby(["mechanism", "method"]):
-            row = {"Data": data, "Holes": mechanism, "Method": name}
+        for (mechanism, name), group in records.groupby(["mechanism", "method"]):
+            row = {"Data": data, "Missing": mechanism, "Method": name}
             published = PAPER.get((data, mechanism, name))
             for column, heading in enumerate(headings):
-                row[heading] = with_error(own, column) + (
+                row[heading] = with_error(group, column) + (
                     f" [{published[column]}]" if published else ""
                 )
             tables[f"replicate_bayesian_{study}"].append(row)

@@ -59,7 +59,7 @@ def imputers(book, original):
     others = {
         "TW-E": ii.TwoWayImputer,
         "MNI": ii.MultivariateNormalImputer,
-        "Chained": ii.JointItemImputer,
+        "Joint": ii.JointItemImputer,
     }
     return variants | {name: cls(book) for name, cls in others.items()}
 
@@ -74,25 +74,30 @@ def main_design(rng, percent, correlation):
         weights *= scores[:, 40:]
     if rng.random() < 0.5:
         weights *= np.where(scores[:, :40] >= 3, np.tile(np.repeat([6, 4, 2, 1, 1], 2), 4), 1)
-    holes = ampute(scores, percent / 100, columns=book.items, weights=weights, random_state=rng)
+    incomplete = ampute(
+        scores, percent / 100, columns=book.items, weights=weights, random_state=rng
+    )
     book = replace(book, scales=None, covariates=book.covariates if rng.random() < 0.5 else None)
     discrepancy = Discrepancy(scores, SCALES.values())
     for name, imputer in imputers(book, scores).items():
-        imputations = impute(imputer, holes, 5, rng)
-        yield {"method": name, **discrepancy.of(imputations, pool_mokken(imputations))}
-    complete = holes[~np.isnan(holes).any(axis=1), :40]
+        imputations = impute(imputer, incomplete, 5, rng)
+        yield {"method": name, **discrepancy.measure(imputations, pool_mokken(imputations))}
+    complete = incomplete[~np.isnan(incomplete).any(axis=1), :40]
     # At 15% missing, hardly anyone has all 40 answers.
     if percent == 5 and len(complete) >= 10 and np.ptp(complete, axis=0).all():
-        yield {"method": "Listwise deletion", **discrepancy.of([complete], mokken_scales(complete))}
+        yield {
+            "method": "Listwise deletion",
+            **discrepancy.measure([complete], mokken_scales(complete)),
+        }
 
 
 def coverage_design(rng, correlation):
     traits, errors = rng.normal(size=(1000, 4)).repeat(10, axis=1), rng.normal(size=(1000, 40))
     scores = correlation**0.5 * traits + (1 - correlation) ** 0.5 * errors
-    holes = ampute(scores, 0.05, random_state=rng)
+    incomplete = ampute(scores, 0.05, random_state=rng)
     for name, imputer in imputers(None, scores).items():
         if "bootstrap" not in name:
-            imputations = impute(imputer, holes, 5, rng)
+            imputations = impute(imputer, incomplete, 5, rng)
             imputations.codebook = ii.Codebook(scales=SCALES)
             yield {
                 "method": name,
@@ -105,16 +110,16 @@ def coverage_design(rng, correlation):
 
 def main():
     args = options(__doc__, replications=60)
-    # The paper states a correlation of .5, but the spread of its alphas is that of .3.
+    # The paper states a correlation of .5, but the variance of its alphas is that of .3.
     stated, implied = (replicate(coverage_design, args, each) for each in (0.5, 0.3))
     rows = [
         {
             "Method": name,
             "Paper": str(PAPER_COVERAGE.get(name, "")),
-            "Ours, items correlate .5": with_error(own, "hit", 100),
+            "Ours, items correlate .5": with_error(group, "hit", 100),
             "Ours, items correlate .3": with_error(implied[implied["method"] == name], "hit", 100),
         }
-        for name, own in stated.groupby("method", sort=False)
+        for name, group in stated.groupby("method", sort=False)
     ]
     report(
         args, "replicate_factors_coverage", rows, f"{args.replications} replications of 4 scales."
@@ -123,13 +128,13 @@ def main():
     args.replications, rows = max(args.replications // 4, 2), []
     for number, condition in enumerate(CONDITIONS):
         records = replicate(main_design, args, *condition, seed=number)
-        for name, own in records.groupby("method", sort=False):
+        for name, group in records.groupby("method", sort=False):
             row = {"Missing": f"{condition[0]}%", "Correlation": condition[1], "Method": name}
             published = PAPER[name][number] if name in PAPER else ("",) * 3
             for (column, heading, *form), paper in zip(MEASURES, published, strict=True):
                 row |= {
                     f"{heading}, paper": str(paper),
-                    f"{heading}, ours": with_error(own, column, *form),
+                    f"{heading}, ours": with_error(group, column, *form),
                 }
             rows.append(row)
     report(args, "replicate_factors", rows, f"{args.replications} replications per condition.")

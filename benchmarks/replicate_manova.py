@@ -18,7 +18,12 @@ CONDITIONS = [
 ]
 CORRELATIONS = [-0.7, -0.4, 0.0, 0.1, 0.4, 0.7, 0.95]
 INVESTIGATORS = [39, 24, 33, 32]
-HOLES_PER_INVESTIGATOR = {5: [2, 1, 2, 2], 10: [4, 2, 3, 3], 15: [6, 4, 5, 5], 30: [12, 7, 10, 10]}
+MISSING_PER_INVESTIGATOR = {
+    5: [2, 1, 2, 2],
+    10: [4, 2, 3, 3],
+    15: [6, 4, 5, 5],
+    30: [12, 7, 10, 10],
+}
 
 
 def two_treatments(rng, percent):
@@ -33,7 +38,7 @@ def clinical_trial(rng, percent):
     visits = 0.64 * 0.7 ** np.abs(np.subtract.outer(range(3), range(3)))
     baseline, *follow_ups = rng.multivariate_normal(np.zeros(3), visits, 128).T
     Y, investigator = np.column_stack(follow_ups), np.repeat(range(4), INVESTIGATORS)
-    delete(Y, investigator, HOLES_PER_INVESTIGATOR[percent], rng)
+    delete(Y, investigator, MISSING_PER_INVESTIGATOR[percent], rng)
     return Y, np.column_stack(
         [np.ones(128), np.arange(128) % 2, baseline, np.eye(4)[investigator, 1:]]
     )

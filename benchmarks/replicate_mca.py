@@ -21,8 +21,8 @@ METHODS = {
     "4 dimensions, mode": MCAImputer(n_components=4, fill="mode", tol=TOL),
     "4 dimensions, drawn": MCAImputer(n_components=4, bootstrap=False, tol=TOL),
     "4 dimensions, bootstrap": MCAImputer(n_components=4, tol=TOL),
-    "Chained, mode": JointItemImputer(fill="mode"),
-    "Chained, drawn": JointItemImputer(),
+    "Joint, mode": JointItemImputer(fill="mode"),
+    "Joint, drawn": JointItemImputer(),
 }
 CONDITIONS = [
     (0.8, "MCAR 10%"),
@@ -38,18 +38,18 @@ THESIS_COVERAGE = {
     (0.8, "MAR 16%"): {"Thesis, single": 0.4, "Thesis, multiple": 37.0},
     (0.4, "MCAR 30%"): {"Thesis, single": 43.2, "Thesis, multiple": 99.9},
 }
-# Table 7.2, for the survey's three variables with the most holes: mean and interval width.
+# Table 7.2, for the survey's three variables with the most missing values: mean and interval width.
 THESIS_SURVEY = {
     "Thesis, single": {9: (1.3084, 0.0517), 10: (1.3401, 0.0530), 11: (2.0106, 0.0534)},
     "Thesis, multiple": {9: (1.4033, 0.0606), 10: (1.4506, 0.0622), 11: (2.0157, 0.0731)},
 }
 
 
-def make_holes(table, design, rng):
+def make_incomplete(table, design, rng):
     fraction = int(design[-3:-1]) / 100
     if design.startswith("MCAR"):
         return ampute(table, fraction, random_state=rng)
-    # Variables 2-6 may go where variable 1 is lowest, and 8-10 where variable 7 is highest.
+    # Variables 2-6 may be missing where variable 1 is lowest, and 8-10 where variable 7 is highest.
     weights = np.zeros(table.shape)
     weights[:, 1:6], weights[:, 7:] = table[:, :1] == 1, table[:, 6:7] == 3
     return ampute(table, fraction, weights=weights, random_state=rng)
@@ -64,10 +64,10 @@ def complete(imputer, table, m, rng):
 
 def one(rng, correlation, design):
     table, _ = make_categorical_blocks(correlation=correlation, random_state=rng)
-    holes = make_holes(table, design, rng)
-    hidden, true_mean = np.isnan(holes), table[:, 1].mean()
+    incomplete = make_incomplete(table, design, rng)
+    hidden, true_mean = np.isnan(incomplete), table[:, 1].mean()
     for name, imputer in METHODS.items():
-        imputations = complete(imputer, holes, 10, rng)
+        imputations = complete(imputer, incomplete, 10, rng)
         pooled = pool_means(imputations)
         yield {
             "method": name,
@@ -78,7 +78,7 @@ def one(rng, correlation, design):
 
 
 def survey_rows(vnf):
-    for name in ("Thesis, single", "Thesis, multiple", "4 dimensions, bootstrap", "Chained, drawn"):
+    for name in ("Thesis, single", "Thesis, multiple", "4 dimensions, bootstrap", "Joint, drawn"):
         pooled, row = pool_means(complete(METHODS[name], vnf, 50, 0)), {"Method": name}
         for item in (9, 10, 11):
             mean, width = THESIS_SURVEY.get(name, {}).get(item, (None, None))
@@ -93,18 +93,19 @@ def main():
     args = options(__doc__, replications=20, data=True)
     rows = []
     for number, condition in enumerate(CONDITIONS):
-        for name, own in replicate(one, args, *condition, seed=number).groupby(
+        for name, group in replicate(one, args, *condition, seed=number).groupby(
             "method", sort=False
         ):
             thesis = THESIS_COVERAGE.get(condition, {}).get(name)
             rows.append(
                 {
                     "Correlation": condition[0],
-                    "Holes": condition[1],
+                    "Missing": condition[1],
                     "Method": name,
-                    "Hit rate": with_error(own, "hit", 100),
-                    "Covered": with_error(own, "covered", 100) + (f" [{thesis}]" if thesis else ""),
-                    "Width": with_error(own, "width", digits=3),
+                    "Hit rate": with_error(group, "hit", 100),
+                    "Covered": with_error(group, "covered", 100)
+                    + (f" [{thesis}]" if thesis else ""),
+                    "Width": with_error(group, "width", digits=3),
                 }
             )
     note = f"{args.replications} replications; the thesis's figure in brackets."

@@ -16,7 +16,7 @@ METHODS = {
     "CIMS-E": (ii.CorrectedItemMeanImputer(), {5: (0, 0, 0.97), 15: (0, 0, 1.81)}),
     "RF": (ii.ResponseFunctionImputer(), {5: (-1, -1, 0.90), 15: (-3, -6, 1.52)}),
     "MNI": (ii.MultivariateNormalImputer(), {5: (-1, -2, 0.89), 15: (-3, -6, 1.56)}),
-    "Chained": (ii.JointItemImputer(), {5: ("", "", ""), 15: ("", "", "")}),
+    "Joint": (ii.JointItemImputer(), {5: ("", "", ""), 15: ("", "", "")}),
 }
 MECHANISMS = {
     "MCAR": {},
@@ -32,12 +32,12 @@ def one(rng):
     book = book if rng.random() < 0.5 else replace(book, covariates=None)
     mechanism, discrepancy = rng.choice(list(MECHANISMS)), Discrepancy(scores, [book.items])
     for percent in (5, 15):
-        holes = ampute(
+        incomplete = ampute(
             scores, percent / 100, columns=book.items, random_state=rng, **MECHANISMS[mechanism]
         )
         for name, (imputer, _) in METHODS.items():
-            imputations = impute(imputer.set_params(codebook=book), holes, 5, rng)
-            result = discrepancy.of(imputations, pool_mokken(imputations))
+            imputations = impute(imputer.set_params(codebook=book), incomplete, 5, rng)
+            result = discrepancy.measure(imputations, pool_mokken(imputations))
             yield {"percent": percent, "method": name, "mechanism": mechanism, **result}
 
 
@@ -45,14 +45,14 @@ def main():
     args = options(__doc__, replications=100)
     records = replicate(one, args)
     overall, by_mechanism = [], []
-    for (percent, name), own in records.groupby(["percent", "method"], sort=False):
+    for (percent, name), group in records.groupby(["percent", "method"], sort=False):
         row = {"Missing": f"{percent}%", "Method": name}
         for (column, heading, *form), paper in zip(
             MEASURES, METHODS[name][1][percent], strict=True
         ):
             row |= {
                 f"{heading}, paper": str(paper),
-                f"{heading}, ours": with_error(own, column, *form),
+                f"{heading}, ours": with_error(group, column, *form),
             }
         overall.append(row)
         if percent == 15:
@@ -60,7 +60,7 @@ def main():
                 {"Method": name}
                 | {
                     f"{heading}, {mechanism}": with_error(
-                        own[own["mechanism"] == mechanism], column, *form
+                        group[group["mechanism"] == mechanism], column, *form
                     )
                     for column, heading, *form in MEASURES
                     for mechanism in MECHANISMS

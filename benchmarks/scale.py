@@ -70,8 +70,12 @@ def main():
             with parallel_config(backend=backend):
                 seconds[name] = timed(partial(multiple.fit_impute, X))[0]
         rows = [
-            {"Jobs": name, "Seconds": f"{own:.1f}", "Times faster": f"{seconds['One'] / own:.2f}"}
-            for name, own in seconds.items()
+            {
+                "Jobs": name,
+                "Seconds": f"{elapsed:.1f}",
+                "Times faster": f"{seconds['One'] / elapsed:.2f}",
+            }
+            for name, elapsed in seconds.items()
         ]
         note = f"Twenty imputations take {stored:.2f} times the table's bytes."
         report(args, "scale_jobs", rows, note)

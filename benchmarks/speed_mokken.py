@@ -30,7 +30,9 @@ def main():
     rows.append(speed_row("H with standard errors, bfi", "mokken::coefH", ours, theirs))
     if peer is not None:
         difference = np.abs(result.item_H_se / peer.to_numpy().ravel() - 1).max()
-        notes.append(f"The items' standard errors differ by a share of at most {difference:.0e}.")
+        notes.append(
+            f"The items' standard errors differ by a fraction of at most {difference:.0e}."
+        )
     report(args, "speed_mokken", rows, " ".join(notes))
 
 

@@ -31,11 +31,11 @@ def main():
     rows = [
         {
             "Imputer": f"`{cls.__name__}`",
-            "Seconds": f"{own:.2f}",
-            "Time / SimpleImputer": f"{own / seconds[0]:.2f}",
+            "Seconds": f"{elapsed:.2f}",
+            "Time / SimpleImputer": f"{elapsed / seconds[0]:.2f}",
             "Extra memory / input": f"{peak_memory(call) / X.nbytes:.2f}",
         }
-        for cls, call, own in zip(classes, calls, seconds, strict=True)
+        for cls, call, elapsed in zip(classes, calls, seconds, strict=True)
     ]
     report(args, "speed_simple", rows)
 

@@ -32,7 +32,7 @@ class Study:
         return Codebook(**self.fields)
 
     def draw(self, rng):
-        """Return a sample without and with its holes."""
+        """Return a complete sample, and the same with missing values."""
         complete = self.sample(rng, self.n_people)
         return complete, np.where(self.hide(rng, complete), np.nan, complete)
 
@@ -84,7 +84,7 @@ def mean_of(values):
     return from_influence(values.mean(), values)
 
 
-def spread_of(values):
+def sd_of(values):
     return from_influence(values.std(), (values - values.mean()) ** 2 / (2 * values.std()))
 
 
@@ -185,13 +185,13 @@ def phq_block(items):
     """Items 3 to 9 are missing for 70%, 45% or 15%, as the first two sum to 0, 1 or 2, or more."""
 
     def hide(rng, table):
-        chance = np.array([0.7, 0.45, 0.15])[np.searchsorted([0, 2], table[:, :2].sum(axis=1))]
-        return cells(table, rng.random(len(table)) < chance, slice(2, 9))
+        probability = np.array([0.7, 0.45, 0.15])[np.searchsorted([0, 2], table[:, :2].sum(axis=1))]
+        return cells(table, rng.random(len(table)) < probability, slice(2, 9))
 
     statistics = {
         "mean": lambda table: mean_of(table.sum(axis=1)),
-        "spread": lambda table: spread_of(table.sum(axis=1)),
-        "share at 10 or more": lambda table: mean_of(1.0 * (table.sum(axis=1) >= 10)),
+        "standard deviation": lambda table: sd_of(table.sum(axis=1)),
+        "proportion at 10 or more": lambda table: mean_of(1.0 * (table.sum(axis=1) >= 10)),
     }
     return Study(1000, resampling(items), hide, statistics)
 

@@ -9,13 +9,13 @@ from benchmarks.studies import real_studies, simulated_studies
 from sklearn_itemimpute import Codebook, JointItemImputer, MultivariateNormalImputer
 from sklearn_itemimpute.inference import pool
 
-IMPUTERS = {"Chained": JointItemImputer, "Normal": MultivariateNormalImputer}
+IMPUTERS = {"Joint": JointItemImputer, "Normal": MultivariateNormalImputer}
 # Methods, m, and the most replications. mice is slow, so in its table all methods have few.
 PARTS = {
-    "main": (["Chained", "Normal"], 10, np.inf),
-    "variations": (["Chained"], 10, np.inf),
-    "designs": (["Chained", "Normal", "Design ignored"], 10, np.inf),
-    "mice": (["Chained", "mice"], 5, 40),
+    "main": (["Joint", "Normal"], 10, np.inf),
+    "variations": (["Joint"], 10, np.inf),
+    "designs": (["Joint", "Normal", "Design ignored"], 10, np.inf),
+    "mice": (["Joint", "mice"], 5, 40),
 }
 
 
@@ -51,12 +51,14 @@ def one(rng, study, truth, methods, m):
 def summarise(name, study, args, methods, m):
     truth = study.truth()
     records = replicate(one, args, study, truth, methods, m)
-    for statistic, of_statistic in records.groupby("statistic", sort=False):
+    for statistic, results in records.groupby("statistic", sort=False):
         row = {"Study": name, "Statistic": statistic}
-        for method, own in of_statistic.groupby("method", sort=False):
-            bias = own["error"].mean()
-            cell = f"{100 * bias / truth[statistic]:+.1f}%, {bias / own['se'].mean():+.2f}, "
-            row[method] = cell * (method != "Complete") + f"{100 * own['covers'].mean():.1f}"
+        for method, group in results.groupby("method", sort=False):
+            bias = group["error"].mean()
+            if method != "Complete":
+                row[f"{method}: bias"] = f"{100 * bias / truth[statistic]:+.1f}%"
+                row[f"{method}: bias in SE"] = f"{bias / group['se'].mean():+.2f}"
+            row[f"{method}: coverage"] = f"{100 * group['covers'].mean():.1f}"
         yield row
 
 

@@ -45,14 +45,6 @@ def write_mathml(translator, node):
     raise nodes.SkipNode
 
 
-def add_references(app, what, name, thing, options, lines):
-    """End a method's page with the works that its ``info`` cites."""
-    if what == "class" and "info" in vars(thing) and thing.info.references:
-        lines += ["", ".. rubric:: References", ""]
-        lines += [f"- {reference}" for reference in thing.info.references] + [""]
-
-
 def setup(app):
-    """Register the MathML renderer and the references."""
-    app.connect("autodoc-process-docstring", add_references, priority=600)
+    """Register the MathML renderer."""
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))

@@ -20,7 +20,7 @@ _HEADER = [
 
 
 def current_page():
-    """Return the page with today's table, the most general methods first."""
+    """Return the page with an up-to-date table, the most general methods first."""
 
     def rank(cls):
         info = cls.info
@@ -29,7 +29,6 @@ def current_page():
     rows = [_HEADER, ["---"] * len(_HEADER)]
     for cls in sorted(known_methods(only_ours=True).values(), key=rank):
         info = cls.info
-        design = info.clusters and info.weights
         labels, scales, proper, design = (
             "yes" if able else "no"
             for able in (

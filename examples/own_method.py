@@ -21,11 +21,11 @@ class RestScoreImputer(BaseItemImputer):
             self.lines_.append((slopes, np.sqrt(error_variance)))
 
     def _impute(self, block, rng):
-        filled = []
+        imputed = []
         for item, (slopes, sd) in enumerate(self.lines_):
             expected = _design(block.scores[block.missing_rows[item]], item) @ slopes
-            filled.append(from_normal(block.items[item], expected, sd, self.fill, rng))
-        return filled
+            imputed.append(from_normal(block.items[item], expected, sd, self.fill, rng))
+        return imputed
 
 
 def _design(scores, item):

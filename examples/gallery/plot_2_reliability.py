@@ -22,7 +22,7 @@ book = Codebook(
 )
 
 # %%
-# Impute 40 times, and pool. ``fmi`` is the share of the information that was lost.
+# Impute 40 times, and pool. ``fmi`` is the fraction of missing information.
 
 imputer = MultipleImputer(JointItemImputer(book), n_imputations=40, random_state=0)
 pooled = pool_alpha(imputer.fit_impute(survey))

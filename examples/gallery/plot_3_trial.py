@@ -27,8 +27,8 @@ def difference(table):
 
 print("Had everyone come:", difference(trial))
 began_well = trial[items].mean(axis=1).groupby(trial["id"]).transform("first") > 3
-chance = np.where(began_well & (trial["arm"] == 1), 0.6, 0.1)
-trial.loc[(trial["month"] == 6) & (rng.random(800) < chance), items] = np.nan
+probability = np.where(began_well & (trial["arm"] == 1), 0.6, 0.1)
+trial.loc[(trial["month"] == 6) & (rng.random(800) < probability), items] = np.nan
 print("Among those who came:", difference(trial))
 
 # %%
@@ -46,7 +46,7 @@ print(effect(imputations))
 
 # %%
 # That assumes that the baseline explains who left. How much worse off must the treated arm's
-# dropouts have been, in points per answer, for the effect to be in doubt?
+# dropouts have been, in points per answer, for the interval to include zero?
 
 shifts = [-1, -0.75, -0.5, -0.25, 0]
 plot.tipping_point(inference.tipping_point(imputations, effect, shifts, where=trial["arm"] == 1))

@@ -19,7 +19,7 @@ level = 0.6 * is_poor + 0.3 * (age == "18-39") + rng.normal(0, 0.15, 60)[unit]
 answers = (rng.normal(level, 0.8)[:, None] + rng.normal(0.3, 0.6, (2400, 7))).round().clip(0, 3)
 survey = pd.DataFrame(answers, columns=items)
 is_case, weight = survey.sum(axis=1) >= 10, np.where(is_poor, 1.0, 4.0)
-print(f"Without holes: {np.average(is_case, weights=weight):.3f}; unweighted {is_case.mean():.3f}")
+print(f"Complete data: {np.average(is_case, weights=weight):.3f}; unweighted {is_case.mean():.3f}")
 
 survey = survey.mask(rng.random((2400, 7)) < np.where(is_poor, 0.3, 0.1)[:, None])
 survey = survey.assign(age=age, stratum=unit // 3, unit=unit, weight=weight)
@@ -38,11 +38,11 @@ print(inference.pool_proportions(cases, "case")[True])
 # %%
 # Subgroups keep the whole design.
 
-shares = inference.pool_proportions(cases, "case", by="age")
+prevalences = inference.pool_proportions(cases, "case", by="age")
 _, ax = plt.subplots(figsize=(6, 3), layout="constrained")
 for group in np.unique(age):
-    share = shares[group, True]
-    ax.plot([group] * 2, [share.ci_low, share.ci_high], color="#0072B2")
-    ax.plot(group, share.estimate, "o", color="#0072B2")
-ax.set(xlabel="Age", ylabel="Share of cases, and 95% interval", xlim=(-0.5, 2.5), ylim=0)
+    prevalence = prevalences[group, True]
+    ax.plot([group] * 2, [prevalence.ci_low, prevalence.ci_high], color="#0072B2")
+    ax.plot(group, prevalence.estimate, "o", color="#0072B2")
+ax.set(xlabel="Age", ylabel="Prevalence, and 95% interval", xlim=(-0.5, 2.5), ylim=0)
 plt.show()

@@ -1,4 +1,4 @@
-"""Simulated questionnaires, and holes to put in them."""
+"""Simulated questionnaires, and missing values to put in them."""
 
 from sklearn_itemimpute.datasets._ampute import ampute
 from sklearn_itemimpute.datasets._categorical_blocks import make_categorical_blocks

@@ -39,6 +39,16 @@ def make_categorical_blocks(
     categories : ndarray of shape (n_people, sum(block_sizes))
     codebook : Codebook
 
+    See Also
+    --------
+    ampute : Remove values from the result.
+    sklearn_itemimpute.MCAImputer : The method that was studied on these data.
+
+    References
+    ----------
+    Nienkemper, J. (2013). Regularised iterative multiple correspondence analysis in multiple
+    imputation. MSc thesis, University of the Free State.
+
     Examples
     --------
     >>> from sklearn_itemimpute.datasets import make_categorical_blocks

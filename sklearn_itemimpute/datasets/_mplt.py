@@ -21,6 +21,7 @@ from sklearn_itemimpute.datasets._traits import correlated_traits
 _LOCATIONS = np.repeat([-2.0, -1.0, 0.0, 1.0, 2.0], 2)
 _DISCRIMINATIONS = np.tile([0.5, 2.0], 5)
 _STEPS = np.array([-0.75, -0.25, 0.25, 0.75])
+_N_ITEMS = len(_LOCATIONS)
 
 
 def make_mplt(
@@ -57,11 +58,31 @@ def make_mplt(
     codebook : Codebook
         It has scales only for ``"four-traits"``; the other studies analyse one total score.
 
+    See Also
+    --------
+    ampute : Remove values from the result.
+    make_questionnaire : Simulate reversed items and response styles too.
+
     Notes
     -----
     The logit of score :math:`x` is :math:`x \sum_q B_{jq} (\theta_q - \psi_{jqx})`. The papers
-    omit the factor :math:`x`, but their reported item means need it. So do they need, for items
-    11 to 20 of ``"two-traits"``, the discriminations swapped and the locations 1 higher.
+    omit the factor :math:`x`, but their reported item means need it. To match those means, items 11
+    to 20 of ``"two-traits"`` also have their discriminations swapped and their locations raised by
+    1.
+
+    References
+    ----------
+    Van Ginkel, J. R., van der Ark, L. A., & Sijtsma, K. (2007a). Multiple imputation of item scores
+    in test and questionnaire data, and influence on psychometric results. Multivariate Behavioral
+    Research, 42.
+
+    Van Ginkel, J. R., van der Ark, L. A., & Sijtsma, K. (2007b). Multiple imputation for item
+    scores when test data are factorially complex. British Journal of Mathematical and Statistical
+    Psychology, 60.
+
+    Van Ginkel, J. R., van der Ark, L. A., Sijtsma, K., & Vermunt, J. K. (2007). Two-way imputation:
+    A Bayesian method for estimating missing scores in tests and questionnaires, and an accurate
+    approximation. Computational Statistics & Data Analysis, 51.
 
     Examples
     --------
@@ -88,7 +109,7 @@ def make_mplt(
     for slopes, locations in zip(discrimination, location, strict=True):
         logits = categories * (((traits - locations) @ slopes)[:, None] - slopes.sum() * steps)
         columns.append(draw_categories(softmax(logits, axis=1), rng))
-    scales = {f"trait {q + 1}": range(10 * q, 10 * q + 10) for q in range(n_traits)}
+    scales = {f"trait {q + 1}": range(_N_ITEMS * q, _N_ITEMS * (q + 1)) for q in range(n_traits)}
     codebook = Codebook(
         items=range(n_items),
         scales=scales if design == "four-traits" else None,
@@ -109,5 +130,5 @@ def _item_parameters(design: str, mix: FloatArray) -> tuple[FloatArray, FloatArr
         slopes, locations = [weak_first] * 2 + [strong_first] * 2, [-_LOCATIONS] * 4
     else:
         slopes, locations = [weak_first, strong_first], [_LOCATIONS, 1 - _LOCATIONS]
-    own_trait = np.repeat(np.eye(len(slopes)), 10, axis=0)
-    return own_trait * np.ravel(slopes)[:, None], own_trait * np.ravel(locations)[:, None]
+    on_trait = np.repeat(np.eye(len(slopes)), _N_ITEMS, axis=0)
+    return on_trait * np.ravel(slopes)[:, None], on_trait * np.ravel(locations)[:, None]

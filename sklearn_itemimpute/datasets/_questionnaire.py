@@ -51,6 +51,11 @@ def make_questionnaire(
     table : data frame or ndarray of shape (n_people, n_scales * n_items_per_scale + 1)
     codebook : Codebook
 
+    See Also
+    --------
+    ampute : Remove values from the result.
+    make_mplt : Simulate the published designs.
+
     Examples
     --------
     >>> from sklearn_itemimpute.datasets import make_questionnaire
@@ -66,7 +71,7 @@ def make_questionnaire(
     rng = make_generator(random_state)
     group = rng.integers(2, size=n_people)
     traits = correlated_traits(n_people, n_scales, correlation, rng) + 0.5 * (group[:, None] - 0.5)
-    extremity = np.exp(response_style * rng.standard_normal(n_people))
+    extreme_responding = np.exp(response_style * rng.standard_normal(n_people))
     acquiescence = response_style / 2 * rng.standard_normal(n_people)
     thresholds = 1.2 * ndtri(np.arange(1, n_categories) / n_categories)
 
@@ -78,7 +83,9 @@ def make_questionnaire(
         loading = rng.uniform(0.6, 0.8) * (-1 if is_reversed[item] else 1)
         noise = np.sqrt(1 - loading**2) * rng.standard_normal(n_people)
         opinion = loading * traits[:, scale] + noise + rng.uniform(-0.4, 0.4)
-        answers[:, item] = 1 + np.searchsorted(thresholds, extremity * opinion + acquiescence)
+        answers[:, item] = 1 + np.searchsorted(
+            thresholds, extreme_responding * opinion + acquiescence
+        )
 
     names = [f"{ascii_uppercase[s]}{n + 1}" for s, n in zip(scale_of, number_of, strict=True)]
     columns: Any = np.array([*names, "group"]) if as_frame else np.arange(answers.shape[1])

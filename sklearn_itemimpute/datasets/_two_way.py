@@ -42,6 +42,17 @@ def make_two_way(
     scores : ndarray of shape (n_people, n_items)
     codebook : Codebook
 
+    See Also
+    --------
+    ampute : Remove values from the result.
+    sklearn_itemimpute.BayesianTwoWayImputer : The imputer for this model.
+
+    References
+    ----------
+    Van Ginkel, J. R., van der Ark, L. A., Sijtsma, K., & Vermunt, J. K. (2007). Two-way imputation:
+    A Bayesian method for estimating missing scores in tests and questionnaires, and an accurate
+    approximation. Computational Statistics & Data Analysis, 51.
+
     Examples
     --------
     >>> from sklearn_itemimpute.datasets import make_two_way

@@ -30,14 +30,14 @@ from sklearn_itemimpute.multiple import (
     imputer_of,
     seeded,
 )
-from sklearn_itemimpute.psychometrics import alpha_of
+from sklearn_itemimpute.psychometrics import alpha_from_scores
 from sklearn_itemimpute.study import StudyEncoder
 from sklearn_itemimpute.table import ScoreMatrix, as_table, column_names, write_cells
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ImputerComparison(TabularResult):
-    """How each imputer filled the hidden cells.
+    """How well each imputer recovered the hidden answers.
 
     Attributes
     ----------
@@ -45,13 +45,18 @@ class ImputerComparison(TabularResult):
     rps : ndarray
         The ranked probability score; lower is better.
     accuracy : ndarray
-        The hit rate: the share of fills that round to the truth.
+        The hit rate: the proportion of imputed values that round to the truth.
     rmse : ndarray
         Of the mean of the draws.
     alpha_error : ndarray
-        Alpha with the fills minus alpha with the hidden answers, averaged over the scales.
+        Alpha with the imputed values minus alpha with the hidden answers, averaged over the scales.
     seconds : ndarray
         Per completed table, on one thread.
+
+    See Also
+    --------
+    compare_imputers : Returns this.
+    sklearn_itemimpute.plot.imputer_comparison : Draws it.
     """
 
     names: Sequence[str]
@@ -79,19 +84,19 @@ def compare_imputers(
     random_state: RandomState = 0,
     verbose: int = 0,
 ) -> ImputerComparison:
-    """Hide some answers, fit each imputer to what is left, and rate its fills.
+    """Hide some answers, fit each imputer to what is left, and score its imputed values.
 
     Parameters
     ----------
     X : array or data frame of shape (n_people, n_columns)
-        It may have holes of its own.
+        It may already have missing values.
     imputers : list or dict of imputers
         Unfitted. Other libraries' imputers get the items and covariates as a matrix of scores.
     codebook : Codebook, default=None
         Says which cells are answers, and is given to imputers that have none. By default the
         first that an imputer has.
     fraction : float, default=0.15
-        The share of the answers to hide.
+        The proportion of the answers to hide.
     n_imputations : int, default=10
         The number of fits of each imputer that draws.
     n_jobs : int, default=None
@@ -104,6 +109,11 @@ def compare_imputers(
     Returns
     -------
     ImputerComparison
+
+    See Also
+    --------
+    masked_scorer : The same measures, for a grid search.
+    sklearn_itemimpute.plot.imputer_comparison : Draw the result.
 
     Examples
     --------
@@ -118,7 +128,7 @@ def compare_imputers(
     """
     check_scalar(fraction, "fraction", Real, min_val=0, max_val=1, include_boundaries="neither")
     check_scalar(n_imputations, "n_imputations", Integral, min_val=2)
-    named = _name(imputers)
+    named = _named_imputers(imputers)
     if codebook is None:
         books = map(codebook_of, named.values())
         codebook = next((book for book in books if book != Codebook()), None)
@@ -127,14 +137,18 @@ def compare_imputers(
     seed = int(random_state) if isinstance(random_state, Integral) else draw_seed(random_state)
     masked = data.hide(choose_hidden(data, fraction, seed))
 
-    holed = encoder.blank(table, masked.missing_rows)
-    trial = _Trial(book, encoder, data, masked, holed, child_seeds(seed, n_imputations))
+    masked_table = encoder.blank(table, masked.missing_rows)
+    hidden = _HiddenAnswers(
+        book, encoder, data, masked, masked_table, child_seeds(seed, n_imputations)
+    )
     tasks = [(imputer,) for imputer in named.values()]
-    rows = run_tasks(trial.rate, tasks, n_jobs=n_jobs, progress="Comparing" if verbose else None)
+    rows = run_tasks(
+        hidden.evaluate, tasks, n_jobs=n_jobs, progress="Comparing" if verbose else None
+    )
     return ImputerComparison(list(named), *np.array(rows).T)
 
 
-def _name(imputers: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
+def _named_imputers(imputers: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
     is_mapping = isinstance(imputers, Mapping)
     each = list(imputers.values()) if isinstance(imputers, Mapping) else imputers
     if not isinstance(each, Sequence) or not each or not all(hasattr(x, "transform") for x in each):
@@ -151,15 +165,15 @@ def _name(imputers: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _HiddenAnswers:
     codebook: Codebook
     encoder: StudyEncoder
     data: ScoreMatrix
     masked: ScoreMatrix
-    holed: Table
+    masked_table: Table
     seeds: list[int]
 
-    def rate(self, imputer: Any) -> list[float]:
+    def evaluate(self, imputer: Any) -> list[float]:
         truth = self.masked.at_missing(self.data.scores)
         draws: list[list[FloatArray]] = []
         alpha_errors, seconds, start = [], 0.0, time.perf_counter()
@@ -182,14 +196,14 @@ class _Trial:
                 yield write_cells(matrix, cells)[:, : len(self.data.items)]
             return
         # Hiding answers must neither leave people out nor seem to contradict their totals.
-        book = pin_columns(imputer.codebook or self.codebook, column_names(self.holed))
+        book = pin_columns(imputer.codebook or self.codebook, column_names(self.masked_table))
         book = replace(book, min_answered=None, derived=None)
         imputer = clone(imputer).set_params(codebook=book)
-        shared = SharedFit(imputer, self.holed)
+        shared = SharedFit(imputer, self.masked_table)
         reader = self.encoder.lenient()
         for seed in self.seeds if imputer.fill == "draw" else self.seeds[:1]:
             _, cells = shared.fit_clone(seed, impute=True)
-            scores = reader.encode(write_cells(self.holed, cells)).scores
+            scores = reader.encode(write_cells(self.masked_table, cells)).scores
             if self.encoder.layout.is_plain and np.isnan(scores[self.masked.missing]).any():
                 raise ValueError(
                     f"{type(imputer).__name__} left hidden cells empty. Give all imputers "
@@ -205,5 +219,5 @@ class _Trial:
             items = [item for item in members if self.data.items[item].kind != "nominal"]
             cells = np.ix_(applies[:, items].all(axis=1), np.array(items, dtype=int))
             if min(scores[cells].shape) > 1:
-                errors.append(alpha_of(scores[cells]) - alpha_of(restored[cells]))
+                errors.append(alpha_from_scores(scores[cells]) - alpha_from_scores(restored[cells]))
         return float(np.mean(errors)) if errors else np.nan

@@ -15,11 +15,11 @@ from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.imputers import BaseItemImputer
 from sklearn_itemimpute.multiple import MultipleImputer
 
-_FILLS = ("draw", "mode", "mean")
+_FILL_OPTIONS = ("draw", "mode", "mean")
 
 
 def check_imputer(imputer: BaseItemImputer) -> None:
-    """Check that an imputer keeps the contract, on small tables with holes.
+    """Check that an imputer keeps the contract, on small tables with missing values.
 
     scikit-learn's ``check_estimator`` hardly ever feeds NaN, so it says little about imputing.
     These checks say nothing about accuracy.
@@ -33,6 +33,11 @@ def check_imputer(imputer: BaseItemImputer) -> None:
     ------
     AssertionError
         Naming each check that failed, and why.
+
+    See Also
+    --------
+    imputer_checks : The same checks, as a list.
+    sklearn_itemimpute.BaseItemImputer : The class to extend.
 
     Examples
     --------
@@ -64,6 +69,17 @@ def imputer_checks() -> list[Callable[[BaseItemImputer], None]]:
     -------
     list of callable
         Each takes an unfitted imputer, and raises if it breaks the contract.
+
+    See Also
+    --------
+    check_imputer : Run them all.
+
+    Examples
+    --------
+    >>> from sklearn_itemimpute import TwoWayImputer
+    >>> from sklearn_itemimpute.evaluation import imputer_checks
+    >>> for check in imputer_checks():
+    ...     check(TwoWayImputer())
     """
     return [
         check_parameters_are_passed_on,
@@ -88,85 +104,90 @@ def check_parameters_are_passed_on(imputer: BaseItemImputer) -> None:
 
 
 def check_holes_get_legal_answers(imputer: BaseItemImputer) -> None:
-    """Answers come back exactly, the input is untouched, and fills stay on the scale."""
-    for fill in _FILLS:
-        completed = _complete(_with(imputer, fill=fill), _ratings())
-        assert_array_equal(completed, completed.clip(1, 5), "A fill is outside the item's range.")
+    """Answers come back exactly, the input is untouched, and imputed values are valid."""
+    for fill in _FILL_OPTIONS:
+        completed = _complete(_configured(imputer, fill=fill), _likert_items())
+        assert_array_equal(
+            completed, completed.clip(1, 5), "An imputed value is outside the item's range."
+        )
         if fill != "mean":
-            assert_array_equal(completed, completed.round(), "A fill is between two categories.")
+            assert_array_equal(
+                completed, completed.round(), "An imputed value is between two categories."
+            )
 
 
 def check_every_kind_of_item_is_filled(imputer: BaseItemImputer) -> None:
-    """Binary, continuous and wide-ranging items are filled, and nominal ones if so declared."""
-    X = _ratings(n_items=6)
+    """Binary, continuous and wide-ranging items are imputed, and nominal ones if so declared."""
+    X = _likert_items(n_items=6)
     X[:, 0] = np.floor(X[:, 0] / 3)
     X[:, 1] += np.linspace(0, 0.9, len(X))
     X[:, 2] = 1000 * X[:, 2] + np.arange(len(X))
     X[:, 5] = np.arange(len(X)) % 2
     book = Codebook(covariates=[5], nominal=[3] if imputer.info.unordered_labels else None)
-    for fill in _FILLS:
-        _complete(_with(imputer, codebook=book, fill=fill), X)
+    for fill in _FILL_OPTIONS:
+        _complete(_configured(imputer, codebook=book, fill=fill), X)
 
 
 def check_awkward_tables_are_completed(imputer: BaseItemImputer) -> None:
     """Empty rows and items, constant and copied items, and more items than people all work."""
-    X = _ratings(n_items=6)
+    X = _likert_items(n_items=6)
     X[:, 1], X[:, 2], X[:, 3] = X[:, 0], 3, np.nan
     X[0] = np.nan
-    for fill in _FILLS:
-        _complete(_with(imputer, fill=fill), X)
-        _complete(_with(imputer, fill=fill), _ratings(10, n_items=24))
-        _complete(_with(imputer, fill=fill), np.nan_to_num(_ratings(), nan=3))
+    for fill in _FILL_OPTIONS:
+        _complete(_configured(imputer, fill=fill), X)
+        _complete(_configured(imputer, fill=fill), _likert_items(10, n_items=24))
+        _complete(_configured(imputer, fill=fill), np.nan_to_num(_likert_items(), nan=3))
 
 
 def check_frames_keep_their_form(imputer: BaseItemImputer) -> None:
     """Frames keep their index, names and dtypes. Without pandas this checks nothing."""
     if find_spec("pandas") is not None:
         pandas = require("pandas", "pandas")
-        frame = pandas.DataFrame(_ratings(), columns=list("abcd"), index=range(80, 0, -1))
+        frame = pandas.DataFrame(_likert_items(), columns=list("abcd"), index=range(80, 0, -1))
         frame = frame.astype("Int8")
-        completed = _with(imputer).fit_transform(frame)
+        completed = _configured(imputer).fit_transform(frame)
         pandas.testing.assert_frame_equal(completed.mask(frame.isna()), frame)
 
 
 def check_the_seed_fixes_the_draws(imputer: BaseItemImputer) -> None:
     """One seed gives one result, and another seed another."""
-    X = _ratings()
-    first = _with(imputer).fit_transform(X)
-    assert_array_equal(_with(imputer).fit(X).transform(X), first, "Draw only from rng.")
-    if np.array_equal(_with(imputer, random_state=1).fit_transform(X), first):
+    X = _likert_items()
+    first = _configured(imputer).fit_transform(X)
+    assert_array_equal(_configured(imputer).fit(X).transform(X), first, "Draw only from rng.")
+    if np.array_equal(_configured(imputer, random_state=1).fit_transform(X), first):
         raise AssertionError("Two seeds gave the same table. With fill='draw', draw from rng.")
 
 
 def check_transform_changes_no_state(imputer: BaseItemImputer) -> None:
     """``transform`` never refits, and repeats exactly."""
-    fitted = _with(imputer).fit(_ratings())
-    state, first = joblib.hash(vars(fitted)), fitted.transform(_ratings(seed=1))
-    fitted.transform(_ratings(seed=2))
+    fitted = _configured(imputer).fit(_likert_items())
+    state, first = joblib.hash(vars(fitted)), fitted.transform(_likert_items(seed=1))
+    fitted.transform(_likert_items(seed=2))
     if joblib.hash(vars(fitted)) != state:
         raise AssertionError("transform changed the imputer. Learn in _fit, not in _impute.")
-    assert_array_equal(fitted.transform(_ratings(seed=1)), first, "transform does not repeat.")
+    assert_array_equal(fitted.transform(_likert_items(seed=1)), first, "transform does not repeat.")
 
 
 def check_point_fills_ignore_other_rows(imputer: BaseItemImputer) -> None:
     """For "mode" and "mean", a row gets the same alone as among others."""
-    new = _ratings(12, missing=0.4, seed=1)
+    new = _likert_items(12, missing=0.4, seed=1)
     for fill in ("mode", "mean"):
-        fitted = _with(imputer, fill=fill).fit(_ratings())
+        fitted = _configured(imputer, fill=fill).fit(_likert_items())
         alone = np.vstack([fitted.transform(row[None]) for row in new])
-        message = f"With fill={fill!r}, a row's result depends on the other rows, or on chance."
+        message = f"With fill={fill!r}, a row's result depends on the other rows, or is random."
         assert_allclose(fitted.transform(new), alone, rtol=0, atol=1e-10, err_msg=message)
 
 
 def check_draws_ignore_other_rows(imputer: BaseItemImputer) -> None:
     """Identical rows get independent draws, from a distribution that other rows do not move."""
-    fitted = _with(imputer).fit(_ratings(200))
-    person = np.tile([np.nan, 3, 3, 4], (2000, 1))
+    fitted = _configured(imputer).fit(_likert_items(200))
+    n_rows = 2000
+    person = np.tile([np.nan, 3, 3, 4], (n_rows, 1))
     among_low, among_high = (
-        fitted.transform(np.vstack([person, np.full((2000, 4), level)]))[:2000, 0]
-        for level in (1, 5)
+        fitted.transform(np.vstack([person, np.full((n_rows, 4), answer)]))[:n_rows, 0]
+        for answer in (1, 5)
     )
-    standard_error = np.sqrt((among_low.var() + among_high.var()) / 2000)
+    standard_error = np.sqrt((among_low.var() + among_high.var()) / n_rows)
     if standard_error == 0:
         raise AssertionError("Identical rows all got the same draw. Draw once per cell.")
     if abs(among_low.mean() - among_high.mean()) > 4 * standard_error:
@@ -175,19 +196,22 @@ def check_draws_ignore_other_rows(imputer: BaseItemImputer) -> None:
 
 def check_clones_do_not_affect_each_other(imputer: BaseItemImputer) -> None:
     """Under ``MultipleImputer``, each table is what its clone gives alone."""
-    X, multiple = _ratings(), MultipleImputer(_with(imputer), n_imputations=3, random_state=0)
+    X, multiple = (
+        _likert_items(),
+        MultipleImputer(_configured(imputer), n_imputations=3, random_state=0),
+    )
     imputations = multiple.fit_impute(X)
     for fitted, *tables in zip(multiple.imputers_, imputations, multiple.impute(X), strict=True):
         message = "The clones affect each other. In _fit, change nothing that _fit_shared made."
         assert_array_equal(tables, [clone(fitted).fit_transform(X)] * 2, message)
 
 
-def _with(imputer: BaseItemImputer, **parameters: Any) -> BaseItemImputer:
+def _configured(imputer: BaseItemImputer, **parameters: Any) -> BaseItemImputer:
     usual = {"codebook": None, "fill": "draw", "random_state": 0}
     return clone(imputer).set_params(**(usual | parameters))
 
 
-def _ratings(
+def _likert_items(
     n_people: int = 80, n_items: int = 4, missing: float = 0.15, seed: int = 0
 ) -> FloatArray:
     rng = np.random.default_rng(seed)
@@ -202,5 +226,5 @@ def _complete(imputer: BaseItemImputer, X: FloatArray) -> FloatArray:
         completed = imputer.fit_transform(X)
     assert_array_equal(X, before, "The input was changed.")
     assert_array_equal(completed[answered], X[answered], "An answer was changed.")
-    assert_array_equal(np.isfinite(completed), True, "A hole was left.")
+    assert_array_equal(np.isfinite(completed), True, "A missing value was not imputed.")
     return completed

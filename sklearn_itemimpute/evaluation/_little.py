@@ -13,13 +13,14 @@ from sklearn_itemimpute._utils import FloatArray, TabularResult
 
 # Only so that copied columns leave the covariance matrix invertible.
 _PRIOR_STRENGTH = 1e-6
-_MAX_EM_STEPS = 200
-_HEAVY_TAILS = 1.0
+_MAX_EM_STEPS, _EM_TOLERANCE = 200, 1e-6
+SIGNIFICANCE_LEVEL = 0.05
+_HIGH_KURTOSIS = 1.0
 
 
 @dataclass(frozen=True, repr=False)
 class MCARTest(TabularResult):
-    """A chi-square test of whether the patterns of holes have the same means.
+    """A chi-square test of whether all missing-data patterns have the same means.
 
     Attributes
     ----------
@@ -28,6 +29,10 @@ class MCARTest(TabularResult):
     kurtosis : float
         The columns' mean excess kurtosis. Above about 1, as with symptom items, the test rejects
         too often.
+
+    See Also
+    --------
+    missingness : Returns this as ``mcar_test``.
     """
 
     statistic: float
@@ -42,7 +47,7 @@ class MCARTest(TabularResult):
         return {"statistic": self.statistic, "df": self.df, "p_value": self.p_value}
 
     def _notes(self) -> list[str]:
-        if self.kurtosis > _HEAVY_TAILS and self.p_value < 0.05:
+        if self.kurtosis > _HIGH_KURTOSIS and self.p_value < SIGNIFICANCE_LEVEL:
             return ["The answers are far from normal, and the test then rejects too often."]
         return []
 
@@ -51,17 +56,17 @@ def little_test(values: FloatArray) -> MCARTest:
     """Compare each pattern's means with the maximum-likelihood estimates."""
     values = values[:, np.fmin.reduce(values) < np.fmax.reduce(values)]
     values = values[~np.isnan(values).all(axis=1)]
-    holes, size = np.isnan(values), values.shape[1]
-    if not holes.any() or (~holes).sum(axis=0).min() <= size + 1:
+    missing, size = np.isnan(values), values.shape[1]
+    if not missing.any() or (~missing).sum(axis=0).min() <= size + 1:
         return MCARTest(np.nan, np.nan, np.nan)
     rows = np.ascontiguousarray((values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0))
     normal = WishartFit.estimate(
-        IncompleteSample([rows], size), _PRIOR_STRENGTH, _MAX_EM_STEPS, 1e-6
+        IncompleteSample([rows], size), _PRIOR_STRENGTH, _MAX_EM_STEPS, _EM_TOLERANCE
     ).normal
-    patterns, members, counts = np.unique(holes, axis=0, return_inverse=True, return_counts=True)
+    patterns, members, counts = np.unique(missing, axis=0, return_inverse=True, return_counts=True)
     summing = sparse.csc_array((np.ones(len(rows)), members.ravel(), np.arange(len(rows) + 1)))
     means = np.ascontiguousarray(summing @ rows / counts[:, None])
-    # With conditional means in its holes, a row is as far from the mean as its known part is.
+    # A row completed with conditional means has the Mahalanobis distance of its observed part.
     deviations = normal.expect(means)[0] - normal.mean
     statistic = float(counts @ np.sum(deviations @ normal.precision * deviations, axis=1))
     df = float(np.sum(~patterns) - size)

@@ -1,4 +1,4 @@
-"""Where the holes are, and what goes with them."""
+"""Count the missing answers, and find what predicts them."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from sklearn_itemimpute._utils import (
     notes_of,
 )
 from sklearn_itemimpute.codebook import Codebook, check_codebook
-from sklearn_itemimpute.evaluation._little import MCARTest, little_test
+from sklearn_itemimpute.evaluation._little import SIGNIFICANCE_LEVEL, MCARTest, little_test
 from sklearn_itemimpute.psychometrics import Scoring
 from sklearn_itemimpute.study import Design, StudyEncoder, Waves
 from sklearn_itemimpute.table import ScoreMatrix, as_table
@@ -27,23 +27,27 @@ _N_PRINTED_PREDICTORS = 3
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Missingness(TabularResult):
-    """A table's holes. It prints those per item; each attribute prints as a table too.
+    """A summary of the missing answers. It prints the counts per item.
 
     Attributes
     ----------
     items, scales : table
-        The cells that apply, how many of them are missing, and their share.
+        The cells that apply, how many of them are missing, and that proportion (``share``).
     waves : table or None
         The same per wave, if the codebook has waves. A wave without a row is not counted.
     predictors : table
-        For each scale, how strongly a person's share of holes goes with each covariate, each
-        design column and each scale's mean answer; the strongest first. The correlation of a
-        column without order is the correlation ratio, which has no sign. The p-values take the
-        rows as independent, and are not corrected for their number.
+        For each scale, how strongly a person's proportion of missing answers correlates with each
+        covariate, each design column and each scale's mean answer; the strongest first. The
+        correlation of a column without order is the correlation ratio, which has no sign. The
+        p-values take the rows as independent, and are not corrected for their number.
     mcar_test : MCARTest
         Little's (1988), on the ordered items and covariates, with a row per person. It leaves out
         the items that do not apply to everyone. Passing it does not show that answers are missing
         at random.
+
+    See Also
+    --------
+    missingness : Returns this.
     """
 
     items: PlainTable
@@ -61,7 +65,10 @@ class Missingness(TabularResult):
     def _notes(self) -> list[str]:
         test, notes = self.mcar_test, describe_predictors(self.predictors)
         if np.isnan(test.p_value):
-            return [*notes, "Little's test needs holes, and more answers per item than columns."]
+            return [
+                *notes,
+                "Little's test needs missing values, and more answers per item than columns.",
+            ]
         p_value = "< 0.001" if test.p_value < 0.001 else f"= {test.p_value:.3f}"
         return [
             *notes,
@@ -71,18 +78,27 @@ class Missingness(TabularResult):
 
 
 def missingness(X: Table, codebook: Codebook | None = None) -> Missingness:
-    """Count the holes per item, scale and wave, and say what predicts them.
+    """Count the missing answers per item, scale and wave, and say what predicts them.
 
     Parameters
     ----------
     X : array or data frame of shape (n_people, n_columns)
-        The answers, with holes.
+        The answers, with missing values.
     codebook : Codebook, default=None
-        Cells that are not applicable are no holes.
+        Cells that are not applicable do not count as missing.
 
     Returns
     -------
     Missingness
+
+    See Also
+    --------
+    sklearn_itemimpute.plot.missing_pattern : Draw the missing-data patterns.
+
+    References
+    ----------
+    Little, R. J. A. (1988). A test of missing completely at random for multivariate data with
+    missing values. Journal of the American Statistical Association, 83.
 
     Examples
     --------
@@ -120,12 +136,12 @@ def count_holes(data: ScoreMatrix) -> tuple[PlainTable, PlainTable, PlainTable |
 
 
 def describe_predictors(predictors: PlainTable) -> list[str]:
-    """Return a sentence for each of the strongest that are beyond chance."""
+    """Return a sentence for each of the strongest predictors that is significant (Bonferroni)."""
     pairs, columns = columns_of(predictors)
     return [
-        f"Holes in {scale} go with {predictor} (correlation {r:.2f})."
+        f"Missing answers in {scale} are related to {predictor} (correlation {r:.2f})."
         for (scale, predictor), r, p in zip(pairs, *columns.values(), strict=True)
-        if p < 0.05 / len(pairs)
+        if p < SIGNIFICANCE_LEVEL / len(pairs)
     ][:_N_PRINTED_PREDICTORS]
 
 
@@ -157,32 +173,36 @@ def _candidates(data: ScoreMatrix, design: Design) -> Iterator[tuple[Hashable, F
     for name, members in data.scales.items():
         if ordered := [item for item in members if data.items[item].kind != "nominal"]:
             # As deviations, or skipping an easy item would itself lower a person's mean.
-            own = data.scores[:, ordered]
-            means = np.nansum(own, axis=0) / data.answer_counts[ordered].clip(1)
-            yield f"the answers to {name}", Scoring().score(own - means), True
+            answers = data.scores[:, ordered]
+            means = np.nansum(answers, axis=0) / data.answer_counts[ordered].clip(1)
+            yield f"the answers to {name}", Scoring().score(answers - means), True
 
 
 def _predictors(data: ScoreMatrix, design: Design) -> PlainTable:
     candidates, found = list(_candidates(data, design)), {}
     for scale, members in data.scales.items():
-        holes = data.missing[:, members]
-        share = Scoring().score(np.where(holes | ~np.isnan(data.scores[:, members]), holes, np.nan))
+        missing = data.missing[:, members]
+        proportion = Scoring().score(
+            np.where(missing | ~np.isnan(data.scores[:, members]), missing, np.nan)
+        )
         for name, values, is_ordered in candidates:
-            known = ~np.isnan(share + values)
-            if known.sum() > 2 and np.ptp(share[known]) and np.ptp(values[known]):
-                found[scale, name] = _association(share[known], values[known], is_ordered)
+            known = ~np.isnan(proportion + values)
+            if known.sum() > 2 and np.ptp(proportion[known]) and np.ptp(values[known]):
+                found[scale, name] = _association(proportion[known], values[known], is_ordered)
     names = sorted(found, key=lambda pair: (found[pair][1], -abs(found[pair][0])))
     correlations, p_values = np.array([found[pair] for pair in names]).reshape(-1, 2).T
     return PlainTable(names, {"correlation": correlations, "p_value": p_values})
 
 
-def _association(share: FloatArray, values: FloatArray, is_ordered: bool) -> tuple[float, float]:
+def _association(
+    proportion: FloatArray, values: FloatArray, is_ordered: bool
+) -> tuple[float, float]:
     """Return the correlation, or the correlation ratio, and its F test's p-value."""
     if is_ordered:
-        r, df = np.corrcoef(share, values)[0, 1], 1
+        r, df = np.corrcoef(proportion, values)[0, 1], 1
     else:
         groups = np.unique(values, return_inverse=True)[1]
-        means = np.bincount(groups, share) / np.bincount(groups)
-        r, df = means[groups].std() / share.std(), len(means) - 1
-    left = max(len(share) - df - 1, 1)
-    return float(r), float(fdtrc(df, left, r**2 / df / max(1 - r**2, 1e-15) * left))
+        means = np.bincount(groups, proportion) / np.bincount(groups)
+        r, df = means[groups].std() / proportion.std(), len(means) - 1
+    df_error = max(len(proportion) - df - 1, 1)
+    return float(r), float(fdtrc(df, df_error, r**2 / df / max(1 - r**2, 1e-15) * df_error))

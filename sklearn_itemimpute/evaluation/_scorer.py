@@ -15,7 +15,7 @@ from sklearn_itemimpute.table import as_table, write_cells
 
 
 def masked_scorer(metric: Literal["rps", "accuracy", "rmse"] = "rps") -> Callable[..., float]:
-    """Return a scorer that hides 15% of the answers and rates how an imputer fills them.
+    """Return a scorer that hides 15% of the answers and measures how well they are imputed.
 
     The scorer takes a fitted imputer, ours or scikit-learn's, and a table; it needs no ``y``.
     Every imputer gets the same hidden cells.
@@ -23,16 +23,21 @@ def masked_scorer(metric: Literal["rps", "accuracy", "rmse"] = "rps") -> Callabl
     Parameters
     ----------
     metric : {"rps", "accuracy", "rmse"}, default="rps"
-        ``"rps"``, the ranked probability score, rewards draws that are both near the truth and
-        honestly spread: use it for inference. ``"accuracy"`` is the share of fills that round to
-        the truth. ``"rmse"`` is that of the mean of the draws. The two losses are negated, so
-        that higher is always better. In both, an amount whose spread is over twice or under half
-        the ratings' is rescaled to theirs, so that a salary counts as one item.
+        ``"rps"``, the ranked probability score, rewards draws that are near the truth and vary as
+        much as they should: use it for inference. ``"accuracy"`` is the proportion of imputed
+        values that round to the truth. ``"rmse"`` is that of the mean of the draws. The two losses
+        are negated, so that higher is always better. In both, a continuous variable whose standard
+        deviation is over twice or under half that of the Likert items is rescaled to match them, so
+        that a salary counts as one item.
 
     Returns
     -------
     callable
         For the ``scoring`` of ``GridSearchCV`` or ``cross_val_score``.
+
+    See Also
+    --------
+    compare_imputers : Compare several imputers in one table.
 
     Examples
     --------
@@ -67,11 +72,11 @@ class _MaskedScorer:
         encoder, data = StudyEncoder.learn(table, codebook_of(imputer), for_analysis=True)
         masked = data.hide(choose_hidden(data))
 
-        holed = encoder.blank(table, masked.missing_rows)
+        masked_table = encoder.blank(table, masked.missing_rows)
         reader = encoder.lenient()
         draws: list[list[FloatArray]] = [
             masked.at_missing(reader.encode(completed).scores)
-            for completed in _completions(imputer, holed)
+            for completed in _completions(imputer, masked_table)
         ]
         return measure(self.metric, masked, masked.at_missing(data.scores), draws)
 

@@ -24,6 +24,10 @@ class PooledAnova(TabularResult):
     ----------
     statistic, df1, df2, p_value : ndarray of shape (n_terms,)
     names : list of str
+
+    See Also
+    --------
+    pool_anova : Returns this.
     """
 
     statistic: FloatArray
@@ -59,6 +63,29 @@ def pool_anova(results: Iterable[Any]) -> PooledAnova:
     -------
     PooledAnova
         One entry per term, without the intercept.
+
+    See Also
+    --------
+    pool_models : Pool the coefficients.
+    pool_likelihood_ratio : Compare two nested models.
+
+    References
+    ----------
+    Li, K. H., Raghunathan, T. E., & Rubin, D. B. (1991). Large-sample significance levels from
+    multiply imputed data using moment-based statistics and an F reference distribution. Journal of
+    the American Statistical Association, 86.
+
+    Examples
+    --------
+    >>> import statsmodels.formula.api as smf
+    >>> from sklearn_itemimpute import JointItemImputer, MultipleImputer
+    >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
+    >>> from sklearn_itemimpute.inference import pool_anova
+    >>> answers, book = make_questionnaire(random_state=0)
+    >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(survey)
+    >>> pool_anova(imputations.map(lambda table: smf.ols("A1 ~ C(B1) + group", table).fit())).names
+    ['C(B1)', 'group']
     """
     fits = check_fits(results, "pool_anova")
     terms, df = read_terms(fits), complete_df(fits)
@@ -72,9 +99,9 @@ def pool_anova(results: Iterable[Any]) -> PooledAnova:
     places = np.arange(len(terms.names) // n_columns * n_columns).reshape(-1, n_columns)
     places, tests = places[: None if np.ndim(fits[0].params) == 2 else 1], []
     for columns in slices.values():
-        own = places[:, columns].ravel()
-        blocks = [each[np.ix_(own, own)] for each in covariances]
-        tests.append(astuple(pool_wald(terms.estimates[:, own], blocks, df_complete=df)))
+        positions = places[:, columns].ravel()
+        blocks = [each[np.ix_(positions, positions)] for each in covariances]
+        tests.append(astuple(pool_wald(terms.estimates[:, positions], blocks, df_complete=df)))
     statistic, df1, df2, p_value = np.array(tests).T
     return PooledAnova(statistic, df1, df2, p_value, list(slices))
 
@@ -94,8 +121,8 @@ def _columns_of_terms(fit: Any) -> dict[str, list[int]]:
     # By name, since a model may drop the formula's intercept, as Cox's does.
     names, columns = _column_names(fit), list(formula.column_names)
     terms = {
-        str(term.name() if hasattr(term, "name") else term): columns[own]
-        for term, own in formula.term_slices.items()
+        str(term.name() if hasattr(term, "name") else term): columns[span]
+        for term, span in formula.term_slices.items()
     }
     chosen = {name: list(map(names.index, x)) for name, x in terms.items() if x != ["Intercept"]}
     if not chosen:

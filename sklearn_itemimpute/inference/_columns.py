@@ -12,7 +12,7 @@ from sklearn_itemimpute.table import cell_values, column_names, get_column
 
 
 def find_column(imputations: Imputations, column: Hashable, function: str) -> Hashable:
-    """Return a column's name, and warn if it has holes that were never imputed."""
+    """Return a column's name, and warn if it has missing values that were never imputed."""
     table, book = imputations[0], imputations.codebook
     names = column_names(table)
     (position,) = ColumnFinder(names, f"{function}'s ").positions("argument", [column])
@@ -22,6 +22,6 @@ def find_column(imputations: Imputations, column: Hashable, function: str) -> Ha
     if n_empty and not is_imputed:
         warn(
             f"Column {names[position]!r} is empty in {n_empty} row(s), which {function} leaves "
-            "out. If those are holes, make it an item."
+            "out. If those are missing answers, make it an item."
         )
     return names[position]

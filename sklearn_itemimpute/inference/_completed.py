@@ -18,6 +18,9 @@ from sklearn_itemimpute.psychometrics import (
 from sklearn_itemimpute.study import StudyEncoder
 from sklearn_itemimpute.table import warn_of_reversed_items
 
+# With two people, every correlation is 1 or -1.
+_MIN_PEOPLE = 3
+
 
 @dataclass(frozen=True)
 class CompletedScores:
@@ -30,15 +33,15 @@ class CompletedScores:
     encoder: StudyEncoder
 
     @classmethod
-    def of_scales(cls, imputations: Imputations, by: Any, function: str) -> "CompletedScores":
+    def for_scales(cls, imputations: Imputations, by: Any, function: str) -> "CompletedScores":
         """Take the items that belong to a scale."""
-        analysis = Analysis.of(imputations, by, function)
+        analysis = Analysis.from_imputations(imputations, by, function)
         encoder, data = learn_scales(reference_table(imputations), imputations.codebook, function)
         warn_of_reversed_items(data, data.scales.values())
         return cls(analysis, encoder)
 
     @classmethod
-    def of_items(
+    def for_items(
         cls,
         imputations: Imputations,
         by: Any,
@@ -48,7 +51,7 @@ class CompletedScores:
         for_means: bool = False,
     ) -> "CompletedScores":
         """Take every ordered item."""
-        analysis = Analysis.of(imputations, by, function)
+        analysis = Analysis.from_imputations(imputations, by, function)
         encoder, _ = StudyEncoder.learn(
             reference_table(imputations), imputations.codebook, for_analysis=True
         )
@@ -65,12 +68,14 @@ class CompletedScores:
     def __post_init__(self) -> None:
         method = self._method_that(lambda info: info.ignores_order)
         variables = [coding.variable for coding in self.encoder.items]
-        has_ratings = any(len(each.levels) > 2 or not each.is_categorical for each in variables)
-        if method and has_ratings:
+        has_ordered_items = any(
+            len(each.levels) > 2 or not each.is_categorical for each in variables
+        )
+        if method and has_ordered_items:
             warn(
-                f"The {method.name} method ignores the order of ratings, so it weakens their "
+                f"The {method.name} method ignores the order of Likert answers, so it weakens "
                 "reliabilities and correlations, and intervals cover far too seldom. It is for "
-                "labels without order. Impute with JointItemImputer."
+                "nominal items. Impute with JointItemImputer."
             )
 
     def warn_of_even_correlations(self) -> None:
@@ -98,22 +103,23 @@ class CompletedScores:
 
     @property
     def labels(self) -> list[str]:
-        """The items, with a mark on those that are turned."""
+        """The items, with a mark on those that are reverse-scored."""
         return [f"{x.rules.name}{' (reversed)' * x.is_reversed}" for x in self.encoder.items]
 
     def read(self, table: Table) -> FloatArray:
         """Return a completed table's scores."""
         data = self.encoder.encode(table)
-        # In a subgroup, someone who was left unfilled may seem to have answered enough.
+        # In a subgroup, someone who was not imputed may seem to have answered enough.
         if self.analysis.imputations.codebook.min_answered is None:
             remedy = "Give from_long the codebook that the imputations were made with."
             require_complete(data, self.analysis.function, remedy)
         return data.scores
 
     def require_people(self, scores: FloatArray, weights: FloatArray, what: str) -> None:
-        """Refuse items that hardly apply to anyone together."""
-        if (count := np.count_nonzero(weights[~np.isnan(scores).any(axis=1)])) < 3:
+        """Refuse items that apply together to too few people."""
+        if (count := np.count_nonzero(weights[~np.isnan(scores).any(axis=1)])) < _MIN_PEOPLE:
             raise ValueError(
-                f"{self.analysis.function} needs at least 3 people to whom every item of {what} "
-                f"applies; there are {count}. Group items that apply to the same people in scales=."
+                f"{self.analysis.function} needs at least {_MIN_PEOPLE} people to whom every item "
+                f"of {what} applies; there are {count}. Group items that apply to the same people "
+                "in scales=."
             )

@@ -26,6 +26,10 @@ class PooledLoadings(TabularResult):
         The items.
     component_correlations : ndarray of shape (n_components, n_components)
         After varimax, the identity. After oblimin, ``loadings`` is the pattern.
+
+    See Also
+    --------
+    pool_loadings : Returns this.
     """
 
     loadings: FloatArray
@@ -63,7 +67,8 @@ def pool_correlations(
 ) -> PooledEstimate:
     """Pool the correlation of each pair of ordered items, on Fisher's z.
 
-    Reversed items are turned, and marked in print. Each pair uses the people to whom both apply.
+    Reversed items are reverse-scored, and marked as such in the printed table. Each pair uses the
+    people to whom both apply.
 
     Parameters
     ----------
@@ -81,8 +86,27 @@ def pool_correlations(
     -------
     PooledEstimate
         One entry per pair, in the order of ``itertools.combinations``. Its ``names`` are tuples.
+
+    See Also
+    --------
+    pool_loadings : Principal components of these correlations.
+
+    References
+    ----------
+    Rubin, D. B. (1987). Multiple imputation for nonresponse in surveys. Wiley.
+
+    Examples
+    --------
+    >>> from sklearn_itemimpute import JointItemImputer, MultipleImputer
+    >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
+    >>> from sklearn_itemimpute.inference import pool_correlations
+    >>> answers, book = make_questionnaire(random_state=0)
+    >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(survey)
+    >>> round(pool_correlations(imputations)["A1", "A2"].estimate, 1)
+    0.4
     """
-    completed = CompletedScores.of_items(imputations, by, "pool_correlations", at_least=2)
+    completed = CompletedScores.for_items(imputations, by, "pool_correlations", at_least=2)
     completed.warn_of_even_correlations()
     pooled = completed.analysis.pool(
         completed.read,
@@ -104,7 +128,7 @@ def pool_loadings(
 ) -> PooledLoadings:
     """Return the rotated principal components of the average of the m correlation matrices.
 
-    Reversed items are turned. Each pair uses the people to whom both items apply.
+    Reversed items are reverse-scored. Each pair uses the people to whom both items apply.
 
     Parameters
     ----------
@@ -119,16 +143,39 @@ def pool_loadings(
     Returns
     -------
     PooledLoadings, or with ``by`` a GroupedResults of them
+
+    See Also
+    --------
+    sklearn_itemimpute.psychometrics.varimax_loadings : For one complete table.
+    pool_correlations : The correlations, with intervals.
+
+    References
+    ----------
+    Jennrich, R. I. (2002). A simple general method for oblique rotation. Psychometrika, 67.
+
+    Kaiser, H. F. (1958). The varimax criterion for analytic rotation in factor analysis.
+    Psychometrika, 23.
+
+    Examples
+    --------
+    >>> from sklearn_itemimpute import JointItemImputer, MultipleImputer
+    >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
+    >>> from sklearn_itemimpute.inference import pool_loadings
+    >>> answers, book = make_questionnaire(random_state=0)
+    >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(survey)
+    >>> pool_loadings(imputations, 3, rotation="oblimin").loadings.shape
+    (15, 3)
     """
     check_choice("rotation", rotation, ("varimax", "oblimin"))
-    completed = CompletedScores.of_items(imputations, by, "pool_loadings", at_least=2)
+    completed = CompletedScores.for_items(imputations, by, "pool_loadings", at_least=2)
     completed.warn_of_even_correlations()
     matrices = completed.analysis.each(
         completed.read, lambda scores, domain: Correlations(scores, domain.weights).matrix
     )
     results = {}
-    for group, own in matrices.items():
-        average = np.mean(own, axis=0)
+    for group, per_imputation in matrices.items():
+        average = np.mean(per_imputation, axis=0)
         if np.isnan(average).any():
             undefined = np.isnan(average).sum(axis=0)
             worst = np.flatnonzero(undefined == undefined.max()).tolist()

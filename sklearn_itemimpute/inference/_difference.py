@@ -9,7 +9,7 @@ import numpy as np
 from sklearn_itemimpute._utils import FloatArray, IntArray, Table, is_number, listing
 from sklearn_itemimpute.codebook import resolve_layout
 from sklearn_itemimpute.inference._columns import find_column
-from sklearn_itemimpute.inference._pooling import Analysis, rubin_of_cells
+from sklearn_itemimpute.inference._pooling import Analysis, rubin_exact_fmi
 from sklearn_itemimpute.inference._sampling import Sampling, SurveyDomain
 from sklearn_itemimpute.inference.rules import PooledEstimate
 from sklearn_itemimpute.multiple import Imputations, reference_table, rows_in_design
@@ -29,6 +29,10 @@ class PooledDifference(PooledEstimate):
     groups : list
         The first and the second group.
     means : ndarray of shape (2,)
+
+    See Also
+    --------
+    pool_difference : Returns this.
     """
 
     cohens_d: float
@@ -57,13 +61,18 @@ def pool_difference(
         A column of numbers, or a scale, whose mean score is then taken.
     by : name or position
         A column with two groups. Their order is that of its ``categories`` or of a categorical;
-        else numbers rise, and text follows the alphabet.
+        otherwise they are sorted.
     confidence : float, default=0.95
         The level of the interval.
 
     Returns
     -------
     PooledDifference
+
+    See Also
+    --------
+    pool_anova : Compare more than two groups.
+    tipping_point : Test how much the result depends on missing at random.
 
     Examples
     --------
@@ -76,7 +85,9 @@ def pool_difference(
     >>> pool_difference(imputations, "A", by="group").groups
     [0, 1]
     """
-    analysis = Analysis.of(imputations, by if isinstance(by, list) else [by], "pool_difference")
+    analysis = Analysis.from_imputations(
+        imputations, by if isinstance(by, list) else [by], "pool_difference"
+    )
     book = pin_keying(imputations.codebook, reference_table(imputations))
     scales = book.scales or {}
     column, remarks = outcome, []
@@ -87,7 +98,7 @@ def pool_difference(
         analysis = replace(analysis, imputations=imputations)
         column = column_names(imputations[0])[-1]
     elif outcome in list(book.reverse or ()):
-        remarks = [f"{outcome} is a reversed item, and is not turned here."]
+        remarks = [f"{outcome} is a reversed item, and is not reverse-scored here."]
     name, results = find_column(imputations, column, "pool_difference"), []
     for (table, groups), kept in zip(analysis.domains(), rows_in_design(imputations), strict=True):
         if len(groups) != 2:
@@ -99,13 +110,13 @@ def pool_difference(
         first, second = (rows[~np.isnan(values[rows])] for rows, _ in groups.values())
         results.append(_compare(values, first, second, analysis.sampling, kept))
     differences, variances, df, cohens_d, *means = np.array(results).T
-    pooled = rubin_of_cells(
+    pooled = rubin_exact_fmi(
         differences, variances, [outcome if outcome in scales else name], df.min(), confidence
     )
     first_name, second_name = map(analysis.grouping.describe, groups)
-    own: Any = {field.name: getattr(pooled, field.name) for field in fields(pooled)}
+    attributes: Any = {field.name: getattr(pooled, field.name) for field in fields(pooled)}
     return PooledDifference(
-        **own | {"remarks": [f"{second_name} minus {first_name}.", *remarks]},
+        **attributes | {"remarks": [f"{second_name} minus {first_name}.", *remarks]},
         cohens_d=float(cohens_d.mean()),
         groups=[key[0] for key in groups],
         means=np.mean(means, axis=1),
@@ -129,21 +140,21 @@ def _compare(
     groups = [(values[rows, None], sampling.domain(kept[rows])) for rows in (first, second)]
     if min(np.count_nonzero(domain.weights) for _, domain in groups) < 2:
         raise ValueError("A group has fewer than 2 people with the outcome. Widen the filter.")
-    one, other = means = [mean_influence(own, domain.weights) for own, domain in groups]
+    one, other = means = [mean_influence(scores, domain.weights) for scores, domain in groups]
     difference, counts = other.estimates - one.estimates, np.append(one.counts, other.counts)
     both = sampling.domain(kept[np.append(first, second)])
     if isinstance(both, SurveyDomain):
         joint = Influence(
-            difference, np.vstack([-one.shares, other.shares]), counts.sum(keepdims=True)
+            difference, np.vstack([-one.values, other.values]), counts.sum(keepdims=True)
         )
         variance, df = both.variances(joint)[0], both.df(joint)[0]
     else:
         parts = np.concatenate([both.variances(each) for each in means])
         variance = parts.sum()
         df = variance**2 / np.sum(parts**2 / (counts - 1)) if variance else counts.sum() - 2
-    spreads = [
-        np.average((own[:, 0] - mean.estimates) ** 2, weights=domain.weights)
-        for (own, domain), mean in zip(groups, means, strict=True)
+    group_variances = [
+        np.average((scores[:, 0] - mean.estimates) ** 2, weights=domain.weights)
+        for (scores, domain), mean in zip(groups, means, strict=True)
     ]
-    sd = np.sqrt(counts @ spreads / (counts.sum() - 2)) or np.nan
+    sd = np.sqrt(counts @ group_variances / (counts.sum() - 2)) or np.nan
     return [difference[0], variance, df, difference[0] / sd, one.estimates[0], other.estimates[0]]

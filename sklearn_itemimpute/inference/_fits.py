@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, listing, warn
-from sklearn_itemimpute.inference.rules import holds_tables, require_several
+from sklearn_itemimpute.inference.rules import column_rank, holds_tables, require_several
 
 
 class Terms(NamedTuple):
@@ -57,16 +57,13 @@ def n_rows(fit: Any) -> int:
 
 
 def n_aliased(fit: Any) -> int:
-    """Return how many of a fit's columns follow from the others."""
+    """Return how many of a fit's columns are linear combinations of the others."""
     design: Any = getattr(getattr(fit, "model", None), "exog", None)
-    if np.ndim(design) != 2:
-        return 0
-    lengths = np.linalg.norm(design, axis=0)
-    return len(lengths) - int(np.linalg.matrix_rank(design / lengths.clip(1e-300)))
+    return design.shape[1] - column_rank(design) if np.ndim(design) == 2 else 0
 
 
 def describe_aliasing(fits: list[Any]) -> str:
-    """Return what is wrong if some fit has such columns, and else nothing."""
+    """Return a message if any fit has aliased columns, and otherwise an empty string."""
     if not (numbers := [number for number, fit in enumerate(fits, start=1) if n_aliased(fit)]):
         return ""
     return (
@@ -78,32 +75,32 @@ def describe_aliasing(fits: list[Any]) -> str:
 def complete_df(fits: list[Any]) -> float:
     """Return the degrees of freedom, had nothing been missing."""
 
-    def of(fit: Any) -> float:
+    def residual_df(fit: Any) -> float:
         events = getattr(getattr(fit, "model", None), "status", None)
-        if (of_clusters := getattr(fit, "df_resid_inference", None)) is not None:
-            return of_clusters
+        if (cluster_df := getattr(fit, "df_resid_inference", None)) is not None:
+            return cluster_df
         if events is not None:  # A Cox model learns from its events, not its rows.
             return np.sum(events) - len(fit.params)
         return getattr(fit, "df_resid", np.inf)
 
-    return float(max(min(map(of, fits)), 1))
+    return float(max(min(map(residual_df, fits)), 1))
 
 
 def read_terms(fits: list[Any]) -> Terms:
     """Return the terms, in the first fit's order. Of a mixed model, only the fixed effects."""
     terms = list(map(_terms, fits))
-    for number, own in enumerate(terms, start=1):
-        if odd := [key[0] for key in {**own, **terms[0]} if (key in own) != (key in terms[0])]:
+    for number, model in enumerate(terms, start=1):
+        if odd := [key[0] for key in {**model, **terms[0]} if (key in model) != (key in terms[0])]:
             raise ValueError(
                 f"Models 1 and {number} have different terms: only one has {listing(odd)}. Fit the "
                 "same formula to each table, and make a factor a categorical so its levels agree."
             )
-        if failed := [key[0] for key, values in own.items() if not np.isfinite(values).all()]:
+        if failed := [key[0] for key, values in model.items() if not np.isfinite(values).all()]:
             raise ValueError(
                 f"Model {number} has no finite estimate or standard error for {listing(failed)}. "
                 "Check that it converged."
             )
-    values = np.array([[own[key] for key in terms[0]] for own in terms])
+    values = np.array([[model[key] for key in terms[0]] for model in terms])
     return Terms([name for name, _ in terms[0]], values[..., 0], values[..., 1])
 
 
@@ -113,7 +110,7 @@ def _converged(fit: Any) -> bool:
 
 
 def _terms(fit: Any) -> dict[tuple[Hashable, int], tuple[float, float]]:
-    """Return each estimate and standard error, by name and by which of that name it is."""
+    """Return each estimate and standard error, keyed by its name and that name's count so far."""
     is_mixed = hasattr(fit, "fe_params")
     estimates, errors = (fit.fe_params, fit.bse_fe) if is_mixed else (fit.params, fit.bse)
     names: Any = None if isinstance(estimates, list) else getattr(estimates, "index", None)

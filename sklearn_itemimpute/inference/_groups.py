@@ -33,7 +33,7 @@ class Grouping:
     columns: list[Hashable]
 
     @classmethod
-    def of(cls, imputations: Imputations, by: Any) -> "Grouping":
+    def from_columns(cls, imputations: Imputations, by: Any) -> "Grouping":
         """Find the columns."""
         given = [] if by is None else by if isinstance(by, list) else [by]
         names = column_names(imputations[0]) if given else []
@@ -66,13 +66,14 @@ class Grouping:
         if n_ungrouped := n_rows - sum(map(len, groups.values())):
             warn(
                 f"{n_ungrouped} row(s) have no answer in {listing(self.columns)}, and are in no "
-                "group. If those are holes, make the column an item; if not, filter them out."
+                "group. If those are missing answers, make the column an item; if not, filter "
+                "them out."
             )
         return list(groups)
 
-    def require_same(self, first: list[Key], own: list[Key], number: int) -> None:
+    def require_same(self, first: list[Key], current: list[Key], number: int) -> None:
         """Refuse a group that only some imputations have."""
-        if odd := set(own).symmetric_difference(first):
+        if odd := set(current).symmetric_difference(first):
             raise ValueError(
                 f"Group {self.describe(odd.pop())} is in only one of imputations 1 and {number}. "
                 "Join it with another group, with assign."
@@ -92,7 +93,12 @@ class Grouping:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class GroupedResults(TabularResult, Mapping[Hashable, Any]):
-    """One result per group of ``by=``. Index it by a group's value, or print them together."""
+    """One result per group of ``by=``. Index it by a group's value, or print them together.
+
+    See Also
+    --------
+    pool_loadings, pool_mokken, pool_likelihood_ratio : Return this when given ``by``.
+    """
 
     _results: Mapping[Hashable, TabularResult]
     _descriptions: Sequence[str]
@@ -107,16 +113,18 @@ class GroupedResults(TabularResult, Mapping[Hashable, Any]):
         return len(self._results)
 
     def _row_names(self) -> Sequence[object]:
-        return [(group, name) for group, own in self.items() for name in columns_of(own)[0]]
+        return [(group, name) for group, result in self.items() for name in columns_of(result)[0]]
 
     def _row_labels(self) -> Sequence[object]:
         pairs = zip(self._descriptions, self.values(), strict=True)
-        return [f"{group}: {name}" for group, own in pairs for name in columns_of(own)[0]]
+        return [f"{group}: {name}" for group, result in pairs for name in columns_of(result)[0]]
 
     def _columns(self) -> Mapping[str, Any]:
-        parts = [columns_of(own)[1] for own in self.values()]
-        return {name: np.concatenate([np.ravel(own[name]) for own in parts]) for name in parts[0]}
+        parts = [columns_of(result)[1] for result in self.values()]
+        return {
+            name: np.concatenate([np.ravel(result[name]) for result in parts]) for name in parts[0]
+        }
 
     def _notes(self) -> list[str]:
         pairs = zip(self._descriptions, self.values(), strict=True)
-        return [f"{group}: {note}" for group, own in pairs for note in notes_of(own)]
+        return [f"{group}: {note}" for group, result in pairs for note in notes_of(result)]

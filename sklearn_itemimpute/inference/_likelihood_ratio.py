@@ -23,6 +23,9 @@ from sklearn_itemimpute.table import (
 
 Fitter = Callable[[Table], Any]
 
+# Allowances for rounding in the design matrix, and for an optimiser that stops just short.
+_SPAN_TOLERANCE, _LIKELIHOOD_TOLERANCE = 1e-6, 1e-3
+
 
 def pool_likelihood_ratio(
     imputations: Imputations, full: Fitter, null: Fitter, *, by: Any = None
@@ -45,8 +48,35 @@ def pool_likelihood_ratio(
     Returns
     -------
     PooledTest, or with ``by`` a GroupedResults of them
+
+    See Also
+    --------
+    pool_wald : Test several parameters from the full model alone.
+
+    References
+    ----------
+    Chan, K. W., & Meng, X.-L. (2022). Multiple improvements of multiple imputation likelihood ratio
+    tests. Statistica Sinica, 32.
+
+    Examples
+    --------
+    >>> import statsmodels.formula.api as smf
+    >>> from sklearn_itemimpute import JointItemImputer, MultipleImputer
+    >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
+    >>> from sklearn_itemimpute.inference import pool_likelihood_ratio
+    >>> answers, book = make_questionnaire(random_state=0)
+    >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(survey)
+    >>> def model(formula):
+    ...     return lambda table: smf.ols(formula, table).fit()
+    >>> test = pool_likelihood_ratio(imputations, model("A1 ~ A2 + B1"), model("A1 ~ 1"))
+    >>> test.df1, test.p_value < 0.05
+    (2.0, True)
     """
-    analysis, book = Analysis.of(imputations, by, "pool_likelihood_ratio"), imputations.codebook
+    analysis, book = (
+        Analysis.from_imputations(imputations, by, "pool_likelihood_ratio"),
+        imputations.codebook,
+    )
     if book.weight is not None or book.stratum is not None:
         warn(
             "A likelihood-ratio test takes no account of weight= and stratum=. Use pool_wald, on "
@@ -56,7 +86,9 @@ def pool_likelihood_ratio(
     for table, groups in analysis.domains():
         for key, (rows, _) in groups.items():
             tables.setdefault(key, []).append(pick_rows(blank_codes(table, book), rows))
-    return analysis.grouping.gather({x: _test(own, full, null, book) for x, own in tables.items()})
+    return analysis.grouping.gather(
+        {x: _test(subsets, full, null, book) for x, subsets in tables.items()}
+    )
 
 
 def _test(tables: Sequence[Table], full: Fitter, null: Fitter, book: Codebook) -> PooledTest:
@@ -75,7 +107,7 @@ def _test(tables: Sequence[Table], full: Fitter, null: Fitter, book: Codebook) -
             f"These models take the rows of one {unit!r} as independent. Unless that column is a "
             "term, use a mixed model, or pool_wald on fits with cluster-robust covariances."
         )
-    stack = _with_new_units(tables, book) if is_mixed else stack_tables(tables)
+    stack = _stack_with_new_units(tables, book) if is_mixed else stack_tables(tables)
     stacked = full(stack), null(stack)
     for whole, parts in zip(stacked, (fulls, nulls), strict=True):
         if np.size(whole.params) != np.size(parts[0].params):
@@ -89,8 +121,8 @@ def _test(tables: Sequence[Table], full: Fitter, null: Fitter, book: Codebook) -
                 "column as the codebook's cluster= or person=, with with_codebook."
             )
     statistics = [2 * (one.llf - other.llf) for one, other in zip(fulls, nulls, strict=True)]
-    of_stack = 2 * (stacked[0].llf - stacked[1].llf) / len(tables)
-    return stacked_likelihood_ratio(np.array(statistics), of_stack, counts.pop())
+    stacked_statistic = 2 * (stacked[0].llf - stacked[1].llf) / len(tables)
+    return stacked_likelihood_ratio(np.array(statistics), stacked_statistic, counts.pop())
 
 
 def _fit_each(model: Fitter, tables: Sequence[Table]) -> list[Any]:
@@ -116,10 +148,12 @@ def _count_extra(full: Any, null: Any, number: int) -> int:
             "rows. Drop the rows with an empty cell in any of the full model's columns first."
         )
     wide, narrow = full.model.exog, null.model.exog
-    left = narrow - wide @ np.linalg.lstsq(wide, narrow, rcond=None)[0]
+    residuals = narrow - wide @ np.linalg.lstsq(wide, narrow, rcond=None)[0]
     extra = _n_parameters(full) - _n_parameters(null)
-    is_spanned = np.all(np.linalg.norm(left, axis=0) <= 1e-6 * np.linalg.norm(narrow, axis=0))
-    if extra < 1 or not is_spanned or full.llf < null.llf - 1e-3:
+    is_spanned = np.all(
+        np.linalg.norm(residuals, axis=0) <= _SPAN_TOLERANCE * np.linalg.norm(narrow, axis=0)
+    )
+    if extra < 1 or not is_spanned or full.llf < null.llf - _LIKELIHOOD_TOLERANCE:
         raise ValueError(
             "The models are not nested: full must have all the terms of null, and more. Check "
             f"their order and, in imputation {number}, that both converged."
@@ -135,7 +169,7 @@ def _n_groups(fit: Any) -> int:
     return getattr(fit.model, "n_groups", 0)
 
 
-def _with_new_units(tables: Sequence[Table], book: Codebook) -> Table:
+def _stack_with_new_units(tables: Sequence[Table], book: Codebook) -> Table:
     """Put the tables below each other, as if each had other people and clusters."""
     stack, names = stack_tables(tables), column_names(tables[0])
     block = np.repeat(np.arange(len(tables)), [table.shape[0] for table in tables])

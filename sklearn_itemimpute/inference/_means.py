@@ -25,8 +25,8 @@ def pool_means(
 ) -> PooledEstimate:
     """Pool the mean of each ordered item, over the people to whom it applies.
 
-    Reversed items are turned, and marked in print. Ordered labels score 1, 2, 3, ... Nominal items
-    have no mean and are left out.
+    Reversed items are reverse-scored, and marked as such in the printed table. Ordered labels score
+    1, 2, 3, ... Nominal items have no mean and are left out.
 
     Parameters
     ----------
@@ -40,8 +40,28 @@ def pool_means(
     -------
     PooledEstimate
         One entry per item.
+
+    See Also
+    --------
+    pool_scores : The mean of each scale's score.
+    pool_proportions : The proportion of each answer.
+
+    References
+    ----------
+    Rubin, D. B. (1987). Multiple imputation for nonresponse in surveys. Wiley.
+
+    Examples
+    --------
+    >>> from sklearn_itemimpute import JointItemImputer, MultipleImputer
+    >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
+    >>> from sklearn_itemimpute.inference import pool_means
+    >>> answers, book = make_questionnaire(random_state=0)
+    >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(survey)
+    >>> pool_means(imputations, by="group").names[:2]
+    [(0, 'A1'), (0, 'A2')]
     """
-    completed = CompletedScores.of_items(imputations, by, "pool_means", for_means=True)
+    completed = CompletedScores.for_items(imputations, by, "pool_means", for_means=True)
     pooled = _pool_columns(completed, completed.read, completed.names, completed.labels, confidence)
     variables = [coding.variable for coding in completed.encoder.items]
     ends = np.array([(x.low, x.high) if x.is_categorical else (-np.inf, np.inf) for x in variables])
@@ -81,8 +101,28 @@ def pool_scores(
     -------
     PooledEstimate
         One entry per scale.
+
+    See Also
+    --------
+    pool_means : The mean of each item.
+    pool_difference : Compare two groups' scores.
+
+    References
+    ----------
+    Rubin, D. B. (1987). Multiple imputation for nonresponse in surveys. Wiley.
+
+    Examples
+    --------
+    >>> from sklearn_itemimpute import JointItemImputer, MultipleImputer
+    >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
+    >>> from sklearn_itemimpute.inference import pool_scores
+    >>> answers, book = make_questionnaire(random_state=0)
+    >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(survey)
+    >>> round(pool_scores(imputations)["A"].estimate)
+    3
     """
-    completed = CompletedScores.of_scales(imputations, by, "pool_scores")
+    completed = CompletedScores.for_scales(imputations, by, "pool_scores")
     scoring = Scoring.from_options(statistic, min_answered, imputations.codebook)
     warn_of_uncertain_reversal(completed.encoder)
 

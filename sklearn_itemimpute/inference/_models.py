@@ -41,6 +41,18 @@ def pool_models(
     PooledEstimate
         One entry per term; of a multinomial logit, per (outcome, term).
 
+    See Also
+    --------
+    pool_anova : Test each term.
+    pool : Pool any estimates and variances.
+
+    References
+    ----------
+    Barnard, J., & Rubin, D. B. (1999). Small-sample degrees of freedom with multiple imputation.
+    Biometrika, 86.
+
+    Rubin, D. B. (1987). Multiple imputation for nonresponse in surveys. Wiley.
+
     Examples
     --------
     >>> import statsmodels.formula.api as smf
@@ -68,7 +80,7 @@ def pool_models(
 
 
 def pool_r_squared(results: Iterable[Any], *, confidence: float = 0.95) -> PooledEstimate:
-    """Pool the R² of a linear regression, on Fisher's z of its root (Harel, 2009).
+    """Pool the R² of a linear regression, on Fisher's z of its square root (Harel, 2009).
 
     The variance is that of normal scores in a simple random sample. There is no p-value: to test
     the model, use :func:`pool_anova` or :func:`pool_wald`.
@@ -83,6 +95,28 @@ def pool_r_squared(results: Iterable[Any], *, confidence: float = 0.95) -> Poole
     Returns
     -------
     PooledEstimate
+
+    See Also
+    --------
+    pool_models : Pool the coefficients.
+
+    References
+    ----------
+    Harel, O. (2009). The estimation of R² and adjusted R² in incomplete data sets using multiple
+    imputation. Journal of Applied Statistics, 36.
+
+    Examples
+    --------
+    >>> import statsmodels.formula.api as smf
+    >>> from sklearn_itemimpute import JointItemImputer, MultipleImputer
+    >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
+    >>> from sklearn_itemimpute.inference import pool_r_squared
+    >>> answers, book = make_questionnaire(random_state=0)
+    >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(survey)
+    >>> fits = imputations.map(lambda table: smf.ols("A1 ~ A2 + A4", table).fit())
+    >>> print(f"{pool_r_squared(fits).estimate:.1f}")
+    0.2
     """
     fits = check_fits(results, "pool_r_squared")
     if not all(hasattr(fit, "rsquared") for fit in fits):
@@ -90,9 +124,9 @@ def pool_r_squared(results: Iterable[Any], *, confidence: float = 0.95) -> Poole
             "These models have no R². pool_r_squared takes linear regressions: smf.ols."
         )
     read_terms(fits)
-    roots = np.sqrt(np.clip([fit.rsquared for fit in fits], 0, 1 - 1e-15))
+    multiple_r = np.sqrt(np.clip([fit.rsquared for fit in fits], 0, 1 - 1e-15))
     variances = 1 / np.array([max(fit.nobs - 3, 1) for fit in fits])
-    on_z = rubin(np.arctanh(roots), variances, ["R squared"], complete_df(fits), confidence)
+    on_z = rubin(np.arctanh(multiple_r), variances, ["R squared"], complete_df(fits), confidence)
     pooled = transform_back(
         on_z, lambda z: np.tanh(max(z, 0.0)) ** 2, lambda z: 2 * np.tanh(z) / np.cosh(z) ** 2
     )

@@ -23,9 +23,13 @@ class PooledMokken(TabularResult):
     scales : ndarray of shape (n_items,)
         Each item's most frequent scale; 0 for none.
     agreement : ndarray of shape (n_items,)
-        The share of imputations that put it there.
+        The proportion of imputations that put it there.
     names : list
         The items.
+
+    See Also
+    --------
+    pool_mokken : Returns this.
     """
 
     scales: IntArray
@@ -47,7 +51,7 @@ def pool_mokken(
 ) -> PooledMokken:
     """Select Mokken scales in each imputation, and give each item its most frequent one.
 
-    The selection runs over all ordered items, with reversed ones turned, and the people to whom
+    The selection runs over all ordered items, after reverse-scoring, and the people to whom
     they all apply. Scale numbers are matched across imputations by the items they share.
 
     Parameters
@@ -62,19 +66,43 @@ def pool_mokken(
     Returns
     -------
     PooledMokken, or with ``by`` a GroupedResults of them
+
+    See Also
+    --------
+    sklearn_itemimpute.psychometrics.mokken_scales : For one complete table.
+    pool_scalability : Loevinger's H of given scales.
+
+    References
+    ----------
+    Van Ginkel, J. R., van der Ark, L. A., & Sijtsma, K. (2007a). Multiple imputation of item scores
+    in test and questionnaire data, and influence on psychometric results. Multivariate Behavioral
+    Research, 42.
+
+    Examples
+    --------
+    >>> from sklearn_itemimpute import JointItemImputer, MultipleImputer
+    >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
+    >>> from sklearn_itemimpute.inference import pool_mokken
+    >>> answers, book = make_questionnaire(random_state=0)
+    >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(survey)
+    >>> pool_mokken(imputations).to_frame().columns.tolist()
+    ['scale', 'agreement']
     """
-    completed = CompletedScores.of_items(imputations, by, "pool_mokken", at_least=2)
+    completed = CompletedScores.for_items(imputations, by, "pool_mokken", at_least=2)
 
     def select(scores: FloatArray, domain: Domain) -> IntArray:
         completed.require_people(scores, domain.weights, "the questionnaire")
         return select_scales(scores, domain.weights, lower_bound, alpha)
 
     partitions = completed.analysis.each(completed.read, select)
-    results = {group: _elect(own, completed.names) for group, own in partitions.items()}
+    results = {
+        group: _majority_scales(found, completed.names) for group, found in partitions.items()
+    }
     return completed.analysis.grouping.gather(results)
 
 
-def _elect(partitions: Sequence[IntArray], names: Sequence[Hashable]) -> PooledMokken:
+def _majority_scales(partitions: Sequence[IntArray], names: Sequence[Hashable]) -> PooledMokken:
     votes = _count_votes(partitions)
     winners = votes.argmax(axis=1)
     renumbered = np.searchsorted(np.union1d(0, winners), winners)
@@ -88,8 +116,8 @@ def _count_votes(partitions: Sequence[IntArray]) -> FloatArray:
         votes[:, 0] += partition == 0
         members = 1.0 * (partition[:, None] == np.arange(1, partition.max() + 1))
         overlap = members.T @ votes[:, 1:]
-        own, earlier = linear_sum_assignment(overlap, maximize=True)
-        matched = overlap[own, earlier] > 0
-        votes[:, 1 + earlier[matched]] += members[:, own[matched]]
-        votes = np.hstack([votes, np.delete(members, own[matched], axis=1)])
+        current, earlier = linear_sum_assignment(overlap, maximize=True)
+        matched = overlap[current, earlier] > 0
+        votes[:, 1 + earlier[matched]] += members[:, current[matched]]
+        votes = np.hstack([votes, np.delete(members, current[matched], axis=1)])
     return votes

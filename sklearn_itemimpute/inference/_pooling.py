@@ -30,11 +30,11 @@ class Analysis:
     function: str
 
     @classmethod
-    def of(cls, imputations: Imputations, by: Any, function: str) -> "Analysis":
+    def from_imputations(cls, imputations: Imputations, by: Any, function: str) -> "Analysis":
         """Check the arguments, and read the design."""
         require_imputations(imputations, function)
-        sampling = Sampling.of(*design_of(imputations))
-        return cls(imputations, sampling, Grouping.of(imputations, by), function)
+        sampling = Sampling.from_design(*design_of(imputations))
+        return cls(imputations, sampling, Grouping.from_columns(imputations, by), function)
 
     def domains(self) -> Iterator[tuple[Table, dict[Any, tuple[Any, Domain]]]]:
         """Yield each completed table, with each group's rows and their place in the design."""
@@ -54,9 +54,9 @@ class Analysis:
         for table, groups in self.domains():
             matrix = read(table)
             for key, (rows, domain) in groups.items():
-                own = matrix if len(rows) == len(matrix) else matrix.T.take(rows, axis=1).T
+                subset = matrix if len(rows) == len(matrix) else matrix.T.take(rows, axis=1).T
                 try:
-                    results.setdefault(key, []).append(analyse(own, domain))
+                    results.setdefault(key, []).append(analyse(subset, domain))
                 except ValueError as error:
                     if not key:
                         raise
@@ -91,7 +91,7 @@ class Analysis:
 
         names, labels, (estimates, variances, df) = self.by_row(read, analyse, names, labels)
         self._warn_of_undefined(names, estimates)
-        pooled = rubin_of_cells(estimates, variances, names, df.min(axis=0), confidence)
+        pooled = rubin_exact_fmi(estimates, variances, names, df.min(axis=0), confidence)
         return replace(pooled, labels=labels)
 
     def by_row(
@@ -119,7 +119,7 @@ class Analysis:
             )
 
 
-def rubin_of_cells(
+def rubin_exact_fmi(
     estimates: FloatArray, variances: FloatArray, names: Any, df: Any, confidence: float
 ) -> PooledEstimate:
     """Pool, with no missing information for an estimate that no imputed cell touches.

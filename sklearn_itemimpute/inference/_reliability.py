@@ -13,13 +13,14 @@ from sklearn_itemimpute.inference._pooling import Variance, normal_theory_if
 from sklearn_itemimpute.inference.rules import PooledEstimate, transform_back
 from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.psychometrics import (
+    MIN_OMEGA_ITEMS,
     Influence,
     alpha_influence,
     omega_influence,
     scalability_influence,
 )
 
-_OfScale = Callable[[FloatArray, FloatArray], Influence]
+_ScaleStatistic = Callable[[FloatArray, FloatArray], Influence]
 
 
 def pool_alpha(
@@ -31,7 +32,8 @@ def pool_alpha(
 ) -> PooledEstimate:
     r"""Pool Cronbach's alpha of each scale.
 
-    Reversed items are turned. A person with a not-applicable cell is left out of that scale.
+    Reversed items are reverse-scored. A person with a not-applicable cell is left out of that
+    scale.
 
     Parameters
     ----------
@@ -51,10 +53,24 @@ def pool_alpha(
     PooledEstimate
         One entry per scale.
 
+    See Also
+    --------
+    sklearn_itemimpute.psychometrics.cronbach_alpha : For one complete table.
+    pool_omega : Reliability with unequal loadings.
+
     Notes
     -----
     Alpha is pooled on :math:`z = -\frac12 \ln(1 - \alpha)`, and transformed back. Under normal
     theory its variance is :math:`J / (2 (J - 1)(N - 2))`.
+
+    References
+    ----------
+    Cronbach, L. J. (1951). Coefficient alpha and the internal structure of tests. Psychometrika,
+    16.
+
+    Van Ginkel, J. R., van der Ark, L. A., & Sijtsma, K. (2007b). Multiple imputation for item
+    scores when test data are factorially complex. British Journal of Mathematical and Statistical
+    Psychology, 60.
 
     Examples
     --------
@@ -67,7 +83,7 @@ def pool_alpha(
     >>> pooled.names
     ['A', 'B', 'C']
     """
-    completed = CompletedScores.of_scales(imputations, by, "pool_alpha")
+    completed = CompletedScores.for_scales(imputations, by, "pool_alpha")
     lengths = cycle(map(len, completed.scales.values()))
 
     def normal_theory(z: Influence) -> FloatArray:
@@ -99,11 +115,27 @@ def pool_omega(
 
     See Also
     --------
-    sklearn_itemimpute.psychometrics.mcdonald_omega
+    sklearn_itemimpute.psychometrics.mcdonald_omega : For one complete table.
+    pool_alpha : Cronbach's alpha.
+
+    References
+    ----------
+    McDonald, R. P. (1999). Test theory: A unified treatment. Erlbaum.
+
+    Examples
+    --------
+    >>> from sklearn_itemimpute import JointItemImputer, MultipleImputer
+    >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
+    >>> from sklearn_itemimpute.inference import pool_omega
+    >>> answers, book = make_questionnaire(random_state=0)
+    >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(survey)
+    >>> round(pool_omega(imputations)["A"].estimate, 1)
+    0.8
     """
-    completed = CompletedScores.of_scales(imputations, by, "pool_omega")
+    completed = CompletedScores.for_scales(imputations, by, "pool_omega")
     completed.warn_of_even_correlations()
-    return _pool_on_z(completed, omega_influence, 3, confidence)
+    return _pool_on_z(completed, omega_influence, MIN_OMEGA_ITEMS, confidence)
 
 
 def pool_scalability(
@@ -115,7 +147,8 @@ def pool_scalability(
 ) -> PooledEstimate:
     """Pool Loevinger's H of each scale.
 
-    Reversed items are turned. A person with a not-applicable cell is left out of that scale.
+    Reversed items are reverse-scored. A person with a not-applicable cell is left out of that
+    scale.
 
     Parameters
     ----------
@@ -134,49 +167,69 @@ def pool_scalability(
     -------
     PooledEstimate
         One entry per scale.
+
+    See Also
+    --------
+    sklearn_itemimpute.psychometrics.scalability : For one complete table, with each item's H.
+    pool_mokken : Select the scales.
+
+    References
+    ----------
+    Sijtsma, K., & Molenaar, I. W. (2002). Introduction to nonparametric item response theory. Sage.
+
+    Examples
+    --------
+    >>> from sklearn_itemimpute import JointItemImputer, MultipleImputer
+    >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
+    >>> from sklearn_itemimpute.inference import pool_scalability
+    >>> answers, book = make_questionnaire(random_state=0)
+    >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(survey)
+    >>> round(pool_scalability(imputations)["A"].estimate, 1)
+    0.4
     """
-    completed = CompletedScores.of_scales(imputations, by, "pool_scalability")
-    formula = normal_theory_if(variance, lambda H: np.sum(H.shares**2, axis=0))
+    completed = CompletedScores.for_scales(imputations, by, "pool_scalability")
+    formula = normal_theory_if(variance, lambda H: np.sum(H.values**2, axis=0))
     pooled = _pool_scales(completed, scalability_influence, 2, confidence, formula)
     return replace(pooled, ci_high=np.minimum(pooled.ci_high, 1.0))
 
 
 def _pool_on_z(
     completed: CompletedScores,
-    reliability: _OfScale,
-    fewest_items: int,
+    reliability: _ScaleStatistic,
+    min_items: int,
     confidence: float,
     normal_theory: Any = None,
 ) -> PooledEstimate:
-    def z_of(scores: FloatArray, weights: FloatArray) -> Influence:
-        own = reliability(scores, weights)
-        error = np.maximum(1 - own.estimates, 1e-16)
-        return own.transformed(-np.log(error) / 2, (error > 1e-12) / error / 2)
+    def on_z(scores: FloatArray, weights: FloatArray) -> Influence:
+        coefficient = reliability(scores, weights)
+        error = np.maximum(1 - coefficient.estimates, 1e-16)
+        return coefficient.transformed(-np.log(error) / 2, (error > 1e-12) / error / 2)
 
-    pooled = _pool_scales(completed, z_of, fewest_items, confidence, normal_theory)
+    pooled = _pool_scales(completed, on_z, min_items, confidence, normal_theory)
     return transform_back(pooled, lambda z: -np.expm1(-2 * z), lambda z: 2 * np.exp(-2 * z))
 
 
 def _pool_scales(
     completed: CompletedScores,
-    of_scale: _OfScale,
-    fewest_items: int,
+    scale_statistic: _ScaleStatistic,
+    min_items: int,
     confidence: float,
     normal_theory: Any,
 ) -> PooledEstimate:
     analysis, scales = completed.analysis, completed.scales
-    if short := [name for name, items in scales.items() if len(items) < fewest_items]:
+    if short := [name for name, items in scales.items() if len(items) < min_items]:
         raise ValueError(
-            f"{analysis.function} needs at least {fewest_items} items per scale, but scale "
-            f"{listing(short)} has {'one' if fewest_items == 2 else 'fewer'}. "
+            f"{analysis.function} needs at least {min_items} items per scale, but scale "
+            f"{listing(short)} has {'one' if min_items == 2 else 'fewer'}. "
             "Drop it from scales=; its items can stay in items=."
         )
 
     def statistic(scores: FloatArray, weights: FloatArray) -> Iterator[Influence]:
         for name, items in scales.items():
-            own = scores.T[items].T
-            completed.require_people(own, weights, f"scale {name!r}")
-            yield of_scale(own, weights)
+            scale_scores = scores.T[items].T
+            completed.require_people(scale_scores, weights, f"scale {name!r}")
+            yield scale_statistic(scale_scores, weights)
 
     pooled = analysis.pool(
         completed.read, statistic, list(scales), confidence, normal_theory=normal_theory

@@ -29,8 +29,8 @@ class Sampling:
     is_survey: bool
 
     @classmethod
-    def of(cls, design: Design, n_rows: int) -> "Sampling":
-        """Read it, and warn of a stratum with one unit."""
+    def from_design(cls, design: Design, n_rows: int) -> "Sampling":
+        """Read the sampling design, and warn of a stratum with one unit."""
         keys = design.cluster or design.person
         units = keys.codes if keys else np.arange(n_rows)
         strata = np.zeros(units.max() + 1, dtype=np.intp)
@@ -57,12 +57,12 @@ class Sampling:
         present, units = np.unique(self.units[rows], return_inverse=True)
         if not self.is_survey and len(present) == len(rows):
             return Domain(self.weights[rows])
-        strata, own = np.unique(self.strata[present], return_inverse=True)
+        strata, stratum_codes = np.unique(self.strata[present], return_inverse=True)
         weighted = present[np.bincount(units, self.weights[rows]) > 0]
         return SurveyDomain(
             self.weights[rows],
             _summing(units) if np.any(units != np.arange(len(rows))) else None,
-            _summing(own),
+            _summing(stratum_codes),
             np.bincount(self.strata)[strata],
             len(weighted) - len(np.unique(self.strata[weighted])),
         )
@@ -70,13 +70,13 @@ class Sampling:
 
 @dataclass(frozen=True)
 class Domain:
-    """Independent people, who are a sample in their own right."""
+    """Independent people, analysed as a simple random sample."""
 
     weights: FloatArray
 
     def variances(self, influence: Influence) -> FloatArray:
         """Return each estimate's sampling variance."""
-        squares = np.einsum("ij,ij->j", influence.shares, influence.shares)
+        squares = np.einsum("ij,ij->j", influence.values, influence.values)
         return squares * influence.counts / (influence.counts - 1).clip(1)
 
     def df(self, influence: Influence) -> FloatArray:
@@ -86,7 +86,7 @@ class Domain:
 
 @dataclass(frozen=True)
 class SurveyDomain(Domain):
-    """Some rows of a design. The units without any still count, with no influence.
+    """Some rows of a survey design. Units with none of these rows count with zero influence.
 
     Attributes
     ----------
@@ -105,8 +105,8 @@ class SurveyDomain(Domain):
     design_df: int
 
     def variances(self, influence: Influence) -> FloatArray:
-        """Return the variances from the spread of the units' totals within their strata."""
-        totals = influence.shares if self.by_unit is None else self.by_unit @ influence.shares
+        """Return the variances from how the units' totals vary within their strata."""
+        totals = influence.values if self.by_unit is None else self.by_unit @ influence.values
         sizes = self.sizes[:, None]
         squares, sums = self.by_stratum @ totals**2, self.by_stratum @ totals
         within = (sizes * squares - sums**2).clip(0) / (sizes - 1).clip(1)

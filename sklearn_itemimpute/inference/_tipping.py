@@ -17,16 +17,21 @@ _STATISTICS = ("estimate", "std_error", "ci_low", "ci_high", "p_value")
 
 @dataclass(frozen=True, repr=False, eq=False)
 class TippingPoint(TabularResult):
-    """One estimate under several shifts of the imputed answers.
+    """One estimate under several delta adjustments (shifts) of the imputed answers.
 
     Attributes
     ----------
     deltas, estimate, std_error, ci_low, ci_high, p_value : ndarray of shape (n_deltas,)
-        The p-value is the analysis's own, whatever ``null`` is.
+        The p-value comes from the analysis, and does not depend on ``null``.
     tipping_point : float or None
         The shift nearest to 0 at which an end of the interval crosses ``null``, by linear
         interpolation. None if none does.
     null, confidence : float
+
+    See Also
+    --------
+    tipping_point : Returns this.
+    sklearn_itemimpute.plot.tipping_point : Draws it.
     """
 
     deltas: FloatArray
@@ -71,7 +76,7 @@ def tipping_point(
     null: float | None = None,
     random_state: RandomState = 0,
 ) -> TippingPoint:
-    """Repeat an analysis with the imputed answers shifted, and find where its conclusion turns.
+    """Repeat an analysis under delta adjustments, and find where its conclusion changes.
 
     Parameters
     ----------
@@ -80,7 +85,7 @@ def tipping_point(
     analysis : callable
         Takes ``Imputations``, and returns one pooled estimate.
     deltas : list of float
-        The shifts, in points per answer.
+        The shifts to add to the imputed answers, in points per answer.
     columns, where
         As in :meth:`~sklearn_itemimpute.Imputations.shift`.
     null : float, default=None
@@ -92,6 +97,25 @@ def tipping_point(
     Returns
     -------
     TippingPoint
+
+    See Also
+    --------
+    sklearn_itemimpute.Imputations.shift : Apply one delta adjustment.
+    sklearn_itemimpute.plot.tipping_point : Draw the result.
+
+    Examples
+    --------
+    >>> from sklearn_itemimpute import JointItemImputer, MultipleImputer
+    >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
+    >>> from sklearn_itemimpute.inference import pool_difference, tipping_point
+    >>> answers, book = make_questionnaire(random_state=0)
+    >>> survey = ampute(answers, 0.3, columns=book.items, random_state=0)
+    >>> imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(survey)
+    >>> def effect(imputations):
+    ...     return pool_difference(imputations, "A", by="group")
+    >>> result = tipping_point(imputations, effect, [-1.5, -1, 0], where=survey["group"] == 1)
+    >>> -1.5 < result.tipping_point < 0
+    True
     """
     require_imputations(imputations, "tipping_point")
     shifts, seed, results = np.unique(np.asarray(deltas, dtype=float)), draw_seed(random_state), []

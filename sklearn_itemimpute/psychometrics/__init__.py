@@ -1,11 +1,16 @@
 """Psychometrics on complete data. See :mod:`sklearn_itemimpute.inference` for pooled versions."""
 
-from sklearn_itemimpute.psychometrics._alpha import alpha_influence, alpha_of, cronbach_alpha
+from sklearn_itemimpute.psychometrics._alpha import (
+    alpha_from_scores,
+    alpha_influence,
+    cronbach_alpha,
+)
 from sklearn_itemimpute.psychometrics._complete import require_complete
 from sklearn_itemimpute.psychometrics._correlation import Correlations
-from sklearn_itemimpute.psychometrics._influence import Influence, mean_influence
+from sklearn_itemimpute.psychometrics._influence import TINY, Influence, mean_influence
 from sklearn_itemimpute.psychometrics._loadings import (
     correlation_of_blocks,
+    oblimin,
     parallel_analysis,
     rotated_components,
     varimax_loadings,
@@ -16,8 +21,7 @@ from sklearn_itemimpute.psychometrics._mokken import (
     partition_distance,
     select_scales,
 )
-from sklearn_itemimpute.psychometrics._oblimin import oblimin
-from sklearn_itemimpute.psychometrics._omega import mcdonald_omega, omega_influence
+from sklearn_itemimpute.psychometrics._omega import MIN_OMEGA_ITEMS, mcdonald_omega, omega_influence
 from sklearn_itemimpute.psychometrics._scalability import (
     Scalability,
     scalability,
@@ -28,14 +32,16 @@ from sklearn_itemimpute.psychometrics._scales import learn_scales, warn_of_uncer
 from sklearn_itemimpute.psychometrics._scoring import Scoring
 
 __all__ = [
+    "MIN_OMEGA_ITEMS",
+    "TINY",
     "Correlations",
     "Influence",
     "MeanSquares",
     "Scalability",
     "ScaleScorer",
     "Scoring",
+    "alpha_from_scores",
     "alpha_influence",
-    "alpha_of",
     "correlation_of_blocks",
     "cronbach_alpha",
     "learn_scales",

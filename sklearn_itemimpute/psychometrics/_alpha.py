@@ -6,6 +6,9 @@ from sklearn_itemimpute._utils import FloatArray, Table
 from sklearn_itemimpute.psychometrics._complete import complete_scores
 from sklearn_itemimpute.psychometrics._influence import Influence, centre
 
+# A total's variance this far below the items' is rounding error.
+_ROUNDING = 1e-14
+
 
 def cronbach_alpha(X: Table) -> float:
     r"""Return Cronbach's alpha of one scale.
@@ -21,6 +24,16 @@ def cronbach_alpha(X: Table) -> float:
         :math:`\frac{J}{J-1} \left(1 - \sum_j s_j^2 / s_+^2\right)`, where :math:`s_+^2` is the
         variance of the total score.
 
+    See Also
+    --------
+    sklearn_itemimpute.inference.pool_alpha : For imputed data, with an interval.
+    mcdonald_omega : Reliability with unequal loadings.
+
+    References
+    ----------
+    Cronbach, L. J. (1951). Coefficient alpha and the internal structure of tests. Psychometrika,
+    16.
+
     Examples
     --------
     >>> from sklearn_itemimpute.psychometrics import cronbach_alpha
@@ -28,18 +41,18 @@ def cronbach_alpha(X: Table) -> float:
     0.857
     """
     scores, _ = complete_scores(X, "cronbach_alpha", "inference.pool_alpha")
-    alpha = alpha_of(scores)
+    alpha = alpha_from_scores(scores)
     if np.isnan(alpha):
         raise ValueError("Everyone has the same total score, so alpha is undefined.")
     return alpha
 
 
-def alpha_of(scores: FloatArray) -> float:
+def alpha_from_scores(scores: FloatArray) -> float:
     """Return alpha of a complete matrix, or NaN if the total score does not vary."""
     n_items = scores.shape[1]
     item_variance = sum(column.var() for column in scores.T)
     total_variance = scores.sum(axis=1).var()
-    if total_variance <= 1e-14 * item_variance:
+    if total_variance <= _ROUNDING * item_variance:
         return np.nan
     return float(n_items / (n_items - 1) * (1 - item_variance / total_variance))
 
@@ -47,10 +60,13 @@ def alpha_of(scores: FloatArray) -> float:
 def alpha_influence(scores: FloatArray, weights: FloatArray) -> Influence:
     """Return alpha, or NaN if the total score does not vary."""
     centred, weights = centre(scores, weights)
-    of_items, of_total = np.einsum("ij,ij->i", centred, centred), centred.sum(axis=1) ** 2
-    item_variance, total_variance = weights @ of_items, weights @ of_total
-    if total_variance <= 1e-14 * item_variance or not np.ptp(centred[weights > 0], axis=0).any():
-        return Influence.of_one(np.nan, of_total, weights)
+    item_squares, total_squares = np.einsum("ij,ij->i", centred, centred), centred.sum(axis=1) ** 2
+    item_variance, total_variance = weights @ item_squares, weights @ total_squares
+    if (
+        total_variance <= _ROUNDING * item_variance
+        or not np.ptp(centred[weights > 0], axis=0).any()
+    ):
+        return Influence.from_function(np.nan, total_squares, weights)
     ratio, factor = item_variance / total_variance, scores.shape[1] / (scores.shape[1] - 1)
-    influence = factor * (ratio * of_total - of_items) / total_variance
-    return Influence.of_one(factor * (1 - ratio), influence, weights)
+    influence = factor * (ratio * total_squares - item_squares) / total_variance
+    return Influence.from_function(factor * (1 - ratio), influence, weights)

@@ -40,7 +40,7 @@ class Ceiling:
 
 
 def _margin(scores: FloatArray, weights: FloatArray | None) -> tuple[FloatArray, FloatArray]:
-    """Return a column's distinct scores, and the share of the weight up to each."""
+    """Return a column's distinct scores, and the proportion of the weight up to each."""
     if weights is not None:
         scores, weights = scores[weights > 0], weights[weights > 0]
     if weights is None or np.ptp(weights) == 0:

@@ -1,4 +1,4 @@
-"""Read a table that must have no holes."""
+"""Read a table that must have no missing values."""
 
 from collections.abc import Hashable, Sequence
 

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray
-from sklearn_itemimpute.psychometrics._influence import Influence
+from sklearn_itemimpute.psychometrics._influence import TINY, Influence
 
-_FEWEST_PEOPLE = 4
+# The variance of Fisher's z, 1 / (n - 3), needs four people.
+_MIN_PEOPLE = 4
 
 
 class Correlations:
@@ -15,16 +16,23 @@ class Correlations:
 
     def __init__(self, scores: FloatArray, weights: FloatArray) -> None:
         self._applies = applies = np.asfortranarray(~np.isnan(scores) & (weights > 0)[:, None])
-        self._weights, own = weights, weights[:, None] * applies
-        origin = np.sum(own * np.nan_to_num(scores), axis=0) / own.sum(axis=0).clip(1e-300)
+        self._weights, cell_weights = weights, weights[:, None] * applies
+        origin = np.sum(cell_weights * np.nan_to_num(scores), axis=0) / cell_weights.sum(
+            axis=0
+        ).clip(TINY)
         self._centred = centred = np.asfortranarray(np.where(applies, scores - origin, 0.0))
-        self.counts, self._mass = 1.0 * applies.T @ applies, (own.T @ applies).clip(1e-300)
+        self.counts, self._mass = 1.0 * applies.T @ applies, (cell_weights.T @ applies).clip(TINY)
         # Row j, column k: the moments of item j among those who have item k too.
-        self._means, squares = (centred.T @ own) / self._mass, (centred**2).T @ own / self._mass
+        self._means, squares = (
+            (centred.T @ cell_weights) / self._mass,
+            (centred**2).T @ cell_weights / self._mass,
+        )
         variances = squares - self._means**2
-        variances[(variances <= 1e-12 * squares) | (self.counts < _FEWEST_PEOPLE)] = np.nan
+        variances[(variances <= 1e-12 * squares) | (self.counts < _MIN_PEOPLE)] = np.nan
         self._sds = np.sqrt(variances)
-        covariances = centred.T @ (own * centred) / self._mass - self._means * self._means.T
+        covariances = (
+            centred.T @ (cell_weights * centred) / self._mass - self._means * self._means.T
+        )
         self.matrix = covariances / self._sds / self._sds.T
 
     def influences(self) -> Iterator[Influence]:
@@ -42,11 +50,11 @@ class Correlations:
                     :, later
                 ]
             r = self.matrix[item, later].clip(-1 + 1e-15, 1 - 1e-15)
-            shares = y * y
-            shares += x * x
-            shares *= -r / 2
-            shares += x * y
-            shares *= weights
+            influence = y * y
+            influence += x * x
+            influence *= -r / 2
+            influence += x * y
+            influence *= weights
             # Rounding errors over a tiny 1 - r² would pass for a perfect correlation's variance.
-            shares *= (1 - r**2 > 1e-12) / (1 - r**2) / self._mass[item, later]
-            yield Influence(np.arctanh(r), shares, self.counts[item, later])
+            influence *= (1 - r**2 > 1e-12) / (1 - r**2) / self._mass[item, later]
+            yield Influence(np.arctanh(r), influence, self.counts[item, later])

@@ -6,6 +6,9 @@ import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray
 
+# A floor for denominators, so that 0 / 0 gives 0.
+TINY = 1e-300
+
 
 class Influence(NamedTuple):
     """Some estimates, and how each person moves them.
@@ -13,25 +16,28 @@ class Influence(NamedTuple):
     Attributes
     ----------
     estimates : ndarray of shape (n_estimates,)
-    shares : ndarray of shape (n_people, n_estimates)
-        The derivative of each estimate by the log of a person's weight. A column sums to 0.
+    values : ndarray of shape (n_people, n_estimates)
+        Influence values: the derivative of each estimate by the log of a person's weight. A column
+        sums to 0.
     counts : ndarray of shape (n_estimates,)
         The number of people on whom each estimate rests.
     """
 
     estimates: FloatArray
-    shares: FloatArray
+    values: FloatArray
     counts: FloatArray
 
     @classmethod
-    def of_one(cls, estimate: float, influence: FloatArray, weights: FloatArray) -> "Influence":
+    def from_function(
+        cls, estimate: float, influence: FloatArray, weights: FloatArray
+    ) -> "Influence":
         """Take the influence function, up to a constant, of people whose weights sum to 1."""
-        shares = weights * (influence - weights @ influence)
-        return cls(np.array([estimate]), shares[:, None], np.array([np.count_nonzero(weights)]))
+        values = weights * (influence - weights @ influence)
+        return cls(np.array([estimate]), values[:, None], np.array([np.count_nonzero(weights)]))
 
     def transformed(self, estimates: FloatArray, slopes: FloatArray | float) -> "Influence":
         """Return the same for a function of the estimates, given its values and slopes."""
-        return Influence(estimates, self.shares * slopes, self.counts)
+        return Influence(estimates, self.values * slopes, self.counts)
 
 
 def centre(scores: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -48,10 +54,10 @@ def centre(scores: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatAr
 
 def mean_influence(scores: FloatArray, weights: FloatArray) -> Influence:
     """Return each column's mean, over the people to whom it applies."""
-    own = weights[:, None] * ~np.isnan(scores)
-    own /= own.sum(axis=0).clip(1e-300)
-    scores = np.where(own > 0, scores, 0.0)
+    cell_weights = weights[:, None] * ~np.isnan(scores)
+    cell_weights /= cell_weights.sum(axis=0).clip(TINY)
+    scores = np.where(cell_weights > 0, scores, 0.0)
     # Measured from a real score, so that a constant column's mean is that score exactly.
-    origin = scores[own.argmax(axis=0), np.arange(scores.shape[1])]
-    means = origin + np.sum(own * (scores - origin), axis=0)
-    return Influence(means, own * (scores - means), np.count_nonzero(own, axis=0))
+    origin = scores[cell_weights.argmax(axis=0), np.arange(scores.shape[1])]
+    means = origin + np.sum(cell_weights * (scores - origin), axis=0)
+    return Influence(means, cell_weights * (scores - means), np.count_nonzero(cell_weights, axis=0))

@@ -1,4 +1,4 @@
-"""Principal components with varimax rotation, and how many to keep."""
+"""Principal components with varimax or oblimin rotation, and how many to keep."""
 
 from collections.abc import Iterable
 from itertools import combinations
@@ -12,6 +12,7 @@ from sklearn_itemimpute._utils import FloatArray, Table, warn, wishart_factor
 from sklearn_itemimpute.psychometrics._complete import complete_scores, require_variation
 
 _MAX_ROTATION_CYCLES = 1000
+_MAX_OBLIMIN_STEPS, _MAX_HALVINGS, _OBLIMIN_TOLERANCE = 5000, 40, 1e-6
 _N_RANDOM_MATRICES = 40
 
 
@@ -30,6 +31,15 @@ def varimax_loadings(X: Table, n_components: int) -> FloatArray:
     -------
     ndarray of shape (n_items, n_components)
         Components are ordered by the variance they explain, and signed to have a positive sum.
+
+    See Also
+    --------
+    sklearn_itemimpute.inference.pool_loadings : For imputed data, with oblimin too.
+
+    References
+    ----------
+    Kaiser, H. F. (1958). The varimax criterion for analytic rotation in factor analysis.
+    Psychometrika, 23.
 
     Examples
     --------
@@ -80,8 +90,8 @@ def _varimax(loadings: FloatArray) -> FloatArray:
         for first, second in combinations(range(len(components)), 2):
             points = components[first] + 1j * components[second]
             squares = points**2
-            spread = squares @ squares - squares.sum() ** 2 / len(squares)
-            angle = np.angle(spread) / 4 if abs(spread) > 1e-12 else 0.0
+            moment = squares @ squares - squares.sum() ** 2 / len(squares)
+            angle = np.angle(moment) / 4 if abs(moment) > 1e-12 else 0.0
             points *= np.exp(-1j * angle)
             components[first], components[second] = points.real, points.imag
             largest_angle = max(largest_angle, abs(angle))
@@ -91,13 +101,51 @@ def _varimax(loadings: FloatArray) -> FloatArray:
     return components.T
 
 
+def oblimin(loadings: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the pattern and the components' correlations under direct quartimin.
+
+    This is Jennrich's (2002) gradient projection. The rows are not normalised. Components come
+    largest first, and with positive sums.
+    """
+    axes, length = np.eye(loadings.shape[1]), 1.0
+    for _ in range(_MAX_OBLIMIN_STEPS):
+        value, pattern, gradient = _quartimin(loadings, axes)
+        # Only the part of the gradient that keeps each axis at unit length.
+        gradient -= axes * np.sum(axes * gradient, axis=0)
+        if (slope := np.sum(gradient**2)) < _OBLIMIN_TOLERANCE**2:
+            break
+        length *= 2
+        for _ in range(_MAX_HALVINGS):
+            trial = axes - length * gradient
+            trial /= np.linalg.norm(trial, axis=0)
+            if _quartimin(loadings, trial)[0] <= value - length * slope / 2:
+                break
+            length /= 2
+        axes = trial
+    else:
+        warn("The oblimin rotation did not converge. Ask for fewer components.", ConvergenceWarning)
+    order = np.argsort(-np.sum(pattern**2, axis=0), kind="stable")
+    signs = np.where(pattern.sum(axis=0) < 0, -1, 1)
+    axes = (axes * signs)[:, order]
+    return (pattern * signs)[:, order], axes.T @ axes
+
+
+def _quartimin(loadings: FloatArray, axes: FloatArray) -> tuple[float, FloatArray, FloatArray]:
+    """Return the sum of products of an item's squared loadings, the pattern, and the gradient."""
+    inverse = np.linalg.inv(axes)
+    pattern = loadings @ inverse.T
+    elsewhere = np.sum(pattern**2, axis=1, keepdims=True) - pattern**2
+    gradient = -(pattern.T @ (pattern * elsewhere) @ inverse).T
+    return float(np.sum(pattern**2 * elsewhere) / 4), pattern, gradient
+
+
 def parallel_analysis(correlation: FloatArray, n_people: int) -> int:
     """Count the leading eigenvalues above the 95th percentile for unrelated items; at least 1."""
     rng = np.random.default_rng(0)
-    by_chance = []
+    null_eigenvalues = []
     for _ in range(_N_RANDOM_MATRICES):
-        root = wishart_factor(max(n_people - 1, 1), len(correlation), rng)
-        root /= np.linalg.norm(root, axis=1, keepdims=True)
-        by_chance.append(np.linalg.eigvalsh(root @ root.T))
-    above = np.linalg.eigvalsh(correlation) > np.quantile(by_chance, 0.95, axis=0)
+        factor = wishart_factor(max(n_people - 1, 1), len(correlation), rng)
+        factor /= np.linalg.norm(factor, axis=1, keepdims=True)
+        null_eigenvalues.append(np.linalg.eigvalsh(factor @ factor.T))
+    above = np.linalg.eigvalsh(correlation) > np.quantile(null_eigenvalues, 0.95, axis=0)
     return max(int(above[::-1].cumprod().sum()), 1)

@@ -15,6 +15,10 @@ class MeanSquares(TabularResult):
     Attributes
     ----------
     persons, items, error : float
+
+    See Also
+    --------
+    mean_squares : Returns this.
     """
 
     persons: float
@@ -42,6 +46,10 @@ def mean_squares(X: Table) -> MeanSquares:
     Returns
     -------
     MeanSquares
+
+    See Also
+    --------
+    cronbach_alpha : Equals ``1 - error / persons``.
 
     Examples
     --------

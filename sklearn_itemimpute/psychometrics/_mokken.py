@@ -14,6 +14,9 @@ from sklearn_itemimpute.psychometrics._ceiling import Ceiling
 from sklearn_itemimpute.psychometrics._complete import complete_scores
 from sklearn_itemimpute.psychometrics._influence import centre
 
+# So that an H exactly on a limit passes, whichever way it was rounded.
+_ROUNDING = 1e-12
+
 
 def mokken_scales(X: Table, lower_bound: float = 0.3, alpha: float = 0.05) -> IntArray:
     """Select items into Mokken scales.
@@ -34,6 +37,17 @@ def mokken_scales(X: Table, lower_bound: float = 0.3, alpha: float = 0.05) -> In
     -------
     ndarray of shape (n_items,)
         Each item's scale, numbered from 1 in the order found; 0 for none.
+
+    See Also
+    --------
+    sklearn_itemimpute.inference.pool_mokken : For imputed data.
+    scalability : Loevinger's H of one scale.
+
+    References
+    ----------
+    Mokken, R. J. (1971). A theory and procedure of scale analysis. Mouton.
+
+    Sijtsma, K., & Molenaar, I. W. (2002). Introduction to nonparametric item response theory. Sage.
 
     Examples
     --------
@@ -75,7 +89,7 @@ def _grow_scale(statistics: FloatArray, lower_bound: float, alpha: float) -> lis
     def qualifies(summed: FloatArray, n_tests: int) -> FloatArray:
         covariance, ceiling, null_variance = summed
         significant = covariance >= -ndtri(alpha / n_tests) * np.sqrt(null_variance)
-        return significant & (covariance >= (lower_bound - 1e-12) * ceiling)
+        return significant & (covariance >= (lower_bound - _ROUNDING) * ceiling)
 
     pair_H = statistics[0] / statistics[1]
     n_tests = len(pair_H) * (len(pair_H) - 1) // 2
@@ -85,7 +99,7 @@ def _grow_scale(statistics: FloatArray, lower_bound: float, alpha: float) -> lis
     first, second = divmod(int(np.where(starts, pair_H, -np.inf).argmax()), len(pair_H))
     members, within = [first, second], statistics[:, first, second]
     with_scale = statistics[:, first] + statistics[:, second]
-    candidates = (pair_H[members] >= -1e-12).all(axis=0)
+    candidates = (pair_H[members] >= -_ROUNDING).all(axis=0)
     candidates[members] = False
     while candidates.any():
         n_tests += int(candidates.sum())
@@ -96,7 +110,7 @@ def _grow_scale(statistics: FloatArray, lower_bound: float, alpha: float) -> lis
         best = int(np.where(allowed, scale_H, -np.inf).argmax())
         members.append(best)
         within, with_scale = within + with_scale[:, best], with_scale + statistics[:, best]
-        candidates &= pair_H[best] >= -1e-12
+        candidates &= pair_H[best] >= -_ROUNDING
         candidates[best] = False
     return members
 
@@ -115,6 +129,16 @@ def partition_distance(a: ArrayLike, b: ArrayLike) -> int:
     Returns
     -------
     int
+
+    See Also
+    --------
+    mokken_scales : Returns such a partition.
+
+    References
+    ----------
+    Van Ginkel, J. R., van der Ark, L. A., & Sijtsma, K. (2007a). Multiple imputation of item scores
+    in test and questionnaire data, and influence on psychometric results. Multivariate Behavioral
+    Research, 42.
 
     Examples
     --------

@@ -23,6 +23,10 @@ class Scalability(TabularResult):
     pair_H : ndarray of shape (n_items, n_items)
     names : list
         The items.
+
+    See Also
+    --------
+    scalability : Returns this.
     """
 
     H: float
@@ -51,10 +55,21 @@ def scalability(X: Table) -> Scalability:
     -------
     Scalability
 
+    See Also
+    --------
+    sklearn_itemimpute.inference.pool_scalability : For imputed data.
+    mokken_scales : Select items into scales by H.
+
     Notes
     -----
     The largest covariance is that of the sorted columns. Standard errors come from each person's
     influence on the ratio, so no table of response patterns is built.
+
+    References
+    ----------
+    Mokken, R. J. (1971). A theory and procedure of scale analysis. Mouton.
+
+    Sijtsma, K., & Molenaar, I. W. (2002). Introduction to nonparametric item response theory. Sage.
 
     Examples
     --------
@@ -83,10 +98,10 @@ def scalability_influence(scores: FloatArray, weights: FloatArray) -> Influence:
     """Return the scale's H, or NaN if no two items vary."""
     centred, weights = centre(scores, weights)
     if np.count_nonzero(np.ptp(centred[weights > 0], axis=0)) < 2:
-        return Influence.of_one(np.nan, weights, weights)
+        return Influence.from_function(np.nan, weights, weights)
     parts = _item_parts(centred, weights, Ceiling(centred, weights))
     H, influence = _ratio(*(each.sum(axis=-1) for each in parts))
-    return Influence.of_one(float(H), influence, weights)
+    return Influence.from_function(float(H), influence, weights)
 
 
 def _item_parts(centred: FloatArray, weights: FloatArray, ceiling: Ceiling) -> list[FloatArray]:

@@ -16,11 +16,11 @@ from sklearn_itemimpute.table import ScoreMatrix, column_names, prepend_columns,
 
 
 class ScaleScorer(TransformerMixin, BaseEstimator):
-    """Replace each scale's items by its score, with reversed items turned.
+    """Replace each scale's items by its score, after reverse-scoring.
 
     The output holds one column per scale, then the columns that are in no scale. Ordered labels
-    score 1, 2, 3, ... Without ``min_answered``, the table must have no holes; a mean is over
-    the items that apply, and a sum with a not-applicable cell is NaN.
+    score 1, 2, 3, ... Without ``min_answered``, the table must have no missing values; a mean is
+    over the items that apply, and a sum with a not-applicable cell is NaN.
 
     Parameters
     ----------
@@ -29,9 +29,14 @@ class ScaleScorer(TransformerMixin, BaseEstimator):
     statistic : {"mean", "sum"}, default="mean"
         How the items are combined.
     min_answered : int or float, default=None
-        A count of a scale's items or, if a float, a share of those that apply; by default the
+        A count of a scale's items or, if a float, a proportion of those that apply; by default the
         codebook's. Someone who lacks items but has this many is prorated: their mean stands in
         for the rest. Anyone with fewer scores NaN.
+
+    See Also
+    --------
+    sklearn_itemimpute.Imputations.with_scores : Add the scores to each completed table.
+    sklearn_itemimpute.inference.pool_scores : Pool their means.
 
     Examples
     --------
@@ -54,7 +59,7 @@ class ScaleScorer(TransformerMixin, BaseEstimator):
         self.min_answered = min_answered
 
     def fit(self, X: Table, y: object = None) -> Self:
-        """Learn the items' ranges, about which reversed items are turned.
+        """Learn the items' ranges, which reverse-scoring needs.
 
         Parameters
         ----------
@@ -70,7 +75,7 @@ class ScaleScorer(TransformerMixin, BaseEstimator):
         self._scoring = Scoring.from_options(self.statistic, self.min_answered, book)
         table = validate_table(self, X, reset=True)
         encoder, data = learn_scales(table, book, "ScaleScorer")
-        self._check_holes(data)
+        self._check_complete(data)
         warn_of_uncertain_reversal(encoder)
         scored = {coding.rules.position for coding in encoder.items}
         self._kept = [position for position in range(table.shape[1]) if position not in scored]
@@ -98,7 +103,7 @@ class ScaleScorer(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         table = validate_table(self, X, reset=False)
         data = self._encoder.encode(table)
-        self._check_holes(data)
+        self._check_complete(data)
         scores = {
             str(name): self._scoring.score(data.scores[:, items], data.missing[:, items])
             for name, items in data.scales.items()
@@ -121,7 +126,7 @@ class ScaleScorer(TransformerMixin, BaseEstimator):
         names = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
         return np.array([*map(str, self._encoder.scales), *names[self._kept]], dtype=object)
 
-    def _check_holes(self, data: ScoreMatrix) -> None:
+    def _check_complete(self, data: ScoreMatrix) -> None:
         if self._scoring.min_answered is None:
             remedy = "Put an imputer before it in the Pipeline, or prorate with min_answered=."
             require_complete(data, "ScaleScorer", remedy)

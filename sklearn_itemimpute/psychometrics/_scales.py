@@ -37,7 +37,7 @@ def warn_of_uncertain_reversal(encoder: StudyEncoder) -> None:
                 names[variable.name] = None
     if names:
         warn(
-            f"Reversed item {listing(names)} is turned about its own lowest and highest answer, "
-            "which differ from its scale's, so the scale scores may be shifted. "
+            f"Reversed item {listing(names)} is reverse-scored from its lowest and highest "
+            "answer, which differ from its scale's, so the scale scores may be shifted. "
             "Give the possible answers in Codebook(categories=...), or a slider's ends in bounds=."
         )

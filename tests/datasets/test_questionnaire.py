@@ -15,9 +15,9 @@ def test_the_codebook_describes_the_table():
 
 
 @pytest.mark.parametrize(("style", "low", "high"), [(0, -0.06, 0.06), (0.3, 0.2, 1)])
-def test_response_style_links_extremity_on_unrelated_scales(style, low, high):
+def test_response_style_links_extreme_responding_on_unrelated_scales(style, low, high):
     X, _ = make_questionnaire(
         4000, correlation=0, response_style=style, as_frame=False, random_state=0
     )
-    extremity = np.abs(X[:, :10] - 3).reshape(-1, 2, 5).mean(axis=2)
-    assert low < np.corrcoef(extremity.T)[0, 1] < high
+    distance_from_middle = np.abs(X[:, :10] - 3).reshape(-1, 2, 5).mean(axis=2)
+    assert low < np.corrcoef(distance_from_middle.T)[0, 1] < high

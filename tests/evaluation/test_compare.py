@@ -25,7 +25,7 @@ def test_every_imputer_gets_the_same_cells_and_the_textbook_measures():
     assert_allclose(table.drop(columns="seconds"), [expected] * 2)
 
 
-def test_a_survey_with_holes_labels_and_an_id_is_compared_in_parallel(capsys):
+def test_a_survey_with_missing_values_labels_and_an_id_is_compared_in_parallel(capsys):
     answers, book = make_questionnaire(300, random_state=0)
     survey = ampute(answers, 0.1, columns=book.items, random_state=0).assign(id=list("xyz") * 100)
     imputers = [

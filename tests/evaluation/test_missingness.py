@@ -9,11 +9,11 @@ from tests.helpers import likert
 TABLE = panel(np.random.default_rng(0), 200)
 
 
-def test_holes_are_counted_and_traced_to_their_cause():
+def test_missing_answers_are_counted_and_traced_to_their_cause():
     table = TABLE.copy()
     table.loc[(table["hours"] > 3) & (table["month"] > 0), ["m1", "m3"]] = np.nan
-    gates = {"tried": {"smokes": ["yes"]}}
-    fields = {"items": [*MOOD, "tried"], "scales": {"mood": MOOD}, "applies_if": gates}
+    skip_rules = {"tried": {"smokes": ["yes"]}}
+    fields = {"items": [*MOOD, "tried"], "scales": {"mood": MOOD}, "applies_if": skip_rules}
     result = missingness(
         table, Codebook(**fields, covariates=["sex", "hours"], person="id", wave="month")
     )
@@ -27,8 +27,8 @@ def test_holes_are_counted_and_traced_to_their_cause():
     expected = table["hours"].corr(table["m1"].isna())
     assert result.predictors.to_frame()["correlation"].iloc[0] == pytest.approx(expected)
     assert result.mcar_test.p_value < 0.001
-    assert "Holes in mood go with hours" in repr(result)
+    assert "Missing answers in mood are related to hours" in repr(result)
 
 
-def test_without_holes_there_is_no_test():
+def test_without_missing_values_there_is_no_test():
     assert np.isnan(missingness(likert(missing=0)).mcar_test.p_value)

@@ -19,7 +19,7 @@ HIDDEN = X[np.random.default_rng(0).random(X.shape) < 0.15]
 @pytest.mark.parametrize(
     "imputer", [SimpleImputer(strategy="constant", fill_value=3), RandomImputer(fill="mode")]
 )
-def test_metrics_of_a_constant_fill(imputer):
+def test_metrics_of_a_constant_imputed_value(imputer):
     scores = [masked_scorer(metric)(imputer.fit(X), X) for metric in ("rps", "accuracy", "rmse")]
     errors = HIDDEN - 3
     assert scores == pytest.approx(
@@ -52,10 +52,10 @@ def test_a_metric_that_cannot_apply_is_refused():
 
 @pytest.mark.parametrize("unit", [1e3, 1e-3])
 def test_a_salary_counts_in_a_score_as_one_item_whatever_its_unit(unit):
-    ratings = likert(600, 5, missing=0)
+    items = likert(600, 5, missing=0)
     salary = np.random.default_rng(0).normal(30, 1.1, (600, 1))
     scores = [
         JointItemImputer(fill="mean").fit(X).score(X)
-        for X in (np.hstack([ratings, salary * each]) for each in (1, unit))
+        for X in (np.hstack([items, salary * each]) for each in (1, unit))
     ]
     assert scores[1] == pytest.approx(scores[0], rel=0.03)

@@ -11,16 +11,16 @@ ITEMS = [*SCALES["N"], *SCALES["E"]]
 
 
 def long_table(n=240):
-    """Return bfi's first complete rows, with an invented design and noisy copies in the holes."""
+    """Return bfi's first complete rows, with an invented design and noisy copies as imputations."""
     rng = np.random.RandomState(0)
     table = data("psych", "bfi").dropna().iloc[:n][[*ITEMS, "gender", "education", "age"]]
     table = table.reset_index(drop=True).astype(float)
     table[["E1", "E2"]] = 7 - table[["E1", "E2"]]
     table = table.assign(w=rng.uniform(1, 4, n), h=np.arange(n) % 6, psu=np.arange(n) // 6 % 4)
-    holes = rng.random_sample((n, len(ITEMS))) < 0.25
-    blocks = [table.assign(**table[ITEMS].mask(holes))]
+    missing = rng.random_sample((n, len(ITEMS))) < 0.25
+    blocks = [table.assign(**table[ITEMS].mask(missing))]
     for _ in range(5):
-        noisy = (table[ITEMS] + rng.randint(-2, 3, holes.shape) * holes).clip(1, 6)
+        noisy = (table[ITEMS] + rng.randint(-2, 3, missing.shape) * missing).clip(1, 6)
         blocks.append(table.assign(**noisy))
     return pd.concat(blocks, keys=range(6), names=[".imp", ".id"]).reset_index()
 

@@ -48,9 +48,9 @@ def test_means_scores_and_groups_agree_with_survey(survey):
 
 
 def test_a_proportion_agrees_with_surveys_logit(survey):
-    share = expit(-2.78493718)
+    proportion = expit(-2.78493718)
     pooled = inference.pool_proportions(survey, "N1")[6]
-    assert_agrees(pooled, share, 0.348075294 * share * (1 - share))
+    assert_agrees(pooled, proportion, 0.348075294 * proportion * (1 - proportion))
 
 
 @pytest.mark.parametrize(

@@ -87,8 +87,11 @@ def test_loadings_and_mokken_scales_come_per_group(imputations):
 def test_a_rare_answer_gets_an_interval_above_zero():
     rare = TABLE.assign(m1=1 * (np.arange(300) < 2), arm=np.arange(300) < 100)
     imputations = MultipleImputer(JointItemImputer(Codebook(items=["m1", "m3"]))).fit_impute(rare)
-    means, shares = inference.pool_means(imputations), inference.pool_proportions(imputations, "m1")
-    assert means.ci_low[0] < 0 < shares[1].ci_low
+    means, proportions = (
+        inference.pool_means(imputations),
+        inference.pool_proportions(imputations, "m1"),
+    )
+    assert means.ci_low[0] < 0 < proportions[1].ci_low
     assert "use pool_proportions" in repr(means)
     never = inference.pool_proportions(imputations, "m1", by="arm")[False, 1]
     wilson = proportion_confint(0, 200, method="wilson")
@@ -175,7 +178,7 @@ def test_clusters_without_weight_give_no_degrees_of_freedom():
     assert pooled.df == pytest.approx([3 * 4 / 6])
 
 
-def test_an_outcome_with_holes_that_nothing_filled_is_named():
+def test_an_outcome_with_missing_values_that_were_not_imputed_is_named():
     with pytest.warns(ItemImputeWarning, match="'tries' is empty in"):
         inference.pool_difference(impute(not_applicable=[-1]), "tries", "arm")
 

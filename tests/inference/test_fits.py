@@ -18,7 +18,7 @@ TABLE = panel(np.random.default_rng(0), 100)
 
 
 def complete(table=TABLE, **fields):
-    """Return imputations of a table without holes, whose pooled results are the one fit's."""
+    """Return imputations of a complete table, whose pooled results are the one fit's."""
     imputer = JointItemImputer(Codebook(**{"items": MOOD, **fields}))
     return MultipleImputer(imputer, n_imputations=2).fit_impute(table)
 
@@ -52,7 +52,7 @@ def test_two_terms_of_one_name_are_both_kept():
     assert_allclose(pool_models([fit, fit]).estimate, fit.params)
 
 
-def test_anova_without_holes_is_the_type_three_table():
+def test_anova_of_complete_data_is_the_type_three_table():
     fits = complete().map(ols("total ~ C(clinic, Sum) * hours"))
     assert_allclose(pool_anova(fits).statistic, sm.stats.anova_lm(fits[0], typ=3)["F"][1:-1])
     assert "part of an interaction" in repr(pool_anova(fits))

@@ -13,7 +13,7 @@ Y = (RNG.normal(size=(60, 3)) + RNG.normal(size=(60, 1)) + 0.4 * DESIGN[:, 1:2])
     10,
     100,
 ] + 1e4
-HOLES = np.column_stack([Y[:, 0], np.where(np.arange(60) < 21, np.nan, Y[:, 1])])
+INCOMPLETE = np.column_stack([Y[:, 0], np.where(np.arange(60) < 21, np.nan, Y[:, 1])])
 
 
 def statsmodels_roy(responses, design, contrast, response_contrast=None):
@@ -48,19 +48,19 @@ def test_complete_data_agree_with_statsmodels(contrast, response_contrast, adjus
     ],
 )
 def test_rules_scale_the_f_of_the_em_completed_data(adjustment, n_terms, size):
-    # With holes in one column, EM's fill is its regression on the design and the other column.
+    # With one incomplete column, EM imputes its regression on the design and the other column.
     design, contrast = DESIGN[:, :n_terms], np.eye(n_terms)[1]
     predictors, completed = np.column_stack([design, Y[:, 0]]), Y[:, :2].copy()
     completed[:21, 1] = predictors[:21] @ np.linalg.lstsq(predictors[21:], Y[21:, 1], rcond=None)[0]
     df2 = size - n_terms - 1
     expected = statsmodels_roy(completed, design, contrast)[0] * df2 / (60 - n_terms - 1)
-    test = imputed_manova(HOLES, design, contrast, adjustment=adjustment)
+    test = imputed_manova(INCOMPLETE, design, contrast, adjustment=adjustment)
     assert_allclose([test.statistic, test.df2, test.n_effective], [expected, df2, size], rtol=1e-6)
     assert test.p_value == pytest.approx(stats.f.sf(expected, 2, df2), rel=1e-5)
 
 
 def test_simulating_one_response_recovers_the_t_test_on_the_complete_rows():
-    response, treated = HOLES[:, 1], DESIGN[:, 1] == 1
+    response, treated = INCOMPLETE[:, 1], DESIGN[:, 1] == 1
     expected = stats.ttest_ind(response[treated], response[~treated], nan_policy="omit").pvalue
     test = imputed_manova(response, DESIGN[:, :2], [0, 1], n_simulations=19_999, random_state=0)
     assert test.p_value == pytest.approx(expected, abs=0.012)
@@ -85,7 +85,10 @@ def test_simulated_p_values_are_uniform_when_both_ranks_exceed_one():
         ({"response_contrast": [[1, -1]]}, "one row for each of the 2 columns of Y"),
         ({"design": DESIGN[:, [0, 1, 1]]}, "column 2 follows from those before it"),
         ({"design": DESIGN[1:]}, "60 rows but design has 59"),
-        ({"design": np.column_stack([DESIGN[:, :2], HOLES[:, 1]])}, "column 2 has missing cells"),
+        (
+            {"design": np.column_stack([DESIGN[:, :2], INCOMPLETE[:, 1]])},
+            "column 2 has missing cells",
+        ),
         ({"Y": np.where(DESIGN[:, 1:2] == 1, np.nan, Y)}, "Y column 0 cannot be modelled"),
         ({"Y": Y[:, [0, 1, 1]]}, "follows from the others"),
         ({"contrast": np.eye(3)[1:], "adjustment": "paper"}, "not F-distributed"),
@@ -93,4 +96,4 @@ def test_simulated_p_values_are_uniform_when_both_ranks_exceed_one():
 )
 def test_misuse_says_what_to_pass(arguments, message):
     with pytest.raises(ValueError, match=message):
-        imputed_manova(**{"Y": HOLES, "design": DESIGN, "contrast": [0, 1, 0], **arguments})
+        imputed_manova(**{"Y": INCOMPLETE, "design": DESIGN, "contrast": [0, 1, 0], **arguments})

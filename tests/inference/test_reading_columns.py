@@ -18,7 +18,7 @@ def imputer(**fields):
     return MultipleImputer(RandomImputer(book), n_imputations=3, random_state=0)
 
 
-def test_another_codebook_keeps_the_codes_that_were_not_filled():
+def test_another_codebook_keeps_the_codes_that_were_not_imputed():
     table = TABLE.assign(q1=TABLE["q1"].mask(TABLE["arm"] == "drug", 99))
     imputations = imputer(missing=[99], applies_if={"q1": {"arm": ["placebo"]}}).fit_impute(table)
     again = imputations.with_codebook(Codebook(scales={"q": Q}))
@@ -35,14 +35,14 @@ def test_codes_and_categories_hold_for_a_column_without_a_role(role):
     assert imputations.map(lambda x: x["age"].min(), blank_codes=True) == [40] * 3
 
 
-def test_new_rows_are_turned_about_the_range_that_was_fitted():
+def test_new_rows_are_reverse_scored_from_the_range_that_was_fitted():
     new = TABLE.assign(q1=TABLE["q1"].clip(3))
     imputations = imputer(reverse=["q1"]).fit(TABLE).impute(new)
     expected = 6 - np.mean([table["q1"].mean() for table in imputations])
     assert pool_means(imputations)["q1"].estimate == pytest.approx(expected)
     assert imputations.shift(0)[0].equals(imputations[0])
     assert imputer().fit(TABLE).impute(TABLE).codebook == Codebook(scales={"q": Q})
-    with pytest.warns(ItemImputeWarning, match="'q1' is turned about its own"):
+    with pytest.warns(ItemImputeWarning, match="'q1' is reverse-scored from its lowest"):
         pool_means(imputer(reverse=["q1"]).fit_impute(new))
 
 
@@ -67,8 +67,8 @@ def test_people_with_too_few_answers_count_in_no_column():
 def test_blank_text_is_no_answer():
     table = TABLE.assign(sex=np.array(["f", "m", " "])[ROWS % 3])
     with pytest.warns(ItemImputeWarning, match="'sex' is empty in 40"):
-        shares = pool_proportions(imputer(covariates=["sex"]).fit_impute(table), "sex")
-    assert (shares.names, shares.estimate.tolist()) == (["f", "m"], [0.5, 0.5])
+        proportions = pool_proportions(imputer(covariates=["sex"]).fit_impute(table), "sex")
+    assert (proportions.names, proportions.estimate.tolist()) == (["f", "m"], [0.5, 0.5])
 
 
 def test_a_code_is_no_cluster_though_the_cluster_is_named_later():

@@ -25,13 +25,13 @@ STATISTICS = pytest.mark.parametrize(
 
 @STATISTICS
 @pytest.mark.parametrize("not_applicable", [0, 0.05])
-def test_a_share_is_the_derivative_by_the_log_of_a_weight(statistic, not_applicable):
+def test_an_influence_value_is_the_derivative_by_the_log_of_a_weight(statistic, not_applicable):
     scores, weights = likert(missing=not_applicable), np.random.default_rng(0).uniform(1, 3, 80)
     steps = 1e-3 * np.eye(80)[:15]
     up, down = (
         [statistic(scores, weights * np.exp(x)).estimates for x in s] for s in (steps, -steps)
     )
-    assert_allclose(statistic(scores, weights).shares[:15], np.subtract(up, down) / 2e-3, atol=2e-5)
+    assert_allclose(statistic(scores, weights).values[:15], np.subtract(up, down) / 2e-3, atol=2e-5)
 
 
 @STATISTICS

@@ -54,6 +54,6 @@ def test_standard_errors_of_continuous_scores_match_the_jackknife():
     assert scalability(X).H_se == pytest.approx(np.sqrt(199 * np.var(left_out)), rel=0.05)
 
 
-def test_holes_are_refused():
+def test_missing_values_are_refused():
     with pytest.raises(ValueError, match=r"missing cells.*pool_scalability"):
         scalability(likert())

@@ -13,7 +13,7 @@ BOOK = Codebook(
 @pytest.mark.parametrize(
     ("statistic", "expected"), [("mean", [4.5, 2, np.nan, 2.75]), ("sum", [9, np.nan, np.nan, 5.5])]
 )
-def test_scores_turn_reversed_items_and_skip_not_applicable_ones(make_frame, statistic, expected):
+def test_scores_recode_reversed_items_and_skip_not_applicable_ones(make_frame, statistic, expected):
     table = make_frame({"id": list("wxyz"), "a": [4.0, 2, -1, 2.5], "b": [1, -1, -1, 3]})
     scorer = ScaleScorer(BOOK, statistic=statistic)
     scored = scorer.fit_transform(table)
@@ -29,7 +29,7 @@ def test_items_outside_the_scales_pass_through():
     assert scored.to_dict("list") == {"s": [2, 3], "colour": ["red", "blue"]}
 
 
-def test_holes_are_refused():
+def test_missing_values_are_refused():
     with pytest.raises(ValueError, match=r"item 'b' has missing cells.*imputer before it"):
         ScaleScorer(BOOK).fit(pd.DataFrame({"a": [1, 2], "b": [1, None]}))
 
@@ -40,7 +40,7 @@ def test_an_unseen_label_is_not_silently_skipped():
         ScaleScorer().fit(table).transform(table.assign(a=["low", "top"]))
 
 
-def test_warns_when_a_reversed_items_range_is_in_doubt():
+def test_warns_when_a_reversed_items_range_is_uncertain():
     with pytest.warns(ItemImputeWarning, match=r"Reversed item 1.*categories="):
         ScaleScorer(Codebook(reverse=[1])).fit([[1, 5], [5, 2], [3, 3.25]])
 

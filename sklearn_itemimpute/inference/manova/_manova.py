@@ -24,6 +24,8 @@ from sklearn_itemimpute.inference.manova._regression_em import RegressionEM
 from sklearn_itemimpute.inference.rules import PooledTest
 
 _ADJUSTMENTS = ("simulate", "none", "arithmetic", "geometric", "complete", "paper")
+# With fewer, no p-value can reach .05.
+_MIN_SIMULATIONS = 19
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,6 +37,10 @@ class ManovaTest(PooledTest):
     statistic, df1, df2, p_value : float
     n_effective : float
         The number of complete rows that the data are worth.
+
+    See Also
+    --------
+    imputed_manova : Returns this.
     """
 
     n_effective: float
@@ -52,9 +58,9 @@ def imputed_manova(
     n_simulations: int = 999,
     random_state: RandomState = None,
 ) -> ManovaTest:
-    """Test C B U = 0 in the model Y = X B + E, when Y has holes.
+    """Test C B U = 0 in the model Y = X B + E, when Y has missing values.
 
-    The holes are filled by EM under the design. Roy's largest root gives an F that is too large,
+    They are imputed by EM under the design. Roy's largest root gives an F that is too large,
     and it is scaled down to an effective sample size n'.
 
     Parameters
@@ -68,8 +74,8 @@ def imputed_manova(
     response_contrast : array of shape (n_responses, n_combinations), default=None
         U; by default all responses.
     adjustment : str, default="simulate"
-        ``"simulate"`` takes the p-value from null data sets with the same holes, and n' from
-        their mean F. The others are the paper's rules, which reject too often: n' is n
+        ``"simulate"`` takes the p-value from null data sets with the same missing cells, and n'
+        from their mean F. The others are the paper's rules, which reject too often: n' is n
         (``"none"``), the number of complete rows (``"complete"``), or the ``"arithmetic"`` or
         ``"geometric"`` mean of the two. ``"paper"`` is geometric for up to two design columns
         and complete for more.
@@ -83,6 +89,10 @@ def imputed_manova(
     ManovaTest
         Its ``statistic`` and ``df2`` are the adjusted ones. If both contrasts have a rank above
         one, the statistic is not F-distributed, and only ``"simulate"`` is allowed.
+
+    See Also
+    --------
+    pool_wald : Test several parameters after multiple imputation.
 
     References
     ----------
@@ -100,7 +110,7 @@ def imputed_manova(
     0.001
     """
     check_choice("adjustment", adjustment, _ADJUSTMENTS)
-    check_scalar(n_simulations, "n_simulations", Integral, min_val=19)
+    check_scalar(n_simulations, "n_simulations", Integral, min_val=_MIN_SIMULATIONS)
     responses, terms = read_model(Y, design)
     (n_people, n_responses), n_terms = responses.shape, terms.shape[1]
     between = read_contrast(contrast, n_terms, "contrast", "design")
@@ -119,7 +129,7 @@ def imputed_manova(
     fitted = np.column_stack([_least_squares(basis, column) for column in responses.T])
     scale = np.sqrt(np.nanmean((responses - fitted) ** 2, axis=0))
     completed, covariance, converged = em.complete(
-        ((responses - fitted) / scale)[None], 1e-9, 10_000
+        ((responses - fitted) / scale)[None], tol=1e-9, max_iter=10_000
     )
     if not converged[0]:
         warn("EM did not converge: too few people have some of the responses.", ConvergenceWarning)
@@ -127,15 +137,15 @@ def imputed_manova(
     test = _RoyTest(em, hypothesis, within * scale[:, None])
     statistic = float(test.statistics(completed + fitted / scale)[0])
 
-    if adjustment == "simulate" and (em.holes.any() or not is_exact):
+    if adjustment == "simulate" and (em.missing.any() or not is_exact):
         imputed, complete = test.simulate(
             covariance[0], n_simulations, make_generator(random_state)
         )
-        # Equation 11. The same draws without holes cancel most of the noise in the mean F.
+        # Equation 11. The same draws with nothing missing cancel most of the noise in the mean F.
         lost = (test.df2 - 2) * max(1 - complete.mean() / imputed.mean(), 0.0)
         p_value = (1 + np.count_nonzero(imputed >= statistic)) / (1 + n_simulations)
     else:
-        lost = n_people - _effective_size(adjustment, em.holes, n_terms)
+        lost = n_people - _effective_size(adjustment, em.missing, n_terms)
         p_value = None
     df2 = test.df2 - lost
     if df2 <= 0:
@@ -165,14 +175,16 @@ class _RoyTest:
         return self.df2 / self.df1 * roots[:, -1]
 
     def simulate(self, covariance: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
-        """Return null statistics after imputation, and without holes.
+        """Return null statistics after imputation, and with nothing missing.
 
         Any B that meets the hypothesis gives the same statistics, so B is 0.
         """
         values, vectors = np.linalg.eigh(covariance)
-        root, parts = (vectors * np.sqrt(values.clip(0))).T, []
-        for sets in row_blocks(count, self.em.holes.size):
-            responses = rng.standard_normal((sets.stop - sets.start, *self.em.holes.shape)) @ root
+        factor, parts = (vectors * np.sqrt(values.clip(0))).T, []
+        for sets in row_blocks(count, self.em.missing.size):
+            responses = (
+                rng.standard_normal((sets.stop - sets.start, *self.em.missing.shape)) @ factor
+            )
             completed, _, _ = self.em.complete(responses, tol=1e-3, max_iter=500)
             parts.append([self.statistics(completed), self.statistics(responses)])
         return np.concatenate(parts, axis=1)
@@ -183,8 +195,8 @@ def _least_squares(basis: FloatArray, column: FloatArray) -> FloatArray:
     return basis @ np.linalg.lstsq(basis[known], column[known], rcond=None)[0]
 
 
-def _effective_size(adjustment: str, holes: FloatArray, n_terms: int) -> float:
-    n_people, n_complete = len(holes), np.count_nonzero(~holes.any(axis=1))
+def _effective_size(adjustment: str, missing: FloatArray, n_terms: int) -> float:
+    n_people, n_complete = len(missing), np.count_nonzero(~missing.any(axis=1))
     if adjustment == "paper":
         adjustment = "geometric" if n_terms <= 2 else "complete"
     sizes = {

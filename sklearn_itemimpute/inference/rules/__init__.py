@@ -1,6 +1,6 @@
 """The rules that combine m results into one."""
 
-from sklearn_itemimpute.inference.rules._arguments import holds_tables, require_several
+from sklearn_itemimpute.inference.rules._arguments import column_rank, holds_tables, require_several
 from sklearn_itemimpute.inference.rules._rubin import (
     PooledEstimate,
     choose,
@@ -19,6 +19,7 @@ __all__ = [
     "PooledEstimate",
     "PooledTest",
     "choose",
+    "column_rank",
     "holds_tables",
     "pool",
     "pool_chi2",

@@ -8,6 +8,7 @@ from narwhals.dependencies import is_pandas_dataframe, is_pandas_series
 
 from sklearn_itemimpute._utils import FloatArray, listing
 from sklearn_itemimpute.multiple import Imputations
+from sklearn_itemimpute.psychometrics import TINY
 from sklearn_itemimpute.table import is_frame
 
 _NOT_TABLES = (
@@ -29,6 +30,11 @@ def holds_tables(values: Any) -> bool:
     """Say whether this is the completed tables themselves."""
     is_list = isinstance(values, list | tuple)
     return isinstance(values, Imputations) or (is_list and any(map(is_frame, values)))
+
+
+def column_rank(matrix: FloatArray) -> int:
+    """Return a matrix's rank, whatever the units of its columns."""
+    return int(np.linalg.matrix_rank(matrix / np.linalg.norm(matrix, axis=0).clip(TINY)))
 
 
 def per_imputation(values: Any, name: str, *, matrices: bool = False) -> FloatArray:

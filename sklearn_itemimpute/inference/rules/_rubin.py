@@ -33,7 +33,7 @@ class PooledEstimate(TabularResult):
     Attributes
     ----------
     estimate, std_error : float or ndarray
-        The pooled estimate, and the root of its total variance.
+        The pooled estimate, and the square root of its total variance.
     df : float or ndarray
         The degrees of freedom of its t distribution.
     ci_low, ci_high : float or ndarray
@@ -57,6 +57,11 @@ class PooledEstimate(TabularResult):
     confidence : float
     n_imputations_needed : int
         Enough for every standard error to repeat within 5% (von Hippel, 2020).
+
+    See Also
+    --------
+    pool : Returns this, as do most ``pool_*`` functions.
+    sklearn_itemimpute.plot.pooled_estimates : Draws it.
     """
 
     estimate: Values
@@ -84,10 +89,10 @@ class PooledEstimate(TabularResult):
     @property
     def n_imputations_needed(self) -> int:
         """Enough for every standard error to repeat within 5% (von Hippel, 2020)."""
-        share = _ratio(np.asarray(self.between), np.asarray(self.std_error) ** 2)
-        share = np.nanmax(share * (1 + 1 / self.n_imputations), initial=0.0).clip(0, 1)
-        # These imputations tell the missing information only roughly, so take its upper limit.
-        upper = special.expit(special.logit(share) + 1.96 * np.sqrt(2 / self.n_imputations))
+        fraction = _ratio(np.asarray(self.between), np.asarray(self.std_error) ** 2)
+        fraction = np.nanmax(fraction * (1 + 1 / self.n_imputations), initial=0.0).clip(0, 1)
+        # The fraction of missing information is a rough estimate, so take its upper 95% limit.
+        upper = special.expit(special.logit(fraction) + 1.96 * np.sqrt(2 / self.n_imputations))
         return max(int(np.ceil(1 + (upper / _TOLERATED_VARIATION) ** 2 / 2)), 2)
 
     # Indexing by name would otherwise make it look like a sequence.
@@ -97,8 +102,8 @@ class PooledEstimate(TabularResult):
         if name not in self.names:
             raise KeyError(f"There is no estimate {name!r}. {suggestion(name, self.names)}")
         place = list(self.names).index(name)
-        own: Any = {x: float(np.ravel(getattr(self, x))[place]) for x in _STATISTICS}
-        return replace(self, **own, names=[name], labels=[self._row_labels()[place]])
+        statistics: Any = {x: float(np.ravel(getattr(self, x))[place]) for x in _STATISTICS}
+        return replace(self, **statistics, names=[name], labels=[self._row_labels()[place]])
 
     def _row_names(self) -> Sequence[object]:
         return self.names
@@ -150,6 +155,18 @@ def pool(
     -------
     PooledEstimate
 
+    See Also
+    --------
+    pool_models : Pool fitted statsmodels results.
+    pool_wald : Test several estimates at once.
+
+    References
+    ----------
+    Barnard, J., & Rubin, D. B. (1999). Small-sample degrees of freedom with multiple imputation.
+    Biometrika, 86.
+
+    Rubin, D. B. (1987). Multiple imputation for nonresponse in surveys. Wiley.
+
     Examples
     --------
     >>> from sklearn_itemimpute.inference import pool
@@ -187,21 +204,21 @@ def rubin(
     """Apply the rules to checked arrays. An estimate that is NaN gives NaN throughout."""
     check_scalar(confidence, "confidence", Real, min_val=0, max_val=1, include_boundaries="neither")
     m = len(estimates)
-    # Measured from the first, so that equal estimates give exactly that value and no spread.
-    shifts = estimates - estimates[0]
-    estimate = estimates[0] + shifts.mean(axis=0)
-    within, between = variances.mean(axis=0), shifts.var(axis=0, ddof=1)
+    # Measured from the first, so that equal estimates give exactly that value and zero variance.
+    deviations = estimates - estimates[0]
+    estimate = estimates[0] + deviations.mean(axis=0)
+    within, between = variances.mean(axis=0), deviations.var(axis=0, ddof=1)
     added = (1 + 1 / m) * between
     std_error = np.sqrt(within + added)
-    missing_share = _ratio(added, within + added)
+    missing_fraction = _ratio(added, within + added)
 
     with np.errstate(divide="ignore"):
         inverse_complete = 1 / np.asarray(df_complete, dtype=float)
         inverse_observed = inverse_complete * (1 + 3 * inverse_complete) / (1 + inverse_complete)
-        inverse_observed = inverse_observed / np.maximum(1 - missing_share, 1 / m**2 / 1e6)
-        df = 1 / (missing_share**2 / (m - 1) + inverse_observed)
+        inverse_observed = inverse_observed / np.maximum(1 - missing_fraction, 1 / m**2 / 1e6)
+        df = 1 / (missing_fraction**2 / (m - 1) + inverse_observed)
     margin = special.stdtrit(df, (1 + confidence) / 2) * std_error
-    fmi = missing_share + (1 - missing_share) * 2 / (df + 3)
+    fmi = missing_fraction + (1 - missing_fraction) * 2 / (df + 3)
     statistics = {
         "estimate": estimate,
         "std_error": std_error,

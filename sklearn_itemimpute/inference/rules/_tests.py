@@ -21,6 +21,10 @@ class PooledTest(TabularResult):
     Attributes
     ----------
     statistic, df1, df2, p_value : float
+
+    See Also
+    --------
+    pool_wald, pool_chi2, pool_likelihood_ratio : Return this.
     """
 
     statistic: float
@@ -54,6 +58,20 @@ def pool_wald(
     -------
     PooledTest
 
+    See Also
+    --------
+    pool_anova : This test for each term of a formula.
+    pool_chi2 : For when you have only the test statistics.
+
+    References
+    ----------
+    Li, K. H., Raghunathan, T. E., & Rubin, D. B. (1991). Large-sample significance levels from
+    multiply imputed data using moment-based statistics and an F reference distribution. Journal of
+    the American Statistical Association, 86.
+
+    Reiter, J. P. (2007). Small-sample degrees of freedom for multi-component significance tests
+    with multiple imputation for missing data. Biometrika, 94.
+
     Examples
     --------
     >>> import numpy as np
@@ -75,12 +93,12 @@ def pool_wald(
         )
     m, k = values.shape
     try:
-        root = np.linalg.cholesky(matrices.mean(axis=0))
+        cholesky = np.linalg.cholesky(matrices.mean(axis=0))
     except np.linalg.LinAlgError as error:
         raise ValueError(
             "The mean covariance matrix is not positive definite. Drop the redundant parameters."
         ) from error
-    whitened = np.linalg.solve(root, values.T)
+    whitened = np.linalg.solve(cholesky, values.T)
     riv = (1 + 1 / m) * (whitened - whitened[:, :1]).var(axis=1, ddof=1).mean()
     statistic = np.mean(whitened.mean(axis=1) ** 2) / (1 + riv)
     return _f_test(statistic, k, _wald_df(riv, k, m, df_complete))
@@ -110,11 +128,11 @@ def _wald_df(riv: float, k: int, m: int, df_complete: float) -> float:
     return 4 + 1 / (1 / four + a**2 / (t - 4) * series)
 
 
-def stacked_likelihood_ratio(statistics: FloatArray, of_stack: float, k: int) -> PooledTest:
+def stacked_likelihood_ratio(statistics: FloatArray, stacked: float, k: int) -> PooledTest:
     """Combine m likelihood-ratio statistics with that of the stacked tables, over m (D4)."""
     m = len(statistics)
-    riv = max((m + 1) / (k * (m - 1)) * (statistics.mean() - of_stack), 0.0)
-    return _f_test(max(of_stack, 0.0) / k / (1 + riv), k, k * (m - 1) * (1 + _inverse(riv)) ** 2)
+    riv = max((m + 1) / (k * (m - 1)) * (statistics.mean() - stacked), 0.0)
+    return _f_test(max(stacked, 0.0) / k / (1 + riv), k, k * (m - 1) * (1 + _inverse(riv)) ** 2)
 
 
 def pool_chi2(statistics: ArrayLike, df: float) -> PooledTest:
@@ -129,6 +147,15 @@ def pool_chi2(statistics: ArrayLike, df: float) -> PooledTest:
     Returns
     -------
     PooledTest
+
+    See Also
+    --------
+    pool_wald : The better test, if you have estimates and covariances.
+
+    References
+    ----------
+    Li, K. H., Meng, X.-L., Raghunathan, T. E., & Rubin, D. B. (1991). Significance levels from
+    repeated p-values with multiply-imputed data. Statistica Sinica, 1.
 
     Examples
     --------
