@@ -43,7 +43,7 @@ def bfi():
 
 @pytest.fixture(scope="session")
 def bfi_keyed(bfi):
-    """The 2436 complete rows, with the reversed items turned."""
+    """The 2436 complete rows, after reverse-scoring."""
     keyed = bfi[BFI_ITEMS].dropna().copy()
     keyed[BFI_REVERSED] = 7 - keyed[BFI_REVERSED]
     return keyed

@@ -24,7 +24,7 @@ BFI_REVERSED = ["A1", "C4", "C5", "E1", "E2", "O2", "O5"]
 
 
 def likert(n_people=80, n_items=4, *, missing=0.15, seed=0, low=1, high=5):
-    """Answers to one scale, with holes."""
+    """Answers to one scale, with missing values."""
     rng = np.random.default_rng(seed)
     latent = rng.normal(size=(n_people, 1)) + 0.7 * rng.normal(size=(n_people, n_items))
     scores = np.rint((low + high) / 2 + latent * (high - low) / 4).clip(low, high)
@@ -32,12 +32,12 @@ def likert(n_people=80, n_items=4, *, missing=0.15, seed=0, low=1, high=5):
     return scores
 
 
-def assert_completed(original, completed, legal=None):
-    """The shape and the answers are kept, and every hole has a legal answer."""
+def assert_completed(original, completed, valid=None):
+    """The shape and the answers are kept, and every missing cell has a valid answer."""
     original, completed = np.asarray(original, dtype=float), np.asarray(completed, dtype=float)
     answered = ~np.isnan(original)
     assert completed.shape == original.shape
     np.testing.assert_array_equal(completed[answered], original[answered])
     assert np.isfinite(completed).all()
-    if legal is not None:
-        assert set(completed[~answered]) <= set(legal)
+    if valid is not None:
+        assert set(completed[~answered]) <= set(valid)

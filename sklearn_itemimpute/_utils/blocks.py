@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+# 4 MiB of floats.
 _CELLS_PER_BLOCK = 2**19
 
 

@@ -11,7 +11,9 @@ import numpy as np
 
 from sklearn_itemimpute._utils.extras import require
 
+# As in pandas.
 _MAX_PRINTED_ROWS = 60
+# The columns on the estimate's scale, which are printed with the same decimals.
 _IN_UNITS = ("estimate", "std_error", "ci_low", "ci_high")
 
 

@@ -9,16 +9,30 @@ from contextvars import ContextVar
 
 _LIBRARIES = ("sklearn_itemimpute", "sklearn")
 # Unlike the filters of the warnings module, these belong to one thread.
-_listeners: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("listeners", default=())
+_captures: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("captures", default=())
 
 
 class ItemImputeWarning(UserWarning):
-    """A problem in the data that does not stop the work but may spoil the result."""
+    """A problem in the data that does not stop the work but may spoil the result.
+
+    See Also
+    --------
+    Codebook : Most of these warnings name a field of it that solves the problem.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from sklearn_itemimpute import ItemImputeWarning, RandomImputer
+    >>> with warnings.catch_warnings(action="error", category=ItemImputeWarning):
+    ...     RandomImputer().fit([[1], [2], [3], [99]])
+    Traceback (most recent call last):
+    sklearn_itemimpute...ItemImputeWarning: Some values lie far from the column's other answers...
+    """
 
 
 def warn(message: str, category: type[Warning] = ItemImputeWarning) -> None:
     """Warn, pointing at the user's line however deep the call is."""
-    for messages, quietly in reversed(_listeners.get()):
+    for messages, quietly in reversed(_captures.get()):
         messages.append(message)
         if quietly:
             return
@@ -32,11 +46,11 @@ def warn(message: str, category: type[Warning] = ItemImputeWarning) -> None:
 def captured_warnings(*, quietly: bool = False) -> Iterator[list[str]]:
     """Collect the messages of :func:`warn`. If ``quietly``, they go nowhere else."""
     messages: list[str] = []
-    token = _listeners.set((*_listeners.get(), (messages, quietly)))
+    token = _captures.set((*_captures.get(), (messages, quietly)))
     try:
         yield messages
     finally:
-        _listeners.reset(token)
+        _captures.reset(token)
 
 
 def listing(names: Iterable[object], limit: int = 12) -> str:

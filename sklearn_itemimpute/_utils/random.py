@@ -37,10 +37,10 @@ def wishart_factor(df: float, size: int, rng: np.random.Generator) -> FloatArray
     """
     if df <= size - 1:
         return rng.standard_normal((size, int(df)))
-    root = np.zeros(size * size)
-    root[:: size + 1] = np.sqrt(2 * rng.standard_gamma((df - np.arange(size)) / 2))
-    root[_below_diagonal(size)] = rng.standard_normal(size * (size - 1) // 2)
-    return root.reshape(size, size)
+    factor = np.zeros(size * size)
+    factor[:: size + 1] = np.sqrt(2 * rng.standard_gamma((df - np.arange(size)) / 2))
+    factor[_below_diagonal(size)] = rng.standard_normal(size * (size - 1) // 2)
+    return factor.reshape(size, size)
 
 
 @lru_cache(maxsize=1)

@@ -13,7 +13,7 @@ def is_number(value: object) -> bool:
 
 def is_null(cell: Any) -> bool:
     """Say whether a cell is None, NaN, NaT or ``pd.NA``."""
-    # pandas' are known by their types' names, since pandas may not be installed.
+    # pandas' markers are recognised by type name, since pandas may not be installed.
     is_marker = cell is None or type(cell).__name__ in ("NAType", "NaTType")
     return is_marker or (is_number(cell) and math.isnan(cell))
 

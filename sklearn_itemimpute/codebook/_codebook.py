@@ -31,8 +31,8 @@ class Codebook:
         The two-way family and response functions work within each scale. The other models use
         all items together. Scales may overlap.
     reverse : list of columns or "auto", default=None
-        Items keyed the other way. They are turned internally, and output keeps the user's
-        keying. ``"auto"`` turns the items that go against the majority of their scale.
+        Reverse-scored items. They are reversed internally, and the output keeps your coding.
+        ``"auto"`` reverses the items that correlate negatively with most of their scale.
     categories : list, or dict of {column: list}, default=None
         The possible answers in order. By default every integer from an item's lowest to its
         highest answer, or an ordered categorical's own order.
@@ -49,27 +49,33 @@ class Codebook:
         Codes of cells skipped by design. They are not answers, are not filled, and come back
         as they went in.
     covariates : list of columns, default=None
-        Columns that inform the imputation and come back unchanged. They may have holes.
+        Columns that inform the imputation and come back unchanged. They may have missing values.
     by : column or list of columns, default=None
         Each of its groups, such as a trial's arms, gets its own model. A group that ``fit`` did
-        not see gets the whole sample's. Like the next five, it must have no holes.
+        not see gets the whole sample's. Like the next five, it must have no missing values.
     person, wave : column, default=None
-        Together they describe a long table of repeated measures. A person's other waves inform
-        each hole, and a column that never varies within a person gets one value per person.
+        Together they describe a long table of repeated measures. A person's other waves inform each
+        missing answer, and a column that never varies within a person gets one value per person.
     cluster : column, default=None
         The classes, clinics or sampling units in which people are nested. A column that never
         varies within a cluster gets one value per cluster.
     weight, stratum : column, default=None
         The sampling weights and strata.
-    applies_if : dict of {item: {gate: list of answers}}, default=None
-        The item stays blank unless each gate, observed or imputed, has one of these answers.
+    applies_if : dict of {item: {filter question: list of answers}}, default=None
+        Skip rules. The item stays blank unless each of its filter questions, observed or imputed,
+        has one of these answers.
     bounds : dict of {column: [low, high]}, default=None
         Draws stay within them. ``None`` or infinity leaves an end open.
     derived : dict of {column: {"sum" or "mean": scale}}, default=None
-        Never a predictor. Its holes are computed from the completed items.
+        Totals. They are never predictors, and their missing values are computed from the completed
+        items.
     min_answered : int or float, default=None
-        A count of items or, if a float, a share of those that apply. People with fewer answers,
-        over all their waves, are neither used nor filled.
+        A count of items or, if a float, a proportion of those that apply. People with fewer
+        answers, over all their waves, are neither used nor filled.
+
+    See Also
+    --------
+    guess_codebook : Drafts a codebook from the data.
 
     Examples
     --------
@@ -126,6 +132,15 @@ class Codebook:
         Returns
         -------
         Codebook
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "codebook.toml")
+        ...     _ = path.write_text('scales.calm = ["q1", "q2"]')
+        ...     Codebook.from_toml(path)
+        Codebook(scales={'calm': ['q1', 'q2']})
         """
         return cls(**read_toml(Path(path), [field.name for field in fields(cls)]))
 
@@ -135,6 +150,16 @@ class Codebook:
         Parameters
         ----------
         path : path
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "codebook.toml")
+        ...     Codebook(missing=[99]).to_toml(path)
+        ...     print(path.read_text())
+        format_version = 3
+        missing = [99]
         """
         write_codebook(self, path, [])
 
@@ -161,16 +186,18 @@ def map_columns(codebook: Codebook, convert: Callable[[str, Any], Any]) -> Codeb
     given = _given(codebook)
     for field, value in given.items():
         if field == "scales":
-            given[field] = {name: [convert(field, x) for x in own] for name, own in value.items()}
+            given[field] = {
+                name: [convert(field, x) for x in items] for name, items in value.items()
+            }
         elif field == "applies_if":
             given[field] = {
-                convert(field, item): {convert(field, gate): own for gate, own in gates.items()}
-                for item, gates in value.items()
+                convert(field, item): {convert(field, x): answers for x, answers in filters.items()}
+                for item, filters in value.items()
             }
         elif field in DESIGN_FIELDS and not isinstance(value, list):
             given[field] = convert(field, value)
         elif isinstance(value, Mapping):
-            given[field] = {convert(field, column): own for column, own in value.items()}
+            given[field] = {convert(field, column): entry for column, entry in value.items()}
         elif field not in _PER_COLUMN_FIELDS and isinstance(value, list):
             given[field] = [convert(field, column) for column in value]
     return Codebook(**given)

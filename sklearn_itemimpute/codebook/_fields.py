@@ -18,14 +18,15 @@ def normalise(field: str, value: Any) -> Any:
 
 
 def check_min_answered(field: str, needed: Any) -> int | float:
-    """Return a count as an int, or a share as a float."""
+    """Return a count as an int, or a proportion as a float."""
     if is_number(needed) and not isinstance(needed, bool):
         if isinstance(needed, Integral) and int(needed) >= 0:
             return int(needed)
         if 0 <= needed <= 1:
             return float(needed)
     raise ValueError(
-        f"{field} must be a count of items, such as 3, or a share from 0.0 to 1.0; got {needed!r}."
+        f"{field} must be a count of items, such as 3, or a proportion from 0.0 to 1.0; "
+        f"got {needed!r}."
     )
 
 
@@ -106,7 +107,7 @@ def _per_column(normalise: Callable[[str, Any], Any], example: str) -> Callable[
     return apply
 
 
-def _opening_answers(field: str, answers: Any) -> list[Any]:
+def _qualifying_answers(field: str, answers: Any) -> list[Any]:
     return _answers(field, _codes(field, answers))
 
 
@@ -140,7 +141,7 @@ _NORMALISERS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(DESIGN_FIELDS, _one_column),
     "by": _one_or_more,
     "applies_if": _per_column(
-        _per_column(_opening_answers, "{'smokes': ['yes']}"), "{'packs': {'smokes': ['yes']}}"
+        _per_column(_qualifying_answers, "{'smokes': ['yes']}"), "{'packs': {'smokes': ['yes']}}"
     ),
     "bounds": _per_column(_bounds, "{'hours': [0, 168]}"),
     "derived": _per_column(_formula, "{'total': {'sum': 'mood'}}"),

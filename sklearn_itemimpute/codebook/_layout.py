@@ -12,6 +12,7 @@ from sklearn_itemimpute._utils import IntArray, is_number, listing, suggestion
 from sklearn_itemimpute.codebook._codebook import Codebook, map_columns
 from sklearn_itemimpute.codebook._fields import DESIGN_FIELDS
 
+# These bound the memory, which grows with the square of the items or of the categories.
 MAX_ITEMS = 2000
 MAX_CATEGORIES = 200
 # The longest answer format in common use is 0 to 10; one more leaves room for a stray answer.
@@ -32,7 +33,7 @@ class ColumnFinder:
         return [self._position(field, column) for column in (() if columns is None else columns)]
 
     def per_column(self, field: str, values: Any, default_for: Iterable[int]) -> dict[int, Any]:
-        """Spread a field that is one list, or a mapping of lists, over positions."""
+        """Return a field's list for each position, from one shared list or a mapping of lists."""
         if isinstance(values, Mapping):
             return dict(zip(self.positions(field, values), values.values(), strict=True))
         return {} if values is None else dict.fromkeys(default_for, values)
@@ -85,7 +86,7 @@ class Layout:
     design : dict
         The positions of the design columns, by field.
     design_codes : dict
-        By position, the codes that are holes there: a column's own, or shared ones below 0.
+        By position, a design column's missing codes: its own, or the shared negative ones.
     skip_rules : list of (follow-up item, filter question, qualifying answers)
         In the order of asking.
     derived : list of (column, statistic, scale)
@@ -105,8 +106,8 @@ class Layout:
 
     @property
     def rules(self) -> dict[int, ColumnRules]:
-        """Those of the items, covariates, gates and derived columns, by position."""
-        others = [*(gate for _, gate, _ in self.skip_rules), *(own for own, _, _ in self.derived)]
+        """The rules of the items, covariates, filter questions and totals, by position."""
+        others = [*(x for _, x, _ in self.skip_rules), *(total for total, _, _ in self.derived)]
         return {each.position: each for each in [*self.items, *self.covariates, *others]}
 
     @property
@@ -122,12 +123,13 @@ def resolve_layout(codebook: Codebook, names: Sequence[Hashable]) -> Layout:
     """Find every column that the codebook names, and check that its roles agree."""
     finder = ColumnFinder(names)
     design = _design_positions(codebook, finder)
-    in_design = {position for own in design.values() for position in own}
-    # Their dummies would undo the model that these columns ask for.
+    in_design = {position for columns in design.values() for position in columns}
+    # As covariates, their dummies would conflict with the model of waves or clusters.
     units = [each for field in ("person", "wave", "cluster") for each in design.get(field, ())]
     covariates = [x for x in finder.positions("covariates", codebook.covariates) if x not in units]
     derived = finder.per_column("derived", codebook.derived, ())
-    gates = _gates_in_order(codebook, finder, names)
+    skip_rules = _skip_rules_in_order(codebook, finder, names)
+    filters = {question for _, question, _ in skip_rules}
     scales = {
         scale: finder.positions(f"scales[{scale!r}]", members)
         for scale, members in (codebook.scales or {}).items()
@@ -139,16 +141,17 @@ def resolve_layout(codebook: Codebook, names: Sequence[Hashable]) -> Layout:
         items = in_scales or set(range(len(names))).difference(covariates, in_design, derived)
     _check_item_count(len(items))
 
-    turned = () if codebook.reverse == "auto" else codebook.reverse
-    reverse = set(finder.positions("reverse", turned))
+    listed = () if codebook.reverse == "auto" else codebook.reverse
+    reverse = set(finder.positions("reverse", listed))
     nominal = set(finder.positions("nominal", codebook.nominal))
     continuous = set(finder.positions("continuous", codebook.continuous))
     for clash, problem in [
         (items.intersection(covariates), "is both an item and a covariate. Keep one role"),
         (items & in_design, "is both an item and a design column. Keep one role"),
         (
-            derived.keys() & {*items, *covariates, *in_design, *(gate for _, gate, _ in gates)},
-            "is in derived=, and so can be no item, covariate, gate or design column. Keep one",
+            derived.keys() & {*items, *covariates, *in_design, *filters},
+            "is in derived=, and so cannot be an item, covariate, filter question or design "
+            "column. Keep one role",
         ),
         (in_scales - items, "is in a scale but not in items=. Add it there"),
         (reverse - items, "is in reverse= but is not an item. Add it to a scale or to items="),
@@ -184,9 +187,9 @@ def resolve_layout(codebook: Codebook, names: Sequence[Hashable]) -> Layout:
     rules = list(map(rules_of, used))
     for each in rules:
         _check_rules(each)
-    named = {*categories, *derived, *(gate for _, gate, _ in gates)}
-    for given, own in ((codebook.missing, missing), (codebook.not_applicable, not_applicable)):
-        named.update(own if isinstance(given, Mapping) else ())
+    named = {*categories, *derived, *filters}
+    for given, codes in ((codebook.missing, missing), (codebook.not_applicable, not_applicable)):
+        named.update(codes if isinstance(given, Mapping) else ())
     indices = {name: np.searchsorted(sorted(items), members) for name, members in scales.items()}
     return Layout(
         items=rules[: len(items)],
@@ -194,8 +197,8 @@ def resolve_layout(codebook: Codebook, names: Sequence[Hashable]) -> Layout:
         scales=indices or {UNNAMED_SCALE: np.arange(len(items))},
         design=design,
         design_codes={x: missing.get(x, negative) for x in in_design if x not in covariates},
-        skip_rules=[(rules_of(item), rules_of(gate), answers) for item, gate, answers in gates],
-        derived=[(rules_of(x), kind, own[kind]) for x, own in derived.items() for kind in own],
+        skip_rules=[(rules_of(x), rules_of(asked), answers) for x, asked, answers in skip_rules],
+        derived=[(rules_of(x), kind, derived[x][kind]) for x in derived for kind in derived[x]],
         min_answered=codebook.min_answered,
         described={x: rules_of(x) for x in sorted(named)} | {x.position: x for x in rules},
     )
@@ -210,21 +213,21 @@ def _design_positions(codebook: Codebook, finder: ColumnFinder) -> dict[str, lis
     }
 
 
-def _gates_in_order(
+def _skip_rules_in_order(
     codebook: Codebook, finder: ColumnFinder, names: Sequence[Hashable]
 ) -> list[tuple[int, int, Sequence[Any]]]:
-    gates = {
-        item: finder.per_column("applies_if", own, ())
-        for item, own in finder.per_column("applies_if", codebook.applies_if, ()).items()
+    filters = {
+        item: finder.per_column("applies_if", conditions, ())
+        for item, conditions in finder.per_column("applies_if", codebook.applies_if, ()).items()
     }
     try:
-        order = list(TopologicalSorter(gates).static_order())
+        order = list(TopologicalSorter(filters).static_order())
     except CycleError as error:
         raise ValueError(
-            f"The gates in applies_if= form a cycle: {listing(names[x] for x in error.args[1])}. "
+            f"The rules in applies_if= form a cycle: {listing(names[x] for x in error.args[1])}. "
             "Keep only the rules that follow the order in which the questions were asked."
         ) from None
-    return [(item, *rule) for item in order for rule in gates.get(item, {}).items()]
+    return [(item, *rule) for item in order for rule in filters.get(item, {}).items()]
 
 
 def _check_item_count(count: int) -> None:
@@ -268,9 +271,10 @@ def pin_columns(codebook: Codebook, names: Sequence[Hashable]) -> Codebook:
 
 
 def keep_skip_rules(new: Codebook, old: Codebook, names: Sequence[Hashable]) -> Codebook:
-    """Check a new codebook, and give it the old one's codes and skips, of each kind that it lacks.
+    """Check a new codebook, and copy from the old one the codes and skip rules that it lacks.
 
-    Their codes and blanks are still in the table, and would otherwise count as answers or holes.
+    The table still holds those codes and blanks, which would otherwise count as answers or as
+    missing values.
     """
     for field in ("missing", "not_applicable"):
         if getattr(new, field) is None and getattr(old, field) is not None:

@@ -14,7 +14,8 @@ from sklearn_itemimpute.codebook._fields import DESIGN_FIELDS
 FORMAT_VERSION = 3
 
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f]")
-_MAX_BYTES, _MAX_DEPTH = 16 * 2**20, 10
+# Far beyond any real codebook: they stop a wrong file from exhausting the memory or the stack.
+_MAX_MIB, _MAX_DEPTH = 16, 10
 # Every key below a [table] header belongs to that table, which is easy to overlook.
 _EASILY_MISPLACED = (
     "reverse",
@@ -32,8 +33,10 @@ def read_toml(path: Path, known: Sequence[str]) -> dict[str, Any]:
     """Return the fields in a file, refusing any that is not known."""
     if not path.is_file():
         raise FileNotFoundError(f"There is no codebook {path}. Check the name and the folder.")
-    if path.stat().st_size > _MAX_BYTES:
-        raise ValueError(f"{path.name} is over 16 MiB, the limit for a codebook. Is it the survey?")
+    if path.stat().st_size > _MAX_MIB * 2**20:
+        raise ValueError(
+            f"{path.name} is over {_MAX_MIB} MiB, the limit for a codebook. Is it the survey?"
+        )
     raw = path.read_bytes()
     is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
@@ -46,7 +49,7 @@ def read_toml(path: Path, known: Sequence[str]) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path.name} is not valid TOML: {error}.") from error
     _check_version(given.pop("format_version", 2), path)
-    if _depth_passes(given, _MAX_DEPTH):
+    if _is_deeper_than(given, _MAX_DEPTH):
         raise ValueError(f"{path.name} is nested too deeply to be a codebook.")
     for key, value in given.items():
         if key not in known:
@@ -73,9 +76,9 @@ def _check_version(version: Any, path: Path) -> None:
         )
 
 
-def _depth_passes(value: Any, limit: int) -> bool:
+def _is_deeper_than(value: Any, limit: int) -> bool:
     parts = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return limit < 0 or any(_depth_passes(part, limit - 1) for part in parts)
+    return limit < 0 or any(_is_deeper_than(part, limit - 1) for part in parts)
 
 
 def _is_misplaced(entry: tuple[str, Any]) -> bool:
@@ -98,7 +101,7 @@ def write_toml(given: Mapping[str, Any], path: Path, comments: Sequence[str]) ->
 
     def lines(keys: list[Any], value: Any) -> list[str]:
         if isinstance(value, Mapping) and value:
-            return [line for key, own in value.items() for line in lines([*keys, key], own)]
+            return [line for key, inner in value.items() for line in lines([*keys, key], inner)]
         if not all(isinstance(key, str) for key in keys):
             raise ValueError(f"TOML keys are text, but {keys[0]} has other keys. Use column names.")
         names = [dumps({key: 0}).strip().removesuffix(" = 0") for key in keys]

@@ -1,4 +1,4 @@
-"""Fit and apply the m clones of an imputer, ours or anyone's."""
+"""Fit and apply the m clones of an imputer, ours or a third party's."""
 
 import copy
 from dataclasses import replace
@@ -75,12 +75,12 @@ def seeded(estimator: Any, seed: int) -> Any:
     return fresh.set_params(**dict(zip(names, seeds, strict=False))) if names else fresh
 
 
-def require_same_holes(imputer: Any, fills: list[list[Cells]]) -> None:
+def require_same_cells(imputer: Any, imputed: list[list[Cells]]) -> None:
     """Refuse clones that have filled different cells."""
-    for other in fills[1:]:
-        if len(other) != len(fills[0]) or not all(
-            own.position == first.position and np.array_equal(own.rows, first.rows)
-            for own, first in zip(other, fills[0], strict=True)
+    for other in imputed[1:]:
+        if len(other) != len(imputed[0]) or not all(
+            cells.position == first.position and np.array_equal(cells.rows, first.rows)
+            for cells, first in zip(other, imputed[0], strict=True)
         ):
             raise ValueError(
                 f"{type(imputer).__name__} fills a cell in some imputations and leaves it empty in "

@@ -10,7 +10,7 @@ from sklearn_itemimpute.multiple._run import Chains
 def rhat(fitted_multiple_imputer: MultipleImputer) -> FloatArray:
     r"""Return the Gelman-Rubin statistic across the clones' traces.
 
-    Values near 1 say that the chains have forgotten where they started. Above about 1.1, raise
+    Values near 1 say that the chains have converged. Above about 1.1, raise
     the imputer's ``n_iter``. With only a few sweeps, the statistic is itself noisy.
 
     Parameters
@@ -23,6 +23,10 @@ def rhat(fitted_multiple_imputer: MultipleImputer) -> FloatArray:
     ndarray of shape (n_monitored,)
         One value for each of the clones' ``trace_names_``; with ``by``, for one group after
         the other.
+
+    See Also
+    --------
+    sklearn_itemimpute.plot.traces : Draws the chains.
 
     Notes
     -----

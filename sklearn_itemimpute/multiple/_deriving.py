@@ -50,7 +50,7 @@ def assign_columns(store: Store, columns: Mapping[str, Any]) -> Store:
         # A recoded item stays imputed where it was, even if all its draws now agree.
         depends = np.zeros(len(store.table), dtype=bool)
         if key in names:
-            depends[store.holes().get(names.index(key), [])] = True
+            depends[store.missing_rows().get(names.index(key), [])] = True
         store = store.add(key, _evaluate(store, given, f"Column {name!r}"), depends)
     return store
 
@@ -73,11 +73,11 @@ def add_scores(store: Store, codebook: Codebook, scoring: Scoring) -> Store:
         for name, items in encoder.scales.items():
             score = as_column(table, scoring.score(data.scores[:, items]), name)
             scores[name].append(score.fill_nan(None) if hasattr(score, "fill_nan") else score)
-    is_hole = store.is_hole()
+    is_missing = store.is_missing()
     for name, items in encoder.scales.items():
         positions = [encoder.items[item].rules.position for item in items]
         store = store.add(
-            _key_for(store, str(name)), scores[name], np.any(is_hole[:, positions], axis=1)
+            _key_for(store, str(name)), scores[name], np.any(is_missing[:, positions], axis=1)
         )
     return store
 

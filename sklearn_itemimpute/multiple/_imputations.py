@@ -32,7 +32,7 @@ from sklearn_itemimpute.multiple._deriving import (
 from sklearn_itemimpute.multiple._joining import join_stores
 from sklearn_itemimpute.multiple._long import Style, require_one_shape, stack_blocks, unstack_blocks
 from sklearn_itemimpute.multiple._run import Run
-from sklearn_itemimpute.multiple._shifting import shift_fills
+from sklearn_itemimpute.multiple._shifting import shift_imputed
 from sklearn_itemimpute.multiple._store import Store, only_rows
 from sklearn_itemimpute.psychometrics import Scoring
 from sklearn_itemimpute.study import Design, StudyEncoder, blank_codes
@@ -44,19 +44,37 @@ Result = TypeVar("Result")
 class Imputations(Sequence[Table]):
     """A sequence of m completed tables.
 
-    It stores the original table once, plus the filled values, and builds a completed table each
+    It stores the original table once, plus the imputed values, and builds a completed table each
     time one is asked for. Get one from :meth:`MultipleImputer.fit_impute` or :meth:`from_long`.
     Methods such as :meth:`filter` return a new one, which shares that storage.
 
     Attributes
     ----------
     original : array or data frame
-        A copy of the table with its holes. After :meth:`filter`, it has the rows that any
+        A copy of the table with its missing values. After :meth:`filter`, it has the rows that any
         imputation keeps.
     filled : array or data frame
         Booleans, shaped like ``original``: which cells were imputed.
     codebook : Codebook
         The scales and reversed keys that the pooled psychometrics use.
+
+    See Also
+    --------
+    MultipleImputer : Makes them.
+    sklearn_itemimpute.inference.pool_models : Fits a model to each table, and pools the results.
+    sklearn_itemimpute.io.write_imputations : Writes them to a file.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sklearn_itemimpute import MultipleImputer, TwoWayImputer
+    >>> survey = pd.DataFrame({"q1": [1, 2, 4, 5], "q2": [2, None, 3, 5]})
+    >>> imputer = MultipleImputer(TwoWayImputer(), n_imputations=5, random_state=0)
+    >>> imputations = imputer.fit_impute(survey)
+    >>> imputations
+    Imputations(5 tables of 4 rows x 2 columns, 1 cells filled)
+    >>> imputations[0].shape
+    (4, 2)
     """
 
     codebook: Codebook
@@ -67,7 +85,7 @@ class Imputations(Sequence[Table]):
 
     @property
     def original(self) -> Table:
-        """A copy of the table with its holes."""
+        """A copy of the table with its missing values."""
         return self._store.original()
 
     @property
@@ -94,7 +112,7 @@ class Imputations(Sequence[Table]):
         store = self._store
         visible, counts = store.visible, [int(mask.sum()) for mask in store.kept] or [0]
         n_rows = " to ".join(map(str, sorted({min(counts), max(counts)})))
-        n_filled = sum(visible[rows].sum() for rows in store.holes().values())
+        n_filled = sum(visible[rows].sum() for rows in store.missing_rows().values())
         return (
             f"Imputations({len(self)} tables of {n_rows} rows x {len(store.names)} columns, "
             f"{n_filled} cells filled)"
@@ -103,7 +121,7 @@ class Imputations(Sequence[Table]):
     def filter(self, condition: Any) -> "Imputations":
         """Keep the rows that meet a condition.
 
-        Reversed items are still turned about the range of the whole table. For that to hold in a
+        Reverse-scoring still uses each item's range in the whole table. For that to hold in a
         long file too, the result's ``codebook`` lists them with their categories.
 
         Parameters
@@ -115,6 +133,15 @@ class Imputations(Sequence[Table]):
         Returns
         -------
         Imputations
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from sklearn_itemimpute import MultipleImputer
+        >>> survey = pd.DataFrame({"q1": [1, 2, 4, 5], "q2": [2, None, 3, 5]})
+        >>> imputations = MultipleImputer(random_state=0).fit_impute(survey)
+        >>> imputations.filter(lambda table: table["q1"] < 5)
+        Imputations(20 tables of 3 rows x 2 columns, 1 cells filled)
         """
         book = pin_keying(self.codebook, self._store.reference())
         return from_store(filter_rows(self._store, condition), book)
@@ -122,8 +149,8 @@ class Imputations(Sequence[Table]):
     def assign(self, /, **columns: Any) -> "Imputations":
         """Compute columns in each completed table.
 
-        A new column is no item, unless :meth:`with_codebook` makes it one. A cell of it counts as
-        imputed where the imputations disagree on it, and is then empty in ``original``.
+        A new column is not an item, unless :meth:`with_codebook` makes it one. A cell of it counts
+        as imputed where the imputations disagree on it, and is then empty in ``original``.
 
         Parameters
         ----------
@@ -135,6 +162,15 @@ class Imputations(Sequence[Table]):
         Returns
         -------
         Imputations
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from sklearn_itemimpute import MultipleImputer
+        >>> survey = pd.DataFrame({"q1": [1, 2, 4, 5], "q2": [2, None, 3, 5]})
+        >>> imputations = MultipleImputer(random_state=0).fit_impute(survey)
+        >>> imputations.assign(gain=lambda table: table["q2"] - table["q1"])
+        Imputations(20 tables of 4 rows x 3 columns, 2 cells filled)
         """
         book = pin_columns(self.codebook, self._store.names)
         return from_store(assign_columns(self._store, columns), book)
@@ -147,7 +183,7 @@ class Imputations(Sequence[Table]):
         Parameters
         ----------
         statistic : {"mean", "sum"}, default="mean"
-            How a person's items are combined, after turning the reversed ones.
+            How a person's items are combined, after reverse-scoring.
         min_answered : int or float, default=None
             For people with not-applicable cells, as in :class:`ScaleScorer`.
 
@@ -155,6 +191,16 @@ class Imputations(Sequence[Table]):
         -------
         Imputations
             A score counts as imputed wherever one of its items was.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from sklearn_itemimpute import Codebook, MultipleImputer
+        >>> survey = pd.DataFrame({"q1": [1, 2, 4, 5], "q2": [2, None, 3, 5]})
+        >>> imputations = MultipleImputer(random_state=0).fit_impute(survey)
+        >>> book = Codebook(scales={"calm": ["q1", "q2"]})
+        >>> float(imputations.with_codebook(book).with_scores("sum")[0]["calm"][0])
+        3.0
         """
         book = pin_columns(self.codebook, self._store.names)
         return from_store(
@@ -171,8 +217,9 @@ class Imputations(Sequence[Table]):
     ) -> "Imputations":
         """Move the imputed answers, as if those who skipped would have answered otherwise.
 
-        Answers stay legal. They are rounded at random, and where some stop at the end of their
-        scale, the others move further. The holes of ``derived`` columns are computed anew.
+        This is a delta adjustment. Answers stay valid. They are rounded at random, and where some
+        stop at the end of their scale, the others move further. The missing values of ``derived``
+        columns are computed anew.
 
         Parameters
         ----------
@@ -180,8 +227,8 @@ class Imputations(Sequence[Table]):
             The mean change in points, in the direction of the scale: a reversed item moves the
             other way.
         columns : list of items or scales, default=None
-            By default the ordered items of all scales, except gates and those that belong to the
-            person or the cluster.
+            By default the ordered items of all scales, except filter questions and those that
+            belong to the person or the cluster.
         where : callable, or booleans, default=None
             The rows whose imputed answers move, as in :meth:`filter`. By default all.
         random_state : int, RandomState, Generator or None, default=None
@@ -190,12 +237,22 @@ class Imputations(Sequence[Table]):
         Returns
         -------
         Imputations
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from sklearn_itemimpute import MultipleImputer
+        >>> survey = pd.DataFrame({"q1": [1, 2, 4, 5], "q2": [2, None, 3, 5]})
+        >>> imputations = MultipleImputer(random_state=0).fit_impute(survey)
+        >>> higher = imputations.shift(0.5, columns=["q2"], random_state=0)
+        >>> bool(pd.concat(higher)["q2"].mean() > pd.concat(imputations)["q2"].mean())
+        True
         """
         if not (is_number(delta) and math.isfinite(delta)):
             raise TypeError(f"delta must be one finite number of points; got {delta!r}.")
         store, rng = self._store, make_generator(random_state)
         rows = store.kept if where is None else rows_that_meet(store, where, "shift's where")
-        shifted = shift_fills(store, self.codebook, float(delta), columns, rows, rng)
+        shifted = shift_imputed(store, self.codebook, float(delta), columns, rows, rng)
         return from_store(shifted, self.codebook)
 
     def with_codebook(self, codebook: Codebook | None) -> "Imputations":
@@ -227,6 +284,16 @@ class Imputations(Sequence[Table]):
         Returns
         -------
         Imputations
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from sklearn_itemimpute import Imputations, MultipleImputer
+        >>> survey = pd.DataFrame({"q1": [1, 2, 4, 5], "q2": [2, None, 3, 5]})
+        >>> imputations = MultipleImputer(random_state=0).fit_impute(survey)
+        >>> more = MultipleImputer(random_state=1).fit_impute(survey)
+        >>> len(Imputations.concat([imputations, more]))
+        40
         """
         each = [] if isinstance(runs, Imputations) else list(runs)
         if not each or not all(isinstance(run, Imputations) and len(run) for run in each):
@@ -261,6 +328,15 @@ class Imputations(Sequence[Table]):
         -------
         list
             The m results, in order.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from sklearn_itemimpute import MultipleImputer
+        >>> survey = pd.DataFrame({"q1": [1, 2, 4, 5], "q2": [2, None, 3, 5]})
+        >>> imputations = MultipleImputer(random_state=0).fit_impute(survey)
+        >>> imputations.map(lambda table: int(table["q2"].count()))[:3]
+        [4, 4, 4]
         """
         book = self.codebook if blank_codes else None
         tasks = [(func, self._store.choose([x]), book, x + 1) for x in range(len(self))]
@@ -270,9 +346,9 @@ class Imputations(Sequence[Table]):
         """Stack the original, as block 0, and the m completed tables in one frame.
 
         In block 0 every filled cell is null, even one that held a missing code, since that is
-        how other programs find the holes. They also need the same rows in every block, so
-        imputations that differ in those are refused. A cell behind an imputed gate is empty in
-        the blocks where the gate is shut.
+        how other programs find the missing values. They also need the same rows in every block, so
+        imputations that differ in those are refused. A follow-up item is empty in the blocks where
+        its imputed filter question skips it.
 
         Parameters
         ----------
@@ -284,6 +360,17 @@ class Imputations(Sequence[Table]):
         -------
         data frame
             Of the original's library. An array gives a pandas frame with columns x0, x1, ...
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from sklearn_itemimpute import MultipleImputer
+        >>> survey = pd.DataFrame({"q1": [1, 2, 4, 5], "q2": [2, None, 3, 5]})
+        >>> imputations = MultipleImputer(random_state=0).fit_impute(survey)
+        >>> imputations.to_long().head(2)
+           .imp  .id  q1   q2
+        0     0    1   1  2.0
+        1     0    2   2  NaN
         """
         require_one_shape(self._store)
         return stack_blocks([incomplete_table(self), *self], style)
@@ -302,10 +389,17 @@ class Imputations(Sequence[Table]):
         Returns
         -------
         Imputations
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> long = pd.DataFrame({".imp": [0, 0, 1, 1, 2, 2], "q1": [1, None, 1, 2, 1, 3]})
+        >>> Imputations.from_long(long)
+        Imputations(2 tables of 2 rows x 1 columns, 1 cells filled)
         """
         book = check_codebook(codebook)
-        original, fills = unstack_blocks(long, [*(book.applies_if or ()), *(book.derived or ())])
-        return from_store(Store.of(original, fills, [None] * len(fills)), book)
+        original, imputed = unstack_blocks(long, [*(book.applies_if or ()), *(book.derived or ())])
+        return from_store(Store.from_table(original, imputed, [None] * len(imputed)), book)
 
 
 def from_store(store: Store, codebook: Codebook) -> Imputations:
@@ -340,7 +434,7 @@ def design_of(imputations: Imputations) -> tuple[Design, int]:
     """Return how the rows were sampled, filtered out or not, and their number."""
     store = imputations._store
     layout = resolve_layout(imputations.codebook, store.names)
-    roles = {role: own for role, own in layout.design.items() if role not in ("by", "wave")}
+    roles = {role: columns for role, columns in layout.design.items() if role not in ("by", "wave")}
     design = Design.read(store.reference(), roles, layout.design_codes) if roles else Design()
     return design, len(store.table)
 
@@ -357,14 +451,14 @@ def without_additions(imputations: Imputations) -> Imputations:
     """Drop the columns that were added afterwards, unless the codebook needs any of them."""
     store = imputations._store
     original, layout = column_names(store.table), resolve_layout(imputations.codebook, store.names)
-    needed = {*layout.described, *(x for own in layout.design.values() for x in own)}
+    needed = {*layout.described, *(x for columns in layout.design.values() for x in columns)}
     if max(needed) >= len(original) or store.added.keys() & set(original):
         return imputations
     return from_store(replace(store, added={}), imputations.codebook)
 
 
 def observed_scores(imputations: Imputations) -> tuple[StudyEncoder, ScoreMatrix]:
-    """Return how the items are read, and the scores of ``original`` with its holes."""
+    """Return how the items are read, and the scores of ``original``."""
     book = imputations.codebook
     encoder, _ = StudyEncoder.learn(reference_table(imputations), book, for_analysis=True)
     return encoder, encoder.encode(incomplete_table(imputations))

@@ -63,8 +63,8 @@ def stack_blocks(blocks: Sequence[Table], style: Style) -> Table:
     return stacked
 
 
-def unstack_blocks(long: Table, gated: Sequence[Hashable]) -> tuple[Table, list[list[Cells]]]:
-    """Return block 0, and the cells that each later block fills or, if ``gated``, leaves blank."""
+def unstack_blocks(long: Table, skippable: Sequence[Hashable]) -> tuple[Table, list[list[Cells]]]:
+    """Return block 0, and each later block's imputed cells. Only ``skippable`` may be blank."""
     if not is_frame(long):
         raise TypeError(
             f"from_long takes a pandas or polars frame; got {type(long).__name__}. "
@@ -76,7 +76,7 @@ def unstack_blocks(long: Table, gated: Sequence[Hashable]) -> tuple[Table, list[
     first = frame.get_column(frame.columns[0])
     has_row_names = first.name in _ROW_NAMES and first.n_unique() == len(first)
     frame = frame.drop(*index_columns, *[first.name] * has_row_names)
-    fills: list[list[Cells]] = [[] for _ in rows[1:]]
+    imputed: list[list[Cells]] = [[] for _ in rows[1:]]
     for position, series in enumerate(frame.iter_columns()):
         null = series.is_null().to_numpy()
         if series.dtype.is_float():
@@ -86,17 +86,21 @@ def unstack_blocks(long: Table, gated: Sequence[Hashable]) -> tuple[Table, list[
         filled = np.flatnonzero((values[rows[1:]] != values[rows[0]]).any(axis=0))
         if not len(filled):
             continue
-        is_gated = any(x in gated for x in (series.name, position, position - frame.shape[1]))
-        _check_only_holes_changed(series.name, null[rows[:, filled]], is_gated)
+        is_skippable = any(
+            x in skippable for x in (series.name, position, position - frame.shape[1])
+        )
+        _check_only_missing_changed(series.name, null[rows[:, filled]], is_skippable)
         drawn, blank = values[rows[1:, filled]], null[rows[1:, filled]]
         drawn[blank] = drawn[~blank][0]
         if series.dtype.is_numeric():
             drawn = drawn.astype(np.int64 if series.dtype.is_integer() else float)
         elif series.dtype == nw.Boolean:
             drawn = drawn.astype(bool)
-        for cells, block_values, own in zip(fills, drawn, blank, strict=True):
-            cells.append(Cells(position, filled, block_values, blank=own if is_gated else None))
-    return frame[rows[0]].to_native(), fills
+        for cells, block_values, skipped in zip(imputed, drawn, blank, strict=True):
+            cells.append(
+                Cells(position, filled, block_values, blank=skipped if is_skippable else None)
+            )
+    return frame[rows[0]].to_native(), imputed
 
 
 def _find_index_columns(columns: Sequence[Any]) -> list[str]:
@@ -116,7 +120,7 @@ def _rows_by_block(frame: Any, index_columns: Sequence[str]) -> IntArray:
     texts = [str(each).removesuffix(".0") for each in numbers]
     if len(texts) < 2 or sorted(texts) != sorted(map(str, range(len(texts)))):
         raise ValueError(
-            f"Column {name!r} must number the blocks from 0, the original with its holes, to m; "
+            f"Column {name!r} must number the blocks from 0, the incomplete original, to m; "
             f"it holds {listing(numbers)}. In R, use complete(..., include = TRUE)."
         )
     block = np.array(texts, dtype=int)[places]
@@ -144,15 +148,15 @@ def _factorise(series: Any) -> tuple[list[Any], IntArray]:
     return list(seen), np.array(places, dtype=np.intp)
 
 
-def _check_only_holes_changed(name: object, null: np.ndarray, is_gated: bool) -> None:
+def _check_only_missing_changed(name: object, null: np.ndarray, is_skippable: bool) -> None:
     if not null[0].all():
         raise ValueError(
             f"Column {name!r} differs between blocks where block 0 has a value. Block 0 must be "
-            "the original with its holes left empty, and the other blocks may only fill them."
+            "the original with its missing cells empty, and the other blocks may only fill them."
         )
-    if null[1:].any() and not is_gated:
+    if null[1:].any() and not is_skippable:
         raise ValueError(
             f"Column {name!r} has a cell that some imputations fill and others leave empty. "
-            "Fill it in all of them or in none or, if a gate decides, pass the codebook that has "
-            "applies_if=."
+            "Fill it in all of them or in none or, if a skip rule decides, pass the codebook that "
+            "has applies_if=."
         )

@@ -26,13 +26,16 @@ from sklearn_itemimpute.multiple._clones import (
     average_cells,
     child_seeds,
     codebook_of,
-    require_same_holes,
+    require_same_cells,
 )
 from sklearn_itemimpute.multiple._imputations import Imputations, from_store
 from sklearn_itemimpute.multiple._run import Chains, Run
 from sklearn_itemimpute.multiple._store import Store
 from sklearn_itemimpute.multiple._third_party import third_party_cells
 from sklearn_itemimpute.table import Cells, ScoreMatrix, pin_ranges, validate_table, write_cells
+
+# Fewer draws than this can agree by chance; a deterministic imputer's values always agree.
+_FEW_DRAWS = 20
 
 
 class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -47,7 +50,7 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     imputer : transformer, default=None
         The imputer to clone; by default :class:`JointItemImputer`. scikit-learn's
         ``IterativeImputer(sample_posterior=True)`` works too, and so does a Pipeline or a
-        ColumnTransformer that only fills holes. Every ``random_state`` in it is replaced.
+        ColumnTransformer that only imputes. Every ``random_state`` in it is replaced.
     n_imputations : int, default=20
         The number of completed tables, m.
     n_jobs : int, default=None
@@ -61,6 +64,12 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     ----------
     imputers_ : list of estimators
         The m fitted clones.
+
+    See Also
+    --------
+    Imputations : The m completed tables.
+    JointItemImputer : The default imputer.
+    sklearn_itemimpute.inference.pool_models : Fits a model to each table, and pools the results.
 
     Examples
     --------
@@ -94,7 +103,7 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Parameters
         ----------
         X : array or data frame of shape (n_people, n_columns)
-            The answers, with holes.
+            The answers, with missing values.
         y : ignored
 
         Returns
@@ -117,10 +126,10 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Imputations
             The m completed tables.
         """
-        with captured_warnings() as heard:
-            table, encoded, fills = self._impute(X)
+        with captured_warnings() as messages:
+            table, encoded, imputed = self._impute(X)
         is_new = self._checksum is None or encoded.checksum != self._checksum
-        return self._collect(table, fills, heard, encoded if is_new else None)
+        return self._collect(table, imputed, messages, encoded if is_new else None)
 
     def fit_impute(self, X: Table, y: object = None) -> Imputations:
         """Return ``fit(X).impute(X)``, reading the table only once.
@@ -128,7 +137,7 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Parameters
         ----------
         X : array or data frame of shape (n_people, n_columns)
-            The answers, with holes.
+            The answers, with missing values.
         y : ignored
 
         Returns
@@ -139,7 +148,7 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self._collect(*self._fit(X, impute=True), [], None)
 
     def transform(self, X: Table) -> Table:
-        """Fill each hole with the mean of its m draws, or their mode for labels.
+        """Fill each missing cell with the mean of its m draws, or their mode for labels.
 
         This table is for prediction, not for inference: use :meth:`impute` for that.
 
@@ -151,10 +160,10 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Returns
         -------
         array or data frame of shape (n_people, n_columns)
-            A copy of ``X``, of the same kind, with its holes filled.
+            A copy of ``X``, of the same kind, with its missing values imputed.
         """
-        table, _, fills = self._impute(X)
-        return write_cells(table, average_cells(self.imputers_[0], table, fills))
+        table, _, imputed = self._impute(X)
+        return write_cells(table, average_cells(self.imputers_[0], table, imputed))
 
     def fit_transform(self, X: Table, y: object = None) -> Table:
         """Return ``fit(X).transform(X)``, reading the table only once.
@@ -162,16 +171,16 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Parameters
         ----------
         X : array or data frame of shape (n_people, n_columns)
-            The answers, with holes.
+            The answers, with missing values.
         y : ignored
 
         Returns
         -------
         array or data frame of shape (n_people, n_columns)
-            A copy of ``X``, of the same kind, with its holes filled.
+            A copy of ``X``, of the same kind, with its missing values imputed.
         """
-        table, fills = self._fit(X, impute=True)
-        return write_cells(table, average_cells(self.imputers_[0], table, fills))
+        table, imputed = self._fit(X, impute=True)
+        return write_cells(table, average_cells(self.imputers_[0], table, imputed))
 
     def _fit(self, X: Table, impute: bool) -> tuple[Table, list[list[Cells]]]:
         self.__dict__.pop("imputers_", None)
@@ -188,9 +197,9 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             self.imputers_ = [imputer for imputer, _ in results]
             if isinstance(template, BaseItemImputer):
                 warn_unless_converged(self.imputers_)
-        fills = [cells for _, cells in results]
-        require_same_holes(template, fills)
-        return table, fills
+        imputed = [cells for _, cells in results]
+        require_same_cells(template, imputed)
+        return table, imputed
 
     def _impute(self, X: Table) -> tuple[Table, Any, list[list[Cells]]]:
         """Return the table, the same as the clones read it, and each clone's imputed values."""
@@ -199,9 +208,11 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         is_ours = isinstance(first, BaseItemImputer)
         encoded = first._encoder.encode(table) if is_ours else table
         task = type(first)._impute_cells if is_ours else third_party_cells
-        fills = run_tasks(task, [(x, encoded) for x in self.imputers_], **self._parallel_options())
-        require_same_holes(first, fills)
-        return table, encoded, fills
+        imputed = run_tasks(
+            task, [(x, encoded) for x in self.imputers_], **self._parallel_options()
+        )
+        require_same_cells(first, imputed)
+        return table, encoded, imputed
 
     def _parallel_options(self) -> dict[str, Any]:
         imputer = imputer_of(self)
@@ -212,12 +223,12 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         }
 
     def _collect(
-        self, table: Table, fills: list[list[Cells]], heard: list[str], other_rows: Any
+        self, table: Table, imputed: list[list[Cells]], messages: list[str], other_rows: Any
     ) -> Imputations:
         """``other_rows`` is the encoded table, unless it is the one that was fitted."""
         first = self.imputers_[0]
         with captured_warnings() as later:
-            _warn_if_all_equal(first, fills)
+            _warn_if_all_equal(first, imputed)
             book = codebook_of(first)
         if other_rows is not None and isinstance(first, BaseItemImputer):
             book = pin_ranges(check_codebook(first.codebook), first._encoder, other_rows)
@@ -228,10 +239,10 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             seed=int(self.random_state) if isinstance(self.random_state, Integral) else None,
             clone_seeds=self._seeds,
             fitted_apart=other_rows is not None,
-            warnings=list(dict.fromkeys([*self._warnings, *heard, *later])),
+            warnings=list(dict.fromkeys([*self._warnings, *messages, *later])),
             chains=Chains.stack(self.imputers_),
         )
-        return from_store(replace(Store.of(table, fills, self._seeds), runs=(run,)), book)
+        return from_store(replace(Store.from_table(table, imputed, self._seeds), runs=(run,)), book)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "imputers_")
@@ -255,23 +266,22 @@ def imputer_of(multiple: MultipleImputer) -> Any:
 
 def completed_tables(multiple: MultipleImputer, X: Table) -> Iterator[Table]:
     """Yield the tables of ``impute``, without its warnings, which concern inference."""
-    table, _, fills = multiple._impute(X)
-    return (write_cells(table, cells) for cells in fills)
+    table, _, imputed = multiple._impute(X)
+    return (write_cells(table, cells) for cells in imputed)
 
 
-def _warn_if_all_equal(imputer: Any, fills: list[list[Cells]]) -> None:
-    n_filled = sum(len(cells.rows) for cells in fills[0])
-    # A few draws can agree by chance; a point estimate or a deterministic imputer always does.
-    could_be_chance = getattr(imputer, "fill", None) == "draw" and n_filled < 20
-    if len(fills) < 2 or not n_filled or could_be_chance:
+def _warn_if_all_equal(imputer: Any, imputed: list[list[Cells]]) -> None:
+    n_filled = sum(len(cells.rows) for cells in imputed[0])
+    could_be_chance = getattr(imputer, "fill", None) == "draw" and n_filled < _FEW_DRAWS
+    if len(imputed) < 2 or not n_filled or could_be_chance:
         return
     if all(
         np.array_equal(column[0].values, other.values)
-        for column in zip(*fills, strict=True)
+        for column in zip(*imputed, strict=True)
         for other in column[1:]
     ):
         warn(
-            f"All {len(fills)} completed tables are equal, so pooled standard errors will be "
+            f"All {len(imputed)} completed tables are equal, so pooled standard errors will be "
             "too small. Use an imputer that draws: fill='draw', or "
             "IterativeImputer(sample_posterior=True)."
         )

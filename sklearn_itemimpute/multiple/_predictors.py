@@ -27,7 +27,7 @@ class _BaseMultipleImputationPredictor(MetaEstimatorMixin, BaseEstimator):
         Parameters
         ----------
         X : array or data frame of shape (n_people, n_columns)
-            The answers, with holes.
+            The answers, with missing values.
         y : array of shape (n_people,)
             The target. The imputer does not see it.
         **fit_params
@@ -77,7 +77,7 @@ class _BaseMultipleImputationPredictor(MetaEstimatorMixin, BaseEstimator):
                 self.estimators_, completed_tables(self.imputer_, X), strict=True
             )
         ]
-        return [np.array(own) for own in zip(*results, strict=True)]
+        return [np.array(by_model) for by_model in zip(*results, strict=True)]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -102,6 +102,10 @@ class MultipleImputationRegressor(RegressorMixin, _BaseMultipleImputationPredict
     ----------
     imputer_ : MultipleImputer
     estimators_ : list of regressors
+
+    See Also
+    --------
+    MultipleImputationClassifier : The same for a classifier.
 
     Examples
     --------
@@ -152,7 +156,7 @@ class MultipleImputationClassifier(ClassifierMixin, _BaseMultipleImputationPredi
 
     It predicts the class with the largest mean probability or, failing that, decision value.
     Where a model does not predict by its own largest value, as with a tuned threshold, the m
-    models vote. So without holes it predicts what the estimator does.
+    models vote. So on complete data it predicts what the estimator does.
 
     Parameters
     ----------
@@ -164,6 +168,10 @@ class MultipleImputationClassifier(ClassifierMixin, _BaseMultipleImputationPredi
     ----------
     imputer_ : MultipleImputer
     estimators_ : list of classifiers
+
+    See Also
+    --------
+    MultipleImputationRegressor : The same for a regressor.
 
     Examples
     --------

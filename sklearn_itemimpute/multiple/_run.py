@@ -63,7 +63,7 @@ class Run:
     Attributes
     ----------
     method : MethodInfo or None
-        None for an imputer that is no ``BaseItemImputer``.
+        None for an imputer that is not a ``BaseItemImputer``.
     imputer : estimator or None
         Unfitted, for its parameters.
     codebook : Codebook or None
@@ -73,7 +73,7 @@ class Run:
     fitted_apart : bool
         Whether the clones may have been fitted on other rows.
     warnings : list of str
-        Those given in the calling thread, whatever the filters made of them.
+        Those given in the calling thread, even if a warning filter hid them.
     """
 
     method: MethodInfo | None = None

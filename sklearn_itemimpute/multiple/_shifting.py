@@ -15,7 +15,7 @@ from sklearn_itemimpute.study import Design, StudyEncoder, find_totals, never_va
 from sklearn_itemimpute.table import Cells, ScoreMatrix, Variable, column_names, write_cells
 
 
-def shift_fills(
+def shift_imputed(
     store: Store,
     codebook: Codebook,
     delta: float,
@@ -23,46 +23,46 @@ def shift_fills(
     where: Sequence[BoolArray],
     rng: np.random.Generator,
 ) -> Store:
-    """Move the fills in each imputation's rows of ``where``, and recompute derived columns."""
+    """Move each imputation's imputed values in the rows of ``where``, and recompute the totals."""
     encoder, observed = StudyEncoder.learn(store.reference(), codebook, for_analysis=True)
-    holes = store.holes()
-    _require_nothing_stale(store, set(holes).difference(encoder.layout.rules))
+    missing = store.missing_rows()
+    _require_nothing_stale(store, set(missing).difference(encoder.layout.rules))
     items = [
         item
         for item in _choose_items(store, encoder, observed, columns)
-        if encoder.items[item].rules.position in holes
+        if encoder.items[item].rules.position in missing
     ]
-    rows = {item: holes[encoder.items[item].rules.position] for item in items}
+    rows = {item: missing[encoder.items[item].rules.position] for item in items}
     before = []
-    for fill, mask in zip(store.fills, where, strict=True):
-        scores = encoder.encode(write_cells(store.table, fill)).scores
-        before.append({x: np.where(mask[own], scores[own, x], np.nan) for x, own in rows.items()})
-    pooled = [(observed.items[x], np.concatenate([own[x] for own in before])) for x in items]
-    step, reached = _find_step([(item, own[~np.isnan(own)]) for item, own in pooled], delta)
+    for imputed, mask in zip(store.imputed, where, strict=True):
+        scores = encoder.encode(write_cells(store.table, imputed)).scores
+        before.append({x: np.where(mask[at], scores[at, x], np.nan) for x, at in rows.items()})
+    pooled = [(observed.items[x], np.concatenate([each[x] for each in before])) for x in items]
+    step, reached = _find_step([(item, x[~np.isnan(x)]) for item, x in pooled], delta)
 
-    fills = []
-    for fill, values in zip(store.fills, before, strict=True):
-        cells = {each.position: each for each in fill}
-        for item, own in values.items():
-            coding, chosen = encoder.items[item], ~np.isnan(own)
-            moved = _move(observed.items[item], own[chosen], step, rng)
+    shifted = []
+    for imputed, values in zip(store.imputed, before, strict=True):
+        cells = {each.position: each for each in imputed}
+        for item, old in values.items():
+            coding, chosen = encoder.items[item], ~np.isnan(old)
+            moved = _move(observed.items[item], old[chosen], step, rng)
             answers = coding.answers(moved, between_levels=False)
             cells[coding.rules.position] = _with_values(
                 cells[coding.rules.position], chosen, answers
             )
-        fills.append(_derive_again(store, encoder, cells))
+        shifted.append(_derive_again(store, encoder, cells))
     n_rows = int(np.mean([mask.sum() for mask in where]))
     for_all = all(np.array_equal(*masks) for masks in zip(where, store.kept, strict=True))
     shift = Shift(reached, [observed.items[x].name for x in items], None if for_all else n_rows)
     runs = tuple(replace(run, shifts=(*run.shifts, shift)) for run in store.runs)
-    return replace(store, fills=fills, runs=runs if reached else store.runs)
+    return replace(store, imputed=shifted, runs=runs if reached else store.runs)
 
 
 def _require_nothing_stale(store: Store, without_role: set[int]) -> None:
     """Refuse imputed columns that were added afterwards, here or before a long file was written."""
-    names, holes = store.names, store.holes()
+    names, missing = store.names, store.missing_rows()
     computed = without_role.union(map(names.index, store.added))
-    stale = [names[position] for position in sorted(computed) if len(holes[position])]
+    stale = [names[position] for position in sorted(computed) if len(missing[position])]
     if stale or not all(np.array_equal(mask, store.kept[0]) for mask in store.kept):
         what = f"Column {listing(stale)} was computed" if stale else "The rows were chosen"
         raise ValueError(
@@ -78,15 +78,15 @@ def _choose_items(
     design = Design.read(store.reference(), encoder.layout.design)
     units = [keys.codes for keys in (design.person, design.cluster) if keys]
     units = [codes for codes in units if np.bincount(codes).max() > 1]
-    # Only the fills show that of a question which one wave alone asked.
-    completed = encoder.encode(write_cells(store.table, store.fills[0])).scores
-    gates = {gate.position for _, gate, _ in encoder.layout.skip_rules}
+    # If only one wave asked a question, only the imputed values show that it is constant.
+    completed = encoder.encode(write_cells(store.table, store.imputed[0])).scores
+    filters = {question.position for _, question, _ in encoder.layout.skip_rules}
 
     def obstacle(item: int) -> str | None:
         if data.items[item].kind == "nominal":
             return "its labels have no order"
-        if encoder.items[item].rules.position in gates:
-            return "it is a gate"
+        if encoder.items[item].rules.position in filters:
+            return "it is a filter question"
         if any(
             never_varies(x[:, item], codes) for codes in units for x in (data.scores, completed)
         ):
@@ -123,13 +123,13 @@ def _ends(item: Variable) -> tuple[float, float]:
 
 def _find_step(values: list[tuple[Variable, FloatArray]], delta: float) -> tuple[float, float]:
     """Return the step whose mean is ``delta`` once answers stop at the ends, and that mean."""
-    count = sum(len(own) for _, own in values)
+    count = sum(len(x) for _, x in values)
     if not count:
         warn("shift found no imputed answer to move. Check columns= and where=.")
     if not (count and delta):
         return 0.0, 0.0
     ends = [_ends(item)[int(delta > 0)] for item, _ in values]
-    room = np.abs(np.concatenate([end - own for end, (_, own) in zip(ends, values, strict=True)]))
+    room = np.abs(np.concatenate([end - x for end, (_, x) in zip(ends, values, strict=True)]))
     if room.mean() <= abs(delta):
         warn(
             f"The imputed answers can move by only {room.mean():.3g} points on average, not by "
@@ -143,13 +143,13 @@ def _find_step(values: list[tuple[Variable, FloatArray]], delta: float) -> tuple
 
 def _move(item: Variable, scores: FloatArray, step: float, rng: np.random.Generator) -> FloatArray:
     """Add the step, and round at random so that the mean is kept."""
-    moved, chance = (scores + step).clip(*_ends(item)), rng.random(len(scores))
+    moved, uniform = (scores + step).clip(*_ends(item)), rng.random(len(scores))
     if item.kind == "continuous":
         return moved
     if item.kind == "whole":
-        return np.floor(moved + chance)
+        return np.floor(moved + uniform)
     places: IntArray = np.arange(len(item.levels))
-    return item.levels[np.floor(np.interp(moved, item.levels, places) + chance).astype(np.intp)]
+    return item.levels[np.floor(np.interp(moved, item.levels, places) + uniform).astype(np.intp)]
 
 
 def _with_values(cells: Cells, chosen: BoolArray, new: np.ndarray) -> Cells:
@@ -163,6 +163,6 @@ def _derive_again(store: Store, encoder: StudyEncoder, cells: dict[int, Cells]) 
     if derived:
         scores = encoder.encode(write_cells(store.table, list(cells.values()))).scores
         for column in derived:
-            own = cells[column.rules.position]
-            cells[own.position] = column.cells(scores, own.rows, means=own.values.dtype.kind == "f")
+            old = cells[column.rules.position]
+            cells[old.position] = column.cells(scores, old.rows, means=old.values.dtype.kind == "f")
     return list(cells.values())

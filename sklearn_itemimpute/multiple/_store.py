@@ -41,7 +41,7 @@ class AddedColumn:
     values: Sequence[Column]
 
     @classmethod
-    def of(
+    def from_columns(
         cls, columns: Sequence[Column], kept: Sequence[BoolArray], depends: BoolArray
     ) -> "AddedColumn":
         """Store each imputation's column, which has a value for each of its ``kept`` rows.
@@ -75,16 +75,16 @@ class AddedColumn:
 
 @dataclass(frozen=True)
 class Store:
-    """A table that nobody else holds, and what each imputation makes of it.
+    """A private copy of a table, and each imputation's values for it.
 
     A filter only masks rows, so that a subgroup's items keep the ranges and keys of the whole.
 
     Attributes
     ----------
     table : array or data frame
-        The original, with its holes.
-    fills : list of list of Cells
-        For each imputation, its values for the same holes.
+        The original, with its missing values.
+    imputed : list of list of Cells
+        For each imputation, its values for the same missing cells.
     seeds : list
         For each imputation, the seed that made it, or None if that is not known.
     kept : list of ndarray
@@ -92,30 +92,30 @@ class Store:
     added : dict
         The columns computed afterwards, by name. One may stand in for a column of ``table``.
     runs : tuple of Run
-        What made the fills: one run, unless several were joined.
+        What made the imputations: one run, unless several were joined.
     """
 
     table: Table
-    fills: Sequence[Sequence[Cells]]
+    imputed: Sequence[Sequence[Cells]]
     seeds: Sequence[int | None]
     kept: Sequence[BoolArray]
     added: Mapping[Hashable, AddedColumn] = field(default_factory=dict)
     runs: tuple[Run, ...] = (Run(),)
 
     @classmethod
-    def of(
-        cls, table: Table, fills: Sequence[Sequence[Cells]], seeds: Sequence[int | None]
+    def from_table(
+        cls, table: Table, imputed: Sequence[Sequence[Cells]], seeds: Sequence[int | None]
     ) -> "Store":
         """Copy the table, and keep one copy of the row indices that all imputations share."""
         shared = [
-            [replace(own, rows=first.rows) for own, first in zip(cells, fills[0], strict=True)]
-            for cells in fills
+            [replace(each, rows=first.rows) for each, first in zip(cells, imputed[0], strict=True)]
+            for cells in imputed
         ]
         everyone = np.ones(table.shape[0], dtype=bool)
-        return cls(write_cells(table, []), shared, seeds, [everyone] * len(fills))
+        return cls(write_cells(table, []), shared, seeds, [everyone] * len(imputed))
 
     def __len__(self) -> int:
-        return len(self.fills)
+        return len(self.imputed)
 
     @property
     def names(self) -> list[Hashable]:
@@ -127,52 +127,52 @@ class Store:
         """The rows that some imputation keeps."""
         return reduce(np.logical_or, self.kept or [np.ones(len(self.table), dtype=bool)])
 
-    def holes(self) -> dict[int, IntArray]:
+    def missing_rows(self) -> dict[int, IntArray]:
         """Return the imputed rows of each column that has any, by position."""
-        holes = {cells.position: cells.rows for fill in self.fills[:1] for cells in fill}
-        return holes | self._added_holes()
+        rows = {cells.position: cells.rows for first in self.imputed[:1] for cells in first}
+        return rows | self._added_rows()
 
-    def is_hole(self) -> BoolArray:
+    def is_missing(self) -> BoolArray:
         """Return the same as a mask of all rows and columns."""
         mask = np.zeros((len(self.table), len(self.names)), dtype=bool, order="F")
-        for position, rows in self.holes().items():
+        for position, rows in self.missing_rows().items():
             mask[rows, position] = True
         return mask
 
     def is_filled(self) -> BoolArray:
         """Return that mask without the cells that every imputation leaves blank."""
-        mask = self.is_hole()
-        for column in zip(*self.fills, strict=True):
+        mask = self.is_missing()
+        for column in zip(*self.imputed, strict=True):
             if blanks := [cells.blank for cells in column if cells.blank is not None]:
                 mask[column[0].rows, column[0].position] = ~np.all(blanks, axis=0)
         return mask
 
     def completed(self, number: int) -> Table:
         """Return one imputation's table."""
-        table = write_cells(self.table, self.fills[number])
+        table = write_cells(self.table, self.imputed[number])
         for name, added in self.added.items():
             table = set_column(table, name, added.column(number))
         return only_rows(table, self.kept[number])
 
     def original(self, *, blank_codes: bool = False) -> Table:
-        """Return the visible rows with their holes, which may hold codes unless ``blank_codes``."""
-        holes = self.holes() if blank_codes else self._added_holes()
-        return only_rows(blank_cells(self._with_stand_ins(), holes), self.visible)
+        """Return the visible rows before imputing. Missing codes stay unless ``blank_codes``."""
+        rows = self.missing_rows() if blank_codes else self._added_rows()
+        return only_rows(blank_cells(self._with_stand_ins(), rows), self.visible)
 
     def reference(self) -> Table:
         """Return every row's observed answers, from which to learn the items' ranges and keys.
 
         An added column may have no observed value at all, so it shows its stand-ins.
         """
-        added = self._added_holes()
-        holes = {position: rows for position, rows in self.holes().items() if position not in added}
-        return blank_cells(self._with_stand_ins(), holes)
+        added = self._added_rows()
+        missing = {x: rows for x, rows in self.missing_rows().items() if x not in added}
+        return blank_cells(self._with_stand_ins(), missing)
 
     def choose(self, numbers: Sequence[int]) -> "Store":
         """Keep some of the imputations."""
         return Store(
             self.table,
-            [self.fills[number] for number in numbers],
+            [self.imputed[number] for number in numbers],
             [self.seeds[number] for number in numbers],
             [self.kept[number] for number in numbers],
             {name: added.choose(numbers) for name, added in self.added.items()},
@@ -182,7 +182,7 @@ class Store:
     def add(self, name: Hashable, columns: Sequence[Column], depends: BoolArray) -> "Store":
         """Add or replace a column, given each imputation's values for its kept rows."""
         return replace(
-            self, added={**self.added, name: AddedColumn.of(columns, self.kept, depends)}
+            self, added={**self.added, name: AddedColumn.from_columns(columns, self.kept, depends)}
         )
 
     def _with_stand_ins(self) -> Table:
@@ -191,7 +191,7 @@ class Store:
             table = set_column(table, name, added.common)
         return table
 
-    def _added_holes(self) -> dict[int, IntArray]:
+    def _added_rows(self) -> dict[int, IntArray]:
         names = self.names
         return {names.index(name): added.rows for name, added in self.added.items()}
 

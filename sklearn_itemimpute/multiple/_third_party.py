@@ -1,4 +1,4 @@
-"""Get the fills, and nothing else, out of a transformer that is not one of our imputers."""
+"""Get the imputed values, and nothing else, out of a third-party transformer."""
 
 import copy
 from collections.abc import Hashable, Mapping
@@ -27,33 +27,35 @@ from sklearn_itemimpute.table import (
 
 
 def third_party_cells(imputer: Any, table: Table) -> list[Cells]:
-    """Return what a fitted transformer puts in the holes."""
+    """Return what a fitted transformer puts in the missing cells."""
     # It may keep a live generator, which transform would advance, or work in place.
     completed = copy.deepcopy(imputer).transform(write_cells(table, []))
     return imputed_cells(imputer, table, completed)
 
 
 def imputed_cells(imputer: Any, table: Table, completed: Table) -> list[Cells]:
-    """Return the holes that a transformer has filled, having checked that it did nothing else."""
+    """Return the cells that a transformer has imputed, having checked that it did nothing else."""
     cells, changed, names = [], [], column_names(table)
     columns, steps = _matching_columns(imputer, table, completed), _steps_of(imputer, names)
     for position, (name, column) in enumerate(zip(names, columns, strict=True)):
         (before, was_null), (after, is_empty) = map(_values, (get_column(table, position), column))
         differs = ~is_empty & (was_null | ~_are_equal(before, after))
-        own = [(step, seen) for step, seen in steps if name in seen]
-        codes = [code for step, seen in own for code in _missing_codes(step, seen, name)]
-        if any(not _is_hole(value, codes) for value in set(before[differs & ~was_null].tolist())):
+        its_steps = [(step, seen) for step, seen in steps if name in seen]
+        codes = [code for step, seen in its_steps for code in _missing_codes(step, seen, name)]
+        if any(
+            not _means_missing(value, codes) for value in set(before[differs & ~was_null].tolist())
+        ):
             changed.append(name)
         elif differs.any():
-            labels = (_ordered_labels(step, seen, name) for step, seen in own)
+            labels = (_ordered_labels(step, seen, name) for step, seen in its_steps)
             order = next(filter(None, labels), ())
             cells.append(Cells(position, np.flatnonzero(differs), after[differs], order))
     if changed:
         raise ValueError(
             f"{type(imputer).__name__} changed observed cells of column {listing(changed)}. It "
-            "may only fill holes: scale or encode after imputing, keep the order of the rows and "
-            "columns, and give a code for 'no answer' as missing_values= or as NaN. Convert "
-            "digits that are stored as text to numbers first."
+            "may only fill missing values: scale or encode after imputing, keep the order of the "
+            "rows and columns, and give a code for 'no answer' as missing_values= or as NaN. "
+            "Convert digits that are stored as text to numbers first."
         )
     return cells
 
@@ -62,7 +64,7 @@ def _matching_columns(imputer: Any, table: Table, completed: Table) -> list[Colu
     """Return the output's columns in the input's order: by name, if it has the input's names."""
     who = type(imputer).__name__
     if sparse.issparse(completed):
-        raise ValueError(f"{who} returned a sparse matrix. It may only fill holes, not encode.")
+        raise ValueError(f"{who} returned a sparse matrix. It may only impute, not encode.")
     completed = completed if is_frame(completed) else np.asarray(completed)
     if completed.shape != table.shape:
         raise ValueError(
@@ -113,7 +115,7 @@ def _are_equal(before: np.ndarray, after: np.ndarray) -> BoolArray:
     return np.isclose(before, after, rtol=1e-6, atol=1e-6)
 
 
-def _is_hole(value: Any, codes: list[Any]) -> bool:
+def _means_missing(value: Any, codes: list[Any]) -> bool:
     return is_code(value, codes) or is_blank(value)
 
 
@@ -155,7 +157,7 @@ def _selected(chosen: Any, names: list[Hashable]) -> list[Hashable]:
 
 
 def _missing_codes(step: Any, seen: list[Hashable], name: Hashable) -> list[Any]:
-    """Return the codes that a step is told to take for a hole in this column."""
+    """Return the codes that a step is told to treat as missing in this column."""
     if not isinstance(step, BaseItemImputer):
         code = vars(step).get("missing_values") if hasattr(step, "get_params") else None
         return [] if is_null(code) else [code]

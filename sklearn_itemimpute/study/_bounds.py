@@ -11,6 +11,8 @@ from sklearn_itemimpute.table import ScoreMatrix, Variable, nearest_choice, read
 
 # Where the model hardly ever draws within the bounds, this part of the range next to one is used.
 _LAST_RESORT = 0.1
+# A value this near to a whole number still rounds to it.
+_UNDER_HALF = 0.499
 
 
 def warn_of_answers_out_of_bounds(table: Table, columns: Sequence[ColumnRules]) -> None:
@@ -29,7 +31,7 @@ def warn_of_answers_out_of_bounds(table: Table, columns: Sequence[ColumnRules]) 
 
 @dataclass(frozen=True, eq=False)
 class Bounds:
-    """The items with their bounds. A draw beyond one is made again, so that none pile up there."""
+    """The items with their bounds. A value beyond one is redrawn, so that none pile up there."""
 
     items: tuple[Variable, ...]
     fill: Fill
@@ -71,7 +73,8 @@ class Bounds:
         low, high = item.bounds
         if not self._is_relaxed(item):
             return low, high
-        return np.ceil(max(low, item.low)) - 0.499, np.floor(min(high, item.high)) + 0.499
+        low, high = np.ceil(max(low, item.low)), np.floor(min(high, item.high))
+        return low - _UNDER_HALF, high + _UNDER_HALF
 
     def _move_inside(
         self, item: Variable, values: FloatArray, rng: np.random.Generator

@@ -33,8 +33,8 @@ class ClusterColumns:
         if not len(columns):
             return None
         known = [value_per_unit(data.columns[x], clusters, clusters.max() + 1) for x in columns]
-        behind = {item for each in filters if each.item in columns for item in each.follow_ups}
-        follow_ups = sorted(behind.difference(columns.tolist()))
+        dependent = {item for each in filters if each.item in columns for item in each.follow_ups}
+        follow_ups = sorted(dependent.difference(columns.tolist()))
         return cls(columns, int(np.sum(columns < len(data.items))), np.array(known), follow_ups)
 
     @property
@@ -56,10 +56,10 @@ class ClusterColumns:
         assert data.clusters is not None
         values, n_seen = np.array(data.columns), self.known.shape[1]
         for column, from_fit in zip(self.columns, self.known, strict=True):
-            own = values[column]
-            shared = value_per_unit(own, data.clusters, max(data.clusters.max() + 1, n_seen))
+            observed = values[column]
+            shared = value_per_unit(observed, data.clusters, max(data.clusters.max() + 1, n_seen))
             shared[:n_seen] = np.where(np.isnan(shared[:n_seen]), from_fit, shared[:n_seen])
-            own[np.isnan(own)] = shared[data.clusters[np.isnan(own)]]
+            observed[np.isnan(observed)] = shared[data.clusters[np.isnan(observed)]]
         scores, covariates = values[: len(data.items)].T, values[len(data.items) :].T
         missing = data.missing & np.isnan(scores)
         return replace(data, scores=scores, missing=missing, covariate_scores=covariates)
@@ -71,29 +71,29 @@ class ClusterColumns:
         items = [*self.items, *self.follow_ups]
         variables = [Variable("group", "nominal", np.arange(float(n_groups + 1)), has_mean=False)]
         scores = [groups[first].astype(float)]
-        for index, (variable, own) in enumerate(zip(data.variables, data.columns, strict=True)):
+        for index, (variable, column) in enumerate(zip(data.variables, data.columns, strict=True)):
             if index in self.columns[self.n_items :]:
                 variables.append(variable)
-                scores.append(own[first])
+                scores.append(column[first])
             elif index not in items and variable.kind != "nominal":
-                counts = np.bincount(clusters, ~np.isnan(own))
+                counts = np.bincount(clusters, ~np.isnan(column))
                 variables.append(Variable(variable.name, "continuous", variable.levels[[0, -1]]))
-                sums = np.bincount(clusters, np.nan_to_num(own))
+                sums = np.bincount(clusters, np.nan_to_num(column))
                 scores.append(sums / np.where(counts > 0, counts, np.nan))
-        own_scores = np.array(
+        item_scores = np.array(
             [value_per_unit(data.scores[:, x], clusters, len(first)) for x in items]
         ).T
         return ScoreMatrix(
-            scores=own_scores,
-            missing=np.isnan(own_scores),
+            scores=item_scores,
+            missing=np.isnan(item_scores),
             covariate_scores=np.array(scores).T,
             items=tuple(data.items[item] for item in items),
             covariates=tuple(variables),
             scales={"clusters": np.arange(len(items))},
         )
 
-    def hand_down(self, data: ScoreMatrix, completed_table: FloatArray) -> ScoreMatrix:
-        """Put the values of the clusters' completed table in their people's holes."""
+    def copy_to_people(self, data: ScoreMatrix, completed_table: FloatArray) -> ScoreMatrix:
+        """Put the values of the clusters' completed table in their people's missing cells."""
         assert data.clusters is not None
         clusters = np.unique(data.clusters, return_inverse=True)[1]
         scores, missing = data.scores.copy(order="F"), data.missing.copy(order="F")

@@ -10,7 +10,7 @@ from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, Table, li
 from sklearn_itemimpute.study._weights import read_weights
 from sklearn_itemimpute.table import Keys, cell_values, column_names, get_column
 
-# A column shows that it belongs to its units once it has this many values per unit.
+# A column counts as constant within units only if it has this many values per unit, on average.
 _REPEATED = 1.1
 
 
@@ -33,15 +33,15 @@ class Design:
         codes: Mapping[int, Sequence[Any]] | None = None,
     ) -> "Design":
         """Read and check the columns that have these roles, and perhaps these missing codes."""
-        for position, own in (codes or {}).items():
-            _refuse_codes(table, position, own)
+        for position, missing_codes in (codes or {}).items():
+            _refuse_codes(table, position, missing_codes)
         if "cluster" in positions:
             # Surveys often number their sampling units from 1 in each stratum.
             nested = dict.fromkeys([*positions.get("stratum", ()), *positions["cluster"]])
             positions = dict(positions, cluster=list(nested))
         read: dict[str, Any] = {
-            role: read_weights(table, own[0]) if role == "weight" else Keys.read(table, own, role)
-            for role, own in sorted(positions.items(), reverse=True)
+            role: read_weights(table, x[0]) if role == "weight" else Keys.read(table, x, role)
+            for role, x in sorted(positions.items(), reverse=True)
         }
         design = cls(**read)
         if design.person and design.wave:
@@ -74,7 +74,7 @@ def value_per_unit(scores: FloatArray, units: IntArray, n_units: int) -> FloatAr
 def never_varies(scores: FloatArray, units: IntArray, *, once_is_enough: bool = False) -> bool:
     """Say whether a column differs between units, but never within one.
 
-    To show that, it must be repeated within a fair share of them, unless ``once_is_enough``.
+    To show that, it must be repeated within enough of the units, unless ``once_is_enough``.
     """
     known = ~np.isnan(scores)
     values = value_per_unit(scores, units, units.max() + 1)

@@ -51,7 +51,7 @@ class Submodel:
         filters = list(zip(self.filters, implied_to_qualify(self.filters, data), strict=True))
         drawn = data.missing
         for _ in range(_MAX_REDRAWS if self.bounds.fill == "draw" else 0):
-            # A filter question takes along the other values that were drawn with it.
+            # If a filter question is redrawn, so are the other values that were drawn with it.
             whole_rows = np.zeros(len(data), dtype=bool)
             for question, implied in filters:
                 whole_rows |= drawn[:, question.item] & question.rejects(scores, data, implied, rng)
@@ -139,7 +139,7 @@ class StudyModel:
         known, columns = people.data, self.arrangement.cluster_columns
         if self.clusters and columns and known.missing[:, columns.items].any():
             table = columns.table(known, people.groups, len(self.groups))
-            known = columns.hand_down(known, self.clusters.complete(table, rng))
+            known = columns.copy_to_people(known, self.clusters.complete(table, rng))
         completed = np.empty(known.scores.shape, order="F")
         for number in np.unique(people.groups):
             rows = np.flatnonzero(people.groups == number)

@@ -24,12 +24,12 @@ from sklearn_itemimpute.table import (
     read_answers,
 )
 
-# Keeps the rejection of draws from going on for ever.
+# A floor on the acceptance rate, so that the rejection of draws ends.
 _MIN_BLANK_PROBABILITY = 0.02
 
 
 class SkipRule(NamedTuple):
-    """A filter question that is an item, its keyed scores that lead on, and a follow-up item."""
+    """A filter question that is an item, its qualifying scores (keyed), and a follow-up item."""
 
     question: int
     qualifying: FloatArray
@@ -126,7 +126,8 @@ class FilterQuestion:
     same_wave : ndarray
         The other items of its wave. Someone who answered none of them was simply absent.
     blank_probability : float
-        That of answering no follow-up, for someone who qualifies but skips the filter question.
+        The probability of answering no follow-up, for someone who qualifies but leaves the filter
+        question blank.
     """
 
     item: int
@@ -146,8 +147,8 @@ class FilterQuestion:
     def learn(self, data: ScoreMatrix, implied: BoolArray, drawn: FloatArray) -> "FilterQuestion":
         """Estimate ``blank_probability``, from the people ``implied`` to qualify and plain draws.
 
-        It is that of the people who answered the filter question, unless clearly fewer are
-        implied than that would have it.
+        It is the rate among the people who answered the filter question, unless that rate predicts
+        clearly more ``implied`` people than there are.
         """
         rows = self.could_follow_up(data)
         expected = max(np.isin(drawn[rows, self.item], self.qualifying).sum(), 1)
@@ -155,7 +156,7 @@ class FilterQuestion:
         n_blank = np.isnan(data.scores[:, self.follow_ups][qualifies]).all(axis=1).sum()
         usual = n_blank / max(qualifies.sum(), 1)
         lacking = max(expected * (1 - usual) - implied[rows].sum(), 1)
-        # By chance alone, its variance is up to the number of rows.
+        # Shrink the shortfall towards 0: its sampling variance is up to the number of rows.
         lacking *= max(1 - rows.sum() / lacking**2, 0)
         probability = max(usual + lacking / expected, _MIN_BLANK_PROBABILITY)
         return replace(self, blank_probability=probability)
@@ -163,7 +164,7 @@ class FilterQuestion:
     def rejects(
         self, scores: FloatArray, data: ScoreMatrix, implied: BoolArray, rng: np.random.Generator
     ) -> BoolArray:
-        """Return the people whose drawn answer the follow-ups contradict, or tell against."""
+        """Return the people whose drawn answer the follow-ups contradict, or make unlikely."""
         qualifies = np.isin(scores[:, self.item], self.qualifying)
         unlikely = self.could_follow_up(data) & (rng.random(len(data)) > self.blank_probability)
         return np.where(implied, ~qualifies, qualifies & unlikely)
@@ -196,7 +197,7 @@ def filter_questions(rules: Sequence[SkipRule], waves: IntArray) -> list[FilterQ
 
 
 def implied_to_qualify(filters: Sequence[FilterQuestion], data: ScoreMatrix) -> list[BoolArray]:
-    """Return, per filter question, the people who skipped it but answered something behind it."""
+    """Return, per filter question, the people who skipped it but answered a follow-up."""
     if not filters:
         return []
     reached, implied = ~np.isnan(data.scores), []
@@ -220,7 +221,7 @@ def with_implied_answers(filters: Sequence[FilterQuestion], data: ScoreMatrix) -
 
 
 def without_follow_ups(filters: Sequence[FilterQuestion], data: ScoreMatrix) -> ScoreMatrix:
-    """Hide the follow-ups of missing filter questions: a model has seen only who qualified."""
+    """Hide the follow-ups of missing filter questions: only qualifying people have any."""
     hidden = data.missing.copy()
     for question in filters:
         hidden[:, question.follow_ups] |= data.missing[:, [question.item]]

@@ -24,6 +24,8 @@ TOTAL_ROUNDING = 0.051
 _ROWS_SEARCHED, _MAX_CANDIDATES, _MAX_PARTS = 1000, 40, 60
 # An exact fit shows nothing unless there are this many more rows than items.
 _SPARE_ROWS = 5
+# A sum of two items has twice their range, so an item this much wider than most may be a total.
+_WIDER = 1.5
 
 
 @dataclass(frozen=True)
@@ -60,11 +62,11 @@ class Total:
         return Cells(self.rules.position, rows, np.nan_to_num(values).astype(dtype), blank=blank)
 
     def _compute(self, scores: FloatArray) -> FloatArray:
-        own = scores[:, self.items]
+        parts = scores[:, self.items]
         if self.statistic == "sum":
-            return own.sum(axis=1)
-        count = np.count_nonzero(~np.isnan(own), axis=1)
-        return np.nansum(own, axis=1) / np.where(count > 0, count, np.nan)
+            return parts.sum(axis=1)
+        count = np.count_nonzero(~np.isnan(parts), axis=1)
+        return np.nansum(parts, axis=1) / np.where(count > 0, count, np.nan)
 
 
 def find_totals(layout: Layout, items: list[Coding]) -> list[Total]:
@@ -88,15 +90,15 @@ def find_totals(layout: Layout, items: list[Coding]) -> list[Total]:
 
 
 def find_parts(total: FloatArray, items: FloatArray) -> IntArray:
-    """Return the items of which the column is a sum or a mean, some perhaps turned; else none."""
+    """Return the items of which the column is a sum or a mean, perhaps reverse-scored, or none."""
     none, known = np.empty(0, dtype=np.intp), ~np.isnan(total)
     total, items = total[known], items[known]
-    # A total is usually empty wherever one of its items is, and so those have the fewest holes.
-    holes = np.isnan(items)
-    order = np.argsort(holes.sum(axis=0), kind="stable")
-    n_complete = np.count_nonzero(~np.logical_or.accumulate(holes[:, order], axis=1), axis=0)
+    # A total is usually empty wherever one of its items is, so those items are the most complete.
+    missing = np.isnan(items)
+    order = np.argsort(missing.sum(axis=0), kind="stable")
+    n_complete = np.count_nonzero(~np.logical_or.accumulate(missing[:, order], axis=1), axis=0)
     chosen = order[n_complete > np.arange(len(order)) + 1 + _SPARE_ROWS]
-    rows = ~holes[:, chosen].any(axis=1)
+    rows = ~missing[:, chosen].any(axis=1)
     if len(chosen) < 2 or np.ptp(total[rows]) <= 10 * TOTAL_ROUNDING:
         return none
     design, outcome = (x - x.mean(axis=0) for x in (items[np.ix_(rows, chosen)], total[rows]))
@@ -113,7 +115,7 @@ def warn_of_totals(scores: FloatArray, items: Sequence[Coding]) -> None:
     """Name the items that are totals of other items."""
     spans = np.array([coding.variable.high - coding.variable.low for coding in items])
     kinds = np.array([coding.variable.kind for coding in items])
-    is_candidate = ((kinds == "continuous") | (spans >= 1.5 * np.median(spans))) & (
+    is_candidate = ((kinds == "continuous") | (spans >= _WIDER * np.median(spans))) & (
         kinds != "nominal"
     )
     parts = np.flatnonzero(~is_candidate & (kinds != "nominal"))
@@ -121,9 +123,10 @@ def warn_of_totals(scores: FloatArray, items: Sequence[Coding]) -> None:
         return
     sample = scores[evenly_spaced_rows(len(scores), _ROWS_SEARCHED)]
     for item in np.flatnonzero(is_candidate).tolist():
-        if len(own := parts[find_parts(sample[:, item], sample[:, parts])]):
+        if len(found := parts[find_parts(sample[:, item], sample[:, parts])]):
             warn(
                 f"Item {items[item].rules.name!r} is the total of "
-                f"{listing(items[x].rules.name for x in own)}. As an item it is imputed apart from "
-                "them, and inflates a reliability that it is part of. List it in derived= instead."
+                f"{listing(items[x].rules.name for x in found)}. As an item it is imputed apart "
+                "from them, and inflates a reliability that it is part of. List it in derived= "
+                "instead."
             )

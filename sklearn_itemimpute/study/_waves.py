@@ -47,12 +47,12 @@ class Waves:
             )
         waves = design.wave.among(labels)
         asked = [np.bincount(waves, ~np.isnan(each), len(labels)) > 0 for each in data.columns]
-        # A background question is often asked in one wave only. A scale's item is no such thing.
-        in_scales = {x for name, own in data.scales.items() if name != UNNAMED_SCALE for x in own}
+        # A background question is often asked in one wave only. A scale's item is never one.
+        in_scales = {x for name in data.scales if name != UNNAMED_SCALE for x in data.scales[name]}
         personal = np.zeros(len(asked), dtype=bool)
         for index, scores in enumerate(data.columns):
-            is_routed = data.variables[index].is_routed
-            once = asked[index].sum() == 1 and index not in in_scales and not is_routed
+            is_follow_up = data.variables[index].is_routed
+            once = asked[index].sum() == 1 and index not in in_scales and not is_follow_up
             personal[index] = never_varies(scores, design.person.codes, once_is_enough=once)
         column = np.zeros((len(labels), len(personal)), dtype=np.intp)
         variables: list[Variable] = []
@@ -62,9 +62,9 @@ class Waves:
                     if wave and personal[index]:
                         column[wave, index] = column[0, index]
                         continue
-                    own, column[wave, index] = data.variables[index], len(variables)
-                    name = own.name if personal[index] else f"{own.name} at {label[0]}"
-                    variables.append(replace(own, name=name))
+                    variable, column[wave, index] = data.variables[index], len(variables)
+                    name = variable.name if personal[index] else f"{variable.name} at {label[0]}"
+                    variables.append(replace(variable, name=name))
         n_wide = int(column[:, :n_items].max()) + 1
         return cls(labels, column, personal, np.array(asked).T, tuple(variables), n_wide)
 
@@ -87,7 +87,7 @@ class Waves:
     def widen(
         self, data: ScoreMatrix, design: Design
     ) -> tuple[ScoreMatrix, Design, list[tuple[IntArray, IntArray]]]:
-        """Return the people's matrix and design, and where each long item's holes are in it.
+        """Return the people's matrix and design, and where each item's missing values are in it.
 
         A wave without a row counts as unanswered.
         """
@@ -96,23 +96,23 @@ class Waves:
         values = np.full((n_people, len(self.variables)), np.nan, order="F")
         missing = np.zeros((n_people, self.n_items), dtype=bool, order="F")
         for index, scores in enumerate(data.columns):
-            own = self.column[:, index]
+            columns = self.column[:, index]
             if self.is_personal[index]:
-                values[:, own[0]] = value_per_unit(scores, people, n_people)
+                values[:, columns[0]] = value_per_unit(scores, people, n_people)
                 if index < n_items:
-                    missing[people[data.missing[:, index]], own[0]] = True
+                    missing[people[data.missing[:, index]], columns[0]] = True
                 continue
-            values[people, own[waves]] = scores
+            values[people, columns[waves]] = scores
             if index < n_items:
-                missing[:, own[self.was_asked[:, index]]] = True
-                missing[people, own[waves]] = data.missing[:, index]
+                missing[:, columns[self.was_asked[:, index]]] = True
+                missing[people, columns[waves]] = data.missing[:, index]
         wide = ScoreMatrix(
             scores=values[:, : self.n_items],
             missing=missing & np.isnan(values[:, : self.n_items]),
             covariate_scores=values[:, self.n_items :],
             items=self.variables[: self.n_items],
             covariates=self.variables[self.n_items :],
-            scales={name: np.unique(self.column[:, own]) for name, own in data.scales.items()},
+            scales={name: np.unique(self.column[:, items]) for name, items in data.scales.items()},
         )
         of_people = design[np.unique(people, return_index=True)[1]]
         if design.weight is not None:
@@ -131,11 +131,11 @@ class Waves:
         people, waves = design.person.codes.copy(), design.wave.among(self.labels)
         unseen = np.flatnonzero(waves >= len(self.labels))
         if len(unseen):
-            strangers = design.wave[unseen]
-            waves[unseen] = np.array(list(map(self._nearest, strangers.labels)))[strangers.codes]
+            new = design.wave[unseen]
+            waves[unseen] = np.array(list(map(self._nearest, new.labels)))[new.codes]
             warn(
-                f"Column {strangers.names[0]!r} has the wave "
-                f"{listing(label[0] for label in strangers.present)}, which fit did not see. Such "
+                f"Column {new.names[0]!r} has the wave "
+                f"{listing(label[0] for label in new.present)}, which fit did not see. Such "
                 "a row is filled from its own answers alone, as if it were of wave "
                 f"{listing(self.labels[wave][0] for wave in np.unique(waves[unseen]))}."
             )

@@ -12,7 +12,7 @@ MAX_STRATA = 100
 
 
 def read_weights(table: Table, position: int) -> FloatArray:
-    """Return a column of sampling weights, refusing any that is no finite number from 0 up."""
+    """Return a column of sampling weights, refusing text and negative or infinite numbers."""
     values, name = complete_column(table, position, "weight"), column_names(table)[position]
     if values.dtype == object and (text := {x for x in values.tolist() if not is_number(x)}):
         raise ValueError(f"The weights in {name!r} include {listing(text)}. Make them numbers.")
@@ -36,5 +36,5 @@ def with_weights(data: ScoreMatrix, weights: FloatArray) -> ScoreMatrix:
     """Add the weight and its square root as covariates: the residuals' weighted mean is then 0."""
     scores = np.column_stack([np.sqrt(weights), weights])
     ends = np.array([scores.min(axis=0), scores.max(axis=0)]).T
-    names = zip(("root of the weight", "weight"), ends, strict=True)
+    names = zip(("square root of the weight", "weight"), ends, strict=True)
     return data.with_covariates([Variable(name, "continuous", x) for name, x in names], scores)

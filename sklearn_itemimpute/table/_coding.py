@@ -103,7 +103,7 @@ class Coding:
     declared : bool
         Whether the codebook listed the answers, which makes any other answer an error.
     is_reversed : bool
-        Whether the scores are mirrored for the methods.
+        Whether the methods see it reverse-scored.
     """
 
     rules: ColumnRules
@@ -184,10 +184,10 @@ class Coding:
                 outside |= ~np.isin(values, variable.levels) & ~np.isnan(values)
         self._refuse([plain_number(value) for value in np.unique(values[outside])])
 
-    def _refuse(self, strangers: list[Any]) -> None:
-        if strangers:
+    def _refuse(self, unknown: list[Any]) -> None:
+        if unknown:
             raise ValueError(
-                f"{self.rules} holds {listing(strangers)}, which is not among its categories "
+                f"{self.rules} holds {listing(unknown)}, which is not among its categories "
                 f"({listing(self.labels or self.rules.categories or ())}). Add it to categories=, "
                 "or to missing= or not_applicable= if it is not an answer."
             )

@@ -63,8 +63,8 @@ class TableEncoder:
             suspects += warn_of_identifiers(scores, items)
             warn_of_odd_fractions(scores, items)
         items = set_keying(items, scores, layout.scales, auto=codebook.reverse == "auto")
-        routed = {follower.position for follower, _, _ in layout.skip_rules}
-        items = [restricted(coding, coding.rules.position in routed) for coding in items]
+        follow_ups = {item.position for item, _, _ in layout.skip_rules}
+        items = [restricted(coding, coding.rules.position in follow_ups) for coding in items]
         encoder = cls(items, covariates, layout.scales, for_analysis, layout)
         data = encoder._assemble(scores, answers, covariate_scores)
         return encoder, replace(data, suspects=tuple(suspects))
@@ -96,7 +96,7 @@ class TableEncoder:
         ]
 
     def lenient(self) -> Self:
-        """Return an encoder that reads any number in a completed table, legal answer or not."""
+        """Return an encoder that reads any number in a completed table, valid answer or not."""
         items = [replace(coding, declared=False) for coding in self.items]
         return replace(self, items=items, covariates=[], for_analysis=True)
 

@@ -10,7 +10,9 @@ from sklearn_itemimpute._utils import FloatArray, IntArray, evenly_spaced_rows, 
 from sklearn_itemimpute.table._coding import Coding
 from sklearn_itemimpute.table._matrix import ScoreMatrix, item_names
 
+# A z-value: an unrelated item passes it, in either direction, about one time in 80.
 CLEAR_EVIDENCE = 2.5
+# Limits the time; the sign of a correlation needs no more.
 _MAX_PEOPLE = 5000
 
 
@@ -37,7 +39,7 @@ def keying_and_tie(scores: FloatArray, columns: IntArray) -> tuple[FloatArray, b
     rest_variance = signs @ correlation @ signs - 2 * signs * with_rest - signs**2
     item_rest = with_rest / np.sqrt(rest_variance.clip(1e-12))
     z = np.arctanh(item_rest.clip(-0.999999, 0.999999)) * np.sqrt((counts - 3).clip(0.5))
-    # Only items that clearly belong to a camp vote. A tie goes to the camp with higher answers.
+    # Only items that clearly belong to one set vote. A tie goes to the set with higher answers.
     votes = signs * (np.abs(z) >= min(CLEAR_EVIDENCE, np.abs(z).max()))
     means = np.nansum(sample, axis=0) / counts.clip(1)
     majority = votes.sum() or round(votes @ means, 9) or votes @ first**2 or 1
@@ -47,11 +49,11 @@ def keying_and_tie(scores: FloatArray, columns: IntArray) -> tuple[FloatArray, b
 def set_keying(
     items: list[Coding], scores: FloatArray, scales: dict[Any, IntArray], *, auto: bool
 ) -> list[Coding]:
-    """Turn the items that the codebook lists or, if ``auto``, that go against their scale."""
-    turned = np.array([coding.rules.reverse for coding in items])
+    """Reverse the items that the codebook lists or, if ``auto``, that go against their scale."""
+    reverse = np.array([coding.rules.reverse for coding in items])
     ordered = np.array([coding.variable.kind != "nominal" for coding in items])
-    if np.any(turned & ~ordered):
-        names = listing(items[item].rules.name for item in np.flatnonzero(turned & ~ordered))
+    if np.any(reverse & ~ordered):
+        names = listing(items[item].rules.name for item in np.flatnonzero(reverse & ~ordered))
         raise ValueError(
             f"Item {names} is in reverse= but has no order. List its answers in categories=."
         )
@@ -60,16 +62,16 @@ def set_keying(
         for name, members in sorted(scales.items(), key=lambda scale: -len(scale[1])):
             if len(columns := members[ordered[members]]) > 1:
                 evidence, is_tie = keying_and_tie(scores, columns)
-                turned[columns] = evidence < 0
+                reverse[columns] = evidence < 0
                 if is_tie:
                     warn(
                         f"Scale {name!r} has as many items one way as the other, so its direction "
-                        "is a guess: the half with the lower answers is turned, "
+                        "is a guess: the half with the lower answers is reverse-scored, "
                         f"{listing(items[x].rules.name for x in columns[evidence < 0])}. "
                         "List the reversed items in reverse=."
                     )
     return [
-        replace(coding, is_reversed=bool(turn)) for coding, turn in zip(items, turned, strict=True)
+        replace(coding, is_reversed=bool(flag)) for coding, flag in zip(items, reverse, strict=True)
     ]
 
 

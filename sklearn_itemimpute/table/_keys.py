@@ -22,14 +22,14 @@ class Keys:
 
     @classmethod
     def read(cls, table: Table, positions: Sequence[int], role: str) -> "Keys":
-        """Read the columns, which must have no holes. ``role`` is for messages."""
+        """Read the columns, which must be complete. ``role`` is for messages."""
         codes = np.zeros(table.shape[0], dtype=np.intp)
         labels: list[tuple[Any, ...]] = [()]
         for position in positions:
-            own_labels, own_codes = distinct_values(complete_column(table, position, role))
-            pairs, codes = np.unique(codes * len(own_labels) + own_codes, return_inverse=True)
-            earlier, own = (each.tolist() for each in np.divmod(pairs, len(own_labels)))
-            labels = [(*labels[x], own_labels[y]) for x, y in zip(earlier, own, strict=True)]
+            new_labels, new_codes = distinct_values(complete_column(table, position, role))
+            pairs, codes = np.unique(codes * len(new_labels) + new_codes, return_inverse=True)
+            earlier, latest = (each.tolist() for each in np.divmod(pairs, len(new_labels)))
+            labels = [(*labels[x], new_labels[y]) for x, y in zip(earlier, latest, strict=True)]
         return cls([column_names(table)[position] for position in positions], codes, labels)
 
     def __getitem__(self, rows: slice | IntArray) -> "Keys":

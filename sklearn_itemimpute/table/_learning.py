@@ -17,7 +17,7 @@ def learn_coding(answers: Answers, rules: ColumnRules) -> Coding | None:
     """Return the column's coding, or None if there is nothing to learn it from."""
     labels = answers.labels
     typed = labels is not None and labels.typed
-    if rules.categories and not _shared_list_is_foreign(answers, rules):
+    if rules.categories and not _shared_list_does_not_apply(answers, rules):
         return replace(_from_list(rules.categories, rules, typed), declared=True)
     if labels is None and not rules.nominal:
         return _from_numbers(answers, rules)
@@ -61,7 +61,7 @@ def borrow_coding(rules: ColumnRules, others: Sequence[Coding]) -> Coding:
     return Coding(rules, replace(variable, name=rules.name))
 
 
-def _shared_list_is_foreign(answers: Answers, rules: ColumnRules) -> bool:
+def _shared_list_does_not_apply(answers: Answers, rules: ColumnRules) -> bool:
     """Say whether the one list for all items was plainly not meant for this nominal item."""
     if not (rules.nominal and rules.categories_are_shared):
         return False
@@ -130,25 +130,25 @@ def _leave_out(rules: ColumnRules) -> str:
     return f"If it is an ID, a date or free text, {remedy}."
 
 
-def restricted(coding: Coding, is_routed: bool) -> Coding:
-    """Add the bounds, and whether the item stands behind a gate."""
+def restricted(coding: Coding, is_follow_up: bool) -> Coding:
+    """Add the bounds, and whether the item is a follow-up item."""
     bounds = coding.rules.bounds
     if bounds and coding.labels is not None:
         raise ValueError(
             f"{coding.rules} is in bounds= but holds labels. List those that can occur in "
             "categories= instead."
         )
-    if not (bounds or is_routed):
+    if not (bounds or is_follow_up):
         return coding
     ends = (float(bounds[0]), float(bounds[1])) if bounds else None
-    variable = replace(coding.variable, is_routed=is_routed, bounds=ends)
+    variable = replace(coding.variable, is_routed=is_follow_up, bounds=ends)
     if coding.is_reversed and ends and np.isfinite(ends).all() and not coding.declared:
         variable = _centred_on(variable, *ends)
     return replace(coding, variable=variable)
 
 
 def _centred_on(variable: Variable, low: float, high: float) -> Variable:
-    """Widen a variable's range, so that it is turned about these ends."""
+    """Widen a variable's range, so that reverse-scoring swaps these ends."""
     beyond = max(low - variable.low, variable.high - high, 0)
     levels = np.array([low - beyond, high + beyond])
     if variable.kind == "continuous" or np.any(levels % 1):

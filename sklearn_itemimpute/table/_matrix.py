@@ -37,6 +37,21 @@ class ScoreMatrix:
         from ``fit`` to ``transform``.
     missing_rows : list of ndarray
         For each item, the rows to fill.
+
+    See Also
+    --------
+    Variable : Describes one column.
+    sklearn_itemimpute.BaseItemImputer : Builds the matrix, and passes it to a method.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_itemimpute import RandomImputer
+    >>> class Inspector(RandomImputer):
+    ...     def _fit_shared(self, data):
+    ...         print(data.scores.shape, [rows.tolist() for rows in data.missing_rows])
+    >>> _ = Inspector().fit([[1, 2], [2, np.nan], [3, 3]])
+    (3, 2) [[], [1]]
     """
 
     scores: FloatArray
@@ -50,7 +65,7 @@ class ScoreMatrix:
     clusters: IntArray | None = None
     # The rows' design, which ``study/`` reads. No method sees it, nor does a part of the rows.
     study: Any = None
-    _memory: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+    _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
         for array in (self.scores, self.missing, self.covariate_scores):
@@ -81,9 +96,9 @@ class ScoreMatrix:
 
     def cached(self, key: Hashable, compute: Callable[["ScoreMatrix"], Result]) -> Result:
         """Return ``compute(self)``, done once for all clones that share this matrix and key."""
-        if key not in self._memory:
-            self._memory[key] = compute(self)
-        return self._memory[key]
+        if key not in self._cache:
+            self._cache[key] = compute(self)
+        return self._cache[key]
 
     def take(self, rows: slice | IntArray) -> "ScoreMatrix":
         """Return the matrix of some people."""
@@ -125,10 +140,10 @@ class ScoreMatrix:
         )
 
     def blocks(self) -> Iterator["ScoreMatrix"]:
-        """Yield consecutive blocks of people, handing down ``missing_rows`` if it is known."""
+        """Yield consecutive blocks of people, passing on ``missing_rows`` if it is known."""
         for rows in row_blocks(len(self), len(self.variables)):
             block = self.take(rows)
-            if "rows" in self._memory:
+            if "rows" in self._cache:
                 block.cached("rows", partial(_cut_rows, self.missing_rows, rows))
             yield block
 
@@ -143,7 +158,7 @@ class ScoreMatrix:
         return [matrix[rows, item] for item, rows in enumerate(self.missing_rows)]
 
     def completed(self, filled: list[FloatArray]) -> FloatArray:
-        """Return a copy of the scores with these values, given item by item, in the holes."""
+        """Return a copy of the scores with these values, given item by item, filled in."""
         scores = self.scores.copy(order="F")
         for column, rows, values in zip(scores.T, self.missing_rows, filled, strict=True):
             column[rows] = values
@@ -151,7 +166,7 @@ class ScoreMatrix:
 
     @cached_property
     def checksum(self) -> int:
-        """A quick hash of the scores, the covariates and the holes."""
+        """A quick hash of the scores, the covariates and the missing-data pattern."""
         bit_sums = np.array([column.view(np.uint64).sum() for column in self.columns])
         return zlib.crc32(np.packbits(self.missing.T).data, zlib.crc32(bit_sums.data))
 

@@ -1,4 +1,4 @@
-"""Make a codebook say outright what it implied, so that it holds when the table changes."""
+"""Make a codebook's defaults explicit, so that they stay the same when the table changes."""
 
 from dataclasses import replace
 from typing import Any
@@ -13,23 +13,23 @@ from sklearn_itemimpute.table._variable import to_user_keying
 
 
 def pin_keying(codebook: Codebook, table: Table) -> Codebook:
-    """Return a codebook that turns the same items about the same ranges in any subgroup."""
+    """Return a codebook that reverses the same items, with the same ranges, in any subgroup."""
     if not codebook.reverse:
         return codebook
     encoder, _ = TableEncoder.learn(table, codebook, for_analysis=True)
-    turned = [coding for coding in encoder.items if coding.is_reversed]
+    reversed_items = [coding for coding in encoder.items if coding.is_reversed]
     ranges = {
         coding.rules.name: coding.labels or list(map(plain_number, coding.variable.levels))
-        for coding in turned
+        for coding in reversed_items
         if coding.variable.is_categorical and not coding.declared
     }
     return _pinned(codebook, encoder, ranges)
 
 
 def pin_ranges(codebook: Codebook, fitted: TableEncoder, data: ScoreMatrix) -> Codebook:
-    """Return a codebook that keys and bounds other rows as those that were learnt from.
+    """Return a codebook that gives new rows the keying and ranges of the fitted rows.
 
-    Their own answers may not reach the ends of a scale, though their fills do.
+    Their observed answers may not reach the ends of a scale, though their imputed values do.
     """
     ranges = {}
     for coding, scores in zip(fitted.items, to_user_keying(data.items, data.scores).T, strict=True):
@@ -43,7 +43,7 @@ def pin_ranges(codebook: Codebook, fitted: TableEncoder, data: ScoreMatrix) -> C
 
 
 def _pinned(codebook: Codebook, encoder: TableEncoder, ranges: dict[Any, Any]) -> Codebook:
-    """List the turned items, and add these categories to those that are in force."""
+    """List the reverse-scored items, and add these categories to those that are in force."""
     if codebook.reverse == "auto":
         codebook = replace(codebook, reverse=[x.rules.name for x in encoder.items if x.is_reversed])
     if not ranges:

@@ -11,6 +11,12 @@ from sklearn_itemimpute.table._variable import Variable
 _USUAL_CODES = frozenset(
     [8, 9, 66, 77, 88, 97, 98, 99, 777, 888, 997, 998, 999, 7777, 8888, 9997, 9998, 9999, 99999]
 )
+# A warning names at most this many columns.
+_MAX_NAMED = 12
+# Below this proportion, fractions among whole numbers look like slips, not like measurements.
+_FEW_FRACTIONS = 0.03
+# Limits the time of the search for ID columns.
+_ROWS_SEARCHED = 2000
 
 
 def warn_of_stray_codes(
@@ -36,8 +42,8 @@ def warn_of_stray_codes(
         if strays:
             found[coding.rules.name] = listing(map(plain_number, strays), 4)
     if found:
-        named = "; ".join(f"{name!r} holds {codes}" for name, codes in list(found.items())[:12])
-        more = f"; and {len(found) - 12} more columns" if len(found) > 12 else ""
+        named = "; ".join(f"{name!r} holds {found[name]}" for name in list(found)[:_MAX_NAMED])
+        more = f"; and {len(found) - _MAX_NAMED} more columns" if len(found) > _MAX_NAMED else ""
         warn(
             f"Some values lie far from the column's other answers: {named}{more}. "
             "If they mean 'no answer', list them in Codebook(missing=...); if they are answers, "
@@ -47,7 +53,7 @@ def warn_of_stray_codes(
 
 
 def _distinct_if_suspect(values: FloatArray, variable: Variable) -> FloatArray:
-    """Return a column's values in order, or none if its range clears it. This spares a sort."""
+    """Return a column's sorted values, or none if its range rules out a code. This saves a sort."""
     if variable.kind == "ordinal" and (variable.low < 0 or variable.high >= 8):
         counts = np.bincount(variable.nearest_level(values[~np.isnan(values)]))
         return variable.levels[np.flatnonzero(counts)]
@@ -102,16 +108,17 @@ def warn_of_odd_fractions(scores: FloatArray, codings: Sequence[Coding]) -> None
         for values, coding in zip(scores.T, codings, strict=True)
         if coding.variable.kind == "continuous"
         and not coding.rules.continuous
-        and 0 < _share_of_fractions(values) < 0.03
+        and 0 < _proportion_of_fractions(values) < _FEW_FRACTIONS
     ]
     if names:
         warn(
-            f"Item {listing(names)} has a few fractions among whole numbers, so its fills are "
-            "neither rounded nor clipped. Correct them, or list it in Codebook(continuous=...)."
+            f"Item {listing(names)} has a few fractions among whole numbers, so its imputed "
+            "values are neither rounded nor clipped. Correct the fractions, or list it in "
+            "Codebook(continuous=...)."
         )
 
 
-def _share_of_fractions(values: FloatArray) -> float:
+def _proportion_of_fractions(values: FloatArray) -> float:
     answers = values[~np.isnan(values)]
     return np.count_nonzero(answers % 1) / max(len(answers), 1)
 
@@ -120,7 +127,7 @@ def warn_of_identifiers(scores: FloatArray, codings: Sequence[Coding]) -> list[H
     """Name, and return, the whole-number items in which no two people gave the same answer."""
     names = []
     for values, coding in zip(
-        scores[evenly_spaced_rows(len(scores), 2000)].T, codings, strict=True
+        scores[evenly_spaced_rows(len(scores), _ROWS_SEARCHED)].T, codings, strict=True
     ):
         variable = coding.variable
         numbers = variable.has_mean and variable.kind != "continuous" and not coding.declared

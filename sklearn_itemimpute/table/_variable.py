@@ -24,13 +24,25 @@ class Variable:
     has_mean : bool
         Whether a value between two levels can be written back.
     is_reversed : bool
-        Whether the scores are keyed against the user's.
+        Whether the scores are the reverse of the user's coding.
     is_routed : bool
-        Whether it applies only behind a gate.
+        Whether it is a follow-up item, which applies only after some answers to a filter question.
     bounds : (low, high) or None
-        The codebook's. A method need not heed them: a draw beyond them is made again.
+        The codebook's. A method can ignore them: a value beyond them is drawn again.
     low, high : float
         The lowest and the highest score.
+
+    See Also
+    --------
+    ScoreMatrix : Holds one for each item and covariate.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_itemimpute.imputers import Variable
+    >>> item = Variable("q1", "ordinal", np.arange(1.0, 6.0))
+    >>> item.nearest_answer(np.array([0.2, 3.6]))
+    array([1., 4.])
     """
 
     name: Hashable
@@ -73,7 +85,7 @@ class Variable:
         return np.searchsorted(self.cuts, scores, side="right")
 
     def nearest_answer(self, scores: FloatArray) -> FloatArray:
-        """Round and clip scores to legal answers."""
+        """Round and clip scores to valid answers."""
         if self.kind == "continuous":
             return scores
         if self.kind == "whole" or (self.has_unit_steps and self.low.is_integer()):

@@ -16,9 +16,9 @@ class Cells:
     """New values for some rows of one column.
 
     The dtype of ``values`` says what the column must be able to hold, even when there are no
-    rows: floats widen an integer column, so that dtypes do not depend on where the holes are.
+    rows: floats widen an integer column, so that dtypes do not depend on which cells are missing.
     ``order`` places the labels that a categorical column does not have yet. ``blank`` marks
-    those of the rows that a gate closes in this imputation: they are emptied instead.
+    those of the rows that a skip rule skips in this imputation: they are emptied instead.
     """
 
     position: int
@@ -57,16 +57,16 @@ def _write_values(table: Table, cells: Sequence[Cells]) -> Table:
 
 def blank_cells(table: Table, rows_by_position: Mapping[int, IntArray]) -> Table:
     """Return a copy of the table with nulls in the given rows of each column."""
-    holes = [(position, rows) for position, rows in rows_by_position.items() if len(rows)]
+    blanks = [(position, rows) for position, rows in rows_by_position.items() if len(rows)]
     if is_polars_dataframe(table):
         return table.with_columns(
-            [table.to_series(position).clone().scatter(rows, None) for position, rows in holes]
+            [table.to_series(position).clone().scatter(rows, None) for position, rows in blanks]
         )
     if is_pandas_dataframe(table):
         copy, is_float = table.copy(), [dtype == np.float64 for dtype in table.dtypes]
         nan = np.array(np.nan)
-        _write_pandas_floats(copy, [Cells(x, rows, nan) for x, rows in holes if is_float[x]])
-        for position, rows in holes:
+        _write_pandas_floats(copy, [Cells(x, rows, nan) for x, rows in blanks if is_float[x]])
+        for position, rows in blanks:
             if is_float[position]:
                 continue
             column = copy.iloc[:, position]
@@ -79,7 +79,7 @@ def blank_cells(table: Table, rows_by_position: Mapping[int, IntArray]) -> Table
             copy.isetitem(position, get_pandas().Series(blanked, copy.index, column.dtype))
         return copy
     array = table.astype({"f": table.dtype, "i": float, "u": float}.get(table.dtype.kind, object))
-    for position, rows in holes:
+    for position, rows in blanks:
         array[rows, position] = np.nan
     return array
 
@@ -157,10 +157,10 @@ def _are_among(values: np.ndarray, dtype: Any) -> bool:
     return set(values.tolist()) <= set(dtype.categories)
 
 
-def _merge_categories(own: list[Any], cells: Cells) -> list[Any]:
-    merged = dict.fromkeys([*own, *cells.values.tolist()])
+def _merge_categories(existing: list[Any], cells: Cells) -> list[Any]:
+    merged = dict.fromkeys([*existing, *cells.values.tolist()])
     in_order = [label for label in cells.order if label in merged]
-    agrees = [label for label in in_order if label in own] == own
+    agrees = [label for label in in_order if label in existing] == existing
     return in_order if agrees and len(in_order) == len(merged) else list(merged)
 
 

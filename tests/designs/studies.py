@@ -6,21 +6,21 @@ import pandas as pd
 MOOD = ["m1", "m2", "m3", "m4"]
 
 
-def ratings(rng, trait, names=MOOD):
+def likert_items(rng, trait, names=MOOD):
     noise = 0.6 * rng.standard_normal((len(trait), len(names)))
     return pd.DataFrame(np.rint(3 + trait[:, None] + noise).clip(1, 5), columns=names)
 
 
-def hide(table, columns, share, rng):
-    return table.assign(**table[columns].mask(rng.random((len(table), len(columns))) < share))
+def hide(table, columns, proportion, rng):
+    return table.assign(**table[columns].mask(rng.random((len(table), len(columns))) < proportion))
 
 
 def panel(rng, n_people=60, n_waves=3):
-    """A complete cluster-randomised trial in long form, with a chain of two gates."""
+    """A complete cluster-randomised trial in long form, with a chain of two filter questions."""
     person, wave = np.divmod(np.arange(n_people * n_waves), n_waves)
     clinic = person % 6
     trait = (0.5 * rng.standard_normal(6)[clinic]) + 0.8 * rng.standard_normal(n_people)[person]
-    table = ratings(rng, trait + 0.4 * rng.standard_normal(len(person)))
+    table = likert_items(rng, trait + 0.4 * rng.standard_normal(len(person)))
     table["total"] = table.sum(axis=1)
     table["m2"] = 6 - table["m2"]
     smokes = rng.random(len(person)) < 0.6

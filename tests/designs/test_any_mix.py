@@ -149,7 +149,7 @@ def test_grid_search_over_clusters_that_fit_never_saw():
     assert search.best_score_ > 0.8
 
 
-def test_a_point_fill_depends_only_on_the_rows_of_its_cluster():
+def test_a_point_estimate_depends_only_on_the_rows_of_its_cluster():
     imputer, new = JointItemImputer(EVERYTHING, fill="mean").fit(survey()), survey(1)
     new["clinic"] += 3
     together = imputer.transform(new)

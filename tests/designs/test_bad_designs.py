@@ -51,10 +51,14 @@ def changed(column, value, row=4):
         (TABLE, {"applies_if": {"tries": {"tried": [1]}}}, "'tries' is in applies_if= but is not"),
         (TABLE, {"derived": {"total": {"sum": "mod"}}}, "Did you mean 'mood'"),
         (TABLE, {"derived": {"total": {"median": "mood"}}}, "must be {'sum': scale}"),
-        (TABLE, {"derived": {"m1": {"sum": "mood"}}}, "'m1' is in derived=, and so can be no item"),
+        (
+            TABLE,
+            {"derived": {"m1": {"sum": "mood"}}},
+            "'m1' is in derived=, and so cannot be an item",
+        ),
         (TABLE, {"bounds": {"hours": [5, 0]}}, "with low below high"),
         (TABLE, {"items": [*MOOD, "sex"], "bounds": {"sex": [0, 1]}}, "'sex' is in bounds= but"),
-        (TABLE, {"min_answered": 1.5}, "a count of items, such as 3, or a share"),
+        (TABLE, {"min_answered": 1.5}, "a count of items, such as 3, or a proportion"),
         (TABLE, {"min_answered": 5}, "Nobody has as many answers"),
     ],
 )
@@ -69,14 +73,14 @@ def test_too_many_waves_are_refused():
         fill(diary, **WAVES)
 
 
-GATED = {"items": [*MOOD, "tried"], "applies_if": {"tried": {"smokes": ["yes"]}}}
+SKIP_RULE = {"items": [*MOOD, "tried"], "applies_if": {"tried": {"smokes": ["yes"]}}}
 NON_SMOKER = int(np.argmax(TABLE["smokes"] == "no"))
 
 
 @pytest.mark.parametrize(
     ("column", "value", "fields", "message"),
     [
-        ("tried", 1.0, GATED, "'tried' is answered in 1 row.* filter question 'smokes' says"),
+        ("tried", 1.0, SKIP_RULE, "'tried' is answered in 1 row.* filter question 'smokes' says"),
         ("hours", 30.0, {"items": [*MOOD, "hours"], "bounds": {"hours": [0, 24]}}, "such as 30"),
         ("total", 0.0, {"derived": {"total": {"sum": "mood"}}}, "'total' has a value that is not"),
     ],
@@ -86,9 +90,9 @@ def test_a_contradiction_is_kept_with_a_warning(column, value, fields, message):
         assert fill(changed(column, value, NON_SMOKER), **fields)[column][NON_SMOKER] == value
 
 
-def test_an_empty_gate_that_is_no_item_leaves_its_follow_up_blank():
+def test_an_empty_filter_question_that_is_no_item_leaves_its_follow_up_blank():
     with pytest.warns(ItemImputeWarning, match="add the filter question to items="):
-        assert np.isnan(fill(changed("smokes", None, NON_SMOKER), **GATED)["tried"][NON_SMOKER])
+        assert np.isnan(fill(changed("smokes", None, NON_SMOKER), **SKIP_RULE)["tried"][NON_SMOKER])
 
 
 def test_a_method_that_ignores_the_design_warns_once_and_names_one_that_does_not():
@@ -98,7 +102,7 @@ def test_a_method_that_ignores_the_design_warns_once_and_names_one_that_does_not
     assert len(caught) == 1
 
 
-def test_the_normal_model_warns_before_it_draws_negative_amounts():
+def test_the_normal_model_warns_before_it_draws_negative_values():
     with pytest.warns(ItemImputeWarning, match="'hours' is never negative.*bounds="):
         fill(changed("hours", np.nan), MultivariateNormalImputer, items=[*MOOD, "hours"])
 

@@ -15,7 +15,7 @@ from sklearn_itemimpute import (
     TwoWayImputer,
 )
 from sklearn_itemimpute.multiple import rhat
-from tests.designs.studies import MOOD, hide, ratings
+from tests.designs.studies import MOOD, hide, likert_items
 
 MODELS = pytest.mark.parametrize("cls", [JointItemImputer, MultivariateNormalImputer])
 
@@ -40,7 +40,7 @@ def test_the_design_removes_the_bias(name, cls, rng):
         complete, X = study.draw(rng)
         heeded, ignored = (impute(cls, X, 2, **x) for x in (study.fields, {"items": range(16)}))
         tables = [[complete], heeded, ignored]
-        values.append([np.mean([statistic(each).value for each in own]) for own in tables])
+        values.append([np.mean([statistic(each).value for each in run]) for run in tables])
     truth, heeded, ignored = np.mean(values, axis=0)
     assert heeded == pytest.approx(truth, rel=0.12)
     assert ignored < 0.8 * truth
@@ -54,7 +54,7 @@ def test_each_group_has_its_own_trace(rng):
 
 def test_an_unseen_group_gets_the_whole_samples_model(rng):
     group = np.arange(400) % 2
-    table = ratings(rng, 2.0 * group - 1 + 0.3 * rng.standard_normal(400)).assign(group=group)
+    table = likert_items(rng, 2.0 * group - 1 + 0.3 * rng.standard_normal(400)).assign(group=group)
     new = pd.DataFrame({"group": [0, 1, 7]}).reindex(columns=table.columns)
     filled = JointItemImputer(Codebook(by="group"), fill="mean").fit(table).transform(new)
     expected = [*table.groupby("group")["m1"].mean(), table["m1"].mean()]
@@ -62,7 +62,7 @@ def test_an_unseen_group_gets_the_whole_samples_model(rng):
 
 
 def test_an_item_that_one_group_never_answered_is_filled_from_the_others(rng):
-    truth = ratings(rng, rng.standard_normal(400)).assign(group=np.arange(400) % 2)
+    truth = likert_items(rng, rng.standard_normal(400)).assign(group=np.arange(400) % 2)
     table = truth.assign(m1=truth["m1"].where(truth["group"] == 0))
     with pytest.warns(ItemImputeWarning, match="Nobody with group=1 answered item 'm1'"):
         filled = impute(JointItemImputer, table, 1, by="group")[0]
@@ -72,7 +72,7 @@ def test_an_item_that_one_group_never_answered_is_filled_from_the_others(rng):
 
 def two_waves(rng, n=400):
     trait = rng.standard_normal(n)
-    waves = [ratings(rng, trait + 0.4 * rng.standard_normal(n)) for _ in range(2)]
+    waves = [likert_items(rng, trait + 0.4 * rng.standard_normal(n)) for _ in range(2)]
     return pd.concat(waves, keys=[1, 2], names=["wave", "id"]).reset_index()
 
 
@@ -98,7 +98,7 @@ def test_clusters_of_one_without_the_scale_and_with_their_own_column(cls, rng):
     cluster = np.append(np.arange(1500) // 10, 150 + np.arange(30))
     size = rng.integers(1, 6, 180)
     of_class = 0.3 * (size - 3) + 0.4 * rng.standard_normal(180)
-    truth = ratings(rng, of_class[cluster] + 0.7 * rng.standard_normal(len(cluster)))
+    truth = likert_items(rng, of_class[cluster] + 0.7 * rng.standard_normal(len(cluster)))
     truth = truth.assign(size=size[cluster], cluster=cluster)
     table = hide(truth, [*MOOD, "size"], 0.2, rng)
     table.loc[cluster % 3 == 0, MOOD] = np.nan
@@ -117,7 +117,7 @@ def test_clusters_of_one_without_the_scale_and_with_their_own_column(cls, rng):
 def test_a_new_cluster_is_judged_from_its_rows_and_a_known_one_from_fit(cls, rng):
     cluster = np.arange(800) // 20
     of_class = np.linspace(-1.2, 1.2, 40)
-    table = ratings(rng, of_class[cluster] + 0.4 * rng.standard_normal(800)).assign(c=cluster)
+    table = likert_items(rng, of_class[cluster] + 0.4 * rng.standard_normal(800)).assign(c=cluster)
     imputer = cls(Codebook(cluster="c"), fill="mean").fit(table)
     silent = pd.DataFrame({"c": [39, 50, 60]}).reindex(columns=table.columns)
     new = pd.concat([silent, table[cluster == 0].assign(c=50)])
@@ -127,10 +127,10 @@ def test_a_new_cluster_is_judged_from_its_rows_and_a_known_one_from_fit(cls, rng
 
 
 @MODELS
-def test_holes_that_depend_on_the_weight_and_the_stratum(cls, rng):
+def test_missing_values_that_depend_on_the_weight_and_the_stratum(cls, rng):
     weight, stratum = rng.uniform(1, 5, 3000), rng.integers(3, size=3000)
     trait = 0.4 * (weight - 3) + 0.6 * (stratum == 1) + 0.5 * rng.standard_normal(3000)
-    truth = ratings(rng, trait).assign(w=weight, s=stratum)
+    truth = likert_items(rng, trait).assign(w=weight, s=stratum)
     table = truth.copy()
     table.loc[rng.random(3000) < 0.13 * weight + 0.25 * (stratum == 1), MOOD] = np.nan
 
@@ -143,17 +143,19 @@ def test_holes_that_depend_on_the_weight_and_the_stratum(cls, rng):
     assert np.mean(impute(cls, table, items=MOOD).map(mean)) < mean(truth) - 0.1
 
 
-@pytest.mark.parametrize("routed", [False, True], ids=["skipped apart", "skipped together"])
-@pytest.mark.parametrize("opening", [[1], [1, 2]])
-def test_the_share_behind_an_imputed_gate_is_unbiased(routed, opening, rng):
-    truth = ratings(rng, rng.standard_normal(4000)).assign(smokes=rng.integers(3, size=4000))
-    truth["packs"] = np.where(truth["smokes"].isin(opening), rng.integers(1, 4, 4000), np.nan)
+@pytest.mark.parametrize("together", [False, True], ids=["skipped apart", "skipped together"])
+@pytest.mark.parametrize("qualifying", [[1], [1, 2]])
+def test_the_proportion_who_qualify_on_an_imputed_filter_question_is_unbiased(
+    together, qualifying, rng
+):
+    truth = likert_items(rng, rng.standard_normal(4000)).assign(smokes=rng.integers(3, size=4000))
+    truth["packs"] = np.where(truth["smokes"].isin(qualifying), rng.integers(1, 4, 4000), np.nan)
     table = hide(truth, ["smokes", "packs"], 0.3, rng)
-    table.loc[table["smokes"].isna() & routed, "packs"] = np.nan
-    imputations = impute(JointItemImputer, table, applies_if={"packs": {"smokes": opening}})
-    shares = imputations.map(lambda each: each["smokes"].isin(opening).mean())
-    assert np.mean(shares) == pytest.approx(truth["smokes"].isin(opening).mean(), abs=0.02)
-    assert all(x["packs"].notna().equals(x["smokes"].isin(opening)) for x in imputations)
+    table.loc[table["smokes"].isna() & together, "packs"] = np.nan
+    imputations = impute(JointItemImputer, table, applies_if={"packs": {"smokes": qualifying}})
+    proportions = imputations.map(lambda each: each["smokes"].isin(qualifying).mean())
+    assert np.mean(proportions) == pytest.approx(truth["smokes"].isin(qualifying).mean(), abs=0.02)
+    assert all(x["packs"].notna().equals(x["smokes"].isin(qualifying)) for x in imputations)
 
 
 @pytest.mark.parametrize("decimals", [0, 3])
@@ -170,7 +172,7 @@ def test_bounded_draws_are_a_truncated_normal(decimals, reverse, rng):
 
 
 def test_people_with_too_few_answers_are_not_learnt_from(rng):
-    table = hide(ratings(rng, rng.standard_normal(200)), MOOD, 0.3, rng)
+    table = hide(likert_items(rng, rng.standard_normal(200)), MOOD, 0.3, rng)
     enough = table.notna().sum(axis=1) >= 3
     expected = TwoWayImputer(fill="mean").fit_transform(table[enough])
     for needed in (3, 0.75):
@@ -187,16 +189,16 @@ def test_an_item_that_each_person_answers_in_one_wave_is_not_copied_to_the_other
     assert means[0] == pytest.approx(means[1], abs=0.15)
 
 
-def test_a_gate_of_the_cluster_is_shut_where_nobody_answered_behind_it(rng):
+def test_a_cluster_does_not_qualify_where_nobody_answered_its_follow_up(rng):
     cluster = np.arange(1000) // 10
-    truth = ratings(rng, rng.standard_normal(1000)).assign(c=cluster, gym=cluster % 2)
+    truth = likert_items(rng, rng.standard_normal(1000)).assign(c=cluster, gym=cluster % 2)
     truth["visits"] = np.where(truth["gym"], rng.integers(5, size=1000), np.nan)
     table = truth.assign(gym=truth["gym"].where(cluster >= 40))
     imputations = impute(JointItemImputer, table, cluster="c", applies_if={"visits": {"gym": 1}})
     assert np.mean([each["gym"].mean() for each in imputations]) == pytest.approx(0.5, abs=0.05)
 
 
-def test_a_reversed_slider_is_turned_about_its_bounds(rng):
+def test_a_reversed_slider_is_reverse_scored_within_its_bounds(rng):
     keyed = rng.uniform(10, 30, (100, 1)) + rng.uniform(0, 9, (100, 2))
     table = pd.DataFrame({"a": keyed[:, 0], "b": 100 - keyed[:, 1], "mean": np.nan})
     fields = {"scales": {"s": ["a", "b"]}, "reverse": ["b"], "bounds": {"b": [0, 100]}}
@@ -205,7 +207,7 @@ def test_a_reversed_slider_is_turned_about_its_bounds(rng):
 
 
 def test_people_who_were_left_out_have_no_score(rng):
-    table = hide(ratings(rng, rng.standard_normal(200)), MOOD, 0.4, rng)
+    table = hide(likert_items(rng, rng.standard_normal(200)), MOOD, 0.4, rng)
     imputations = impute(JointItemImputer, table, 2, scales={"mood": MOOD}, min_answered=3)
     scores = imputations.with_scores(min_answered=1)[0]["mood"]
     assert scores.notna().equals(table.notna().sum(axis=1) >= 3)

@@ -24,7 +24,7 @@ def changes(before, after, columns=MOOD):
 
 
 @pytest.mark.parametrize("delta", [-1.3, 0.25, 1])
-def test_answers_move_by_delta_in_the_scales_direction_and_stay_legal(imputations, delta):
+def test_answers_move_by_delta_in_the_scales_direction_and_stay_valid(imputations, delta):
     shifted = imputations.shift(delta, random_state=0)
     keyed = changes(imputations, shifted) * [1, -1, 1, 1]
     assert np.nanmean(keyed) == pytest.approx(delta, abs=0.02)

@@ -14,7 +14,7 @@ def sample(n_people):
     )[0]
 
 
-def test_recovers_the_parameters_when_holes_depend_on_the_person():
+def test_recovers_the_parameters_when_missingness_depends_on_the_person():
     X = ampute(sample(10_000), 0.3, mechanism="mar", ratio=4, random_state=0)
     trace = BayesianTwoWayImputer(random_state=0).fit(X).trace_
     assert_allclose(trace[50:].mean(axis=0), [2.5, 1.0, 0.5, *(MEANS - 2.5)], atol=0.04)
@@ -38,7 +38,7 @@ def test_a_complete_table_gives_the_anova_posterior():
     assert_allclose(np.var(effects, axis=1), error_variance / n * (j - 1) / j, rtol=0.07)
 
 
-def test_a_new_rows_holes_share_a_drawn_person_effect():
+def test_a_new_rows_missing_answers_share_a_drawn_person_effect():
     imputer = BayesianTwoWayImputer(random_state=0).fit(sample(500))
     mean, person, error, *effects = imputer.trace_[-1]
     draws = imputer.transform(np.tile([3.0, *[np.nan] * 4], (30_000, 1)))[:, 1:]

@@ -20,7 +20,7 @@ from sklearn_itemimpute.datasets import ampute, make_questionnaire
 from sklearn_itemimpute.evaluation import imputer_checks
 from tests.helpers import assert_completed, likert
 
-FILLS = ["draw", "mode", "mean"]
+FILL_OPTIONS = ["draw", "mode", "mean"]
 
 tables = arrays(
     float,
@@ -31,8 +31,8 @@ tables = arrays(
 
 @pytest.mark.filterwarnings("ignore::sklearn_itemimpute.ItemImputeWarning")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@given(X=tables, fill=st.sampled_from(FILLS), seed=st.integers(0, 2**32 - 1))
-def test_any_table_is_completed_legally_and_repeatably(imputer_class, X, fill, seed):
+@given(X=tables, fill=st.sampled_from(FILL_OPTIONS), seed=st.integers(0, 2**32 - 1))
+def test_any_table_is_completed_validly_and_repeatably(imputer_class, X, fill, seed):
     before = X.copy()
     completed = imputer_class(fill=fill, random_state=seed).fit_transform(X)
 
@@ -117,7 +117,7 @@ def test_other_columns_pass_through(imputer_class, make_frame):
     assert_completed(X, completed[["a", "b", "c"]].to_numpy(), range(1, 6))
 
 
-def test_blocks_of_rows_do_not_change_point_fills(imputer_class, monkeypatch):
+def test_blocks_of_rows_do_not_change_point_estimates(imputer_class, monkeypatch):
     imputer = imputer_class(fill="mean", random_state=0).fit(likert())
     whole = imputer.transform(likert(seed=1))
     monkeypatch.setattr(blocks, "_CELLS_PER_BLOCK", 28)
@@ -180,3 +180,9 @@ def test_bad_parameters_are_named(imputer_class):
         imputer_class(fill="median").fit(likert())
     with pytest.raises(TypeError, match="codebook must be a Codebook"):
         imputer_class({"items": [0]}).fit(likert())
+
+
+def test_the_docstring_gives_every_reference(imputer_class):
+    docstring = " ".join(imputer_class.__doc__.split())
+    for reference in imputer_class.info.references:
+        assert " ".join(reference.split()) in docstring

@@ -18,16 +18,16 @@ def test_separate_scales_finds_the_scales_and_runs_two_way_in_each():
 
 @pytest.mark.filterwarnings("ignore:Item 5 correlates negatively")
 @pytest.mark.parametrize("weighting", ["scales", "loadings"])
-def test_an_item_that_loads_negatively_is_turned(weighting):
+def test_an_item_that_loads_negatively_is_reverse_scored(weighting):
     loadings = np.repeat(np.eye(3), 4, axis=0) * 0.6 + 0.1
     expected = FactorTwoWayImputer(
         weighting=weighting, loadings=loadings, fill="mean"
     ).fit_transform(X)
-    turned = X.copy()
-    turned[:, 5], expected[:, 5], loadings[5] = 6 - X[:, 5], 6 - expected[:, 5], -loadings[5]
+    flipped = X.copy()
+    flipped[:, 5], expected[:, 5], loadings[5] = 6 - X[:, 5], 6 - expected[:, 5], -loadings[5]
     for book in (None, Codebook(reverse=[5])):
         imputer = FactorTwoWayImputer(book, weighting=weighting, loadings=loadings, fill="mean")
-        assert_allclose(imputer.fit_transform(turned), expected)
+        assert_allclose(imputer.fit_transform(flipped), expected)
         assert_allclose(imputer.loadings_, loadings)
 
 
@@ -42,11 +42,11 @@ def test_loadings_weight_the_person_mean_as_in_equation_5():
 
 
 def test_bootstrap_loadings_vary_more_than_completed_ones():
-    def spread(source):
+    def sd(source):
         fits = [FactorTwoWayImputer(loadings=source, random_state=s).fit(X) for s in range(12)]
         return np.std([np.abs(fit.loadings_).max(axis=1) for fit in fits], axis=0).mean()
 
-    assert spread("bootstrap") > 1.2 * spread("completed") > 0
+    assert sd("bootstrap") > 1.2 * sd("completed") > 0
 
 
 @pytest.mark.parametrize(

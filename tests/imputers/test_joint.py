@@ -38,7 +38,7 @@ def test_extreme_responders_get_extreme_answers_on_an_unrelated_scale():
     assert extreme > moderate + 0.6
 
 
-def test_a_skipped_page_keeps_its_spread_and_its_link_to_the_rest():
+def test_a_skipped_page_keeps_its_variance_and_its_link_to_the_rest():
     truth = likert(2000, 30, missing=0)
     X = truth.copy()
     X[:1000, 1:] = nan
@@ -55,7 +55,7 @@ def test_every_kind_of_column_keeps_its_relations_under_mar():
     truth = pd.DataFrame(
         {
             "driver": trait + rng.normal(size=n),
-            "rating": np.rint(3 + trait + (pet == 1) + rng.normal(size=n) / 2).clip(1, 5),
+            "likert": np.rint(3 + trait + (pet == 1) + rng.normal(size=n) / 2).clip(1, 5),
             "binary": 1.0 * (trait + rng.normal(size=n) > 1),
             "pet": np.array(["cat", "dog", "eel"])[pet],
             "food": np.array(["fish", "bone", "worm"])[
@@ -66,9 +66,11 @@ def test_every_kind_of_column_keeps_its_relations_under_mar():
             "age": 40 + 5 * trait + rng.normal(0, 10, n),
         }
     )
-    holes = ampute(truth, 0.25, mechanism="mar", ratio=4, random_state=0)
-    completed = JointItemImputer(Codebook(covariates=["age"]), random_state=0).fit_transform(holes)
-    assert completed["age"].equals(holes["age"])
+    incomplete = ampute(truth, 0.25, mechanism="mar", ratio=4, random_state=0)
+    completed = JointItemImputer(Codebook(covariates=["age"]), random_state=0).fit_transform(
+        incomplete
+    )
+    assert completed["age"].equals(incomplete["age"])
     ours, true = (
         pd.get_dummies(each.assign(age=truth["age"]), dtype=float) for each in (completed, truth)
     )
@@ -111,16 +113,16 @@ def test_rare_symptoms_stay_rare_in_a_small_sample(n_people, cuts):
         truth = np.searchsorted(
             cuts, rng.normal(size=(n_people, 1)) + rng.normal(size=(n_people, 15))
         )
-        holes = rng.random(truth.shape) < 0.2
+        missing = rng.random(truth.shape) < 0.2
         multiple = MultipleImputer(n_imputations=3, random_state=0)
         imputed += [
-            table[holes].mean() for table in multiple.fit_impute(np.where(holes, nan, truth))
+            table[missing].mean() for table in multiple.fit_impute(np.where(missing, nan, truth))
         ]
         true.append(truth.mean())
     assert np.mean(imputed) == pytest.approx(np.mean(true), rel=0.3)
 
 
-def test_follow_up_questions_tell_how_the_routing_question_was_answered():
+def test_follow_up_questions_tell_how_the_filter_question_was_answered():
     smokes, follow_ups = np.arange(200) % 5 < 2, likert(200, missing=0)
     follow_ups[~smokes, :3] = -8
     X = np.column_stack([np.where(np.arange(200) < 60, nan, smokes), follow_ups])
@@ -128,7 +130,7 @@ def test_follow_up_questions_tell_how_the_routing_question_was_answered():
     assert np.mean(completed[:60, 0] == smokes[:60]) > 0.95
 
 
-def test_a_rating_in_half_steps_keeps_its_grid():
+def test_a_likert_item_in_half_steps_keeps_its_grid():
     halves = likert(300, 5, low=2, high=10) / 2
     completed = JointItemImputer(random_state=0).fit_transform(halves)
     assert set(completed.ravel()) == set(np.arange(1, 5.5, 0.5))

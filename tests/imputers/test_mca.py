@@ -11,13 +11,13 @@ from sklearn_itemimpute.datasets import ampute, make_categorical_blocks
 from tests.helpers import assert_completed, likert
 
 X = ampute(make_categorical_blocks(200, random_state=0)[0], 0.15, random_state=0)
-HOLES = np.isnan(X).repeat(3, axis=1)
+MISSING = np.isnan(X).repeat(3, axis=1)
 
 
 def thesis_memberships(n_components, regularize):
     """Chapter 4's equations as they stand, by a full singular value decomposition."""
     indicator = np.hstack([X[:, [j]] == [1, 2, 3] for j in range(10)]).astype(float)
-    fuzzy = np.where(HOLES, indicator.sum(axis=0) / (~HOLES).sum(axis=0), indicator)
+    fuzzy = np.where(MISSING, indicator.sum(axis=0) / (~MISSING).sum(axis=0), indicator)
     previous = indicator
     while np.abs(fuzzy - previous).max() > 1e-8:
         margins = fuzzy.sum(axis=0)
@@ -26,7 +26,7 @@ def thesis_memberships(n_components, regularize):
         noise = np.mean(singular[n_components:20] ** 2) if regularize else 0
         kept = singular[:n_components] - noise / singular[:n_components]
         reconstructed = 1 + (left[:, :n_components] * kept) @ right[:n_components] / metric
-        previous, fuzzy = fuzzy, np.where(HOLES, reconstructed * margins / 200, indicator)
+        previous, fuzzy = fuzzy, np.where(MISSING, reconstructed * margins / 200, indicator)
     return fuzzy
 
 
@@ -105,10 +105,10 @@ def test_too_many_categories_are_refused():
 
 
 def test_sliders_are_cut_into_deciles_and_so_predicted():
-    truth, sliders = (likert(300, 6, missing=share, low=0, high=100) for share in (0, 0.2))
-    holes = np.isnan(sliders)
+    truth, sliders = (likert(300, 6, missing=rate, low=0, high=100) for rate in (0, 0.2))
+    missing = np.isnan(sliders)
     completed = MCAImputer(random_state=0).fit_transform(sliders)
-    assert np.corrcoef(completed[holes], truth[holes])[0, 1] > 0.25
+    assert np.corrcoef(completed[missing], truth[missing])[0, 1] > 0.25
 
 
 def test_memberships_still_sum_to_one_after_many_passes_over_booklets():
@@ -128,10 +128,10 @@ def test_five_people_are_enough():
             assert_completed(answers, MCAImputer(random_state=0).fit_transform(answers))
 
 
-def test_draws_of_a_skewed_amount_follow_the_answers_within_each_decile():
+def test_draws_of_a_skewed_variable_follow_the_answers_within_each_decile():
     rng = np.random.default_rng(0)
     truth = np.column_stack([likert(4000, 3, missing=0), rng.lognormal(7, 1, 4000)])
-    holes = truth.copy()
-    holes[:2000, 3] = np.nan
-    drawn = MCAImputer(random_state=0).fit_transform(holes)[:2000, 3]
+    incomplete = truth.copy()
+    incomplete[:2000, 3] = np.nan
+    drawn = MCAImputer(random_state=0).fit_transform(incomplete)[:2000, 3]
     assert drawn.mean() == pytest.approx(truth[2000:, 3].mean(), rel=0.1)

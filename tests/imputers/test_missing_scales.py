@@ -58,7 +58,7 @@ def test_the_trace_is_a_chain_that_mixes():
     assert rhat(multiple).max() < 1.2
 
 
-def test_items_that_never_met_are_named_and_linked_through_the_others():
+def test_items_never_observed_together_are_named_and_linked_through_the_others():
     truth = likert(900, 6, missing=0)
     X = truth.copy()
     X[:450, 0] = X[450:, 5] = np.nan

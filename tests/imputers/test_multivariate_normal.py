@@ -79,7 +79,7 @@ def test_a_monotone_pattern_gives_the_regression_posterior():
     assert imputer.trace_[:, 1].var() == pytest.approx(variance, rel=0.08)
 
 
-def test_holes_in_one_row_are_drawn_jointly():
+def test_missing_values_in_one_row_are_drawn_jointly():
     imputer = MultivariateNormalImputer(random_state=0)
     imputer.fit(ampute(normal_sample(20_000), 0.3, mechanism="mar", random_state=0))
     assert_allclose(imputer.covariance_, COVARIANCE, atol=0.06)

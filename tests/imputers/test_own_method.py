@@ -77,7 +77,7 @@ def everywhere(score):
         (lambda block: np.nan_to_num(block.scores, copy=False), "read-only"),
     ],
 )
-def test_a_faulty_fill_never_reaches_the_table(values, message):
+def test_a_faulty_value_never_reaches_the_table(values, message):
     with pytest.raises(ValueError, match=message):
         returning(values).fit_transform(likert())
 
@@ -182,6 +182,6 @@ def test_an_init_that_drops_the_codebook_is_caught():
         check_imputer(Forgetful())
 
 
-def test_other_mathematics_does_not_inherit_a_citation():
+def test_a_changed_method_does_not_inherit_a_citation():
     child = type("Child", (TwoWayImputer,), {"_impute": Middle._impute})
     assert (child.info.description, child.info.references) == ("Child", ())

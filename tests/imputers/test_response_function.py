@@ -43,7 +43,7 @@ def test_no_other_answer_means_everyones_answers():
     assert_allclose(mean_fill([[nan, nan, nan]]), [7 / 12])
 
 
-def test_draws_follow_the_groups_shares():
+def test_draws_follow_the_groups_proportions():
     imputer = ResponseFunctionImputer(min_group_size=1, random_state=0).fit(X)
     draws = imputer.transform(np.tile([nan, 0, 0], (20_000, 1)))[:, 0]
     assert draws.mean() == pytest.approx(1 / 4, abs=0.012)

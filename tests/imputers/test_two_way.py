@@ -62,7 +62,7 @@ def test_each_scale_is_filled_from_its_own_items_even_inside_a_total():
     assert_allclose(together, np.hstack(apart))
 
 
-def test_a_scale_of_one_item_is_drawn_with_that_items_spread():
+def test_a_scale_of_one_item_is_drawn_with_that_items_variance():
     column = likert(2000, 1, missing=0.5)
     draws = TwoWayImputer(random_state=0).fit_transform(column)[np.isnan(column)]
     assert draws.std() == pytest.approx(np.nanstd(column), abs=0.1)
@@ -83,7 +83,7 @@ def test_alpha_is_inflated_as_much_as_published():
     rng, inflation = np.random.default_rng(0), []
     for _ in range(150):
         scores, book = make_two_way(200, random_state=rng)
-        holes = ampute(scores, 0.2, random_state=rng)
-        completed = TwoWayImputer(book, random_state=rng).fit_transform(holes)
+        incomplete = ampute(scores, 0.2, random_state=rng)
+        completed = TwoWayImputer(book, random_state=rng).fit_transform(incomplete)
         inflation.append(cronbach_alpha(completed) - cronbach_alpha(scores))
     assert np.mean(inflation) == pytest.approx(0.010, abs=0.002)

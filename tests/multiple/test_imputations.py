@@ -71,7 +71,7 @@ def test_shuffled_rows_are_matched_by_their_id():
     ("spoil", "message"),
     [
         (lambda long: long.drop(columns=".imp"), "no column that numbers"),
-        (lambda long: long[long[".imp"] > 0], "from 0, the original"),
+        (lambda long: long[long[".imp"] > 0], "from 0, the incomplete original"),
         (lambda long: long.iloc[:-1], "same people"),
         (lambda long: long.assign(score=range(16)), "'score' differs between blocks"),
         (lambda long: long.assign(score=[None] * 8 + [1] * 8), "others leave empty"),

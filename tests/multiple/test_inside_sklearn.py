@@ -35,7 +35,7 @@ from tests.helpers import assert_completed, likert
 
 pytestmark = pytest.mark.filterwarnings("ignore:All . completed tables are equal")
 
-# Each column has its own range, so that a fill in the wrong one shows.
+# Each column has its own range, so that a value imputed in the wrong one shows.
 X = likert(120) + np.array([0, 10, 20, 30])
 FULL = likert(120, missing=0)
 TARGET = FULL.sum(axis=1) + np.random.default_rng(0).normal(size=120)
@@ -100,7 +100,7 @@ def test_a_union_of_one_imputer_works():
     "imputer",
     [SimpleImputer(missing_values=99), make_pipeline(TwoWayImputer(Codebook(missing=99)))],
 )
-def test_a_steps_own_missing_code_is_a_hole(imputer):
+def test_a_steps_own_missing_code_counts_as_missing(imputer):
     completed = multiple(imputer).fit_impute(np.nan_to_num(likert(), nan=99))[0]
     assert_completed(likert(), completed)
     assert completed.max() <= 5
@@ -189,13 +189,13 @@ def test_weights_that_nobody_asked_for_are_an_error():
         (GridSearchCV(LogisticRegression(), {"C": [0.1, 1]}, cv=2), [12]),
     ],
 )
-def test_without_holes_the_classifier_predicts_what_its_estimator_does(estimator, cuts):
+def test_without_missing_values_the_classifier_predicts_what_its_estimator_does(estimator, cuts):
     y = np.array(list("wxyz"))[np.searchsorted(cuts, TARGET)]
     model = MultipleImputationClassifier(multiple(), estimator).fit(FULL, y)
     assert_array_equal(model.predict(FULL), estimator.fit(FULL, y).predict(FULL))
 
 
-def test_with_holes_a_threshold_still_counts():
+def test_with_missing_values_a_threshold_still_counts():
     strict = FixedThresholdClassifier(LogisticRegression(), threshold=0.95)
     model = MultipleImputationClassifier(multiple(), strict).fit(likert(120), TARGET > 12)
     probability = model.predict_proba(likert(120))[:, 1]
@@ -217,10 +217,12 @@ def test_the_predictors_stand_in_for_their_estimator_inside_others(wrap, make_fr
     is_regressor = "Regressor" in type(wrap(None)).__name__
     cls = MultipleImputationRegressor if is_regressor else MultipleImputationClassifier
     estimator, y, _ = routed(cls)
-    full, holes = (make_frame(dict(zip("abcd", x.T, strict=True))) for x in (FULL, likert(120)))
+    full, incomplete = (
+        make_frame(dict(zip("abcd", x.T, strict=True))) for x in (FULL, likert(120))
+    )
     ours = wrap(cls(multiple(), estimator))
     assert_allclose(ours.fit(full, y).predict(full), wrap(estimator).fit(full, y).predict(full))
-    assert ours.fit(holes, y).score(holes, y) > 0.7
+    assert ours.fit(incomplete, y).score(incomplete, y) > 0.7
 
 
 @pytest.mark.parametrize("output", ["pandas", "polars"])

@@ -52,7 +52,7 @@ def imputations(make_frame):
     return impute(make_frame(COLUMNS))
 
 
-def test_filled_marks_the_holes_and_missing_codes_but_not_skips(make_frame):
+def test_filled_marks_the_nulls_and_missing_codes_but_not_skips(make_frame):
     table = make_frame({"a": [1, 99, 3, -1], "b": [1.0, 2.0, np.nan, 3.0], "c": [None, 1, 1, 1]})
     book = Codebook(items=["a", "b"], missing=[99], not_applicable=[-1])
     filled = impute(table, book, m=1).filled
@@ -82,7 +82,7 @@ def test_a_subgroup_by_imputed_answers_differs_between_imputations(imputations):
         high.to_long()
 
 
-def test_a_subgroup_turns_its_items_about_the_whole_tables_range():
+def test_a_subgroup_reverses_its_items_within_the_whole_tables_range():
     low = impute(pd.DataFrame(COLUMNS)).filter(COLUMNS["d"] <= 2)
     expected = 6 - COLUMNS["d"][COLUMNS["d"] <= 2].mean()
     assert inference.pool_means(low).estimate[3] == pytest.approx(expected)
@@ -165,7 +165,7 @@ def test_a_cell_that_only_some_imputations_leave_empty_cannot_be_stored():
 
 
 @pytest.mark.parametrize("statistic", ["mean", "sum"])
-def test_scores_turn_reversed_items(imputations, statistic):
+def test_scores_use_reverse_scoring(imputations, statistic):
     scored = imputations.with_scores(statistic)
     for table in scored:
         assert_allclose(table["mood"], getattr(keyed(table), statistic)(axis=1))
@@ -212,7 +212,10 @@ def test_joined_runs_pool_as_one(make_frame):
     [
         (lambda table, run: impute(table, m=2), "Imputation 1 of run 2 repeats imputation 1"),
         (lambda table, run: Imputations.from_long(run[2:].to_long(), BOOK), "repeats imputation 3"),
-        (lambda table, run: impute(table.assign(arm=0), seed=1), "values or holes of 'arm'"),
+        (
+            lambda table, run: impute(table.assign(arm=0), seed=1),
+            "values or missing cells of 'arm'",
+        ),
         (lambda table, run: impute(table[:100], seed=1), "their rows"),
         (lambda table, run: impute(table, seed=1).with_scores(), "their columns"),
         (lambda table, run: impute(table, seed=1).filter(table["arm"] == 1), "filtered differ"),
@@ -235,9 +238,9 @@ def test_two_subgroups_are_not_taken_for_two_runs():
 
 
 def test_imputations_that_agree_by_chance_may_be_joined():
-    one_hole = likert(missing=0)
-    one_hole[0, 0] = np.nan
-    assert len(Imputations.concat([impute(one_hole, None, 10, seed) for seed in (0, 1)])) == 20
+    one_missing = likert(missing=0)
+    one_missing[0, 0] = np.nan
+    assert len(Imputations.concat([impute(one_missing, None, 10, seed) for seed in (0, 1)])) == 20
 
 
 def test_every_pooled_function_figure_and_file_takes_the_result(tmp_path):
@@ -301,7 +304,7 @@ def test_another_codebook_keeps_the_not_applicable_codes():
 
 def test_columns_of_one_name_and_two_meanings_are_not_joined():
     runs = [impute(pd.DataFrame(COLUMNS), seed=seed) for seed in (0, 1)]
-    with pytest.raises(ValueError, match="values or holes of 'mood'"):
+    with pytest.raises(ValueError, match="values or missing cells of 'mood'"):
         Imputations.concat([runs[0].with_scores(), runs[1].with_scores("sum")])
 
 

@@ -67,7 +67,7 @@ def test_redrawing_one_group_of_rows_at_a_time_gives_the_same_posterior(monkeypa
     assert means.var() == pytest.approx(np.nanvar(X[:, 1]) / 146, rel=0.1)
 
 
-def test_a_long_chain_stays_near_the_estimate_when_three_scales_never_meet():
+def test_a_long_chain_stays_near_the_estimate_when_three_scales_are_never_observed_together():
     # The likelihood allows a singular matrix here, and a chain can be drawn into it.
     study, scores = simulated_studies()["Three forms"], np.kron(np.eye(3), np.full(10, 0.1))
     for seed in range(20):

@@ -61,7 +61,7 @@ def test_conditional_moments_are_the_regressions(size, seed):
     assert_allclose(normal.expected_scatter(rows), scatter, atol=1e-8)
 
 
-def test_draws_are_a_root_of_the_conditional_covariance():
+def test_draws_are_a_factor_of_the_conditional_covariance():
     normal, row = random_normal(5, np.random.default_rng(0)), [np.nan, 1, np.nan, np.nan, -2]
     noise, out = np.vstack([np.zeros(3), np.eye(3)]), np.empty((4, 5))
     draw_rows(np.tile(row, (4, 1)), normal.mean, normal.precision, noise.ravel(), out)
@@ -127,7 +127,10 @@ def test_revealed_features_are_the_normal_log_ratio_and_the_counts():
     for term, columns, unknown in [(1, [4], [0, 1, 2, 3, 4]), (0, [0, 1, 2, 3], [0, 1, 2, 3])]:
         row = person.rows[0].copy()
         row[unknown] = np.nan
-        (mean, covariance), level = conditional(model.joint, row), imputer._layout.terms[term].coding
+        (mean, covariance), level = (
+            conditional(model.joint, row),
+            imputer._layout.terms[term].coding,
+        )
         away = level - mean[columns]
         mahalanobis = np.sum(
             away @ np.linalg.inv(covariance[np.ix_(columns, columns)]) * away, axis=1
@@ -164,7 +167,7 @@ def test_a_pass_of_mca_is_the_dense_product():
     assert_allclose(sums, [weights @ new, weights @ new**2, weights @ np.abs(new - dense)])
 
 
-def test_the_sums_skip_the_holes():
+def test_the_sums_skip_the_missing_values():
     scores, levels = np.array([1, np.nan, 3.0]), np.array([2, 7, 5.0])
     assert sum_answers(scores) == 4
     # Without the cell, the levels are (2 - 1) / 1 and (5 - 3) / 1.

@@ -37,7 +37,7 @@ def describe(thing):
         return {}
     if not inspect.isclass(thing):
         return {"parameters": parameters(thing)}
-    own = {
+    members = {
         name
         for cls in thing.__mro__
         if cls.__module__.startswith(PACKAGE)
@@ -45,13 +45,13 @@ def describe(thing):
         if not name.startswith("_") and not name.endswith("_request")
     }
     if thing.__name__ in PARTLY_PUBLIC:
-        own = set(PARTLY_PUBLIC[thing.__name__].split())
+        members = set(PARTLY_PUBLIC[thing.__name__].split())
     elif thing.__name__ == "BaseItemImputer":
-        own |= HOOKS
-    methods = {name for name in own if inspect.isroutine(getattr(thing, name, None))}
+        members |= HOOKS
+    methods = {name for name in members if inspect.isroutine(getattr(thing, name, None))}
     description = {
         "methods": {name: parameters(getattr(thing, name)) for name in sorted(methods)},
-        "attributes": sorted(own - methods),
+        "attributes": sorted(members - methods),
     }
     is_built_by_users = dataclasses.is_dataclass(thing) or hasattr(thing, "get_params")
     if is_built_by_users and thing.__name__ not in PARTLY_PUBLIC:

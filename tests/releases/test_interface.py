@@ -37,8 +37,8 @@ def test_a_released_name_takes_the_same_calls(release, name):
     thing, released = resolve_name(name), RELEASES[release]["names"][name]
     if "parameters" in released:
         assert_takes_the_same_calls(thing, released["parameters"])
-    for method, own in released.get("methods", {}).items():
-        assert_takes_the_same_calls(getattr(thing, method), own)
+    for method, recorded in released.get("methods", {}).items():
+        assert_takes_the_same_calls(getattr(thing, method), recorded)
     for attribute in released.get("attributes", ()):
         fields = [inspect.get_annotations(cls) for cls in thing.__mro__]
         assert hasattr(thing, attribute) or any(attribute in each for each in fields)

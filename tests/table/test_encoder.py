@@ -117,7 +117,7 @@ def test_a_stray_code_in_a_covariate_is_named():
         encode(table, covariates=["age"])
 
 
-def test_one_fraction_among_ratings_is_named():
+def test_one_fraction_among_likert_answers_is_named():
     with pytest.warns(ItemImputeWarning, match="few fractions"):
         encode(np.array([2.5, *[1, 2, 3, 4, 5] * 20])[:, None])
 

@@ -12,9 +12,15 @@ from sklearn_itemimpute.imputers.base._info import (
     known_methods,
     methods_that,
 )
-from sklearn_itemimpute.imputers.base._masking import N_DRAWS, choose_hidden, measure
+from sklearn_itemimpute.imputers.base._masking import (
+    HIDDEN_FRACTION,
+    N_DRAWS,
+    choose_hidden,
+    measure,
+)
 
 __all__ = [
+    "HIDDEN_FRACTION",
     "N_DRAWS",
     "VAN_GINKEL_2007A",
     "BaseItemImputer",

@@ -16,7 +16,10 @@ from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
 from sklearn_itemimpute.table import Variable
 
 _N_QUANTILE_BINS = 10
+# The values kept per bin: a fixed number, so that a fitted imputer does not grow with the people.
 _N_DONORS = 500
+# Limits the time of sorting a column for its quantiles.
+_MAX_SORTED = 100_000
 
 
 def effective_fill(item: Variable, fill: Fill) -> Fill:
@@ -41,7 +44,19 @@ def from_normal(
     Returns
     -------
     ndarray of shape (n_cells,)
-        Scores that are legal for ``fill``.
+        Scores that are valid for ``fill``.
+
+    See Also
+    --------
+    Bins : Imputes from the probabilities of categories instead.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_itemimpute.imputers import Variable, from_normal
+    >>> item = Variable("q1", "ordinal", np.arange(1.0, 6.0))
+    >>> from_normal(item, np.array([2.2, 7.0]), 0.5, "mode", np.random.default_rng(0))
+    array([2., 5.])
     """
     fill = effective_fill(item, fill)
     if fill == "draw":
@@ -60,6 +75,19 @@ class Bins:
     """A variable as categories: its own, or deciles if it has too many values to tabulate.
 
     Make one with :meth:`of`. Its length is the number of bins.
+
+    See Also
+    --------
+    from_normal : Imputes from a mean and a standard deviation instead.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_itemimpute.imputers import Bins, Variable
+    >>> item = Variable("q1", "ordinal", np.arange(1.0, 6.0))
+    >>> bins = Bins.of(item, np.array([1.0, 2.0, 5.0]))
+    >>> bins.choose(np.array([[0, 1, 1, 6, 2]]), "mode", np.random.default_rng(0))
+    array([4.])
     """
 
     variable: Variable
@@ -77,10 +105,12 @@ class Bins:
             return cls(variable, variable.levels)
         answers = scores[~np.isnan(scores)]
         answers = (
-            answers[evenly_spaced_rows(len(answers), 100_000)] if len(answers) else variable.levels
+            answers[evenly_spaced_rows(len(answers), _MAX_SORTED)]
+            if len(answers)
+            else variable.levels
         )
-        shares = np.arange(_N_QUANTILE_BINS) / _N_QUANTILE_BINS
-        starts = np.unique(np.quantile(answers, shares, method="lower"))
+        probabilities = np.arange(_N_QUANTILE_BINS) / _N_QUANTILE_BINS
+        starts = np.unique(np.quantile(answers, probabilities, method="lower"))
         codes = np.searchsorted(starts[1:], answers, side="right")
         centres = np.bincount(codes, answers) / np.bincount(codes)
         middles = (np.arange(_N_DONORS) + 0.5) / _N_DONORS

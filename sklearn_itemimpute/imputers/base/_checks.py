@@ -39,19 +39,19 @@ def warn_of_pairs_never_observed(data: ScoreMatrix) -> None:
     answered = np.flatnonzero(data.answer_counts)
     if np.sort(data.answer_counts[answered])[:2].sum() > len(data) or len(answered) < 2:
         return
-    met, both_apply = np.zeros((2, len(answered), len(answered)), dtype=np.float32)
+    together, both_apply = np.zeros((2, len(answered), len(answered)), dtype=np.float32)
     for block in data.select(answered).blocks():
         known = ~np.isnan(block.scores)
-        for counts, cells in [(met, known), (both_apply, known | block.missing)]:
+        for counts, cells in [(together, known), (both_apply, known | block.missing)]:
             counts += cells.T.astype(np.float32) @ cells.astype(np.float32)
-    pairs = answered[np.argwhere(np.triu((met == 0) & (both_apply > 0)))]
+    pairs = answered[np.argwhere(np.triu((together == 0) & (both_apply > 0)))]
     if len(pairs):
         named = [(data.items[one].name, data.items[other].name) for one, other in pairs[:3]]
         warn(
             f"{len(pairs):,} pair(s) of items were never answered together, such as "
             f"{listing(named)}. The data say nothing of such a pair's correlation: in the "
             "completed tables it is the model's assumption, and intervals do not show that. Do "
-            "not report it, and treat sums and reliabilities over such pairs with the same doubt."
+            "not report it, and treat sums and reliabilities over such pairs with the same caution."
         )
 
 

@@ -41,7 +41,7 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
     It validates, encodes, seeds and restores tables, and leaves a method only its mathematics.
     A method sets ``info``, implements :meth:`_fit` and :meth:`_impute`, and may implement
     :meth:`_check_parameters`, :meth:`_fit_shared` and :meth:`_before_impute`. Users never call
-    these five, but they are part of the public interface. Groups, waves, gates, bounds and
+    these five, but they are part of the public interface. Groups, waves, skip rules, bounds and
     derived columns need nothing of a method: it sees one group at a time, with a row per person.
 
     Parameters
@@ -49,7 +49,7 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
     codebook : Codebook, default=None
         The questionnaire. By default every column is an item.
     fill : {"draw", "mode", "mean"}, default="draw"
-        A random legal answer, the most probable one, or the unrounded expected score.
+        A random valid answer, the most probable one, or the unrounded expected score.
     random_state : int, RandomState, Generator or None, default=None
         Fixes the draws.
 
@@ -57,6 +57,28 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
     ----------
     info : MethodInfo
         What the method can do, and how to cite it.
+
+    See Also
+    --------
+    MethodInfo : What a method declares about itself.
+    sklearn_itemimpute.evaluation.check_imputer : Tests a new method against the contract.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_itemimpute import BaseItemImputer
+    >>> from sklearn_itemimpute.imputers import from_normal
+    >>> class ItemMeanImputer(BaseItemImputer):
+    ...     def _fit(self, data, shared, rng):
+    ...         self.means_ = np.nanmean(data.scores, axis=0)
+    ...
+    ...     def _impute(self, block, rng):
+    ...         return [
+    ...             from_normal(item, np.full(len(rows), mean), 1.0, self.fill, rng)
+    ...             for item, rows, mean in zip(block.items, block.missing_rows, self.means_)
+    ...         ]
+    >>> ItemMeanImputer(fill="mean").fit_transform([[1], [4], [np.nan]]).ravel()
+    array([1. , 4. , 2.5])
     """
 
     info: ClassVar[MethodInfo] = MethodInfo(name="", description="a method of our own")
@@ -67,9 +89,9 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
         if "info" in vars(cls):
             register_method(cls)
         elif {"_fit", "_impute"} & vars(cls).keys():
-            # A parent's citation would be false of other mathematics.
-            own: Any = {"name": "", "description": cls.__name__, "references": ()}
-            cls.info = replace(cls.info, **own, releases_gil=False)
+            # A subclass that changes the method must not inherit its parent's citation.
+            uncited: Any = {"name": "", "description": cls.__name__, "references": ()}
+            cls.info = replace(cls.info, **uncited, releases_gil=False)
 
     def __init__(
         self,
@@ -100,7 +122,7 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
     def _impute(self, block: ScoreMatrix, rng: np.random.Generator) -> list[FloatArray]:
         """Return, for each item, the scores for its ``block.missing_rows``.
 
-        ``block`` holds some of the people. The scores must be legal answers, unless ``fill`` is
+        ``block`` holds some of the people. The scores must be valid answers, unless ``fill`` is
         ``"mean"`` and the item ``has_mean``. Use no other random numbers than ``rng``'s.
         """
 
@@ -110,7 +132,7 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
         Parameters
         ----------
         X : array or data frame of shape (n_people, n_columns)
-            The answers, with holes.
+            The answers, with missing values.
         y : ignored
 
         Returns
@@ -131,7 +153,7 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
         Returns
         -------
         array or data frame of shape (n_people, n_columns)
-            A copy of ``X``, of the same kind, with its holes filled.
+            A copy of ``X``, of the same kind, with its missing values imputed.
         """
         check_is_fitted(self)
         table = validate_table(self, X, reset=False)
@@ -143,20 +165,20 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
         Parameters
         ----------
         X : array or data frame of shape (n_people, n_columns)
-            The answers, with holes.
+            The answers, with missing values.
         y : ignored
 
         Returns
         -------
         array or data frame of shape (n_people, n_columns)
-            A copy of ``X``, of the same kind, with its holes filled.
+            A copy of ``X``, of the same kind, with its missing values imputed.
         """
         table = self._start(X)
         # The score matrix is freed before the copy is made.
         return write_cells(table, self._impute_cells(self._fit_all(table)))
 
     def score(self, X: Table, y: object = None) -> float:
-        """Hide 15% of the answers, and return minus the ranked probability score of the fills.
+        """Hide 15% of the answers, and return minus the ranked probability score of their draws.
 
         The same cells are hidden for every imputer. Score rows that :meth:`fit` has not seen,
         as cross-validation does: on the others, a flexible model looks better than it is.
@@ -185,7 +207,7 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
 
     @property
     def _keying(self) -> FloatArray:
-        """-1 for each turned item and 1 for the others, for parameters that users see."""
+        """-1 for each reverse-scored item and 1 for the others, for reported parameters."""
         return np.array([-1.0 if item.is_reversed else 1.0 for item in self._items])
 
     def _start(self, X: Table) -> Table:
@@ -278,10 +300,10 @@ def warn_unless_converged(imputers: Sequence[BaseItemImputer]) -> None:
         if not all(getattr(model, "converged_", True) for model in models_of(each).values())
     ]
     if stopped:
-        share = f" in {len(stopped)} of {len(imputers)} imputations" if len(imputers) > 1 else ""
+        count = f" in {len(stopped)} of {len(imputers)} imputations" if len(imputers) > 1 else ""
         where = f" at max_iter={stopped[0].max_iter}" if hasattr(stopped[0], "max_iter") else ""
         warn(
-            f"{type(stopped[0]).__name__} stopped{where} before it converged{share}. "
+            f"{type(stopped[0]).__name__} stopped{where} before it converged{count}. "
             "Raise max_iter or tol, or regularise more.",
             ConvergenceWarning,
         )

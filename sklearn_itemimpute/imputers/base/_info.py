@@ -46,11 +46,23 @@ class MethodInfo:
     weights : bool, default=False
         Whether it can learn from sampling weights and strata, which it then gets as covariates.
     ignores_order : bool, default=False
-        Whether it takes ratings for labels. Pooling them then warns.
+        Whether it treats ordinal items as unordered labels. Pooling them then warns.
     evens_correlations : bool, default=False
         Whether it makes all items of a scale correlate alike. Pooling correlations then warns.
     releases_gil : bool, default=False
         Whether most of its work is compiled and thread-safe. Its clones then run in threads.
+
+    See Also
+    --------
+    BaseItemImputer : The class to extend for a new method.
+
+    Examples
+    --------
+    >>> from sklearn_itemimpute import MethodInfo, TwoWayImputer
+    >>> MethodInfo(name="hot-deck", description="hot-deck imputation").proper
+    False
+    >>> TwoWayImputer.info.within_scales
+    True
     """
 
     name: str

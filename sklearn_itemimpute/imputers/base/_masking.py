@@ -8,17 +8,20 @@ from sklearn_itemimpute._utils import BoolArray, FloatArray
 from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
 from sklearn_itemimpute.table import ScoreMatrix
 
+# The draws per hidden answer. The ranked probability score is unbiased for any number from 2.
 N_DRAWS = 10
-_FOREIGN = 2.0
+HIDDEN_FRACTION = 0.15
+# Past this ratio of standard deviations, an item's errors are rescaled: else they would dominate.
+_MAX_SD_RATIO = 2.0
 
 
-def choose_hidden(data: ScoreMatrix, fraction: float = 0.15, seed: int = 0) -> BoolArray:
+def choose_hidden(data: ScoreMatrix, fraction: float = HIDDEN_FRACTION, seed: int = 0) -> BoolArray:
     """Choose answered cells at random, and at least one."""
-    chance = np.random.default_rng(seed).random(data.scores.shape)
-    chance[np.isnan(data.scores)] = np.inf
-    if np.isinf(chance.min()):
+    uniform = np.random.default_rng(seed).random(data.scores.shape)
+    uniform[np.isnan(data.scores)] = np.inf
+    if np.isinf(uniform.min()):
         raise ValueError("These rows have no answers to hide. Score rows that have some.")
-    return (chance < fraction) | (chance == chance.min())
+    return (uniform < fraction) | (uniform == uniform.min())
 
 
 def measure(
@@ -30,13 +33,13 @@ def measure(
     """Compare draws with the truth, both given item by item, over the cells that have one.
 
     ``"rps"`` is mean ``|x - y|`` minus half the mean ``|x - x'|`` over distinct pairs of draws,
-    where two nominal answers are 0 or 1 apart. ``"accuracy"`` is the share of draws that round
+    where two nominal answers are 0 or 1 apart. ``"accuracy"`` is the proportion of draws that round
     to the truth. ``"rmse"`` is that of the mean of the draws, and leaves out nominal items.
     """
     losses = []
     for item, unit, true, *values in zip(masked.items, _units(masked), truth, *draws, strict=True):
         drawn, nominal = np.array(values), item.kind == "nominal"
-        # Hiding answers can shut a gate, or leave a person short of min_answered.
+        # Hiding answers can trigger a skip rule, or leave a person short of min_answered.
         was_filled = ~np.isnan(drawn).any(axis=0) & ~np.isnan(true)
         drawn, true = drawn[:, was_filled], true[was_filled]
         if metric == "rps":
@@ -52,18 +55,18 @@ def measure(
 
 
 def _units(data: ScoreMatrix) -> FloatArray:
-    """Return 1 for each item, but for an amount on quite another scale its relative spread."""
+    """Return 1 for each item, or its relative standard deviation if its scale is very different."""
     ordered = np.array([item.kind != "nominal" for item in data.items]) & (data.answer_counts > 1)
     sds = np.array(
         [np.nanstd(x) if ok else 0.0 for x, ok in zip(data.scores.T, ordered, strict=True)]
     )
-    is_rating = np.array(
+    is_likert = np.array(
         [x.is_categorical and len(x.levels) <= MAX_LIKERT_CATEGORIES for x in data.items]
     )
-    usual = sds[(sds > 0) & is_rating] if np.any(sds[is_rating]) else sds[sds > 0]
+    usual = sds[(sds > 0) & is_likert] if np.any(sds[is_likert]) else sds[sds > 0]
     ratios = sds / np.median(usual) if len(usual) else sds
-    is_foreign = (sds > 0) & ~is_rating & ((ratios > _FOREIGN) | (ratios < 1 / _FOREIGN))
-    return np.where(is_foreign, ratios, 1.0)
+    rescale = (sds > 0) & ~is_likert & ((ratios > _MAX_SD_RATIO) | (ratios < 1 / _MAX_SD_RATIO))
+    return np.where(rescale, ratios, 1.0)
 
 
 def _ranked_probability_score(drawn: FloatArray, true: FloatArray, nominal: bool) -> FloatArray:

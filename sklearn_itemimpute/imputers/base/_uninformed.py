@@ -8,6 +8,9 @@ from sklearn_itemimpute._utils import Fill, FloatArray, evenly_spaced_rows, list
 from sklearn_itemimpute.imputers.base._answers import effective_fill
 from sklearn_itemimpute.table import ScoreMatrix, Variable
 
+# Limits the time: the answers of this many people are enough for a distribution.
+_MAX_DONORS = 2000
+
 
 @dataclass(frozen=True)
 class FixedDistribution:
@@ -65,7 +68,7 @@ def _from_other_items(data: ScoreMatrix, index: int) -> FixedDistribution:
     ]
     mates = {mate for members in data.scales.values() if index in members for mate in members}
     donors = [other for other in alike if other in mates] or alike
-    answers = data.scores[evenly_spaced_rows(len(data), 2000)][:, donors].ravel()
+    answers = data.scores[evenly_spaced_rows(len(data), _MAX_DONORS)][:, donors].ravel()
     answers = answers[(answers >= item.low) & (answers <= item.high)]
     scores, counts = np.unique(
         item.nearest_answer(answers) if len(answers) else item.levels, return_counts=True

@@ -25,7 +25,7 @@ from sklearn_itemimpute.table import ScoreMatrix
 
 
 class JointItemImputer(BaseItemImputer):
-    """Impute each item from all the others, and from how the person uses the rating scale.
+    """Impute each item from all the others, and from the person's response style.
 
     This is the recommended imputer. It takes ordinal, binary, nominal and continuous items in
     one table, covariates of any kind with missing values of their own, more items than people, and
@@ -52,14 +52,20 @@ class JointItemImputer(BaseItemImputer):
     trace_names_ : list of str
         One name per column of ``trace_``.
 
+    See Also
+    --------
+    MultipleImputer : Makes the m completed tables that inference needs.
+    MultivariateNormalImputer : The standard model for continuous scores.
+    sklearn_itemimpute.evaluation.compare_imputers : Compares methods on your own data.
+
     Notes
     -----
     One normal model, shrunk towards a factor structure, gives each missing value's mean and
     variance given the person's answers and the missing values drawn before it. The item's
-    conditional logit turns those, the person's extremity and usual answers, and the answers on the
-    most similar items into probabilities. An ordered column with more than 12 values is drawn from
-    the normal model itself, through its own quantiles if it is skewed. The manual's methods page
-    has the details.
+    conditional logit turns those, the person's extreme responding and usual answers, and the
+    answers on the most similar items into probabilities. An ordered column with more than 12 values
+    is drawn from the normal model itself, through its own quantiles if it is skewed. The manual's
+    methods page has the details.
 
     Examples
     --------

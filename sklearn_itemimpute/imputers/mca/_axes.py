@@ -1,4 +1,4 @@
-"""Iterative multiple correspondence analysis of an indicator matrix with holes."""
+"""Iterative multiple correspondence analysis of an indicator matrix with missing values."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,8 +11,11 @@ from scipy import sparse
 from sklearn_itemimpute._utils import FloatArray, IntArray, row_blocks
 from sklearn_itemimpute.imputers.mca._kernels import refill_and_probe
 
+# The probe has more columns than there are axes to keep, so that those converge sooner.
 _SPARE_AXES = 8
+# Passes that only improve the probe, before any membership is refilled.
 _WARM_UP_PASSES = 3
+# The floor of a category's margin, in people.
 _LEAST_PEOPLE = 0.1
 
 
@@ -23,7 +26,7 @@ class Indicators:
     Attributes
     ----------
     codes : ndarray of shape (n_people, n_variables)
-        The chosen category, numbered across the variables; -1 for a hole.
+        The chosen category, numbered across the variables; -1 if missing.
     starts : ndarray of shape (n_variables + 1,)
         Where each variable's categories begin. One that nobody answered has none.
     """
@@ -52,7 +55,7 @@ class Indicators:
         return np.add.reduceat(lines, self.starts[:-1][sizes > 0]).repeat(sizes[sizes > 0], axis=0)
 
     def chosen(self, rows: slice) -> sparse.csr_array:
-        """Return some rows of the matrix, with 0 in the holes."""
+        """Return some rows of the matrix, with 0 in the missing cells."""
         known = self.codes[rows] >= 0
         ones = (
             np.ones(known.sum()),
@@ -62,18 +65,18 @@ class Indicators:
         return sparse.csr_array(ones, shape=(len(known), self.starts[-1]))
 
     def first_memberships(self, weights: FloatArray, rng: np.random.Generator | None) -> FloatArray:
-        """Return the holes' memberships, row by row: the category proportions, or random ones."""
+        """Return the missing cells' first memberships, row by row: proportions, or random."""
         sizes, counts = np.diff(self.starts), np.zeros(self.starts[-1] + 1)
         for column in self.codes.T:
             counts += np.bincount(column + 1, weights, len(counts))
         parts = []
         for rows in row_blocks(len(self.codes), len(counts) // 4):
             variables = np.nonzero((self.codes[rows] < 0) & (sizes > 0))[1]
-            hole = np.repeat(np.arange(len(variables)), sizes[variables])
-            within = np.arange(len(hole)) - np.searchsorted(hole, hole)
-            shares = counts[1 + self.starts[variables[hole]] + within] + 1e-12
-            shares = shares if rng is None else rng.random(len(hole))
-            parts.append(shares / np.bincount(hole, shares)[hole])
+            cell = np.repeat(np.arange(len(variables)), sizes[variables])
+            within = np.arange(len(cell)) - np.searchsorted(cell, cell)
+            mass = counts[1 + self.starts[variables[cell]] + within] + 1e-12
+            mass = mass if rng is None else rng.random(len(cell))
+            parts.append(mass / np.bincount(cell, mass)[cell])
         return np.concatenate(parts)
 
 
@@ -96,25 +99,27 @@ class Axes:
         return self.vectors * np.sqrt(self.proportions)[:, None]
 
     def memberships(self, indicators: Indicators) -> list[FloatArray]:
-        """Return, per variable, the memberships of the rows in which it is a hole.
+        """Return, per variable, the memberships of the rows in which it is missing.
 
         Projecting and reconstructing in turn converges to the solution of a small linear system
         per row, which is solved directly.
         """
         weights, loadings, size = self.weights, self.loadings, len(self.shrinkage)
-        centres = np.array([self.proportions[own] @ weights[own] for own in indicators.spans])
+        centres = np.array([self.proportions[span] @ weights[span] for span in indicators.spans])
         coordinates = np.empty((len(indicators.codes), size))
         # The slight ridge picks the shortest solution where unshrunken axes leave a choice.
         identity = np.eye(size) * (1 + 1e-9)
-        feedback = np.array([(weights[own].T @ loadings[own]).ravel() for own in indicators.spans])
+        feedback = np.array(
+            [(weights[span].T @ loadings[span]).ravel() for span in indicators.spans]
+        )
         for rows in row_blocks(len(coordinates), max(size**2, len(centres))):
             known = indicators.codes[rows] >= 0
             start = indicators.chosen(rows) @ weights - known @ centres
             system = identity - (~known @ feedback).reshape(len(known), size, size)
             coordinates[rows] = np.linalg.solve(system, start[..., None])[..., 0]
         return [
-            self.proportions[own] + coordinates[column < 0] @ loadings[own].T
-            for own, column in zip(indicators.spans, indicators.codes.T, strict=True)
+            self.proportions[span] + coordinates[column < 0] @ loadings[span].T
+            for span, column in zip(indicators.spans, indicators.codes.T, strict=True)
         ]
 
 
@@ -133,7 +138,7 @@ def fit_axes(
     weights: FloatArray,
     random_start: np.random.Generator | None = None,
 ) -> tuple[Axes, int, bool]:
-    """Alternate between MCA and refilling the holes from it.
+    """Alternate between MCA and refilling the missing cells from it.
 
     Return the axes, the number of iterations, and whether they converged. The category x category
     cross-product is never formed: each pass multiplies it by a few columns, the probe, which
@@ -177,19 +182,21 @@ def _analyse(
     # Memberships can be negative, and so can a very rare category's margin, by which we divide.
     proportions = sums[0].clip(_LEAST_PEOPLE / len(indicators.codes))
     proportions /= indicators.variable_sums(proportions)
-    root = np.sqrt(proportions)[:, None]
+    sqrt_mass = np.sqrt(proportions)[:, None]
     if kept == 0:
-        return Axes(proportions, np.zeros((len(root), 0)), np.zeros(0)), probe
-    # Centred by variable: where most cells are holes, rounding errors would otherwise grow.
+        return Axes(proportions, np.zeros((len(sqrt_mass), 0)), np.zeros(0)), probe
+    # Centred by variable: where most cells are missing, rounding errors would otherwise grow.
     image = product - sums[0, :, None] * (sums[0] @ probe)
-    image = image / root - root * indicators.variable_sums(image)
-    sizes, directions = np.linalg.eigh((root * probe).T @ image)
-    inverse_root = np.where(sizes > 1e-12 * max(sizes[-1], 1), sizes.clip(1e-300) ** -0.5, 0.0)
-    vectors, singular, _ = np.linalg.svd(image @ (directions * inverse_root), full_matrices=False)
+    image = image / sqrt_mass - sqrt_mass * indicators.variable_sums(image)
+    sizes, directions = np.linalg.eigh((sqrt_mass * probe).T @ image)
+    inverse_sqrt = np.where(sizes > 1e-12 * max(sizes[-1], 1), sizes.clip(1e-300) ** -0.5, 0.0)
+    vectors, singular, _ = np.linalg.svd(image @ (directions * inverse_sqrt), full_matrices=False)
     values, inertia = singular[:kept] ** 2, np.sum((sums[1] - sums[0] ** 2) / proportions)
     noise = (inertia - values.sum()) / (indicators.rank - kept) if settings.regularize else 0.0
     shrinkage = (values - noise).clip(0) / values.clip(1e-10)
-    return Axes(proportions, vectors[:, :kept], shrinkage), np.ascontiguousarray(vectors / root)
+    return Axes(proportions, vectors[:, :kept], shrinkage), np.ascontiguousarray(
+        vectors / sqrt_mass
+    )
 
 
 def _movement(before: Axes, after: Axes) -> float:

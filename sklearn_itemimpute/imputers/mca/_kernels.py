@@ -1,7 +1,8 @@
 """One pass of iterative MCA over an indicator matrix that is never built.
 
-``codes`` holds each variable's category, numbered across variables, or -1 for a hole. Variable
-``v`` has the categories from ``starts[v]``. ``memberships`` holds those of all holes, row by row.
+``codes`` holds each variable's category, numbered across variables, or -1 if missing. Variable
+``v`` has the categories from ``starts[v]``. ``memberships`` holds those of all missing cells, row
+by row.
 """
 
 import numpy as np
@@ -19,7 +20,7 @@ def _read_cells(
     cells: IntArray,
     values: FloatArray,
 ) -> tuple[int, int]:
-    """List a row's cells that are not 0, the holes' first. Return how many are holes', and all."""
+    """List a row's non-zero cells, the fuzzy ones first. Return their number, and the total."""
     count = 0
     for variable in range(len(codes)):
         if codes[variable] < 0:

@@ -20,13 +20,17 @@ from sklearn_itemimpute._utils import (
     warn,
 )
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.imputers.base import BaseItemImputer, Bins, MethodInfo
+from sklearn_itemimpute.imputers.base import HIDDEN_FRACTION, BaseItemImputer, Bins, MethodInfo
 from sklearn_itemimpute.imputers.mca._axes import Indicators, Settings, fit_axes
 from sklearn_itemimpute.table import ScoreMatrix, validate_table
 
+# Bounds time and memory, and keeps the categories' numbers within 16 bits.
 MAX_TOTAL_CATEGORIES = 4000
+# An ordered column with more values is cut at its deciles, since its categories would be sparse.
 _MAX_ORDERED_CATEGORIES = 20
 _CANDIDATE_DIMENSIONS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40)
+# These limit the time of n_components="auto". A small table is masked several times.
+_ROWS_SEARCHED, _CELLS_SEARCHED, _MAX_MASKS = 3000, 30_000, 5
 
 
 class MCAImputer(BaseItemImputer):
@@ -48,7 +52,7 @@ class MCAImputer(BaseItemImputer):
     bootstrap : bool, default=True
         For ``fill="draw"``, weight the rows at random, which makes the imputations proper.
     init : {"proportions", "random"}, default="proportions"
-        The holes' first memberships.
+        The starting memberships of the missing cells.
     max_iter : int, default=1000
     tol : float or "auto", default="auto"
         The iteration stops when the axes have settled, and no category's memberships change by
@@ -66,10 +70,19 @@ class MCAImputer(BaseItemImputer):
     n_iter_ : int
     converged_ : bool
 
+    See Also
+    --------
+    JointItemImputer : Also takes labels, and uses the order of ordinal items.
+
     Notes
     -----
     The thesis's single imputation is ``fill="mode"``. Its multiple imputation is
     ``n_components="random", init="random", bootstrap=False`` in a :class:`MultipleImputer`.
+
+    References
+    ----------
+    - Nienkemper, J. (2013). Regularised iterative multiple correspondence analysis in multiple
+      imputation. MSc thesis, University of the Free State.
 
     Examples
     --------
@@ -128,7 +141,7 @@ class MCAImputer(BaseItemImputer):
         -------
         ndarray of shape (n_people, n_categories)
             The categories of each item in turn: in their order, or sorted if they have none.
-            An answer is 0s and a 1. A hole's memberships sum to 1, and can be negative.
+            An answer is 0s and a 1. A missing answer's memberships sum to 1, and can be negative.
             A not-applicable cell is NaN.
         """
         check_is_fitted(self)
@@ -141,11 +154,11 @@ class MCAImputer(BaseItemImputer):
         parts = []
         for block in data.blocks():
             per_item = []
-            for item, holes in enumerate(self._hole_memberships(block)):
+            for item, fuzzy in enumerate(self._missing_memberships(block)):
                 bins = self._bins[item]
                 one_hot = np.vstack([np.eye(len(bins)), np.full(len(bins), np.nan)])
                 memberships = one_hot[_codes(bins, block.scores[:, item])]
-                memberships[block.missing_rows[item]] = holes
+                memberships[block.missing_rows[item]] = fuzzy
                 per_item.append(memberships[:, :: int(self._keying[item])])
             parts.append(np.hstack(per_item))
         return np.vstack(parts)
@@ -181,7 +194,7 @@ class MCAImputer(BaseItemImputer):
         self._most = max(indicators.rank - self.regularize, 0)
         if self.n_components == "auto":
             self.n_components_ = self._choose_dimensions(
-                data.take(evenly_spaced_rows(len(data), 3000))
+                data.take(evenly_spaced_rows(len(data), _ROWS_SEARCHED))
             )
         elif self.n_components != "random":
             self.n_components_ = min(self.n_components, self._most)
@@ -207,11 +220,11 @@ class MCAImputer(BaseItemImputer):
     def _impute(self, block: ScoreMatrix, rng: np.random.Generator) -> list[FloatArray]:
         return [
             bins.choose(memberships.clip(0), self.fill, rng)
-            for bins, memberships in zip(self._bins, self._hole_memberships(block), strict=False)
+            for bins, memberships in zip(self._bins, self._missing_memberships(block), strict=False)
         ]
 
     def _indicators(self, data: ScoreMatrix) -> Indicators:
-        """Code the categories seen in fit. Any other answer counts as a hole."""
+        """Code the categories seen in fit. Any other answer counts as missing."""
         starts = np.cumsum([0, *(used.sum() for used in self._used)])
         codes = np.empty((len(data), len(self._used)), dtype=np.int16)
         for index, (scores, used) in enumerate(zip(data.columns, self._used, strict=True)):
@@ -219,7 +232,7 @@ class MCAImputer(BaseItemImputer):
             codes[:, index] = number[_codes(self._bins[index], scores)]
         return Indicators(codes, starts)
 
-    def _hole_memberships(self, block: ScoreMatrix) -> list[FloatArray]:
+    def _missing_memberships(self, block: ScoreMatrix) -> list[FloatArray]:
         """Return, per item, the memberships of its ``missing_rows`` in all its bins."""
         block = block.incomplete()
         indicators, per_item = self._indicators(block), []
@@ -234,8 +247,8 @@ class MCAImputer(BaseItemImputer):
     def _choose_dimensions(self, data: ScoreMatrix) -> int:
         """Return the number of dimensions with the lowest Brier score on hidden answers."""
         truth, rng = self._indicators(data), np.random.default_rng(0)
-        n_masks = int(np.clip(30_000 // data.scores.size, 1, 5))
-        masks = rng.random((n_masks, len(data), len(data.variables))) < 0.15
+        n_masks = int(np.clip(_CELLS_SEARCHED // data.scores.size, 1, _MAX_MASKS))
+        masks = rng.random((n_masks, len(data), len(data.variables))) < HIDDEN_FRACTION
         best, lowest, n_worse = min(1, self._most), np.inf, 0
         for count in (each for each in _CANDIDATE_DIMENSIONS if each < truth.rank):
             settings = Settings(count, self.regularize, max_iter=30, tol=1e-3)

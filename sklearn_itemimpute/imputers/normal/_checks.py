@@ -7,21 +7,22 @@ from sklearn_itemimpute._utils import FloatArray, listing, warn
 from sklearn_itemimpute.table import ScoreMatrix, Variable
 
 # Rounding may move a completed item's mean by this many standard deviations.
-_TOLERATED_SHIFT = 0.03
+_TOLERATED_BIAS = 0.03
+# With a mean of fewer standard deviations than this above 0, over 6% of the draws are negative.
 _NEAR_ZERO = 1.5
 
 
-def warn_of_misfit(data: ScoreMatrix, means: FloatArray, sds: FloatArray) -> None:
-    """Name the amounts that would get negative draws, and the items that clipping would bias."""
+def warn_of_non_normal_items(data: ScoreMatrix, means: FloatArray, sds: FloatArray) -> None:
+    """Name the items that would get negative draws, and those that clipping would bias."""
     negative, skewed = [], []
-    for item, mean, sd, holes in zip(data.items, means, sds, data.missing_rows, strict=False):
-        if not (len(holes) and sd):
+    for item, mean, sd, rows in zip(data.items, means, sds, data.missing_rows, strict=False):
+        if not (len(rows) and sd):
             continue
         if item.kind == "continuous" and not item.bounds:
             negative += [item.name] * bool(item.low >= 0 and mean < _NEAR_ZERO * sd)
         elif item.is_categorical:
-            shift = abs(_rounded_mean(item, mean, sd) - mean) * len(holes) / len(data)
-            skewed += [item.name] * bool(shift > _TOLERATED_SHIFT * sd)
+            bias = abs(_rounded_mean(item, mean, sd) - mean) * len(rows) / len(data)
+            skewed += [item.name] * bool(bias > _TOLERATED_BIAS * sd)
     if negative:
         warn(
             f"Item {listing(negative)} is never negative, but a normal model will draw negative "

@@ -26,11 +26,12 @@ from sklearn_itemimpute.imputers.base import (
     MethodInfo,
     from_normal,
 )
-from sklearn_itemimpute.imputers.normal._checks import warn_of_misfit
+from sklearn_itemimpute.imputers.normal._checks import warn_of_non_normal_items
 from sklearn_itemimpute.imputers.normal._standardising import Standardiser
 from sklearn_itemimpute.study import with_cluster_effects
 from sklearn_itemimpute.table import ScoreMatrix, to_user_keying
 
+# With fewer people per column, prior_strength="auto" shrinks towards a factor model.
 _PEOPLE_PER_COLUMN = 15
 
 _Fit = ShrunkenFit | WishartFit | TwoLevelFit
@@ -41,7 +42,8 @@ class MultivariateNormalImputer(BaseItemImputer):
 
     EM gives the estimate behind ``"mean"`` and ``"mode"``. For ``"draw"`` (MNI), data
     augmentation goes on from there, which makes the imputations proper. Covariates are modelled
-    jointly with the items, so they may have holes; without holes the two models agree.
+    jointly with the items, so they may have missing values; if they are complete, the two models
+    agree.
 
     Parameters
     ----------
@@ -58,10 +60,10 @@ class MultivariateNormalImputer(BaseItemImputer):
     prior_strength : float or "auto", default="auto"
         The prior counts as this many people with unrelated answers; 0 is plain maximum
         likelihood. ``"auto"`` is negligible if each pair of columns has 15 people per column.
-        With fewer, it shrinks towards a factor model instead, and spares the covariates: a prior
-        of unrelated answers would weaken every effect.
+        With fewer, it shrinks towards a factor model instead, and leaves the covariates
+        unpenalised: a prior of unrelated answers would weaken every effect.
     fill : {"draw", "mode", "mean"}, default="draw"
-        A random legal answer, the most probable one, or the conditional mean.
+        A random valid answer, the most probable one, or the conditional mean.
     random_state : int, RandomState, Generator or None, default=None
         Fixes the draws.
 
@@ -79,6 +81,19 @@ class MultivariateNormalImputer(BaseItemImputer):
     trace_names_ : list of str
         One name per column of ``trace_``.
 
+    See Also
+    --------
+    JointItemImputer : Also models skewed, ordinal and nominal items.
+    sklearn_itemimpute.multiple.rhat : Checks that the sampler has converged.
+
+    References
+    ----------
+    - Symons, M. J., & Yuan, Y. C. (1982). Approximate error degrees of freedom with randomly
+      missing components of multivariate vectors. University of North Carolina at Chapel Hill.
+    - Van Ginkel, J. R., van der Ark, L. A., & Sijtsma, K. (2007a). Multiple imputation of item
+      scores in test and questionnaire data, and influence on psychometric results. Multivariate
+      Behavioral Research, 42, 387-414.
+
     Examples
     --------
     >>> import numpy as np
@@ -91,7 +106,7 @@ class MultivariateNormalImputer(BaseItemImputer):
     info = MethodInfo(
         name="normal",
         description="multivariate normal imputation by data augmentation, started from EM "
-        "(Symons & Yuan, 1982) and rounded to legal answers (van Ginkel, van "
+        "(Symons & Yuan, 1982) and rounded to valid answers (van Ginkel, van "
         "der Ark, & Sijtsma, 2007a)",
         references=[
             "Symons, M. J., & Yuan, Y. C. (1982). Approximate error degrees of "
@@ -134,10 +149,10 @@ class MultivariateNormalImputer(BaseItemImputer):
             check_scalar(self.prior_strength, "prior_strength", Real, min_val=0)
 
     def _fit_shared(self, data: ScoreMatrix) -> _Fit | None:
-        self._standardiser = standardiser = Standardiser.of(data)
+        self._standardiser = standardiser = Standardiser.learn(data)
         n_items, varying = len(data.items), standardiser.varying
         if self.fill == "draw":
-            warn_of_misfit(data, standardiser.centre, standardiser.sd)
+            warn_of_non_normal_items(data, standardiser.centre, standardiser.sd)
         self.n_iter_, self.converged_, fit = 1, True, None
         self._normal = Normal(np.zeros(0), np.eye(0), np.eye(0))
         if len(varying):
@@ -151,7 +166,9 @@ class MultivariateNormalImputer(BaseItemImputer):
             )
         scale = standardiser.sd[:n_items] * self._keying
         self.mean_ = self._item_means(self._normal.mean)
-        covariance = standardiser.spread_out(standardiser.spread_out(self._normal.covariance).T)
+        covariance = standardiser.pad_constants(
+            standardiser.pad_constants(self._normal.covariance).T
+        )
         self.covariance_ = covariance[:n_items, :n_items] * np.outer(scale, scale)
         if fit is None or data.clusters is None:
             return fit
@@ -166,10 +183,10 @@ class MultivariateNormalImputer(BaseItemImputer):
             # The floor keeps copied items invertible however tall the table is.
             strength = max(size * (size / n_people) ** 2, 1e-9 * n_people)
             return WishartFit.estimate(sample, strength, self.max_iter, self.tol)
-        n_spared = min(size - n_items, size - 1, max_unpenalised_covariates(sample.n_rows))
-        # Where pairs never meet, EM crawls along directions of which the data say nothing.
+        n_unpenalised = min(size - n_items, size - 1, max_unpenalised_covariates(sample.n_rows))
+        # If some pairs are never observed together, EM is slow where the data say nothing.
         tol = self.tol if n_people else max(self.tol, sample.n_rows**-0.5 / 10)
-        return ShrunkenFit.estimate(sample, np.arange(size - n_spared), self.max_iter, tol)
+        return ShrunkenFit.estimate(sample, np.arange(size - n_unpenalised), self.max_iter, tol)
 
     def _fit(self, data: ScoreMatrix, shared: _Fit | None, rng: np.random.Generator) -> None:
         self._effects: ClusterEffects | None = None
@@ -188,7 +205,7 @@ class MultivariateNormalImputer(BaseItemImputer):
             for step, normal in enumerate(shared.posterior(self.n_iter, rng) if shared else ()):
                 self._normal, means[step] = normal, normal.mean[:size]
                 variances[step] = normal.covariance.diagonal()[:size]
-        variances = standardiser.spread_out(variances) * standardiser.sd**2
+        variances = standardiser.pad_constants(variances) * standardiser.sd**2
         self.trace_ = np.hstack([self._item_means(means), variances[:, :n_items]])
         self.trace_names_ = [
             f"{moment} of {item.name}" for moment in ("mean", "variance") for item in data.items
@@ -212,8 +229,8 @@ class MultivariateNormalImputer(BaseItemImputer):
             rows[order] = self._normal.draw(rows[order], rng)
         else:
             rows[order], variances[order] = self._normal.expect(rows[order])
-        own = (each[:, : len(standardiser.varying)] for each in (rows, variances))
-        moments = (block.at_missing(standardiser.spread_out(each)) for each in own)
+        varying = (each[:, : len(standardiser.varying)] for each in (rows, variances))
+        moments = (block.at_missing(standardiser.pad_constants(each)) for each in varying)
         return [
             from_normal(item, centre + sd * mean, sd * np.sqrt(variance), self.fill, rng)
             for item, centre, sd, mean, variance in zip(
@@ -225,7 +242,8 @@ class MultivariateNormalImputer(BaseItemImputer):
         items = slice(len(self._keying))
         keyed = (
             self._standardiser.centre[items]
-            + self._standardiser.sd[items] * self._standardiser.spread_out(standardised)[..., items]
+            + self._standardiser.sd[items]
+            * self._standardiser.pad_constants(standardised)[..., items]
         )
         return to_user_keying(self._items, keyed)
 

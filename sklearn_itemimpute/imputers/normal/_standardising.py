@@ -20,7 +20,7 @@ class Standardiser:
     sd: FloatArray
 
     @classmethod
-    def of(cls, data: ScoreMatrix) -> "Standardiser":
+    def learn(cls, data: ScoreMatrix) -> "Standardiser":
         """Learn the dummies, means and standard deviations."""
         categories: list[FloatArray | None] = []
         moments: list[tuple[float, float]] = []
@@ -28,9 +28,9 @@ class Standardiser:
             known = scores[~np.isnan(scores)]
             if variable.kind == "nominal":
                 labels, counts = np.unique(known, return_counts=True)
-                shares = counts[1:] / len(known)
+                proportions = counts[1:] / len(known)
                 categories.append(labels[1:])
-                moments += zip(shares, np.sqrt(shares * (1 - shares)), strict=True)
+                moments += zip(proportions, np.sqrt(proportions * (1 - proportions)), strict=True)
             else:
                 categories.append(None)
                 varies = len(known) > 0 and known.min() < known.max()
@@ -63,7 +63,7 @@ class Standardiser:
         added = data.columns[len(self.categories) :]
         return (np.vstack([matrix, *added]) if added else matrix).T.copy()
 
-    def spread_out(self, values: FloatArray) -> FloatArray:
+    def pad_constants(self, values: FloatArray) -> FloatArray:
         """Put a 0 for each column that does not vary, along the last axis."""
         if values.shape[-1] == len(self.sd):
             return values

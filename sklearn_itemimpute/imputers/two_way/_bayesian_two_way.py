@@ -14,6 +14,7 @@ from sklearn_itemimpute.imputers.two_way._person_level import item_means, person
 from sklearn_itemimpute.imputers.two_way._scalewise import Scale, ScalewiseImputer
 from sklearn_itemimpute.table import ScoreMatrix
 
+# Constant answers would otherwise give a variance of 0, by which the sampler divides.
 _MIN_VARIANCE = 1e-12
 
 
@@ -31,7 +32,7 @@ class BayesianTwoWayImputer(ScalewiseImputer):
         The number of Gibbs sweeps. Draws use the parameters of the last; ``"mode"`` and
         ``"mean"`` use their average over the second half.
     fill : {"draw", "mode", "mean"}, default="draw"
-        A random legal answer, the most probable one, or the unrounded expected score.
+        A random valid answer, the most probable one, or the unrounded expected score.
     random_state : int, RandomState, Generator or None, default=None
         Fixes the draws.
 
@@ -39,15 +40,26 @@ class BayesianTwoWayImputer(ScalewiseImputer):
     ----------
     trace_ : ndarray of shape (n_iter, n_monitored)
         For each scale and class: :math:`\mu`, :math:`\tau^2`, :math:`\sigma^2` and the item
-        effects, with reversed items turned.
+        effects, after reverse-scoring.
     trace_names_ : list of str
         One name per column of ``trace_``.
+
+    See Also
+    --------
+    TwoWayImputer : The faster approximation, with fixed parameters.
+    sklearn_itemimpute.multiple.rhat : Checks that the sampler has converged.
 
     Notes
     -----
     The model is :math:`X_{ij} = \theta_i + \beta_j + \varepsilon_{ij}`, with
     :math:`\theta_i \sim N(\mu, \tau^2)`, :math:`\varepsilon_{ij} \sim N(0, \sigma^2)`,
     :math:`\sum_j \beta_j = 0` and noninformative priors.
+
+    References
+    ----------
+    - Van Ginkel, J. R., van der Ark, L. A., Sijtsma, K., & Vermunt, J. K. (2007). Two-way
+      imputation: A Bayesian method for estimating missing scores in tests and questionnaires, and
+      an accurate approximation. Computational Statistics & Data Analysis, 51, 4013-4027.
 
     Examples
     --------
@@ -118,7 +130,7 @@ class BayesianTwoWayImputer(ScalewiseImputer):
             total, count, model.mean, model.person_variance, model.error_variance
         )
         if self.fill == "draw":
-            # One draw per person, shared by all their holes, keeps those holes correlated.
+            # One draw per person, shared by all their missing answers, keeps those correlated.
             person_effect += np.sqrt(variance) * rng.standard_normal(len(block))
             variance[:] = 0.0
         sd = np.sqrt(variance + model.error_variance)
@@ -150,7 +162,7 @@ def _person_posterior(
 def _sample_posterior(data: ScoreMatrix, n_iter: int, rng: np.random.Generator) -> FloatArray:
     """Run the Gibbs sampler of the paper's section 2.2, and return its trace.
 
-    Sums over the answered cells are sums over all cells minus those over the few holes, so a
+    Sums over the answered cells are sums over all cells minus those over the few missing ones, so a
     sweep never touches the score matrix.
     """
     item_mean, item_count = item_means(data), data.answer_counts
@@ -169,23 +181,23 @@ def _sample_posterior(data: ScoreMatrix, n_iter: int, rng: np.random.Generator) 
     )
     item_total = (item_mean - origin) * item_count
     squares = sum(np.nansum((column - origin) ** 2) for column in data.scores.T)
-    hole_item, hole_person = np.nonzero(np.isnan(data.scores.T)[:, people])
+    missing_item, missing_person = np.nonzero(np.isnan(data.scores.T)[:, people])
     n_people, n_answers = len(person_total), item_count.sum()
 
     item_effect = (item_mean - origin) * answered_items
-    spread = max((squares - item_total @ item_effect) / n_answers, _MIN_VARIANCE)
+    pooled_variance = max((squares - item_total @ item_effect) / n_answers, _MIN_VARIANCE)
     # Chains start apart, so that R-hat can tell whether they have met.
-    mean = np.sqrt(spread / n_people) * rng.standard_normal()
-    person_variance, error_variance = spread * rng.uniform(0.2, 0.8, size=2)
+    mean = np.sqrt(pooled_variance / n_people) * rng.standard_normal()
+    person_variance, error_variance = pooled_variance * rng.uniform(0.2, 0.8, size=2)
     for sweep in range(n_iter):
-        skipped = np.bincount(hole_person, item_effect[hole_item], n_people)
+        skipped = np.bincount(missing_person, item_effect[missing_item], n_people)
         net_total = person_total - (item_effect.sum() - skipped)
         person_effect, variance = _person_posterior(
             net_total, person_count, mean, person_variance, error_variance
         )
         person_effect += np.sqrt(variance) * rng.standard_normal(n_people)
 
-        skippers = np.bincount(hole_item, person_effect[hole_person], len(item_mean))
+        skippers = np.bincount(missing_item, person_effect[missing_person], len(item_mean))
         net_total = item_total - (person_effect.sum() - skippers)
         noise = np.sqrt(error_variance * item_count) * rng.standard_normal(len(item_mean))
         item_effect = (net_total + noise) / item_count.clip(1) * answered_items
@@ -205,7 +217,7 @@ def _sample_posterior(data: ScoreMatrix, n_iter: int, rng: np.random.Generator) 
         mean = person_effect.mean() + np.sqrt(person_variance / n_people) * rng.standard_normal()
         deviation = person_effect - mean
         person_variance = deviation @ deviation / rng.chisquare(n_people)
-        person_variance = np.clip(person_variance, _MIN_VARIANCE, 100 * spread)
+        person_variance = np.clip(person_variance, _MIN_VARIANCE, 100 * pooled_variance)
         trace[sweep, :3] = origin + mean, person_variance, error_variance
         trace[sweep, 3:] = item_effect
     return trace

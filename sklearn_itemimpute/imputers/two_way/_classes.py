@@ -9,7 +9,10 @@ from sklearn_itemimpute.imputers.base import methods_that
 from sklearn_itemimpute.study import MIN_GROUP_SIZE
 from sklearn_itemimpute.table import ScoreMatrix, Variable
 
+# A numeric covariate with more values than this is taken to be continuous.
 _MAX_NUMERIC_CLASSES = 20
+# Above MAX_CATEGORIES, and odd, so that no covariate drops out of a key that overflows.
+_KEY_BASE = 257
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class CovariateClasses:
     keys: np.ndarray
 
     @classmethod
-    def of(cls, data: ScoreMatrix) -> "CovariateClasses":
+    def learn(cls, data: ScoreMatrix) -> "CovariateClasses":
         """Find the classes of a sample."""
         values = list(map(_class_values, data.covariates, data.covariate_scores.T))
         if not values or not all(map(len, values)):
@@ -64,5 +67,5 @@ def _combine(values: list[FloatArray], data: ScoreMatrix) -> tuple[np.ndarray, B
     for distinct, scores in zip(values, data.covariate_scores.T, strict=True):
         code = np.searchsorted(distinct, scores).clip(max=len(distinct) - 1)
         known &= distinct[code] == scores
-        keys = keys * np.uint64(257) + code.astype(np.uint64)
+        keys = keys * np.uint64(_KEY_BASE) + code.astype(np.uint64)
     return keys, known

@@ -29,9 +29,13 @@ class CorrectedItemMeanImputer(ScalewiseImputer):
         without that answer, which reproduces the published results. ``"printed"`` follows the
         published equation, whose errors are too small and inflate reliability.
     fill : {"draw", "mode", "mean"}, default="draw"
-        A random legal answer, the most probable one, or the unrounded expected score.
+        A random valid answer, the most probable one, or the unrounded expected score.
     random_state : int, RandomState, Generator or None, default=None
         Fixes the draws.
+
+    See Also
+    --------
+    TwoWayImputer : Adds the person effect to the item mean, instead of multiplying.
 
     Notes
     -----
@@ -39,6 +43,12 @@ class CorrectedItemMeanImputer(ScalewiseImputer):
     of the item means of the items that person :math:`i` answered. A ratio needs a true zero, so a
     scale with negative scores is shifted to start at 0. Where the denominator is 0, the ratio
     is 1. The error variance is estimated as in :class:`TwoWayImputer`.
+
+    References
+    ----------
+    - Van Ginkel, J. R., van der Ark, L. A., & Sijtsma, K. (2007a). Multiple imputation of item
+      scores in test and questionnaire data, and influence on psychometric results. Multivariate
+      Behavioral Research, 42, 387-414.
 
     Examples
     --------

@@ -30,7 +30,7 @@ class FactorTwoWayImputer(ScalewiseImputer):
     """Two-way imputation that finds the questionnaire's scales from its factor loadings.
 
     Each item belongs to the factor on which its absolute loading is largest, and an item that
-    loads negatively is turned. The factors are sought among all items, so they replace the
+    loads negatively is reverse-scored. The factors are sought among all items, so they replace the
     codebook's scales. Covariates act as classes, which share one set of loadings.
 
     Parameters
@@ -51,7 +51,7 @@ default="completed"
         without that answer, which reproduces the published results. ``"printed"`` follows the
         published equation, whose errors are too small and inflate reliability.
     fill : {"draw", "mode", "mean"}, default="draw"
-        A random legal answer, the most probable one, or the unrounded expected score.
+        A random valid answer, the most probable one, or the unrounded expected score.
     random_state : int, RandomState, Generator or None, default=None
         Fixes the draws.
 
@@ -59,6 +59,16 @@ default="completed"
     ----------
     loadings_ : ndarray of shape (n_items, n_factors)
     n_factors_ : int
+
+    See Also
+    --------
+    TwoWayImputer : The same method within the codebook's scales.
+
+    References
+    ----------
+    - Van Ginkel, J. R., van der Ark, L. A., & Sijtsma, K. (2007b). Multiple imputation for item
+      scores when test data are factorially complex. British Journal of Mathematical and Statistical
+      Psychology, 60, 315-337.
 
     Examples
     --------
@@ -113,16 +123,16 @@ default="completed"
             check_choice("loadings", self.loadings, ("completed", "bootstrap"))
 
     def _fit_shared(self, data: ScoreMatrix) -> FloatArray:
-        self._classes = CovariateClasses.of(data)
+        self._classes = CovariateClasses.learn(data)
         if isinstance(self.loadings, str):
             correlation = self._completed_correlation(data, np.random.default_rng(0))
             loadings = rotated_components(correlation, self._count_factors(correlation, len(data)))
         else:
             loadings = self._given_loadings(len(data.items)) * self._keying[:, None]
         self.n_factors_ = loadings.shape[1]
-        factors = [scale.items[scale.fills] for scale in self._factor_scales(loadings)]
+        factors = [scale.items[scale.imputes] for scale in self._factor_scales(loadings)]
         warn_of_mixed_ranges(data, factors)
-        # Turning an item here does not turn it in a scale score or in alpha.
+        # Reversing an item here does not reverse it in a scale score or in alpha.
         warn_of_reversed_items(data, data.scales.values() if len(data.scales) > 1 else factors)
         return loadings
 
@@ -149,7 +159,7 @@ default="completed"
         """Return the items' correlations after TW-E has treated them all as one scale."""
         one_scale = TwoWayImputer(residuals=self.residuals)
         one_scale._classes = self._classes
-        one_scale._fit(data, [Scale.of(np.arange(len(data.items)))], rng)
+        one_scale._fit(data, [Scale.unweighted(np.arange(len(data.items)))], rng)
         blocks = (block.hide(np.isnan(block.scores)) for block in data.blocks())
         return correlation_of_blocks(
             block.completed(one_scale._impute(block, rng)) for block in blocks
@@ -179,13 +189,13 @@ default="completed"
         return loadings
 
     def _factor_scales(self, loadings: FloatArray) -> list[Scale]:
-        home = np.abs(loadings).argmax(axis=1)
+        main_factor = np.abs(loadings).argmax(axis=1)
         scales = []
-        for factor in np.unique(home):
-            weights, own = loadings[:, factor], home == factor
+        for factor in np.unique(main_factor):
+            weights, members = loadings[:, factor], main_factor == factor
             if self.weighting == "loadings":
-                scales.append(Scale(np.arange(len(home)), own, weights))
+                scales.append(Scale(np.arange(len(main_factor)), members, weights))
             else:
-                signs = np.where(weights[own] < 0, -1.0, 1.0)
-                scales.append(Scale(np.flatnonzero(own), own[own], signs))
+                signs = np.where(weights[members] < 0, -1.0, 1.0)
+                scales.append(Scale(np.flatnonzero(members), members[members], signs))
         return scales

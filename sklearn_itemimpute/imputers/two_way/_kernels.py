@@ -15,7 +15,7 @@ def add_to_people(
     totals: FloatArray,
     divisors: FloatArray,
 ) -> None:
-    """For those who answered, add ``weight * score + offset`` to a total, and up the divisors."""
+    """For those who answered, add ``weight * score + offset`` and ``divisor`` to their sums."""
     for person in range(len(scores)):
         answered = not math.isnan(scores[person])
         totals[person] += weight * scores[person] + offset if answered else 0.0
@@ -36,15 +36,15 @@ def sum_squared_residuals(
     scores: FloatArray,
     totals: FloatArray,
     divisors: FloatArray,
-    own_part: tuple[float, float, float],
+    item_term: tuple[float, float, float],
     line: tuple[float, float, float],
 ) -> tuple[float, float]:
     """Return the sum of ``(score - (a + b * score + c * level))²``, and its number of terms.
 
     ``line`` is a, b and c. A level is a person's total over their divisor, after taking out the
-    ``own_part`` that :func:`add_to_people` put in. Those with nothing left have no residual.
+    ``item_term`` that :func:`add_to_people` put in. Those with nothing left have no residual.
     """
-    weight, offset, divisor = own_part
+    weight, offset, divisor = item_term
     intercept, score_slope, level_slope = line
     squares = count = 0.0
     for person in range(len(scores)):

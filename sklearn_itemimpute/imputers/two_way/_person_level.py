@@ -19,7 +19,7 @@ Residuals: TypeAlias = Literal["left-out", "printed"]
 RESIDUALS = ("left-out", "printed")
 
 # Blocks so short that the people's sums stay in the cache from one item to the next.
-_CACHE_SHARE = 32
+_CACHE_DIVISOR = 32
 
 
 def person_totals(
@@ -32,10 +32,10 @@ def person_totals(
     per_item = np.empty((scores.shape[1], 3))
     per_item.T[0], per_item.T[1], per_item.T[2] = weight, offset, divisor
     totals, divisors = np.zeros((2, len(scores)))
-    for rows in row_blocks(len(scores), _CACHE_SHARE):
+    for rows in row_blocks(len(scores), _CACHE_DIVISOR):
         sums = totals[rows], divisors[rows]
-        for column, own in zip(scores[rows].T, per_item.tolist(), strict=True):
-            add_to_people(column, *own, *sums)
+        for column, coefficients in zip(scores[rows].T, per_item.tolist(), strict=True):
+            add_to_people(column, *coefficients, *sums)
     return totals, divisors
 
 
@@ -69,13 +69,13 @@ class PersonLevelModel:
         totals, divisors = person_totals(data.scores, self.weight, offset, divisor)
         self.overall_level = totals.sum() / (divisors.sum() or np.inf)
         left_out = residuals == "left-out"
-        error = self._error_variance(data, scale.fills, totals, divisors, left_out)
+        error = self._error_variance(data, scale.imputes, totals, divisors, left_out)
         self.error_sd = float(np.sqrt(error))
 
-        # Observed levels hold their own answers' errors, and a draw gets errors of its own.
+        # Observed levels include error variance. It is taken out, since a draw adds error again.
         levels = totals[divisors > 0] / divisors[divisors > 0]
         n_answers = max(data.answer_counts.sum() / max(len(levels), 1), 1.001)
-        # A residual lacks one answer's share of the true error, or has that of the others too.
+        # Left-out residuals overstate the error variance, and the printed ones understate it.
         true_error = error * (1 - 1 / max(n_answers, 2) if left_out else 1 / (1 - 1 / n_answers))
         surplus = true_error / n_answers + (error - true_error) / len(data.items)
         surplus /= np.mean(item_slope**2).clip(1e-12)
@@ -91,8 +91,8 @@ class PersonLevelModel:
     ) -> float:
         """Return the mean squared residual, from means that may leave the cell itself out."""
         # Without a score x, a mean is linear in x: the pair of its intercept and its slope.
-        own_parts = left_out * np.array([self.weight, self.offset, self.divisor])
-        weight, offset, divisor = own_parts
+        item_terms = left_out * np.array([self.weight, self.offset, self.divisor])
+        weight, offset, divisor = item_terms
         n_others = data.answer_counts - left_out
         item_mean = np.array([self.item_mean * data.answer_counts, 0 * weight - left_out])
         item_mean /= n_others.clip(1)
@@ -106,7 +106,7 @@ class PersonLevelModel:
                     data.scores[:, item],
                     totals,
                     divisors,
-                    tuple(own_parts[:, item]),
+                    tuple(item_terms[:, item]),
                     tuple(lines[:, item]),
                 )
             )

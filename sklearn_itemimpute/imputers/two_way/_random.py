@@ -22,10 +22,20 @@ class RandomImputer(BaseItemImputer):
     codebook : Codebook, default=None
         The questionnaire. By default every column is an item.
     fill : {"draw", "mode", "mean"}, default="draw"
-        A random legal answer, the middle category (all are equally probable), or the mean of
+        A random valid answer, the middle category (all are equally probable), or the mean of
         the categories.
     random_state : int, RandomState, Generator or None, default=None
         Fixes the draws.
+
+    See Also
+    --------
+    sklearn_itemimpute.evaluation.compare_imputers : Compares methods on your own data.
+
+    References
+    ----------
+    - Van Ginkel, J. R., van der Ark, L. A., & Sijtsma, K. (2007a). Multiple imputation of item
+      scores in test and questionnaire data, and influence on psychometric results. Multivariate
+      Behavioral Research, 42, 387-414.
 
     Examples
     --------

@@ -13,6 +13,7 @@ from sklearn_itemimpute.imputers.two_way._person_level import person_totals
 from sklearn_itemimpute.imputers.two_way._scalewise import Scale, ScalewiseImputer
 from sklearn_itemimpute.table import ScoreMatrix
 
+# Whole rest scores get a grid point each, up to this many. Other scales get a fixed number.
 _MAX_GRID_STEPS = 10_000
 _STEPS_WITHOUT_INTEGERS = 200
 
@@ -30,15 +31,26 @@ class ResponseFunctionImputer(ScalewiseImputer):
     min_group_size : int, default=10
         Neighbouring rest scores are joined until a group has this many answers.
     fill : {"draw", "mode", "mean"}, default="draw"
-        A random legal answer, the most probable one, or the unrounded expected score.
+        A random valid answer, the most probable one, or the unrounded expected score.
     random_state : int, RandomState, Generator or None, default=None
         Fixes the draws.
+
+    See Also
+    --------
+    TwoWayImputer : Also works within scales, but assumes additive effects.
+    sklearn_itemimpute.inference.pool_mokken : Mokken scale analysis of the completed tables.
 
     Notes
     -----
     The rest score is the person's mean on the other answered items, times J - 1. One that lies
     between two integers counts towards both, and draws from both, in proportion to nearness.
     Continuous items are cut at their deciles.
+
+    References
+    ----------
+    - Van Ginkel, J. R., van der Ark, L. A., & Sijtsma, K. (2007a). Multiple imputation of item
+      scores in test and questionnaire data, and influence on psychometric results. Multivariate
+      Behavioral Research, 42, 387-414.
 
     Examples
     --------
@@ -77,7 +89,7 @@ class ResponseFunctionImputer(ScalewiseImputer):
     def _fit_scale(
         self, data: ScoreMatrix, scale: Scale, rng: np.random.Generator
     ) -> "_ResponseFunctions":
-        grid = _RestScoreGrid.of(data)
+        grid = _RestScoreGrid.spanning(data)
         bins = list(map(Bins.of, data.items, data.scores.T))
         counts = [np.zeros((grid.size, len(each))) for each in bins]
         for block in data.blocks():
@@ -94,14 +106,14 @@ class ResponseFunctionImputer(ScalewiseImputer):
         self, model: "_ResponseFunctions", block: ScoreMatrix, rng: np.random.Generator
     ) -> list[FloatArray]:
         total, count = person_totals(block.scores)
-        filled = []
-        for bins, (group, shares), rows in zip(
+        imputed = []
+        for bins, (group, proportions), rows in zip(
             model.bins, model.functions, block.missing_rows, strict=True
         ):
             lower, nearness = model.grid.locate(total[rows], count[rows])
-            below, above = shares.take(group[lower], 0), shares.take(group[lower + 1], 0)
-            filled.append(bins.choose(below + nearness[:, None] * (above - below), self.fill, rng))
-        return filled
+            below, above = proportions.take(group[lower], 0), proportions.take(group[lower + 1], 0)
+            imputed.append(bins.choose(below + nearness[:, None] * (above - below), self.fill, rng))
+        return imputed
 
 
 @dataclass(frozen=True)
@@ -117,7 +129,7 @@ class _RestScoreGrid:
     n_steps: int
 
     @classmethod
-    def of(cls, data: ScoreMatrix) -> "_RestScoreGrid":
+    def spanning(cls, data: ScoreMatrix) -> "_RestScoreGrid":
         others = len(data.items) - 1
         start = others * min(item.low for item in data.items)
         span = others * max(item.high for item in data.items) - start
@@ -156,7 +168,7 @@ def _tally(counts: FloatArray, lower: IntArray, nearness: FloatArray, codes: Int
 
 
 def _join_groups(counts: FloatArray, min_size: int) -> tuple[IntArray, FloatArray]:
-    """Return the group of each grid point, and each group's answer shares.
+    """Return the group of each grid point, and each group's answer proportions.
 
     Groups are joined from the lowest rest score up, and a short last one joins its neighbour.
     The points for people without a rest score get everyone's answers.

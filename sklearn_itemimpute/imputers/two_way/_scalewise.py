@@ -15,16 +15,16 @@ from sklearn_itemimpute.table import ScoreMatrix, item_names, warn_of_reversed_i
 
 @dataclass(frozen=True)
 class Scale:
-    """The items that one model reads, which of them it fills, and their signed weights."""
+    """The items that one model reads, which of them it imputes, and their signed weights."""
 
     items: IntArray
-    fills: BoolArray
+    imputes: BoolArray
     weights: FloatArray
     name: object = "other items"
 
     @classmethod
-    def of(cls, items: IntArray) -> "Scale":
-        """Return the scale that weights its items equally and fills them all."""
+    def unweighted(cls, items: IntArray) -> "Scale":
+        """Return the scale that weights its items equally and imputes them all."""
         return cls(items, np.ones(len(items), dtype=bool), np.ones(len(items)))
 
 
@@ -46,7 +46,7 @@ class ScalewiseImputer(BaseItemImputer):
         """Return, for each item, the scores for its ``block.missing_rows``."""
 
     def _fit_shared(self, data: ScoreMatrix) -> Any:
-        self._classes = CovariateClasses.of(data)
+        self._classes = CovariateClasses.learn(data)
         scales = _codebook_scales(data)
         warn_of_mixed_ranges(data, [scale.items for scale in scales])
         warn_of_reversed_items(data, [scale.items for scale in scales])
@@ -69,21 +69,21 @@ class ScalewiseImputer(BaseItemImputer):
     def _impute(self, block: ScoreMatrix, rng: np.random.Generator) -> list[FloatArray]:
         classes = self._classes.assign(block)
         members = list(_members(classes))
-        filled = [np.empty(len(rows)) for rows in block.missing_rows]
+        imputed = [np.empty(len(rows)) for rows in block.missing_rows]
         for scale, models in zip(self._scales, self._models, strict=True):
             part = block.select(scale.items)
-            if not scale.fills.all():
-                part = replace(part, missing=part.missing & scale.fills)
+            if not scale.imputes.all():
+                part = replace(part, missing=part.missing & scale.imputes)
             for number, rows in members:
                 values = self._impute_scale(models[number], part.take(rows), rng)
                 for column, item in zip(
-                    np.flatnonzero(scale.fills), scale.items[scale.fills], strict=True
+                    np.flatnonzero(scale.imputes), scale.items[scale.imputes], strict=True
                 ):
                     cells = (
                         rows if len(members) == 1 else classes[block.missing_rows[item]] == number
                     )
-                    filled[item][cells] = values[column]
-        return filled
+                    imputed[item][cells] = values[column]
+        return imputed
 
 
 def _members(classes: IntArray) -> Iterator[tuple[int, slice | IntArray]]:
@@ -102,10 +102,10 @@ def _codebook_scales(data: ScoreMatrix) -> list[Scale]:
     for name in sorted(sizes, key=lambda name: (sizes[name] == 1, sizes[name])):
         items = np.sort(data.scales[name])
         if unclaimed[items].any():
-            scales.append(replace(Scale.of(items), fills=unclaimed[items], name=name))
+            scales.append(replace(Scale.unweighted(items), imputes=unclaimed[items], name=name))
             unclaimed[items] = False
     if unclaimed.any():
-        scales.append(Scale.of(np.flatnonzero(unclaimed)))
+        scales.append(Scale.unweighted(np.flatnonzero(unclaimed)))
     return scales
 
 

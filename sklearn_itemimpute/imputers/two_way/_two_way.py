@@ -16,7 +16,7 @@ class TwoWayImputer(ScalewiseImputer):
     r"""Fill a cell with person mean + item mean - overall mean, plus noise.
 
     Works within each scale and covariate class. It is the fastest method, and good for scales
-    that measure one trait. It does not draw its parameters, so with many holes its pooled
+    that measure one trait. It does not draw its parameters, so with many missing values its pooled
     intervals are too narrow.
 
     Parameters
@@ -31,14 +31,25 @@ class TwoWayImputer(ScalewiseImputer):
         without that answer, which reproduces the published results. ``"printed"`` follows the
         published equation, whose errors are too small and inflate reliability.
     fill : {"draw", "mode", "mean"}, default="draw"
-        A random legal answer, the most probable one, or the unrounded expected score.
+        A random valid answer, the most probable one, or the unrounded expected score.
     random_state : int, RandomState, Generator or None, default=None
         Fixes the draws.
+
+    See Also
+    --------
+    BayesianTwoWayImputer : Also draws the parameters, and so gives proper imputations.
+    FactorTwoWayImputer : For when the scales are not known.
 
     Notes
     -----
     The error variance is :math:`\sum (X_{ij} - TW_{ij})^2 / (\#\text{observed} - 1)`, with
     :math:`TW_{ij} = PM_i + IM_j - OM`, whose three means by default leave :math:`X_{ij}` out.
+
+    References
+    ----------
+    - Van Ginkel, J. R., van der Ark, L. A., & Sijtsma, K. (2007a). Multiple imputation of item
+      scores in test and questionnaire data, and influence on psychometric results. Multivariate
+      Behavioral Research, 42, 387-414.
 
     Examples
     --------
@@ -96,7 +107,7 @@ class TwoWayImputer(ScalewiseImputer):
 def fit_two_way(data: ScoreMatrix, scale: Scale, residuals: Residuals) -> PersonLevelModel:
     """Fit the model whose level is the person mean minus the overall mean, both weighted.
 
-    An item with a negative weight is turned before it is averaged, and turned back after.
+    An item with a negative weight is reverse-scored before it is averaged, and reversed back after.
     """
     pivots = np.array([item.low + item.high for item in data.items])
     return PersonLevelModel(
@@ -110,11 +121,11 @@ def fit_two_way(data: ScoreMatrix, scale: Scale, residuals: Residuals) -> Person
 
 
 def _round_at_random(item: Variable, expected: FloatArray, rng: np.random.Generator) -> FloatArray:
-    chance = rng.random(len(expected))
+    uniform = rng.random(len(expected))
     if item.kind == "continuous":
         return expected
     if item.kind == "whole":
-        return item.clip(np.floor(expected + chance))
+        return item.clip(np.floor(expected + uniform))
     position = np.interp(expected, item.levels, np.arange(len(item.levels)))
     lower = position.astype(np.intp)
-    return item.levels[lower + (chance < position - lower)]
+    return item.levels[lower + (uniform < position - lower)]

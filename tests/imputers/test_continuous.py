@@ -10,9 +10,9 @@ from sklearn_itemimpute import Codebook, JointItemImputer
 def workers(n=3000):
     rng = np.random.default_rng(0)
     trait, works = rng.normal(size=n), rng.random(n) < 0.7
-    ratings = np.rint(3 + trait[:, None] + rng.normal(size=(n, 3))).clip(1, 5)
+    items = np.rint(3 + trait[:, None] + rng.normal(size=(n, 3))).clip(1, 5)
     pay = works * np.exp(7.5 + 0.5 * trait + 0.6 * rng.normal(size=n))
-    return np.column_stack([pay, works, ratings]), rng.random(n) < 0.15 + 0.3 * (ratings[:, 0] > 3)
+    return np.column_stack([pay, works, items]), rng.random(n) < 0.15 + 0.3 * (items[:, 0] > 3)
 
 
 def impute_first(truth, hidden, book=None, fill="draw"):
@@ -33,14 +33,14 @@ def test_pay_keeps_its_support_its_skew_and_its_zeros(book, whole):
     assert np.quantile(drawn, 0.95) == pytest.approx(np.quantile(truth[hidden, 0], 0.95), rel=0.2)
 
 
-def test_the_mean_of_a_skewed_amount_is_its_mean_and_the_mode_keeps_the_spike():
+def test_the_mean_of_a_skewed_variable_is_its_mean_and_the_mode_keeps_the_point_mass():
     truth, hidden = workers()
     means, modes = (impute_first(truth, hidden, fill=fill) for fill in ("mean", "mode"))
     assert means.mean() == pytest.approx(truth[hidden, 0].mean(), rel=0.08)
     assert np.array_equal(modes > 0, truth[hidden, 1] == 1)
 
 
-def test_a_spike_at_the_top_is_kept():
+def test_a_point_mass_at_the_top_is_kept():
     truth, hidden = workers()
     truth[:, 0] = 100 - truth[:, 0] / truth[:, 0].max() * 100
     drawn = impute_first(truth, hidden)
@@ -48,13 +48,13 @@ def test_a_spike_at_the_top_is_kept():
     assert np.mean(drawn == 100) == pytest.approx(np.mean(truth[hidden, 0] == 100), abs=0.02)
 
 
-def test_a_nearly_normal_amount_that_is_never_negative_stays_so():
+def test_a_nearly_normal_variable_that_is_never_negative_stays_so():
     truth, hidden = workers()
     truth[:, 0] = np.abs(np.random.default_rng(1).normal(2, 1, len(truth)))
     assert impute_first(truth, hidden).min() > 0
 
 
-def test_a_normal_amount_extends_a_line_beyond_what_was_observed():
+def test_a_normal_variable_extends_a_line_beyond_what_was_observed():
     rng = np.random.default_rng(0)
     x = rng.normal(size=2000)
     truth, hidden = np.column_stack([x + rng.normal(size=2000), x]), x > 0.5
