@@ -4,13 +4,16 @@ BIN = $(VENV)/bin
 METHOD ?= joint
 REPLICATIONS = simple factors bayesian manova mca
 
-.PHONY: demo test test-oldest lint docs figures wheel replicate-quick
+.PHONY: demo test test-quick test-oldest lint docs figures wheel replicate-quick
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/bfi.py --method $(METHOD)
 
 test: $(VENV)/installed
 	$(BIN)/pytest -q -n auto --maxprocesses 8
+
+test-quick: $(VENV)/installed
+	$(BIN)/pytest -q -n auto --maxprocesses 8 -m "not slow" tests
 
 # The lowest releases that pyproject.toml allows, and a pyarrow and a polars of their time.
 OLDEST = scikit-learn==1.6.* numpy==1.26.* scipy==1.11.* joblib==1.4.* pandas==2.2.* \

@@ -13,7 +13,10 @@ from sklearn_itemimpute import (
 from tests.helpers import ESTIMATORS
 
 # The checks feed random numbers, which are no questionnaire and rightly draw warnings.
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn_itemimpute.ItemImputeWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::sklearn_itemimpute.ItemImputeWarning"),
+]
 
 
 def instance(cls):

@@ -8,22 +8,3 @@ from sklearn_itemimpute._numerics._shrinkage import Shrinkage, max_unpenalised_c
 from sklearn_itemimpute._numerics._shrunken_fit import ShrunkenFit
 from sklearn_itemimpute._numerics._two_level import ClusterEffects, TwoLevelFit
 from sklearn_itemimpute._numerics._wishart_fit import WishartFit
-
-__all__ = [
-    "ClusterEffects",
-    "IncompleteSample",
-    "Moments",
-    "Normal",
-    "Shrinkage",
-    "ShrunkenFit",
-    "TwoLevelFit",
-    "WishartFit",
-    "condition_on",
-    "factorise",
-    "find_offsets",
-    "helper",
-    "invert",
-    "kernel",
-    "max_unpenalised_covariates",
-    "pattern_order",
-]

@@ -19,21 +19,3 @@ from sklearn_itemimpute.codebook._layout import (
     pin_columns,
     resolve_layout,
 )
-
-__all__ = [
-    "MAX_CATEGORIES",
-    "MAX_ITEMS",
-    "MAX_LIKERT_CATEGORIES",
-    "UNNAMED_SCALE",
-    "Codebook",
-    "ColumnFinder",
-    "ColumnRules",
-    "Layout",
-    "check_codebook",
-    "check_min_answered",
-    "keep_skip_rules",
-    "map_columns",
-    "pin_columns",
-    "resolve_layout",
-    "write_codebook",
-]

@@ -5,7 +5,7 @@ from sklearn_itemimpute.evaluation._contract import check_imputer, imputer_check
 from sklearn_itemimpute.evaluation._little import MCARTest
 from sklearn_itemimpute.evaluation._missingness import (
     Missingness,
-    count_holes,
+    count_missing,
     describe_predictors,
     missingness,
 )
@@ -17,7 +17,7 @@ __all__ = [
     "Missingness",
     "check_imputer",
     "compare_imputers",
-    "count_holes",
+    "count_missing",
     "describe_predictors",
     "imputer_checks",
     "masked_scorer",

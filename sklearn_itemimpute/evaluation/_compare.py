@@ -20,7 +20,13 @@ from sklearn_itemimpute._utils import (
     run_tasks,
 )
 from sklearn_itemimpute.codebook import Codebook, check_codebook, pin_columns
-from sklearn_itemimpute.imputers import N_DRAWS, BaseItemImputer, choose_hidden, measure
+from sklearn_itemimpute.imputers import (
+    HIDDEN_FRACTION,
+    N_DRAWS,
+    BaseItemImputer,
+    choose_hidden,
+    measure,
+)
 from sklearn_itemimpute.multiple import (
     MultipleImputer,
     SharedFit,
@@ -78,7 +84,7 @@ def compare_imputers(
     imputers: Sequence[Any] | Mapping[str, Any],
     *,
     codebook: Codebook | None = None,
-    fraction: float = 0.15,
+    fraction: float = HIDDEN_FRACTION,
     n_imputations: int = N_DRAWS,
     n_jobs: int | None = None,
     random_state: RandomState = 0,

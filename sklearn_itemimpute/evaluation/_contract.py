@@ -83,13 +83,13 @@ def imputer_checks() -> list[Callable[[BaseItemImputer], None]]:
     """
     return [
         check_parameters_are_passed_on,
-        check_holes_get_legal_answers,
-        check_every_kind_of_item_is_filled,
+        check_missing_values_get_valid_answers,
+        check_every_kind_of_item_is_imputed,
         check_awkward_tables_are_completed,
         check_frames_keep_their_form,
         check_the_seed_fixes_the_draws,
         check_transform_changes_no_state,
-        check_point_fills_ignore_other_rows,
+        check_point_imputations_ignore_other_rows,
         check_draws_ignore_other_rows,
         check_clones_do_not_affect_each_other,
     ]
@@ -103,7 +103,7 @@ def check_parameters_are_passed_on(imputer: BaseItemImputer) -> None:
         raise AssertionError(f"__init__ does not pass {', '.join(lost)} on to the base class.")
 
 
-def check_holes_get_legal_answers(imputer: BaseItemImputer) -> None:
+def check_missing_values_get_valid_answers(imputer: BaseItemImputer) -> None:
     """Answers come back exactly, the input is untouched, and imputed values are valid."""
     for fill in _FILL_OPTIONS:
         completed = _complete(_configured(imputer, fill=fill), _likert_items())
@@ -116,7 +116,7 @@ def check_holes_get_legal_answers(imputer: BaseItemImputer) -> None:
             )
 
 
-def check_every_kind_of_item_is_filled(imputer: BaseItemImputer) -> None:
+def check_every_kind_of_item_is_imputed(imputer: BaseItemImputer) -> None:
     """Binary, continuous and wide-ranging items are imputed, and nominal ones if so declared."""
     X = _likert_items(n_items=6)
     X[:, 0] = np.floor(X[:, 0] / 3)
@@ -168,7 +168,7 @@ def check_transform_changes_no_state(imputer: BaseItemImputer) -> None:
     assert_array_equal(fitted.transform(_likert_items(seed=1)), first, "transform does not repeat.")
 
 
-def check_point_fills_ignore_other_rows(imputer: BaseItemImputer) -> None:
+def check_point_imputations_ignore_other_rows(imputer: BaseItemImputer) -> None:
     """For "mode" and "mean", a row gets the same alone as among others."""
     new = _likert_items(12, missing=0.4, seed=1)
     for fill in ("mode", "mean"):

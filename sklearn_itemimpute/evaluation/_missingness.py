@@ -112,10 +112,12 @@ def missingness(X: Table, codebook: Codebook | None = None) -> Missingness:
     """
     _, data = StudyEncoder.learn(as_table(X), check_codebook(codebook))
     test = little_test(_for_little(data, data.study.design if data.study else Design()))
-    return Missingness(*count_holes(data), test)
+    return Missingness(*count_missing(data), test)
 
 
-def count_holes(data: ScoreMatrix) -> tuple[PlainTable, PlainTable, PlainTable | None, PlainTable]:
+def count_missing(
+    data: ScoreMatrix,
+) -> tuple[PlainTable, PlainTable, PlainTable | None, PlainTable]:
     """Return the tables by item, scale and wave, and that of the predictors."""
     design = data.study.design if data.study else Design()
     applies = data.missing | ~np.isnan(data.scores)

@@ -1,6 +1,7 @@
 """Item-score imputers: the base class, and a folder per family of methods."""
 
 from sklearn_itemimpute.imputers.base import (
+    HIDDEN_FRACTION,
     N_DRAWS,
     BaseItemImputer,
     Bins,
@@ -26,6 +27,7 @@ from sklearn_itemimpute.imputers.two_way import (
 from sklearn_itemimpute.table import ScoreMatrix, Variable
 
 __all__ = [
+    "HIDDEN_FRACTION",
     "N_DRAWS",
     "BaseItemImputer",
     "BayesianTwoWayImputer",

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sklearn_itemimpute import plot
 from sklearn_itemimpute._utils import captured_warnings, notes_of
-from sklearn_itemimpute.evaluation import count_holes, describe_predictors
+from sklearn_itemimpute.evaluation import count_missing, describe_predictors
 from sklearn_itemimpute.multiple import incomplete_table
 from sklearn_itemimpute.report._findings import Findings
 from sklearn_itemimpute.report._first_screen import INTERVALS
@@ -69,7 +69,7 @@ def _missing(found: Findings) -> Iterator[str]:
         )
     except ValueError:  # A subgroup may be too small for that.
         data = found.data
-    _, by_scale, by_wave, predictors = count_holes(data)
+    _, by_scale, by_wave, predictors = count_missing(data)
     if len(by_scale.names) > 1:
         yield heading("By scale") + table(by_scale)
     if by_wave:

@@ -9,22 +9,3 @@ from sklearn_itemimpute.study._groups import MIN_GROUP_SIZE
 from sklearn_itemimpute.study._model import PreparedStudy, StudyModel
 from sklearn_itemimpute.study._totals import TOTAL_ROUNDING, find_parts, find_totals
 from sklearn_itemimpute.study._waves import Waves
-
-__all__ = [
-    "MIN_GROUP_SIZE",
-    "TOTAL_ROUNDING",
-    "Answer",
-    "Arrangement",
-    "Design",
-    "PreparedStudy",
-    "StudyEncoder",
-    "StudyModel",
-    "Waves",
-    "blank_codes",
-    "declared_order",
-    "find_parts",
-    "find_totals",
-    "never_varies",
-    "read_column",
-    "with_cluster_effects",
-]

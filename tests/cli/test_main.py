@@ -12,6 +12,8 @@ from sklearn_itemimpute.datasets import ampute, make_questionnaire
 from sklearn_itemimpute.imputers import known_methods
 from tests.helpers import BFI_REVERSED, BFI_SCALES, IMPUTERS
 
+pytestmark = pytest.mark.slow
+
 METHODS = known_methods(only_ours=True)
 UNKNOWN_WORDING = ["a: cold", "b: cool", "c: mild", "d: warm", "e: hot"]
 

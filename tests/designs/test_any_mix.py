@@ -21,7 +21,7 @@ from sklearn_itemimpute.inference import pool_alpha
 from sklearn_itemimpute.io import read_survey, write_imputations
 from tests.designs.studies import MOOD, hide, panel
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 ITEMS = [*MOOD, "sex", "hours", "smokes", "tried", "tries"]
 BASE = {

@@ -17,6 +17,8 @@ from sklearn_itemimpute import (
 from sklearn_itemimpute.multiple import rhat
 from tests.designs.studies import MOOD, hide, likert_items
 
+pytestmark = pytest.mark.slow
+
 MODELS = pytest.mark.parametrize("cls", [JointItemImputer, MultivariateNormalImputer])
 
 
@@ -61,7 +63,7 @@ def test_an_unseen_group_gets_the_whole_samples_model(rng):
     assert filled["m1"].tolist() == pytest.approx(expected, abs=0.1)
 
 
-def test_an_item_that_one_group_never_answered_is_filled_from_the_others(rng):
+def test_an_item_that_one_group_never_answered_is_imputed_from_the_others(rng):
     truth = likert_items(rng, rng.standard_normal(400)).assign(group=np.arange(400) % 2)
     table = truth.assign(m1=truth["m1"].where(truth["group"] == 0))
     with pytest.warns(ItemImputeWarning, match="Nobody with group=1 answered item 'm1'"):
@@ -86,7 +88,7 @@ def test_a_long_table_gets_what_the_wide_one_gets(cls, rng):
     np.testing.assert_allclose(filled[MOOD], np.vstack([expected[:, :4], expected[:300, 4:]]))
 
 
-def test_an_unseen_wave_is_filled_with_a_warning(rng):
+def test_an_unseen_wave_is_imputed_with_a_warning(rng):
     long = hide(two_waves(rng), MOOD, 0.1, rng)
     imputer = JointItemImputer(Codebook(person="id", wave="wave")).fit(long)
     with pytest.warns(ItemImputeWarning, match="'wave' has the wave 3"):

@@ -9,6 +9,8 @@ from sklearn_itemimpute.evaluation import compare_imputers
 from sklearn_itemimpute.psychometrics import cronbach_alpha
 from tests.helpers import likert
 
+pytestmark = pytest.mark.slow
+
 
 def test_every_imputer_gets_the_same_cells_and_the_textbook_measures():
     X = likert(300, missing=0)

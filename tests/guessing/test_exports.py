@@ -15,7 +15,10 @@ from tests.helpers import BFI_REVERSED, BFI_SCALES
 FOLDER = Path(__file__).parent / "exports"
 Q = ["q1", "q2", "q3", "q4", "q5"]
 
-pytestmark = pytest.mark.filterwarnings("ignore:(The header repeats|Column 'seen')")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:(The header repeats|Column 'seen')"),
+]
 
 
 @pytest.fixture

@@ -12,6 +12,8 @@ from scipy import sparse
 from sklearn_itemimpute import Codebook, ItemImputeWarning, MultipleImputer
 from tests.helpers import IMPUTERS, NEED_ORDER, SCALEWISE, assert_completed, likert
 
+pytestmark = pytest.mark.slow
+
 nan = np.nan
 WORDS = ["never", "rarely", "sometimes", "often", "always"]
 
@@ -29,7 +31,7 @@ def in_words(scores):
 
 
 @pytest.mark.parametrize("fill", ["draw", "mode", "mean"])
-def test_an_item_nobody_answered_is_filled_from_the_others(imputer_class, fill):
+def test_an_item_nobody_answered_is_imputed_from_the_others(imputer_class, fill):
     X = frame([[1, nan], [2, nan], [5, nan]])
     with pytest.warns(ItemImputeWarning, match="Nobody answered item 'b'") as caught:
         completed = imputer_class(fill=fill, random_state=0).fit_transform(X)
@@ -45,7 +47,7 @@ def test_an_unanswered_item_among_labels_gets_labels(imputer_class):
         assert imputer_class(random_state=0).fit_transform(X)["e"].isin(WORDS).all()
 
 
-def test_a_row_with_no_answers_is_filled_from_the_population(imputer_class):
+def test_a_row_with_no_answers_is_imputed_from_the_population(imputer_class):
     X = likert(400, high=9)
     draws = imputer_class(random_state=0).fit(X).transform(np.full((1000, 4), nan))
     assert draws.mean() == pytest.approx(np.nanmean(X), abs=0.4)
@@ -53,7 +55,7 @@ def test_a_row_with_no_answers_is_filled_from_the_population(imputer_class):
 
 
 @pytest.mark.parametrize("fill", ["draw", "mode", "mean"])
-def test_a_constant_item_is_filled_with_its_value(imputer_class, fill):
+def test_a_constant_item_is_imputed_with_its_value(imputer_class, fill):
     X = np.array([[3, 1], [3, 2], [nan, 5], [3, 4]])
     assert imputer_class(fill=fill, random_state=0).fit_transform(X)[2, 0] == 3
 
@@ -270,7 +272,7 @@ def test_small_unseen_and_missing_classes_use_the_whole_sample(imputer_class, si
 
 
 @over(SCALEWISE)
-def test_a_class_is_filled_from_its_own_answers(imputer_class):
+def test_a_class_is_imputed_from_its_own_answers(imputer_class):
     X = frame(likert(1000, high=7))
     X["site"] = ["x", "y"] * 500
     X.loc[X["site"] == "y", "a"] = (X["a"] - 2).clip(lower=1)

@@ -20,6 +20,8 @@ from sklearn_itemimpute.datasets import ampute, make_questionnaire
 from sklearn_itemimpute.evaluation import imputer_checks
 from tests.helpers import assert_completed, likert
 
+pytestmark = pytest.mark.slow
+
 FILL_OPTIONS = ["draw", "mode", "mean"]
 
 tables = arrays(
@@ -66,7 +68,7 @@ def test_a_fitted_imputer_does_not_grow_with_the_people(imputer_class):
 
 
 @pytest.mark.parametrize("fill", ["mode", "mean"])
-def test_a_reversed_item_is_filled_in_the_users_keying(imputer_class, fill):
+def test_a_reversed_item_is_imputed_in_the_users_keying(imputer_class, fill):
     forward = likert()
     backward = forward.copy()
     backward[:, 1] = 6 - backward[:, 1]

@@ -10,6 +10,8 @@ from sklearn_itemimpute import Codebook, ItemImputeWarning, MCAImputer, Multiple
 from sklearn_itemimpute.datasets import ampute, make_categorical_blocks
 from tests.helpers import assert_completed, likert
 
+pytestmark = pytest.mark.slow
+
 X = ampute(make_categorical_blocks(200, random_state=0)[0], 0.15, random_state=0)
 MISSING = np.isnan(X).repeat(3, axis=1)
 

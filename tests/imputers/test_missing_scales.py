@@ -14,6 +14,8 @@ from sklearn_itemimpute import (
 from sklearn_itemimpute.multiple import rhat
 from tests.helpers import assert_completed, likert
 
+pytestmark = pytest.mark.slow
+
 STUDIES = simulated_studies()
 
 

@@ -88,7 +88,7 @@ def test_missing_values_in_one_row_are_drawn_jointly():
     assert_allclose(np.cov(draws.T), [[1.64, -0.68], [-0.68, 1.41]], atol=0.09)
 
 
-def test_a_copied_item_is_filled_with_its_twin():
+def test_a_copied_item_is_imputed_with_its_twin():
     X = likert(300, missing=0)
     X[:, 1] = X[:, 0]
     X[:50, 1] = np.nan

@@ -156,15 +156,15 @@ def test_a_method_that_keeps_the_contract_passes():
 @pytest.mark.parametrize(
     ("cls", "check"),
     [
-        (UsesTheBatch, "check_point_fills_ignore_other_rows"),
+        (UsesTheBatch, "check_point_imputations_ignore_other_rows"),
         (UsesTheBatch, "check_draws_ignore_other_rows"),
         (NeverDraws, "check_the_seed_fixes_the_draws"),
         (IgnoresTheSeed, "check_the_seed_fixes_the_draws"),
         (LearnsInTransform, "check_transform_changes_no_state"),
         (SpoilsWhatIsShared, "check_clones_do_not_affect_each_other"),
         (InvertsTheCovariance, "check_awkward_tables_are_completed"),
-        (OverclaimsLabels, "check_every_kind_of_item_is_filled"),
-        (Rescales, "check_holes_get_legal_answers"),
+        (OverclaimsLabels, "check_every_kind_of_item_is_imputed"),
+        (Rescales, "check_missing_values_get_valid_answers"),
         (Rescales, "check_frames_keep_their_form"),
     ],
 )

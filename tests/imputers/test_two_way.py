@@ -54,7 +54,7 @@ def test_mode_is_the_commonest_draw():
     assert TwoWayImputer(fill="mode").fit(train).transform(rows)[:, 0].tolist() == commonest
 
 
-def test_each_scale_is_filled_from_its_own_items_even_inside_a_total():
+def test_each_scale_is_imputed_from_its_own_items_even_inside_a_total():
     first, second = likert(seed=1), likert(seed=2)
     book = Codebook(scales={"total": range(8), "a": range(4), "b": range(4, 8)})
     apart = [TwoWayImputer(fill="mean").fit_transform(each) for each in (first, second)]

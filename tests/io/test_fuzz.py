@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from sklearn_itemimpute import Codebook, Imputations, RandomImputer, guess_codebook
 from sklearn_itemimpute.io import read_survey
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 WORDS = "NA -1 99 1,5 2.5 é 1e999 Agree Disagree Response StartDate Finished 2020-01-02 Refused"
 CELLS = st.sampled_from([*"0011223345", "", "", " ", '"', '"a\nb"', "\r", "True", *WORDS.split()])

@@ -27,9 +27,10 @@ TABLE = pd.DataFrame(
     }
 )
 BOOK = Codebook(items=["Q1 [a]", "weight", "pain", "smokes"], not_applicable=["skipped"])
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:A .... file cannot name", "ignore:Text column '=note'"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:A .... file cannot name", "ignore:Text column '=note'"),
+]
 
 
 def impute(table, book=None):

@@ -14,9 +14,12 @@ from sklearn_itemimpute import MultipleImputer, TwoWayImputer
 from tests.helpers import likert
 
 # Closing a cluster, or losing a worker, leaves sockets for the garbage collector.
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings(
+        "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+    ),
+]
 
 
 @pytest.fixture(scope="module")

@@ -33,7 +33,10 @@ from sklearn_itemimpute import (
 from sklearn_itemimpute.evaluation import compare_imputers, masked_scorer
 from tests.helpers import assert_completed, likert
 
-pytestmark = pytest.mark.filterwarnings("ignore:All . completed tables are equal")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:All . completed tables are equal"),
+]
 
 # Each column has its own range, so that a value imputed in the wrong one shows.
 X = likert(120) + np.array([0, 10, 20, 30])

@@ -17,6 +17,8 @@ from sklearn_itemimpute import (
 )
 from tests.helpers import assert_completed, likert
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("backend", ["threading", "loky"])
 def test_the_backend_does_not_change_the_numbers(backend):

@@ -18,6 +18,8 @@ from sklearn_itemimpute._numerics._compiling import (
 )
 from sklearn_itemimpute.imputers.two_way._kernels import sum_answers
 
+pytestmark = pytest.mark.slow
+
 RUN = """
 import sys
 from sklearn_itemimpute import TwoWayImputer

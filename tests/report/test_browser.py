@@ -15,7 +15,10 @@ from sklearn_itemimpute.report import write_report
 from tests.report.pages import ITEMS, TRIAL, impute, trial
 
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "google-chrome"])), None)
-pytestmark = pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed"),
+]
 matplotlib.use("agg")
 
 MARKUP = "<img src=x onerror=alert(1)> & </table>"

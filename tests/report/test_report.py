@@ -20,6 +20,8 @@ from sklearn_itemimpute.inference import pool_alpha, pool_difference, tipping_po
 from sklearn_itemimpute.report import _details, write_report
 from tests.report.pages import ITEMS, TRIAL, impute, text_of, trial
 
+pytestmark = pytest.mark.slow
+
 matplotlib.use("agg")
 ANSWERS, BOOK = make_questionnaire(300, n_scales=2, random_state=0)
 SURVEY = ampute(ANSWERS, 0.08, columns=BOOK.items, random_state=0)

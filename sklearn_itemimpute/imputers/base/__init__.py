@@ -18,20 +18,3 @@ from sklearn_itemimpute.imputers.base._masking import (
     choose_hidden,
     measure,
 )
-
-__all__ = [
-    "HIDDEN_FRACTION",
-    "N_DRAWS",
-    "VAN_GINKEL_2007A",
-    "BaseItemImputer",
-    "Bins",
-    "MethodInfo",
-    "choose_hidden",
-    "effective_fill",
-    "from_normal",
-    "known_methods",
-    "measure",
-    "methods_that",
-    "models_of",
-    "warn_unless_converged",
-]

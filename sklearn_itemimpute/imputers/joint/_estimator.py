@@ -152,7 +152,7 @@ class JointItemImputer(BaseItemImputer):
         if not (self._layout.n_item_terms and block.missing.any()):
             return imputed
         task = block.cached(self._layout, self._lay_out)
-        results = self._model.fill(task.people, task.wanted, rng if self.fill == "draw" else None)
+        results = self._model.impute(task.people, task.wanted, rng if self.fill == "draw" else None)
         for number, term in enumerate(self._layout.terms[: self._layout.n_item_terms]):
             own = results[:, task.places[term.index], number]
             imputed[term.index] = _to_scores(term, own, self.fill, imputed[term.index])
@@ -177,6 +177,16 @@ class ChainedItemImputer(JointItemImputer):
     """The old name of :class:`JointItemImputer`. It keeps working, with the same parameters.
 
     The method is one joint model, and no chain of equations. In new code, use the new name.
+
+    See Also
+    --------
+    JointItemImputer : The same method, and its parameters.
+
+    Examples
+    --------
+    >>> from sklearn_itemimpute import ChainedItemImputer, JointItemImputer
+    >>> isinstance(ChainedItemImputer(), JointItemImputer)
+    True
     """
 
     info = replace(JointItemImputer.info, name="chained")

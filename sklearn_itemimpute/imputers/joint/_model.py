@@ -36,10 +36,10 @@ class Parameters:
     slopes: FloatArray
     intercepts: FloatArray
 
-    def fill(
+    def impute(
         self, people: Encoded, wanted: BoolArray, rng: np.random.Generator | None
     ) -> FloatArray:
-        """Return what ``fill_holes`` gives: draws or, without ``rng``, point imputations."""
+        """Return what ``impute_rows`` gives: draws or, without ``rng``, point imputations."""
         n_terms = wanted.shape[1]
         order = np.arange(n_terms) if rng is None else rng.permutation(n_terms)
         noise = np.empty(0) if rng is None else rng.standard_normal(np.count_nonzero(wanted))

@@ -8,13 +8,3 @@ from sklearn_itemimpute.imputers.joint._kernels._arrays import (
 )
 from sklearn_itemimpute.imputers.joint._kernels._logit import logit_derivatives
 from sklearn_itemimpute.imputers.joint._kernels._sequential import impute_rows, reveal_answers
-
-__all__ = [
-    "N_FEATURES",
-    "Conditional",
-    "Person",
-    "TermArrays",
-    "impute_rows",
-    "logit_derivatives",
-    "reveal_answers",
-]
