@@ -12,6 +12,7 @@ ITEM_COLUMNS = {
     "ds14": slice(2, None),
     "acl": slice(None),
     "vnf": slice(None),
+    "youth_depression": slice(26),
     "army_companies": slice(2, None),
     "graham_three_form": slice(2, None),
     "help_trial": slice(9, None),

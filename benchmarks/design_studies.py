@@ -24,6 +24,7 @@ def slope_of(outcome, design, clusters=None):
     slopes = inverse @ design.T @ outcome
     scores = (design @ inverse[0]) * (outcome - design @ slopes)
     totals = scores if clusters is None else np.bincount(clusters.astype(int), scores)
+    totals = totals[totals != 0]  # Clusters that were dropped whole.
     return Estimate(slopes[0], totals @ totals * len(totals) / (len(totals) - design.shape[1]))
 
 

@@ -1,6 +1,6 @@
 """Studies that lose whole scales or waves, and the statistics that they are run for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -19,13 +19,18 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Study:
-    """``sample(rng, n)`` gives a complete table, and ``hide(rng, table)`` the cells to lose."""
+    """``sample(rng, n)`` gives a complete table, and ``hide(rng, table)`` the cells to lose.
+
+    ``analysed`` lists the scales that the statistics need. ``test`` gives the p-value of some tables.
+    """
 
     n_people: int
     sample: Callable
     hide: Callable
     statistics: dict[str, Callable]
     fields: dict = field(default_factory=dict)
+    analysed: Sequence[slice] = ()
+    test: Callable | None = None
 
     @property
     def codebook(self):
@@ -35,6 +40,16 @@ class Study:
         """Return a complete sample, and the same with missing values."""
         complete = self.sample(rng, self.n_people)
         return complete, np.where(self.hide(rng, complete), np.nan, complete)
+
+    def complete_cases(self, X):
+        """Drop whoever lacks an analysed scale, or by default any cell. Prorate a few gaps."""
+        if not self.analysed:
+            return X[~np.isnan(X).any(axis=1)]
+        for scale in self.analysed:
+            X = X[np.isnan(X[:, scale]).mean(axis=1) < 0.5]
+            gaps = np.isnan(X[:, scale])
+            X[:, scale] = np.where(gaps, np.nanmean(X[:, scale], axis=1)[:, None], X[:, scale])
+        return X
 
     def truth(self):
         population = self.sample(np.random.default_rng(0), 1_000_000)
@@ -131,7 +146,8 @@ def three_forms(items):
         return np.hstack([items.answer(rng, trait, 10) for trait in traits(rng, n, 3, 0.5)])
 
     correlation = partial(correlation_of, first=slice(10), second=slice(10, 20))
-    return Study(450, sample, partial(hide_one_of_three, length=10), {"correlation": correlation})
+    hide, analysed = partial(hide_one_of_three, length=10), (slice(10), slice(10, 20))
+    return Study(450, sample, hide, {"correlation": correlation}, analysed=analysed)
 
 
 def heavy_dropout(items):
@@ -165,7 +181,8 @@ def bfi_forms(items):
     items = items.assign(**{name: 7 - items[name] for name in BFI_REVERSED})
     correlation = partial(correlation_of, first=slice(5), second=slice(5, 10))
     hide = partial(hide_one_of_three, length=5)
-    return Study(600, resampling(items), hide, {"A-C correlation": correlation})
+    statistics, analysed = {"A-C correlation": correlation}, (slice(5), slice(5, 10))
+    return Study(600, resampling(items), hide, statistics, analysed=analysed)
 
 
 def sdo_dropout(items):

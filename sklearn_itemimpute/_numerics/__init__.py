@@ -2,9 +2,16 @@
 
 from sklearn_itemimpute._numerics._cholesky import condition_on, factorise, find_offsets, invert
 from sklearn_itemimpute._numerics._compiling import helper, kernel
-from sklearn_itemimpute._numerics._normal import Normal, pattern_order
-from sklearn_itemimpute._numerics._sample import IncompleteSample, Moments
-from sklearn_itemimpute._numerics._shrinkage import Shrinkage, max_unpenalised_covariates
+from sklearn_itemimpute._numerics._normal import Normal, NormalModel, pattern_order
+from sklearn_itemimpute._numerics._sample import (
+    MIN_PAIRWISE_EIGENVALUE,
+    IncompleteSample,
+    Moments,
+    raise_eigenvalues,
+)
+from sklearn_itemimpute._numerics._shrinkage import Shrinkage, automatic_shrinkage
 from sklearn_itemimpute._numerics._shrunken_fit import ShrunkenFit
+from sklearn_itemimpute._numerics._stationary import Dynamics, StationaryFit
+from sklearn_itemimpute._numerics._sums import Sums, find_sums, with_missing_blocks
 from sklearn_itemimpute._numerics._two_level import ClusterEffects, TwoLevelFit
 from sklearn_itemimpute._numerics._wishart_fit import WishartFit

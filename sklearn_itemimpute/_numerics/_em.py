@@ -14,15 +14,25 @@ from sklearn_itemimpute._utils import FloatArray
 _VARIANCE_LACKING = 0.02
 _MAX_AUGMENTATION_STEPS = 100
 _HISTORY_LENGTH = 5
+# After so small a change, further steps are of no use, however many were asked for.
+_SETTLED = 1e-6
 
 
 class EMResult(NamedTuple):
-    """Where EM stopped. ``rate`` is the largest part of an error that a step was seen to keep."""
+    """Where EM stopped.
+
+    ``rate`` is the largest part of an error that a step was seen to keep. ``trace`` has each step's
+    means and variances, and ``changes`` each column's largest change in the last step.
+    """
 
     moments: Moments
-    n_steps: int
-    converged: bool
     rate: float
+    trace: FloatArray
+    changes: FloatArray
+
+    def unsettled(self, tol: float | FloatArray) -> list[int]:
+        """Return the columns that were changing most, if that was by more than ``tol``."""
+        return np.flatnonzero(self.changes > np.maximum(tol, self.changes.max() / 2)).tolist()
 
 
 def run_em(
@@ -31,17 +41,17 @@ def run_em(
     start: Moments,
     max_steps: int,
     tol: float,
+    min_steps: int = 1,
 ) -> EMResult:
-    """Iterate until no completed moment changes by more than ``tol``.
+    """Iterate until no completed moment changes by more than ``tol``, and for ``min_steps``.
 
     ``maximise`` is the M-step. It raises LinAlgError for moments that have no model.
     """
     state, rate, shortest = np.vstack(start), 0.0, np.inf
     results: list[FloatArray] = []
     changes: list[FloatArray] = []
-    step, converged = 0, False
-    while step < max_steps:
-        step += 1
+    trace: list[list[FloatArray]] = []
+    while len(trace) < max_steps:
         try:
             normal = maximise(Moments(state[0], state[1:]))
         except np.linalg.LinAlgError:
@@ -51,7 +61,8 @@ def run_em(
             normal = maximise(Moments(state[0], state[1:]))
         result = np.vstack(sample.expected_moments(normal))
         change = (result - state).ravel()
-        if converged := np.abs(change).max(initial=0.0) <= tol:
+        trace.append([result[0].copy(), result[1:].diagonal().copy()])
+        if np.abs(change).max(initial=0.0) <= (tol if len(trace) >= min_steps else min(tol, _SETTLED)):
             break
         if len(results) > 1 and np.linalg.norm(change) > 3 * shortest:  # The leap overshot.
             state, results, changes, shortest = results[-1], [], [], np.inf
@@ -65,7 +76,8 @@ def run_em(
             [*changes[-_HISTORY_LENGTH:], change],
         )
         state = _extrapolate(results, changes)
-    return EMResult(Moments(result[0], result[1:]), step, bool(converged), rate)
+    by_column = np.abs(change).reshape(result.shape).max(axis=0)
+    return EMResult(Moments(result[0], result[1:]), rate, np.array(trace), by_column)
 
 
 def _extrapolate(results: list[FloatArray], changes: list[FloatArray]) -> FloatArray:

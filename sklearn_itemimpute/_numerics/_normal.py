@@ -1,7 +1,9 @@
 """A multivariate normal distribution, and what it says of a row's missing values."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
@@ -30,6 +32,10 @@ class Normal:
         inverse_cholesky = dtrtri(cholesky, lower=1)[0] if len(cholesky) else cholesky
         return cls(mean, covariance, np.ascontiguousarray(inverse_cholesky.T @ inverse_cholesky))
 
+    def scaled(self, factor: float) -> "Normal":
+        """Multiply all covariances by a factor, which changes no regression slope."""
+        return Normal(self.mean, self.covariance * factor, self.precision / factor)
+
     def draw(self, rows: FloatArray, rng: np.random.Generator) -> FloatArray:
         """Return the rows with a joint draw in each one's missing values."""
         completed = np.empty(rows.shape)
@@ -41,14 +47,44 @@ class Normal:
         """Return the rows completed with conditional means, and each cell's variance."""
         completed, variances = np.zeros((2, *rows.shape))
         unexplained = np.zeros(self.precision.shape)
-        expect_rows(rows, self.mean, self.precision, completed, unexplained, variances)
+        expect_rows(
+            rows, np.ones(len(rows)), self.mean, self.precision, completed, unexplained, variances
+        )
         return completed + self.mean, variances
 
     def expected_scatter(self, rows: FloatArray) -> FloatArray:
         """Return the expected sums of products of the rows' deviations from the mean."""
         deviations, unexplained = np.empty(rows.shape), np.zeros(self.precision.shape)
-        expect_rows(rows, self.mean, self.precision, deviations, unexplained, NO_ROWS)
+        expect_rows(
+            rows, np.ones(len(rows)), self.mean, self.precision, deviations, unexplained, NO_ROWS
+        )
         return deviations.T @ deviations + unexplained + np.tril(unexplained, -1).T
+
+
+@dataclass(frozen=True)
+class NormalModel:
+    """The normal distribution with which one imputation is made, and how it was reached.
+
+    Attributes
+    ----------
+    trace : ndarray of shape (n_steps, 2, n_columns) or None
+        Each step's means and variances.
+    effects : ClusterEffects, Dynamics or None
+        What gives each row the values of the distribution's last columns.
+    unsettled : sequence of int
+        The columns whose moments were still changing most, if the steps ran out.
+    """
+
+    normal: Normal
+    trace: FloatArray | None = None
+    effects: Any = None
+    unsettled: Sequence[int] = ()
+
+    def last_steps(self, count: int, size: int) -> FloatArray:
+        """Return the end of the trace. A shorter one stays at its last values."""
+        moments = [[self.normal.mean[:size], self.normal.covariance.diagonal()[:size]]]
+        trace = np.array(moments) if self.trace is None else self.trace[-count:]
+        return trace[np.arange(count).clip(max=len(trace) - 1)]
 
 
 def pattern_order(missing: BoolArray) -> IntArray:
@@ -96,6 +132,7 @@ def draw_rows(
 @kernel
 def expect_rows(
     rows: FloatArray,
+    weights: FloatArray,
     mean: FloatArray,
     precision: FloatArray,
     out: FloatArray,
@@ -104,8 +141,8 @@ def expect_rows(
 ) -> None:
     """Put the rows' deviations in ``out``, with conditional means for the NaNs.
 
-    Their covariances are added to the lower triangle of ``unexplained``, and their variances put
-    in ``variances``, unless that has no rows.
+    Their covariances, times the row's weight, are added to the lower triangle of ``unexplained``.
+    Their variances are put in ``variances``, unless that has no rows.
     """
     size, last_count = len(mean), -1
     missing, factorised = np.empty(size + 1, np.uint16), np.full(size + 1, -1)
@@ -123,7 +160,7 @@ def expect_rows(
             out[person, missing[i]] = -offsets[i] / cholesky[i, i]
             condition_on(cholesky, offsets, i, out[person, missing[i]])
             for j in range(i + 1):
-                unexplained[missing[i], missing[j]] += covariance[i, j]
+                unexplained[missing[i], missing[j]] += weights[person] * covariance[i, j]
             if len(variances):
                 variances[person, missing[i]] = covariance[i, i]
 

@@ -1,22 +1,24 @@
 """The moments of rows with missing values, once a normal model has completed them."""
 
+import copy
 from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from sklearn_itemimpute._numerics._normal import (
     NO_ROWS,
     Normal,
-    draw_rows,
     expect_rows,
     pattern_order,
 )
 from sklearn_itemimpute._utils import FloatArray, row_blocks
 
 _BRIDGING_ITERATIONS = 50
-# A shape of exactly 1 is drawn several times faster.
-_NEARLY_ONE = 0.97
+# Pairwise correlations need not be those of any distribution.
+MIN_PAIRWISE_EIGENVALUE = 0.05
 
 
 class Moments(NamedTuple):
@@ -45,7 +47,6 @@ class IncompleteSample:
         self.blocks: list[FloatArray] = []
         self.missing_counts: list[int] = []
         self.pair_counts, products = np.zeros((2, size, size))
-        self.complete_sum, self.complete_products = np.zeros(size), np.zeros((size, size))
         for part in parts:
             missing = np.isnan(part)
             counts, order = np.count_nonzero(missing, axis=1), pattern_order(missing)
@@ -62,9 +63,8 @@ class IncompleteSample:
                 products += values.T @ values
             else:
                 self.pair_counts += len(block)
-                self.complete_sum += block.sum(axis=0)
-                self.complete_products += block.T @ block
         self.n_rows, self.size = sum(map(len, self.blocks)), size
+        self._set_weights([np.ones(len(block)) for block in self.blocks])
         self._pair_products = products + self.complete_products
 
     @property
@@ -72,8 +72,15 @@ class IncompleteSample:
         """The blocks that have missing values, each with their number."""
         return [pair for pair in zip(self.blocks, self.missing_counts, strict=True) if pair[1]]
 
-    def pairwise_moments(self) -> Moments:
-        """Return a start for EM. Columns that no row has together are linked through one factor."""
+    @property
+    def n_answers(self) -> float:
+        """The number of answers in a missing value's column, on average."""
+        counts = self.pair_counts.diagonal()
+        return float(np.average(counts, weights=self.n_rows - counts + 1e-9))
+
+    @cached_property
+    def pairwise_correlation(self) -> FloatArray:
+        """From the rows that have both columns. Columns that none has are linked by one factor."""
         products, never_together = (
             self._pair_products / self.pair_counts.clip(1),
             self.pair_counts == 0,
@@ -83,44 +90,63 @@ class IncompleteSample:
         if never_together.any():
             axis = np.linalg.eigh(products).eigenvectors[:, -1]
             for _ in range(_BRIDGING_ITERATIONS):
-                pulled = products @ axis
-                axis = pulled / np.linalg.norm(pulled)
-                products[never_together] = ((axis @ pulled - 1) * np.outer(axis, axis))[
-                    never_together
-                ]
-        return Moments(np.zeros(self.size), products)
+                image = products @ axis
+                axis = image / np.linalg.norm(image)
+                linked = (axis @ image - 1) * np.outer(axis, axis)
+                products[never_together] = linked[never_together]
+        return products
+
+    @cached_property
+    def fourth_moments(self) -> FloatArray:
+        """Each column's mean fourth power: 3 if it is normal."""
+        totals = sum(np.nansum(np.square(block * block), axis=0) for block in self.blocks)
+        return totals / self.pair_counts.diagonal().clip(1)
+
+    @property
+    def start(self) -> Moments:
+        """Where EM starts."""
+        correlation = raise_eigenvalues(self.pairwise_correlation, MIN_PAIRWISE_EIGENVALUE)
+        return Moments(np.zeros(self.size), correlation)
+
+    def reweighted(self, rng: np.random.Generator) -> "IncompleteSample":
+        """Return the sample under Bayesian-bootstrap weights (Rubin, 1981)."""
+        other = copy.copy(self)
+        other._set_weights([rng.standard_exponential(len(block)) for block in self.blocks])
+        return other
 
     def expected_moments(self, normal: Normal) -> Moments:
         """Take EM's E-step."""
         total, products = self.complete_sum.copy(), self.complete_products.copy()
-        unexplained = np.zeros(products.shape)
-        for block, _ in self.incomplete:
+        unexplained, mean = np.zeros(products.shape), normal.mean
+        for block, weights, roots in self._weighted_blocks:
             rows = np.empty(block.shape)
-            expect_rows(block, normal.mean, normal.precision, rows, unexplained, NO_ROWS)
-            rows += normal.mean
-            total += np.ones(len(rows)) @ rows
+            expect_rows(block, weights, mean, normal.precision, rows, unexplained, NO_ROWS)
+            rows += mean
+            rows *= roots[:, None]
+            total += roots @ rows
             products += rows.T @ rows
-        products += unexplained + np.tril(unexplained, -1).T
-        return moments_of(total, products, self.n_rows)
+        products += unexplained + unexplained.T
+        products.flat[:: self.size + 1] -= unexplained.diagonal()
+        mean = total / self._total_weight
+        return Moments(mean, products / self._total_weight - mean[:, None] * mean)
 
-    def resampled_moments(self, normal: Normal, shape: float, rng: np.random.Generator) -> Moments:
-        """Draw the missing values, and return the moments under gamma weights of this shape."""
-        total, products, mass = np.zeros(self.size), np.zeros((self.size, self.size)), 0.0
-        for block, n_missing in zip(self.blocks, self.missing_counts, strict=True):
-            rows, noise = np.empty(block.shape), rng.standard_normal(n_missing)
-            draw_rows(block, normal.mean, normal.precision, noise, rows)
-            root_weights = np.sqrt(
-                rng.standard_gamma(shape if shape < _NEARLY_ONE else 1.0, len(rows))
-            )
-            rows *= root_weights[:, None]
-            mass += root_weights @ root_weights
-            total += root_weights @ rows
-            products += rows.T @ rows
-        shift, covariance = moments_of(total, products, mass)
-        return Moments(normal.mean + shift, covariance)
+    def _set_weights(self, weights: list[FloatArray]) -> None:
+        self._total_weight, self._weighted_blocks = sum(each.sum() for each in weights), []
+        self.complete_sum, self.complete_products = np.zeros(self.size), np.zeros((self.size,) * 2)
+        for block, each, n_missing in zip(self.blocks, weights, self.missing_counts, strict=True):
+            if n_missing:
+                self._weighted_blocks.append((block, each, np.sqrt(each)))
+            else:
+                rows = block * np.sqrt(each)[:, None]
+                self.complete_sum += each @ block
+                self.complete_products += rows.T @ rows
 
 
-def moments_of(total: FloatArray, products: FloatArray, count: float) -> Moments:
-    """Return the moments that sums and sums of products imply."""
-    mean = total / count
-    return Moments(mean, products / count - mean[:, None] * mean)
+def raise_eigenvalues(matrix: FloatArray, floor: float) -> FloatArray:
+    """Return the nearest symmetric matrix with no eigenvalue below the floor."""
+    lowered = matrix.copy()
+    lowered.flat[:: len(matrix) + 1] -= floor
+    if not len(matrix) or not dpotrf(lowered.T, overwrite_a=1)[1]:
+        return matrix
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * values.clip(floor)) @ vectors.T

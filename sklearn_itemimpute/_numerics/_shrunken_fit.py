@@ -1,20 +1,25 @@
-"""The shrunken normal model of an incomplete sample: its estimate, and its posterior."""
+"""The shrunken normal model of an incomplete sample: its estimate, and draws of it."""
 
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from sklearn_itemimpute._numerics._em import EMResult, burn_in, run_em
-from sklearn_itemimpute._numerics._normal import Normal
-from sklearn_itemimpute._numerics._sample import IncompleteSample, Moments
+from sklearn_itemimpute._numerics._em import EMResult, run_em
+from sklearn_itemimpute._numerics._normal import Normal, NormalModel
+from sklearn_itemimpute._numerics._sample import IncompleteSample, Moments, raise_eigenvalues
 from sklearn_itemimpute._numerics._shrinkage import Shrinkage
-from sklearn_itemimpute._utils import FloatArray, IntArray
+from sklearn_itemimpute._numerics._sums import Sums
+from sklearn_itemimpute._utils import FloatArray
 
-_ROUGH_STEPS = 10
-# Enough of each residual for the real ones to show when the shrinkage is chosen.
-_ROUGHLY_KEPT = 0.7
+# EM starts from the fully shrunken fit, and so stays there wherever the data say nothing.
+_STARTING_STEPS = 10
+# A draw's EM stops about this many standard errors from its limit. Stopping much sooner makes the
+# draws too alike, and pooled standard errors too small.
+_DRAW_TOLERANCE = 0.1
+# EM is slower than this only along directions of which the data say almost nothing.
+_SLOWEST_RATE, _MAX_DRAW_STEPS = 0.8, 100
+# Reached only with under two people per sum.
+_MAX_INFLATION = 2.0
 
 
 @dataclass(frozen=True)
@@ -28,50 +33,56 @@ class ShrunkenFit:
 
     @classmethod
     def estimate(
-        cls, sample: IncompleteSample, term_of_column: IntArray, max_steps: int, tol: float
+        cls, sample: IncompleteSample, sums: Sums, amount: float, max_steps: int, tol: float
     ) -> "ShrunkenFit":
-        """Fit it. ``owner`` gives each column's variable, up to the covariates at the end."""
-        counts = sample.pair_counts[: len(term_of_column), : len(term_of_column)]
-        start = sample.pairwise_moments()
-        even = Shrinkage.even(start.covariance, counts, _ROUGHLY_KEPT)
-        rough = run_em(sample, even.apply, start, _ROUGH_STEPS, sample.n_rows**-0.5 / 2)
-        shrinkage = Shrinkage.choose(
-            rough.moments.covariance, counts, sample.n_rows, term_of_column, _ROUGHLY_KEPT
-        )
-        em = run_em(sample, shrinkage.apply, rough.moments, max_steps, tol)
-        em = em._replace(rate=max(em.rate, rough.rate))
+        """Fit it, with an ``amount`` of shrinkage from 0 to 1."""
+        counts, n_rows = sample.pair_counts.diagonal(), sample.n_rows
+        simplest, shrinkage = (Shrinkage(sums, each, counts, n_rows) for each in (1.0, amount))
+        start = run_em(sample, simplest.apply, sample.start, _STARTING_STEPS, n_rows**-0.5)
+        em = run_em(sample, shrinkage.apply, start.moments, max_steps, tol)
+        em = em._replace(rate=max(em.rate, start.rate))
         return cls(sample, shrinkage, em, shrinkage.apply(em.moments))
 
     def maximise(self, moments: Moments) -> Normal:
         """Return the model of completed rows with these moments."""
         return self.shrinkage.apply(moments)
 
-    def posterior(self, n_draws: int, rng: np.random.Generator) -> Iterator[Normal]:
-        """Yield a chain of draws, so far apart that the last has forgotten the estimate.
+    @property
+    def inflation(self) -> float:
+        """The factor on the covariances, for the degrees of freedom that the sums use up."""
+        return 1 / max(
+            1 - (len(self.shrinkage.sums) + 2) / self.sample.n_answers, 1 / _MAX_INFLATION
+        )
 
-        A step draws the missing values, and reweights the rows by the Bayesian bootstrap. With k
-        predictors and n rows, that alone gives the slopes too little variance, and the residuals
-        too, each by about 2k / n. So the weights are spread wider, and the covariances scaled up.
+    def unsettled(self, em: EMResult) -> list[int]:
+        """Return the columns whose moments were still changing by more than the tolerance."""
+        tol = _DRAW_TOLERANCE * self.sample.n_rows**-0.5
+        # The standard errors of a rare answer's moments are far above those of a normal column's.
+        return em.unsettled(tol * np.sqrt(self.sample.fourth_moments / 3).clip(1))
+
+    def point(self) -> NormalModel:
+        """Return the model for point imputations."""
+        return NormalModel(self.normal.scaled(self.inflation))
+
+    def draw(self, n_steps: int, rng: np.random.Generator) -> NormalModel:
+        """Run EM again, for at least so many steps, under one set of Bayesian-bootstrap weights.
+
+        This is the bootstrap EM of Honaker and King (2010), with Rubin's (1981) weights.
         """
-        sample, normal = self.sample, self.normal
-        n_shrunk, n_factors = self.shrinkage.factors.axes.shape
-        n_predictors = n_factors + sample.size - n_shrunk
-        # Without this limit, a mostly imputed column's variance would grow without bound.
-        fitted_share = min(n_predictors, sample.pair_counts.diagonal().min() / 5) / sample.n_rows
-        shape = (1 - fitted_share) ** 2
-        widening = 1 / (1 - fitted_share) / (1 - fitted_share / shape)
-        between = math.ceil(burn_in(sample, self.em.rate) / n_draws)
-        for _ in range(n_draws):
-            for _ in range(between):
-                mean, covariance = sample.resampled_moments(normal, shape, rng)
-                normal = self.maximise(Moments(mean, widening * covariance))
-            yield normal
+        sample, rate = self.sample.reweighted(rng), min(self.em.rate, _SLOWEST_RATE)
+        tol, most = _DRAW_TOLERANCE * sample.n_rows**-0.5 * (1 - rate), _MAX_DRAW_STEPS + n_steps
+        em = run_em(sample, self.maximise, self.em.moments, most, tol, n_steps)
+        normal = self.maximise(em.moments).scaled(self.inflation)
+        return NormalModel(normal, em.trace, unsettled=self.unsettled(em))
 
     def without(self, rows: FloatArray) -> Normal:
         """Return, nearly, the estimate had the sample lacked these of its rows."""
-        others = self.sample.n_rows - np.count_nonzero(~np.isnan(rows).all(axis=1))
-        if others < 2:
-            return self.normal
-        products = self.sample.n_rows * self.em.moments.covariance
-        products -= self.normal.expected_scatter(rows[~np.isnan(rows).all(axis=1)])
-        return self.maximise(Moments(self.normal.mean, products / others))
+        rows = rows[~np.isnan(rows).all(axis=1)]
+        normal, n_others = self.normal, self.sample.n_rows - len(rows)
+        if n_others > 1:
+            products = self.sample.n_rows * self.em.moments.covariance
+            products -= normal.expected_scatter(rows)
+            normal = self.maximise(
+                Moments(normal.mean, raise_eigenvalues(products / n_others, 0.0))
+            )
+        return normal.scaled(self.inflation)

@@ -1,29 +1,33 @@
 """A normal model of people in clusters, whose effects are further columns.
 
-A cluster moves a few scores, one per scale, and each column follows those as it does between
-people. The effects are standard normal, and unrelated to the columns that belong to the cluster.
-Given them, people are independent, so whatever works for a sample works here too.
+A cluster moves a few scores, such as the scales' sums, and each column follows those as it does
+between people. The effects are standard normal, and unrelated to the columns that belong to the
+cluster. Given them, people are independent, so whatever works for a sample works here too.
 """
 
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import null_space, solve_triangular
 
 from sklearn_itemimpute._numerics._em import burn_in
-from sklearn_itemimpute._numerics._factors import Factors
-from sklearn_itemimpute._numerics._normal import Normal, add_evidence, pattern_order
-from sklearn_itemimpute._numerics._sample import Moments
-from sklearn_itemimpute._numerics._shrinkage import raise_eigenvalues
+from sklearn_itemimpute._numerics._normal import Normal, NormalModel, add_evidence
+from sklearn_itemimpute._numerics._sample import Moments, raise_eigenvalues
 from sklearn_itemimpute._numerics._shrunken_fit import ShrunkenFit
+from sklearn_itemimpute._numerics._sums import Sums
 from sklearn_itemimpute._numerics._wishart_fit import WishartFit
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
 
-_WARM_UP_STEPS, _AVERAGED_STEPS = 10, 10
-_MIN_ICC, _MAX_ICC = 0.001, 0.98
+# Stochastic EM averages this many steps after its burn-in: for the estimate, and for a draw.
+_ESTIMATE_STEPS, _DRAW_STEPS = 10, 4
+# Both ends keep the model invertible.
+MIN_ICC, MAX_ICC = 0.001, 0.98
+
+# The completed rows' mean and covariance matrix, then what describes the effects.
+Statistics = tuple[FloatArray, ...]
 
 
 @dataclass(frozen=True)
@@ -34,196 +38,231 @@ class ClusterEffects:
     numbers: IntArray
     values: FloatArray
 
-    def for_people(
+    def for_rows(
         self,
         clusters: IntArray,
+        times: FloatArray | None,
         read_rows: Callable[[IntArray], FloatArray],
         rng: np.random.Generator | None,
     ) -> FloatArray:
-        """Return each person's. Any other cluster is judged from its people's rows."""
+        """Return each row's effects. Any other cluster is judged from its people's rows."""
         effects = np.empty((len(clusters), self.values.shape[1]))
         is_known = np.isin(clusters, self.numbers)
         effects[is_known] = self.values[np.searchsorted(self.numbers, clusters[is_known])]
         if len(others := np.flatnonzero(~is_known)):
             new = np.unique(clusters[others], return_inverse=True)[1]
-            effects[others] = find_effects(self.normal, read_rows(others), new, rng)[new]
+            effects[others] = draw_normal(*evidence(self.normal, read_rows(others), new), rng)[new]
         return effects
 
 
-def find_effects(
-    normal: Normal, rows: FloatArray, clusters: IntArray, rng: np.random.Generator | None
-) -> FloatArray:
-    """Return a draw of each cluster's effects, or without ``rng`` their mean.
+def evidence(normal: Normal, rows: FloatArray, units: IntArray) -> tuple[FloatArray, FloatArray]:
+    """Return what each unit's rows say of its effects: a precision, and that times a mean.
 
     The rows lack the effects' columns, and their missing values are integrated out.
     """
     n_effects = len(normal.mean) - rows.shape[1]
     rows = np.hstack([rows, np.full((len(rows), n_effects), np.nan)])
-    weighted_means = np.zeros((clusters.max() + 1, n_effects))
-    precisions = np.tile(np.eye(n_effects), (len(weighted_means), 1, 1))
-    add_evidence(rows, normal.mean, normal.precision, clusters, weighted_means, precisions)
+    weighted_means = np.zeros((units.max() + 1, n_effects))
+    precisions = np.zeros((len(weighted_means), n_effects, n_effects))
+    add_evidence(rows, normal.mean, normal.precision, units, weighted_means, precisions)
+    return precisions, weighted_means
+
+
+def draw_normal(
+    precisions: FloatArray, weighted_means: FloatArray, rng: np.random.Generator | None
+) -> FloatArray:
+    """Combine evidence with a standard normal prior. Return a draw, or without ``rng`` the mean."""
+    precisions, target = precisions + np.eye(precisions.shape[1]), weighted_means[..., None]
     if rng is not None:
-        weighted_means += (
-            np.linalg.cholesky(precisions) @ rng.standard_normal((*weighted_means.shape, 1))
-        )[..., 0]
-    return np.linalg.solve(precisions, weighted_means[..., None])[..., 0]
+        target = target + np.linalg.cholesky(precisions) @ rng.standard_normal(target.shape)
+    return np.linalg.solve(precisions, target)[..., 0]
 
 
-@dataclass(frozen=True)
 class TwoLevelFit:
-    """A fit that ignores the clusters, and what it takes to heed them.
+    """Stochastic EM for the two-level model, starting from a fit that ignores the clusters.
 
     Attributes
     ----------
     rows, clusters : ndarray
         The sample, and each row's place among the clusters' ``numbers``.
-    is_shared : ndarray of shape (n_columns,)
-        The columns that never vary within a cluster.
-    weights : ndarray of shape (n_columns, n_effects)
-        Those of the scores that the clusters move.
-    icc : ndarray of shape (n_effects, n_effects)
-        The estimate of the scores' intraclass correlations, and of those across scores.
+    is_fixed : ndarray of shape (n_columns,)
+        The columns that the effects are unrelated to, such as those of the cluster.
+    scores : ndarray of shape (n_columns, n_effects)
+        The weights of the scores that the clusters move.
     """
 
-    single: ShrunkenFit | WishartFit
-    rows: FloatArray
-    clusters: IntArray
-    numbers: IntArray
-    is_shared: BoolArray
-    weights: FloatArray
-    icc: FloatArray
+    def __init__(
+        self,
+        single: ShrunkenFit | WishartFit,
+        sums: Sums,
+        rows: FloatArray,
+        clusters: IntArray,
+        is_fixed: BoolArray,
+    ) -> None:
+        self.single, self.rows, self.is_fixed = single, rows, is_fixed
+        self.numbers, self.clusters = np.unique(clusters, return_inverse=True)
+        self.sizes, rng = np.bincount(self.clusters), np.random.default_rng(0)
+        self.burn_in = burn_in(single.sample, single.em.rate)
+        equal, completed = np.ones(len(self.sizes)), single.normal.draw(rows, rng)
+        self.scores = self._choose_scores(sums, completed)
+        start = self._first_statistics(completed, equal)
+        self.statistics = self._iterate(start, equal, _ESTIMATE_STEPS, _ESTIMATE_STEPS, rng)[0]
 
-    @classmethod
-    def estimate(
-        cls, single: ShrunkenFit | WishartFit, rows: FloatArray, clusters: IntArray
-    ) -> "TwoLevelFit | None":
-        """Fit it, unless the sample has no differences within clusters, or none between."""
-        order = pattern_order(np.isnan(rows))
-        order = order[~np.all(np.isnan(rows[order]), axis=1)]
-        rows, (numbers, clusters) = rows[order], np.unique(clusters[order], return_inverse=True)
-        highest = np.full((len(numbers), rows.shape[1]), np.nan)
-        np.fmax.at(highest, clusters, rows)
-        is_shared = np.count_nonzero(rows < highest[clusters], axis=0) == 0
-        if len(numbers) < 2 or is_shared.all():
-            return None
-        rng = np.random.default_rng(0)
-        completed = single.normal.draw(rows, rng)
-        weights = _choose_scores(single.normal, completed, clusters, is_shared)
-        fit = cls(single, rows, clusters, numbers, is_shared, weights, np.empty(0))
-        normal, icc = fit._maximise(completed, None)
-        history = []
-        for _ in range(_WARM_UP_STEPS + _AVERAGED_STEPS):
-            normal, icc = fit._step(normal, rng, resample=False)
-            history.append(icc)
-        return replace(fit, icc=np.mean(history[_WARM_UP_STEPS:], axis=0))
+    def point(self, rng: np.random.Generator | None = None) -> NormalModel:
+        """Return the model for point imputations. With ``rng``, the clusters' effects are drawn."""
+        effects = self._effects(self.statistics, self.single.inflation, rng)
+        return NormalModel(effects.normal, effects=effects)
 
-    @property
-    def normal(self) -> Normal:
-        """The estimate."""
-        return self._extend(self.single.normal, self.icc)
+    def draw(self, n_steps: int, rng: np.random.Generator) -> NormalModel:
+        """Fit it again under one set of Bayesian-bootstrap weights, for whole clusters."""
+        weights = rng.standard_exponential(len(self.sizes))
+        n_first = max(self.burn_in, n_steps - _DRAW_STEPS)
+        statistics, trace = self._iterate(self.statistics, weights, n_first, _DRAW_STEPS, rng)
+        effects = self._effects(statistics, self.single.inflation, rng)
+        return NormalModel(effects.normal, trace, effects)
 
     def without(self, rows: FloatArray) -> Normal:
         """Return, nearly, the estimate had the sample lacked these rows, which have effects."""
         assert isinstance(self.single, ShrunkenFit)
-        plain = np.ascontiguousarray(rows[:, : len(self.weights)])
-        return self._extend(self.single.without(plain), self.icc)
+        normal = self.single.without(np.ascontiguousarray(rows[:, : len(self.scores)]))
+        return self._extend(normal, self._icc(self.statistics))
 
-    def posterior(self, n_draws: int, rng: np.random.Generator) -> Iterator[Normal]:
-        """Yield a chain of draws, with the Bayesian bootstrap over whole clusters."""
-        normal = self.normal
-        between = math.ceil(burn_in(self.single.sample, self.single.em.rate) / n_draws)
-        for _ in range(n_draws):
-            for _ in range(between):
-                normal, _ = self._step(normal, rng, resample=True)
-            yield normal
-
-    def effects(self, normal: Normal, rng: np.random.Generator | None) -> ClusterEffects:
-        """Draw or estimate the effects of the sample's clusters."""
-        values = find_effects(normal, self.rows, self.clusters, rng)
-        # Such a cluster's effect would stand in for the value that it is yet to be given.
-        lacks = np.bincount(self.clusters, np.isnan(self.rows[:, self.is_shared]).any(axis=1)) > 0
-        return ClusterEffects(normal, self.numbers[~lacks], values[~lacks])
+    def _iterate(
+        self,
+        statistics: Statistics,
+        weights: FloatArray,
+        n_first: int,
+        n_averaged: int,
+        rng: np.random.Generator,
+    ) -> tuple[Statistics, FloatArray]:
+        """Return the mean of the last steps' statistics, and every step's means and variances."""
+        trace, totals = [], [np.zeros(each.shape) for each in statistics]
+        for step in range(n_first + n_averaged):
+            statistics = self._step(statistics, weights, rng)
+            trace.append([statistics[0], statistics[1].diagonal().copy()])
+            for total, each in zip(totals, statistics, strict=True):
+                total += each * (step >= n_first)
+        return tuple(total / n_averaged for total in totals), np.array(trace)
 
     def _step(
-        self, normal: Normal, rng: np.random.Generator, *, resample: bool
-    ) -> tuple[Normal, FloatArray]:
-        effects = find_effects(normal, self.rows, self.clusters, rng)
-        completed = normal.draw(np.hstack([self.rows, effects[self.clusters]]), rng)
-        weights = rng.standard_exponential(len(effects)) if resample else None
-        return self._maximise(completed[:, : len(self.weights)], weights)
+        self, statistics: Statistics, weights: FloatArray, rng: np.random.Generator
+    ) -> Statistics:
+        """Draw the effects, then the missing values, and describe the completed rows."""
+        normal = self._normal(statistics)
+        effects = draw_normal(*evidence(normal, self.rows, self.clusters), rng)
+        return self._first_statistics(self._complete(normal, effects[self.clusters], rng), weights)
 
-    def _maximise(
-        self, completed: FloatArray, resampled: FloatArray | None
-    ) -> tuple[Normal, FloatArray]:
-        """Return the model of completed rows, perhaps with a weight per cluster, and its ICCs."""
-        sizes = np.bincount(self.clusters)
-        weights = np.ones(len(sizes)) if resampled is None else resampled
-        cholesky = np.sqrt(weights / (weights @ sizes))[self.clusters, None]
-        mean = cholesky[:, 0] ** 2 @ completed
-        centred = cholesky * (completed - mean)
-        covariance = centred.T @ centred
-        scores = completed @ self.weights
-        within = cholesky * (scores - _cluster_means(scores, self.clusters)[self.clusters])
-        within = within.T @ within * (weights @ sizes) / (weights @ (sizes - 1))
-        total = self.weights.T @ _given_shared(covariance, self.is_shared) @ self.weights
-        whiten = _power(total, -0.5)
+    def _complete(
+        self, normal: Normal, effects: FloatArray, rng: np.random.Generator
+    ) -> FloatArray:
+        return normal.draw(np.hstack([self.rows, effects]), rng)[:, : len(self.scores)]
+
+    def _moments(self, completed: FloatArray, weights: FloatArray) -> tuple[Moments, FloatArray]:
+        """Return the weighted moments, and each row's weight. Those sum to 1."""
+        of_rows = (weights / (weights @ self.sizes))[self.clusters]
+        mean = of_rows @ completed
+        centred = np.sqrt(of_rows)[:, None] * (completed - mean)
+        return Moments(mean, centred.T @ centred), of_rows
+
+    def _first_statistics(self, completed: FloatArray, weights: FloatArray) -> Statistics:
+        """Return the moments, and the scores' intraclass correlations by analysis of variance."""
+        moments, of_rows = self._moments(completed, weights)
+        sizes, scores = self.sizes, completed @ self.scores
+        within = scores - cluster_means(scores, self.clusters)[self.clusters]
+        within = (within.T * of_rows) @ within * (weights @ sizes) / (weights @ (sizes - 1))
+        total = self.scores.T @ given_fixed(moments.covariance, self.is_fixed) @ self.scores
+        whiten = matrix_power(total, -0.5)
         values, axes = np.linalg.eigh(whiten @ within @ whiten)
-        # The clusters' means lose a degree of freedom to each shared column, twice if resampled.
-        lost = min((1 + self.is_shared.sum()) * (1 if resampled is None else 2) / len(sizes), 0.5)
+        # The clusters' means lose a degree of freedom to each fixed column, twice if resampled.
+        n_effective = sizes.sum() ** 2 / (sizes @ sizes)
+        lost = min((1 + self.is_fixed.sum()) * (1 + (np.ptp(weights) > 0)) / n_effective, 0.5)
         between = 1 - values + (1 - values + values / sizes.mean()).clip(0) * lost / (1 - lost)
-        of_axes = (between / (between + values).clip(1e-9)).clip(_MIN_ICC, _MAX_ICC)
-        icc = (axes * of_axes) @ axes.T
-        return self._extend(self.single.maximise(Moments(mean, covariance)), icc), icc
+        icc = (between / (between + values).clip(1e-9)).clip(MIN_ICC, MAX_ICC)
+        return *moments, (axes * icc) @ axes.T
+
+    def _icc(self, statistics: Statistics) -> FloatArray:
+        """Return the effects' part of the covariances of the scores, once those are whitened."""
+        return statistics[2]
+
+    def _normal(self, statistics: Statistics, inflation: float = 1.0) -> Normal:
+        normal = self.single.maximise(Moments(*statistics[:2])).scaled(inflation)
+        return self._extend(normal, self._icc(statistics))
+
+    def _effects(
+        self, statistics: Statistics, inflation: float, rng: np.random.Generator | None
+    ) -> Any:
+        """Draw or estimate the effects of the sample's clusters."""
+        normal = self._normal(statistics, inflation)
+        values = draw_normal(*evidence(normal, self.rows, self.clusters), rng)
+        # Such a cluster's effect would stand in for the value that it is yet to be given.
+        lacks = np.bincount(self.clusters, np.isnan(self.rows[:, self.is_fixed]).any(axis=1)) > 0
+        return ClusterEffects(normal, self.numbers[~lacks], values[~lacks])
 
     def _extend(self, normal: Normal, icc: FloatArray) -> Normal:
         """Add the effects' columns to a model of the others."""
-        with_scores = _given_shared(normal.covariance, self.is_shared) @ self.weights
-        loadings = with_scores @ _power(self.weights.T @ with_scores, -0.5) @ _power(icc, 0.5)
+        with_scores = given_fixed(normal.covariance, self.is_fixed) @ self.scores
+        whiten = matrix_power(self.scores.T @ with_scores, -0.5)
+        loadings = with_scores @ whiten @ matrix_power(icc, 0.5)
         covariance = np.block([[normal.covariance, loadings], [loadings.T, np.eye(len(icc))]])
         return Normal.from_moments(np.append(normal.mean, np.zeros(len(icc))), covariance)
 
+    def _choose_scores(self, sums: Sums, completed: FloatArray) -> FloatArray:
+        """Return the candidates that differ most between clusters, as many as those can support."""
+        scores, between, df = self._candidate_scores(sums, completed)
+        return scores @ np.linalg.eigh(between)[1][:, -max(df // 2, 1) :]
 
-def _choose_scores(
-    normal: Normal, completed: FloatArray, clusters: IntArray, is_shared: BoolArray
-) -> FloatArray:
-    """Return the weights of the scales' scores, and of any other that the clusters clearly move."""
-    sizes, varying = np.bincount(clusters), np.flatnonzero(~is_shared)
-    covariance = _given_shared(normal.covariance, is_shared)[np.ix_(varying, varying)]
-    sd, cholesky = np.sqrt(covariance.diagonal())[:, None], np.linalg.cholesky(covariance)
-    # From here on the columns are whitened, so that a score is a direction.
-    means = np.sqrt(sizes)[:, None] * (_cluster_means(completed, clusters) - normal.mean)
-    shared = means[:, is_shared]
-    means = means[:, varying] - shared @ np.linalg.lstsq(shared, means[:, varying], rcond=None)[0]
-    means = solve_triangular(cholesky, means.T, lower=True).T
-    df = max(len(sizes) - 1 - is_shared.sum(), 1)
-    between, directions = means.T @ means / df, np.eye(len(varying))
-    if min(len(varying), len(completed)) > max(3, df / 5):
-        scales = Factors.find(covariance / sd / sd.T, len(completed)).scales
-        directions = np.linalg.qr(cholesky.T @ (scales[:, scales.any(axis=0)] / sd))[0]
+    def _candidate_scores(
+        self, sums: Sums, completed: FloatArray
+    ) -> tuple[FloatArray, FloatArray, int]:
+        """Return the weights of the sums, then of any other score that the clusters clearly move.
+
+        They are uncorrelated. Also return their mean squares between clusters, and the degrees of
+        freedom of those.
+        """
+        normal, is_fixed, varying = (
+            self.single.normal,
+            self.is_fixed,
+            np.flatnonzero(~self.is_fixed),
+        )
+        cholesky = np.linalg.cholesky(given_fixed(normal.covariance, is_fixed)[varying][:, varying])
+        means = cluster_means(completed, self.clusters) - normal.mean
+        means *= np.sqrt(self.sizes)[:, None]
+        fixed, means = means[:, is_fixed], means[:, varying]
+        means -= fixed @ np.linalg.lstsq(fixed, means, rcond=None)[0]
+        # From here on the columns are whitened, so that a score is a direction.
+        means = solve_triangular(cholesky, means.T, lower=True).T
+        df = max(len(self.sizes) - 1 - int(is_fixed.sum()), 1)
+        between, of_sums = means.T @ means / df, sums.matrix[varying]
+        directions = np.linalg.qr(cholesky.T @ of_sums[:, of_sums.any(axis=0)])[0]
         others = null_space(directions.T)
         values, axes = np.linalg.eigh(others.T @ between @ others)
-        clear = values > (1 + np.sqrt(len(values) / df)) ** 2
-        directions = np.hstack([directions, others @ axes[:, clear]])
-    strongest = np.linalg.eigh(directions.T @ between @ directions)[1][:, -max(df // 2, 1) :]
-    weights = np.zeros((len(is_shared), strongest.shape[1]))
-    weights[varying] = solve_triangular(cholesky.T, directions @ strongest)
-    return weights
+        is_clear = values > (1 + np.sqrt(len(values) / df)) ** 2
+        directions = np.hstack([directions, others @ axes[:, is_clear]])
+        scores = np.zeros((len(is_fixed), directions.shape[1]))
+        scores[varying] = solve_triangular(cholesky.T, directions)
+        return scores, directions.T @ between @ directions, df
 
 
-def _cluster_means(values: FloatArray, clusters: IntArray) -> FloatArray:
+def cluster_means(values: FloatArray, clusters: IntArray) -> FloatArray:
+    """Return each cluster's mean row."""
     inverse_size = 1 / np.bincount(clusters)[clusters]
     return sparse.csc_array((inverse_size, clusters, np.arange(len(clusters) + 1))) @ values
 
 
-def _given_shared(covariance: FloatArray, is_shared: BoolArray) -> FloatArray:
-    """Return the covariances that the shared columns leave."""
-    if not is_shared.any():
+def fixed_slopes(covariance: FloatArray, is_fixed: BoolArray) -> FloatArray:
+    """Return the slopes of all columns on the fixed ones."""
+    cross = covariance[is_fixed]
+    return np.linalg.solve(raise_eigenvalues(cross[:, is_fixed], 1e-9), cross)
+
+
+def given_fixed(covariance: FloatArray, is_fixed: BoolArray) -> FloatArray:
+    """Return the covariances that the fixed columns leave."""
+    if not is_fixed.any():
         return covariance
-    cross = covariance[is_shared]
-    among = raise_eigenvalues(cross[:, is_shared], 1e-9)
-    return covariance - cross.T @ np.linalg.solve(among, cross)
+    return covariance - covariance[is_fixed].T @ fixed_slopes(covariance, is_fixed)
 
 
-def _power(matrix: FloatArray, exponent: float) -> FloatArray:
+def matrix_power(matrix: FloatArray, exponent: float) -> FloatArray:
+    """Return a symmetric power of a covariance matrix."""
     values, axes = np.linalg.eigh(matrix)
     return (axes * values.clip(1e-9) ** exponent) @ axes.T

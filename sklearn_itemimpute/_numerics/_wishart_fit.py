@@ -11,9 +11,8 @@ from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dpotrf
 
 from sklearn_itemimpute._numerics._em import EMResult, burn_in, run_em
-from sklearn_itemimpute._numerics._normal import Normal, draw_rows
+from sklearn_itemimpute._numerics._normal import Normal, NormalModel, draw_rows
 from sklearn_itemimpute._numerics._sample import IncompleteSample, Moments
-from sklearn_itemimpute._numerics._shrinkage import raise_eigenvalues
 from sklearn_itemimpute._utils import FloatArray, wishart_factor
 
 
@@ -25,6 +24,7 @@ class WishartFit:
     prior_strength: float
     em: EMResult
     normal: Normal
+    inflation = 1.0
 
     @classmethod
     def estimate(
@@ -32,15 +32,24 @@ class WishartFit:
     ) -> "WishartFit":
         """Fit it, or raise LinAlgError if the covariance matrix is singular."""
         maximise = partial(_with_prior, prior_strength / (sample.n_rows + prior_strength))
-        mean, pairwise = sample.pairwise_moments()
-        start = Moments(mean, raise_eigenvalues(pairwise, 0.05))
-        em = run_em(sample, maximise, start, max_steps, tol)
+        em = run_em(sample, maximise, sample.start, max_steps, tol)
         return cls(sample, prior_strength, em, maximise(em.moments))
 
     def maximise(self, moments: Moments) -> Normal:
         """Return the model of completed rows with these moments."""
         strength = self.prior_strength
         return _with_prior(strength / (self.sample.n_rows + strength), moments)
+
+    def point(self) -> NormalModel:
+        """Return the model for point imputations."""
+        return NormalModel(self.normal)
+
+    def draw(self, n_steps: int, rng: np.random.Generator) -> NormalModel:
+        """Return the last of so many draws from the posterior."""
+        trace = np.empty((n_steps, 2, self.sample.size))
+        for step, normal in enumerate(self.posterior(n_steps, rng)):
+            trace[step] = normal.mean, normal.covariance.diagonal()
+        return NormalModel(normal, trace)
 
     def posterior(self, n_draws: int, rng: np.random.Generator) -> Iterator[Normal]:
         """Yield a chain of draws by data augmentation, whose last is past the burn-in.

@@ -19,7 +19,7 @@ from sklearn_itemimpute._utils import (
 from sklearn_itemimpute.codebook import Codebook, check_codebook
 from sklearn_itemimpute.evaluation._little import SIGNIFICANCE_LEVEL, MCARTest, little_test
 from sklearn_itemimpute.psychometrics import Scoring
-from sklearn_itemimpute.study import Design, StudyEncoder, Waves
+from sklearn_itemimpute.study import Design, StudyEncoder, Waves, is_too_wide
 from sklearn_itemimpute.table import ScoreMatrix, as_table
 
 _N_PRINTED_PREDICTORS = 3
@@ -154,6 +154,8 @@ def _counts(names: Sequence[Hashable], cells: IntArray, missing: IntArray) -> Pl
 def _for_little(data: ScoreMatrix, design: Design) -> FloatArray:
     used = np.flatnonzero(~data.study.left_out) if data.study else np.arange(len(data))
     data, design = data.take(used), design[used]
+    if design.wave and is_too_wide(data, design):
+        return np.empty((len(data), 0))
     if design.wave:
         data = Waves.learn(data, design).widen(data, design)[0]
     skipped = np.flatnonzero((np.isnan(data.scores) & ~data.missing).any(axis=0))

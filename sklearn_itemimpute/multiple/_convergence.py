@@ -34,6 +34,10 @@ def rhat(fitted_multiple_imputer: MultipleImputer) -> FloatArray:
     :math:`W` within chains and variance :math:`B / T` of the chains' means, the statistic is
     :math:`\sqrt{((1 - 1/T) W + B / T) / W}`.
 
+    Under bootstrap weights, as in :class:`~sklearn_itemimpute.JointItemImputer`, each chain has a
+    limit of its own. The statistic is then the standard deviation between the chains in the last
+    quarter of the steps, over that in the quarter before. It too is near 1 after convergence.
+
     Examples
     --------
     >>> from sklearn_itemimpute import BayesianTwoWayImputer, MultipleImputer

@@ -20,7 +20,12 @@ from sklearn_itemimpute._utils import (
     warn,
 )
 from sklearn_itemimpute.codebook import check_codebook
-from sklearn_itemimpute.imputers import BaseItemImputer, JointItemImputer, warn_unless_converged
+from sklearn_itemimpute.imputers import (
+    BaseItemImputer,
+    JointItemImputer,
+    has_occasions,
+    warn_unless_converged,
+)
 from sklearn_itemimpute.multiple._clones import (
     SharedFit,
     average_cells,
@@ -239,6 +244,7 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             seed=int(self.random_state) if isinstance(self.random_state, Integral) else None,
             clone_seeds=self._seeds,
             fitted_apart=other_rows is not None,
+            has_occasions=has_occasions(first),
             warnings=list(dict.fromkeys([*self._warnings, *messages, *later])),
             chains=Chains.stack(self.imputers_),
         )

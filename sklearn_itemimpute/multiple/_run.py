@@ -13,10 +13,14 @@ from sklearn_itemimpute.imputers import MethodInfo, models_of
 
 @dataclass(frozen=True, eq=False)
 class Chains:
-    """The ``values`` of some named parameters, as chains x sweeps x parameters."""
+    """The ``values`` of some named parameters, as chains x sweeps x parameters.
+
+    A chain that is ``bootstrapped`` has its own weights, and so converges to a point of its own.
+    """
 
     names: list[str]
     values: FloatArray
+    bootstrapped: bool = False
 
     @classmethod
     def stack(cls, imputers: Sequence[Any]) -> "Chains | None":
@@ -31,7 +35,9 @@ class Chains:
         traces = [np.hstack([x.trace_ for x in models_of(each).values()]) for each in imputers]
         # Someone else's imputer may mean another thing by that name.
         is_regular = len({each.shape for each in traces}) == 1 and traces[0].ndim == 2
-        return cls(names, np.array(traces)) if is_regular else None
+        models = models_of(imputers[0]).values()
+        bootstrapped = any(getattr(model, "_bootstraps", False) for model in models)
+        return cls(names, np.array(traces), bootstrapped) if is_regular else None
 
     @property
     def rhat(self) -> FloatArray:
@@ -42,6 +48,9 @@ class Chains:
             raise ValueError("R-hat needs n_imputations of at least 2, and n_iter of at least 3.")
         within = kept.var(axis=1, ddof=1).mean(axis=0)
         total = (1 - 1 / n_sweeps) * within + kept.mean(axis=1).var(axis=0, ddof=1)
+        if self.bootstrapped:  # Then the differences between the chains must have stopped growing.
+            halves = np.array_split(kept.var(axis=0), 2)
+            within, total = (half.mean(axis=0) for half in halves)
         varies = np.ptp(kept, axis=(0, 1)) > 0
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(varies, np.sqrt(total / within), 1.0)
@@ -72,6 +81,8 @@ class Run:
         The ``random_state``, if that was a number.
     fitted_apart : bool
         Whether the clones may have been fitted on other rows.
+    has_occasions : bool
+        Whether many waves got the stationary model.
     warnings : list of str
         Those given in the calling thread, even if a warning filter hid them.
     """
@@ -82,6 +93,7 @@ class Run:
     seed: int | None = None
     clone_seeds: Sequence[int] = ()
     fitted_apart: bool = False
+    has_occasions: bool = False
     warnings: Sequence[str] = ()
     chains: Chains | None = None
     shifts: Sequence[Shift] = ()

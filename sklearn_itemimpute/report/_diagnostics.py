@@ -142,6 +142,6 @@ def skipped_checks(found: Findings) -> list[str]:
         "the fit and the number of imputations, which need a scale" * (not scales),
         f"the fit of {listing(unfitted, 4)}, for lack of missing answers" * bool(unfitted),
         "sensitivity to a shift" * (not any(result.tippings for result in found.results)),
-        "convergence" * (found.chains is None and any(run.chains for run in found.runs)),
+        "convergence" * (found.chains is None and bool(found.sampled_chains)),
     ]
     return list(filter(None, skipped)) if found.data.missing.any() else []

@@ -71,9 +71,14 @@ class Findings:
         return all(getattr(run.imputer, "fill", "draw") == "draw" for run in self.runs)
 
     @property
+    def sampled_chains(self) -> list[Chains]:
+        """The samplers' traces. A bootstrap's EM checks its own convergence, and warns."""
+        return [run.chains for run in self.runs if run.chains and not run.chains.bootstrapped]
+
+    @property
     def chains(self) -> Chains | None:
         """The first traces that are long enough to judge."""
-        for chains in filter(None, (run.chains for run in self.runs)):
+        for chains in self.sampled_chains:
             n_chains, n_sweeps, n_parameters = chains.values.shape
             if n_chains >= _FEWEST_CHAINS and n_sweeps >= _FEWEST_SWEEPS and n_parameters:
                 return chains

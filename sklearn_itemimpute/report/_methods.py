@@ -75,7 +75,7 @@ def _describe_imputer(run: Run) -> str:
 
 def _describe_run(run: Run) -> Iterator[str]:
     if run.method and run.codebook:
-        yield from _describe_design(run.codebook, run.method)
+        yield from _describe_design(run.codebook, run.method, run.has_occasions)
     if run.fitted_apart:
         yield "The imputation model had been fitted in a separate step."
     moves = (
@@ -87,7 +87,7 @@ def _describe_run(run: Run) -> Iterator[str]:
         yield f"We then shifted the imputed answers {', and then those '.join(moves)}."
 
 
-def _describe_design(book: Codebook, method: MethodInfo) -> list[str]:
+def _describe_design(book: Codebook, method: MethodInfo, has_occasions: bool) -> list[str]:
     by = book.by if isinstance(book.by, list) else [book.by]
     sampling = [name for name in (book.weight, book.stratum) if name is not None]
     needed = book.min_answered
@@ -98,7 +98,13 @@ def _describe_design(book: Codebook, method: MethodInfo) -> list[str]:
         (book.by not in (None, []), f"Each group of {listing(by)} had its own model."),
         (book.wave is not None, f"A respondent's waves ({book.wave!r}) were imputed together."),
         (
-            book.cluster is not None and method.clusters,
+            has_occasions,
+            "For these the model was stationary, with a row per occasion, a trend over time, a "
+            "random effect per respondent, and scale scores that followed a first-order vector "
+            "autoregression.",
+        ),
+        (
+            book.cluster is not None and method.clusters and not has_occasions,
             f"The model had two levels, with respondents nested in {book.cluster!r}.",
         ),
         (

@@ -10,6 +10,12 @@ from sklearn_itemimpute._utils import IntArray
 from sklearn_itemimpute.study._clusters import ClusterColumns
 from sklearn_itemimpute.study._design import Design
 from sklearn_itemimpute.study._groups import Groups
+from sklearn_itemimpute.study._occasions import (
+    Occasions,
+    has_many_waves,
+    is_too_wide,
+    warn_of_many_waves,
+)
 from sklearn_itemimpute.study._skip_rules import (
     FilterQuestion,
     SkipRule,
@@ -23,7 +29,7 @@ from sklearn_itemimpute.table import ScoreMatrix
 
 @dataclass(frozen=True, eq=False)
 class People:
-    """A row per person, each one's group, and where among them the table's missing values are."""
+    """A row per person or occasion, its group, and where the table's missing values are."""
 
     data: ScoreMatrix
     groups: IntArray
@@ -35,6 +41,7 @@ class Arrangement:
     """The design that ``fit`` saw, as far as the method uses it. All clones share it."""
 
     waves: Waves | None
+    occasions: Occasions | None
     groups: Groups
     clusters: list[tuple[Any, ...]]
     strata: list[tuple[Any, ...]]
@@ -45,7 +52,13 @@ class Arrangement:
 
     @classmethod
     def learn(
-        cls, table: ScoreMatrix, rules: Sequence[SkipRule], *, clusters: bool, weights: bool
+        cls,
+        table: ScoreMatrix,
+        rules: Sequence[SkipRule],
+        *,
+        clusters: bool,
+        weights: bool,
+        occasions: bool,
     ) -> tuple["Arrangement", People]:
         """Return it, and the people to learn from. The flags say what the method can model."""
         data, design = _used_rows(table)
@@ -57,15 +70,21 @@ class Arrangement:
         strata = design.stratum.present if design.stratum and weights else []
         as_clusters = len(strata) > MAX_STRATA and design.cluster is None
         units = design.stratum if as_clusters else design.cluster
-        waves = Waves.learn(data, design) if design.wave else None
-        if waves:
-            filters = filter_questions(waves.widen_rules(rules), waves.of_items)
-        else:
-            filters = filter_questions(rules, np.zeros(len(data.items), dtype=int))
+        waves = over_time = None
+        if design.wave and has_many_waves(data, design):
+            over_time = Occasions.learn(design) if occasions else None
+            warn_of_many_waves(design, is_able=occasions, is_stationary=over_time is not None)
+        if over_time:
+            units = design.person
+        elif design.wave and not is_too_wide(data, design):
+            waves = Waves.learn(data, design)
+        items = waves.variables[: waves.n_items] if waves else data.items
+        filters = filter_questions(waves.widen_rules(rules) if waves else rules, items)
         arrangement = cls(
             waves,
+            over_time,
             Groups.learn(design.by),
-            units.present if units and clusters else [],
+            units.present if units and (clusters or over_time) else [],
             strata if len(strata) <= MAX_STRATA else [],
             design.weight is not None and weights,
             as_clusters,
@@ -74,7 +93,7 @@ class Arrangement:
         people = arrangement._arrange(data, design)
         arrangement.groups.require_enough_people(people.data, people.groups)
         columns = ClusterColumns.find(people.data, filters)
-        # Implied answers are not learnt from: only a qualifying one can be implied.
+        # Implied answers are not learnt from: often only one side can be implied.
         known = replace(people, data=columns.share_known(people.data)) if columns else people
         return replace(arrangement, cluster_columns=columns), known
 
@@ -91,6 +110,8 @@ class Arrangement:
         if self.waves:
             data, design, cells = self.waves.widen(data, design)
         units = design.stratum if self.strata_are_clusters else design.cluster
+        if self.occasions:
+            data, units = self.occasions.arrange(data, design), design.person
         if self.clusters and units:
             data = replace(data, clusters=units.among(self.clusters))
         if self.strata and design.stratum:

@@ -1,4 +1,4 @@
-"""Clusters: the columns that belong to them, such as the size of a class, and their effects."""
+"""Clusters: the columns that belong to them, such as the size of a class."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, IntArray
-from sklearn_itemimpute.study._design import never_varies, value_per_unit
+from sklearn_itemimpute.study._design import may_be_background, never_varies, value_per_unit
 from sklearn_itemimpute.study._skip_rules import FilterQuestion
 from sklearn_itemimpute.table import ScoreMatrix, Variable
 
@@ -29,7 +29,12 @@ class ClusterColumns:
         clusters = data.clusters
         if clusters is None or np.bincount(clusters).max() < 2:
             return None
-        columns = np.flatnonzero([never_varies(each, clusters) for each in data.columns])
+        columns = np.flatnonzero(
+            [
+                never_varies(scores, clusters, once_is_enough=once)
+                for scores, once in zip(data.columns, _asked_once(data), strict=True)
+            ]
+        )
         if not len(columns):
             return None
         known = [value_per_unit(data.columns[x], clusters, clusters.max() + 1) for x in columns]
@@ -46,7 +51,12 @@ class ClusterColumns:
         """Return the filter questions within the clusters' ``table``."""
         place = [*self.items, *self.follow_ups].index
         return [
-            FilterQuestion(place(x.item), x.qualifying, [*map(place, x.follow_ups)], np.arange(0))
+            replace(
+                x,
+                item=place(x.item),
+                follow_ups=[*map(place, x.follow_ups)],
+                same_wave=np.arange(0),
+            )
             for x in filters
             if x.item in self.items
         ]
@@ -103,8 +113,13 @@ class ClusterColumns:
         return replace(data, scores=scores, missing=missing)
 
 
-def with_cluster_effects(data: ScoreMatrix, effects: FloatArray) -> ScoreMatrix:
-    """Add each person's cluster effects as the last covariates."""
-    names = [f"cluster effect {number + 1}" for number in range(effects.shape[1])]
-    ends = np.array([-np.inf, np.inf])
-    return data.with_covariates([Variable(name, "continuous", ends) for name in names], effects)
+def _asked_once(data: ScoreMatrix) -> list[bool]:
+    """Say which variables are background questions that only a person's first occasion has."""
+    if data.times is None or data.clusters is None:
+        return [False] * len(data.variables)
+    first = -value_per_unit(-data.times, data.clusters, data.clusters.max() + 1)
+    is_later = data.times > first[data.clusters]
+    return [
+        may_be_background(data, index) and bool(np.isnan(scores[is_later]).all())
+        for index, scores in enumerate(data.columns)
+    ]

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, Table, listing
+from sklearn_itemimpute.codebook import UNNAMED_SCALE
 from sklearn_itemimpute.study._weights import read_weights
-from sklearn_itemimpute.table import Keys, cell_values, column_names, get_column
+from sklearn_itemimpute.table import Keys, ScoreMatrix, cell_values, column_names, get_column
 
 # A column counts as constant within units only if it has this many values per unit, on average.
 _REPEATED = 1.1
@@ -83,6 +84,12 @@ def never_varies(scores: FloatArray, units: IntArray, *, once_is_enough: bool = 
     n_with_value = np.count_nonzero(~np.isnan(values))
     shown = once_is_enough or known.sum() >= _REPEATED * n_with_value
     return bool(shown and scores[known].min() < scores[known].max())
+
+
+def may_be_background(data: ScoreMatrix, index: int) -> bool:
+    """Say whether a variable that is asked only once may hold for all of a person's waves."""
+    in_scale = any(index in items for name, items in data.scales.items() if name != UNNAMED_SCALE)
+    return not (in_scale or data.variables[index].is_routed)
 
 
 def _refuse_codes(table: Table, position: int, codes: Sequence[Any]) -> None:

@@ -15,8 +15,9 @@ from sklearn_itemimpute.study._skip_rules import (
     apply_skip_rules,
     find_skip_rules,
     skipped_rows,
+    telling_codes,
 )
-from sklearn_itemimpute.study._totals import Total, find_totals, warn_of_totals
+from sklearn_itemimpute.study._totals import Total, find_totals, warn_of_copies, warn_of_totals
 from sklearn_itemimpute.table import Cells, ScoreMatrix, TableEncoder
 
 
@@ -40,6 +41,7 @@ class StudyEncoder(TableEncoder):
         encoder = cls(**vars(codings))
         if not for_analysis:
             warn_of_totals(data.scores, codings.items)
+            warn_of_copies(data)
             rules = find_skip_rules(codings.layout, codings.items)
             totals = find_totals(codings.layout, codings.items)
             encoder = replace(encoder, skip_rules=rules, totals=totals)
@@ -80,4 +82,5 @@ class StudyEncoder(TableEncoder):
             return data
         totals = [np.flatnonzero(x.find_missing(table, data) & ~left_out) for x in self.totals]
         design = Design.read(table, layout.design, layout.design_codes)
-        return replace(data, study=Study(design, left_out, totals))
+        codes = telling_codes(table, layout, self.skip_rules, data)
+        return replace(data, telling_codes=codes, study=Study(design, left_out, totals))

@@ -62,3 +62,24 @@ def unanswered_items(members: ScoreMatrix, everyone: ScoreMatrix, group: str) ->
             "not asked there, say so in applies_if=."
         )
     return np.flatnonzero(only_others)
+
+
+def warn_of_items_not_asked(data: ScoreMatrix) -> None:
+    """Name the items that everyone at some level of a covariate lacks."""
+    n_missing = np.array([len(rows) for rows in data.missing_rows])
+    items = np.flatnonzero((n_missing >= MIN_GROUP_SIZE) & (data.answer_counts > 0))
+    for covariate, scores in zip(data.covariates, data.covariate_scores.T, strict=True):
+        if not (len(items) and (covariate.is_likert or covariate.kind == "nominal")):
+            continue
+        levels = np.where(np.isnan(scores), 0, 1 + covariate.nearest_level(np.nan_to_num(scores)))
+        names = []
+        for item in items:
+            lacking = np.bincount(levels, data.missing[:, item])[1:] >= MIN_GROUP_SIZE
+            if np.any(lacking & (np.bincount(levels, ~np.isnan(data.scores[:, item]))[1:] == 0)):
+                names.append(data.items[item].name)
+        if names:
+            warn(
+                f"At some level of {covariate.name!r}, nobody answered item {listing(names)}. "
+                "There it is imputed from the other items, and says nothing of its own about that "
+                "level. If it was not asked there, say so in applies_if=."
+            )

@@ -15,7 +15,7 @@ from sklearn_itemimpute.study._bounds import Bounds
 from sklearn_itemimpute.study._groups import unanswered_items
 from sklearn_itemimpute.study._skip_rules import (
     FilterQuestion,
-    implied_to_qualify,
+    find_implied,
     without_follow_ups,
 )
 from sklearn_itemimpute.table import ScoreMatrix
@@ -48,7 +48,7 @@ class Submodel:
         """Return the scores, with imputed values that keep the bounds and the skip rules."""
         data = self.bounds.relax(data)
         scores = data.completed(self.imputer._impute_matrix(data, rng))
-        filters = list(zip(self.filters, implied_to_qualify(self.filters, data), strict=True))
+        filters = list(zip(self.filters, find_implied(self.filters, data), strict=True))
         drawn = data.missing
         for _ in range(_MAX_REDRAWS if self.bounds.fill == "draw" else 0):
             # If a filter question is redrawn, so are the other values that were drawn with it.
@@ -58,6 +58,8 @@ class Submodel:
             drawn = drawn & (whole_rows[:, None] | self.bounds.rejects(scores))
             if not len(rows := np.flatnonzero(drawn.any(axis=1))):
                 break
+            if data.times is not None and data.clusters is not None:
+                rows = np.flatnonzero(np.isin(data.clusters, data.clusters[rows]))  # Whole people.
             part = replace(data.take(rows), scores=scores[rows]).hide(drawn[rows])
             scores[rows] = part.completed(self.imputer._impute_matrix(part, rng))
         self.bounds.enforce(scores, data, rng)
@@ -79,8 +81,8 @@ class PreparedSubmodel:
         """Fit a copy of the template, or the given one."""
         imputer = copy.copy(self.template) if imputer is None else imputer
         imputer._fit(self.data, self.shared, rng)
-        filters, implied = self.filters, implied_to_qualify(self.filters, self.data)
-        if self.bounds.fill == "draw" and any(rows.any() for rows in implied):
+        filters, implied = self.filters, find_implied(self.filters, self.data)
+        if self.bounds.fill == "draw" and np.any(implied):
             plain = without_follow_ups(filters, self.data)
             drawn = plain.completed(imputer._impute_matrix(plain, rng))
             filters = [x.learn(self.data, y, drawn) for x, y in zip(filters, implied, strict=True)]

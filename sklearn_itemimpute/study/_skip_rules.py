@@ -79,6 +79,22 @@ def _conflicts(
         yield "stays blank", rows, why
 
 
+def telling_codes(
+    table: Table, layout: Layout, rules: Sequence[SkipRule], data: ScoreMatrix
+) -> BoolArray | None:
+    """Return the follow-ups whose not-applicable code only one missing filter question explains."""
+    items = sorted({x.follow_up for x in rules if layout.items[x.follow_up].not_applicable})
+    if not items:
+        return None
+    cells = np.zeros(data.missing.shape, dtype=bool, order="F")
+    skipped, columns = skipped_rows(table, layout, checked=False), [layout.items[x] for x in items]
+    for item, column, answers in zip(items, columns, read_answers(table, columns)[1], strict=True):
+        questions = [rule.question for rule in rules if rule.follow_up == item]
+        is_coded = np.isnan(answers.values) & ~answers.missing & ~skipped[column.position]
+        cells[:, item] = is_coded & (data.missing[:, questions].sum(axis=1) == 1)
+    return cells
+
+
 def find_skip_rules(layout: Layout, items: Sequence[Coding]) -> list[SkipRule]:
     """Return the rules whose filter questions can be imputed, in the order of asking."""
     index = {coding.rules.position: number for number, coding in enumerate(items)}
@@ -114,109 +130,130 @@ def apply_skip_rules(
     return cells
 
 
+class Implied(NamedTuple):
+    """Of the people who left a filter question blank, those whose follow-ups settle it."""
+
+    qualifies: BoolArray
+    skips: BoolArray
+
+
 @dataclass(frozen=True, eq=False)
 class FilterQuestion:
-    """An item, its qualifying scores, and the follow-ups that then apply.
+    """An item, its qualifying scores and its others, and the follow-ups that then apply.
 
-    An answered follow-up shows that the person qualified. So blank follow-ups make that less
-    likely, unless those who skip the filter question are never shown the rest.
+    An answered follow-up shows that the person qualified, and a not-applicable code that they did
+    not. So follow-ups with neither speak for the side on which they are more often blank.
 
     Attributes
     ----------
     same_wave : ndarray
         The other items of its wave. Someone who answered none of them was simply absent.
-    blank_probability : float
-        The probability of answering no follow-up, for someone who qualifies but leaves the filter
-        question blank.
+    blank_ratio : float
+        Among those who leave the filter question blank: the probability of blank follow-ups for
+        someone who qualifies, over that for someone who does not.
     """
 
     item: int
     qualifying: FloatArray
+    others: FloatArray
     follow_ups: list[int]
     same_wave: IntArray
-    blank_probability: float = 1.0
+    blank_ratio: float = 1.0
 
     def could_follow_up(self, data: ScoreMatrix) -> BoolArray:
-        """Return the people who skipped it, but might have answered a follow-up."""
+        """Return the people who skipped it, but whose follow-ups might have settled it."""
         asked = data.missing[:, self.follow_ups] | ~np.isnan(data.scores[:, self.follow_ups])
-        rows = data.missing[:, self.item] & asked.any(axis=1)
+        rows = data.missing[:, self.item] & (asked.any(axis=1) | self.has_code(data))
         if len(self.same_wave):
             rows[rows] = ~np.isnan(data.scores[np.ix_(rows, self.same_wave)]).all(axis=1)
         return rows
 
-    def learn(self, data: ScoreMatrix, implied: BoolArray, drawn: FloatArray) -> "FilterQuestion":
-        """Estimate ``blank_probability``, from the people ``implied`` to qualify and plain draws.
+    def has_code(self, data: ScoreMatrix) -> BoolArray:
+        """Return the people who skipped it, and have a follow-up marked as not applicable."""
+        if data.telling_codes is None or not len(self.others):
+            return np.zeros(len(data), dtype=bool)
+        return data.missing[:, self.item] & data.telling_codes[:, self.follow_ups].any(axis=1)
 
-        It is the rate among the people who answered the filter question, unless that rate predicts
-        clearly more ``implied`` people than there are.
+    def learn(self, data: ScoreMatrix, implied: Implied, drawn: FloatArray) -> "FilterQuestion":
+        """Estimate ``blank_ratio``, by comparing the ``implied`` people with plain draws.
+
+        For those who qualify, it takes the rate among the people who answered the filter question,
+        unless that rate predicts clearly more implied people than there are.
         """
         rows = self.could_follow_up(data)
         expected = max(np.isin(drawn[rows, self.item], self.qualifying).sum(), 1)
         qualifies = np.isin(data.scores[:, self.item], self.qualifying)
         n_blank = np.isnan(data.scores[:, self.follow_ups][qualifies]).all(axis=1).sum()
         usual = n_blank / max(qualifies.sum(), 1)
-        lacking = max(expected * (1 - usual) - implied[rows].sum(), 1)
+        lacking = max(expected * (1 - usual) - implied.qualifies[rows].sum(), 1)
         # Shrink the shortfall towards 0: its sampling variance is up to the number of rows.
         lacking *= max(1 - rows.sum() / lacking**2, 0)
-        probability = max(usual + lacking / expected, _MIN_BLANK_PROBABILITY)
-        return replace(self, blank_probability=probability)
+        if_not = 1 - implied.skips[rows].sum() / max(rows.sum() - expected, 1)
+        if_so, if_not = np.clip([usual + lacking / expected, if_not], _MIN_BLANK_PROBABILITY, 1)
+        return replace(self, blank_ratio=if_so / if_not)
 
     def rejects(
-        self, scores: FloatArray, data: ScoreMatrix, implied: BoolArray, rng: np.random.Generator
+        self, scores: FloatArray, data: ScoreMatrix, implied: Implied, rng: np.random.Generator
     ) -> BoolArray:
         """Return the people whose drawn answer the follow-ups contradict, or make unlikely."""
         qualifies = np.isin(scores[:, self.item], self.qualifying)
-        unlikely = self.could_follow_up(data) & (rng.random(len(data)) > self.blank_probability)
-        return np.where(implied, ~qualifies, qualifies & unlikely)
+        accepted = np.where(qualifies, self.blank_ratio, 1 / self.blank_ratio)
+        unlikely = self.could_follow_up(data) & (rng.random(len(data)) > accepted)
+        return np.select(implied, [~qualifies, qualifies], unlikely)
 
     def enforce(
-        self, scores: FloatArray, data: ScoreMatrix, implied: BoolArray, variable: Variable
+        self, scores: FloatArray, data: ScoreMatrix, implied: Implied, variable: Variable
     ) -> None:
-        """Make its imputed values real answers, and qualifying ones where that is ``implied``."""
+        """Make its imputed values real answers, on the side that is ``implied``."""
         column, rows = scores[:, self.item], data.missing_rows[self.item]
         column[rows] = variable.nearest_answer(column[rows])
-        if implied.any():
-            column[implied] = nearest_choice(column[implied], self.qualifying)
+        qualifies = np.isin(column, self.qualifying)
+        wrong = implied.qualifies & ~qualifies, implied.skips & qualifies
+        for rows, choices in zip(wrong, (self.qualifying, self.others), strict=True):
+            if rows.any():
+                column[rows] = nearest_choice(column[rows], choices)
 
 
-def filter_questions(rules: Sequence[SkipRule], waves: IntArray) -> list[FilterQuestion]:
-    """Gather the rules by filter question, in the order of asking. ``waves`` has each item's."""
+def filter_questions(rules: Sequence[SkipRule], items: Sequence[Variable]) -> list[FilterQuestion]:
+    """Gather the rules by filter question, in the order of asking."""
     follow_ups: dict[tuple[int, tuple[float, ...]], list[int]] = {}
     for question, qualifying, follow_up in rules:
         follow_ups.setdefault((question, tuple(qualifying)), []).append(follow_up)
-    conditional = [rule.follow_up for rule in rules]
+    conditional, waves = [rule.follow_up for rule in rules], np.array([x.wave for x in items])
     return [
         FilterQuestion(
             question,
             np.array(scores),
-            items,
+            np.setdiff1d(items[question].levels, scores),
+            behind,
             np.setdiff1d(np.flatnonzero(waves == waves[question]), [question, *conditional]),
         )
-        for (question, scores), items in follow_ups.items()
+        for (question, scores), behind in follow_ups.items()
     ]
 
 
-def implied_to_qualify(filters: Sequence[FilterQuestion], data: ScoreMatrix) -> list[BoolArray]:
-    """Return, per filter question, the people who skipped it but answered a follow-up."""
+def find_implied(filters: Sequence[FilterQuestion], data: ScoreMatrix) -> list[Implied]:
+    """Return what the follow-ups imply of each filter question. An answer outweighs a code."""
     if not filters:
         return []
     reached, implied = ~np.isnan(data.scores), []
     for question in reversed(filters):
         rows = data.missing[:, question.item] & reached[:, question.follow_ups].any(axis=1)
-        implied.append(rows & bool(len(question.qualifying)))
+        qualifies = rows & bool(len(question.qualifying))
+        implied.append(Implied(qualifies, question.has_code(data) & ~rows))
         reached[:, question.item] |= rows
     return implied[::-1]
 
 
 def with_implied_answers(filters: Sequence[FilterQuestion], data: ScoreMatrix) -> ScoreMatrix:
-    """Fill in the filter questions that a follow-up settles, as only one answer qualifies."""
+    """Fill in the filter questions for which the follow-ups leave only one answer."""
     if not filters:
         return data
     scores, missing = data.scores.copy(order="F"), data.missing.copy(order="F")
-    for question, rows in zip(filters, implied_to_qualify(filters, data), strict=True):
-        if len(question.qualifying) == 1:
-            scores[rows, question.item] = question.qualifying[0]
-            missing[rows, question.item] = False
+    for question, implied in zip(filters, find_implied(filters, data), strict=True):
+        for rows, choices in zip(implied, (question.qualifying, question.others), strict=True):
+            if len(choices) == 1 and data.items[question.item].is_categorical:
+                scores[rows, question.item], missing[rows, question.item] = choices[0], False
     return replace(data, scores=scores, missing=missing)
 
 

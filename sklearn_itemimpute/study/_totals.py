@@ -1,4 +1,4 @@
-"""Totals: columns that are the sum or the mean of a scale."""
+"""Totals, and other columns that are computed from the items."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,6 +24,8 @@ TOTAL_ROUNDING = 0.051
 _ROWS_SEARCHED, _MAX_CANDIDATES, _MAX_PARTS = 1000, 40, 60
 # An exact fit shows nothing unless there are this many more rows than items.
 _SPARE_ROWS = 5
+# A copy in other units may have been rounded. No two different questions correlate this highly.
+_COPY_CORRELATION, _FEWEST_ROWS_OF_A_COPY, _ROWS_FOR_COPIES = 0.999, 20, 300
 # A sum of two items has twice their range, so an item this much wider than most may be a total.
 _WIDER = 1.5
 
@@ -129,4 +131,27 @@ def warn_of_totals(scores: FloatArray, items: Sequence[Coding]) -> None:
                 f"{listing(items[x].rules.name for x in found)}. As an item it is imputed apart "
                 "from them, and inflates a reliability that it is part of. List it in derived= "
                 "instead."
+            )
+
+
+def warn_of_copies(data: ScoreMatrix) -> None:
+    """Name the items that are another item in other units, where both are to be imputed."""
+    ordered = np.flatnonzero([item.kind != "nominal" for item in data.items])
+    sample = data.scores[evenly_spaced_rows(len(data), _ROWS_FOR_COPIES)][:, ordered]
+    known = 1.0 * ~np.isnan(sample)
+    values = np.nan_to_num(sample - np.fmin.reduce(sample))
+    # Over the rows that have both of a pair.
+    counts, totals = (known.T @ known).clip(1), values.T @ known
+    squares = (values**2).T @ known - totals**2 / counts
+    products = values.T @ values - totals * totals.T / counts
+    is_line = (products**2 >= _COPY_CORRELATION**2 * squares * squares.T) & (squares > 1e-9)
+    for pair in np.argwhere(np.triu(is_line & is_line.T & (counts >= _FEWEST_ROWS_OF_A_COPY), 1)):
+        both = sample[:, pair][known[:, pair].all(axis=1)]
+        is_rescaled = len(np.unique(both[:, 0])) > 2 and np.any(both[:, 0] != both[:, 1])
+        if is_rescaled and data.missing[:, ordered[pair]].all(axis=1).any():
+            one, other = (data.items[item].name for item in ordered[pair])
+            warn(
+                f"Item {other!r} is {one!r} in other units, and their imputed values will "
+                "disagree. Impute only one, with Codebook(items=...), and compute the other "
+                "afterwards with Imputations.assign."
             )

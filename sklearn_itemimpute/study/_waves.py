@@ -1,4 +1,4 @@
-"""Turn a long table's scores into one row per person, and back."""
+"""Few waves: turn a long table's scores into one row per person, and back."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, IntArray, is_number, listing, warn
-from sklearn_itemimpute.codebook import MAX_ITEMS, UNNAMED_SCALE
-from sklearn_itemimpute.study._design import Design, never_varies, value_per_unit
+from sklearn_itemimpute.study._design import Design, may_be_background, never_varies, value_per_unit
 from sklearn_itemimpute.study._skip_rules import SkipRule
 from sklearn_itemimpute.table import ScoreMatrix, Variable
 
@@ -38,21 +37,11 @@ class Waves:
         assert design.person is not None
         assert design.wave is not None
         labels, n_items = design.wave.present, len(data.items)
-        if len(labels) * len(data.variables) > MAX_ITEMS:
-            raise ValueError(
-                f"Column {design.wave.names[0]!r} has {len(labels)} waves, each with "
-                f"{len(data.variables)} items and covariates, and the limit is {MAX_ITEMS} in all. "
-                "Number the visits if these are dates, impute groups of scales apart, or for a "
-                "diary make the person the cluster= instead."
-            )
         waves = design.wave.among(labels)
         asked = [np.bincount(waves, ~np.isnan(each), len(labels)) > 0 for each in data.columns]
-        # A background question is often asked in one wave only. A scale's item is never one.
-        in_scales = {x for name in data.scales if name != UNNAMED_SCALE for x in data.scales[name]}
         personal = np.zeros(len(asked), dtype=bool)
         for index, scores in enumerate(data.columns):
-            is_follow_up = data.variables[index].is_routed
-            once = asked[index].sum() == 1 and index not in in_scales and not is_follow_up
+            once = asked[index].sum() == 1 and may_be_background(data, index)
             personal[index] = never_varies(scores, design.person.codes, once_is_enough=once)
         column = np.zeros((len(labels), len(personal)), dtype=np.intp)
         variables: list[Variable] = []
@@ -64,17 +53,9 @@ class Waves:
                         continue
                     variable, column[wave, index] = data.variables[index], len(variables)
                     name = variable.name if personal[index] else f"{variable.name} at {label[0]}"
-                    variables.append(replace(variable, name=name))
+                    variables.append(replace(variable, name=name, wave=wave))
         n_wide = int(column[:, :n_items].max()) + 1
         return cls(labels, column, personal, np.array(asked).T, tuple(variables), n_wide)
-
-    @property
-    def of_items(self) -> IntArray:
-        """The wave of each wide item; the first for one that belongs to the person."""
-        waves = np.zeros(len(self.variables), dtype=np.intp)
-        for wave, columns in enumerate(self.column):
-            waves[columns[~self.is_personal]] = wave
-        return waves[: self.n_items]
 
     def widen_rules(self, rules: Sequence[SkipRule]) -> list[SkipRule]:
         """Return the skip rules between the wide items."""
@@ -106,12 +87,17 @@ class Waves:
             if index < n_items:
                 missing[:, columns[self.was_asked[:, index]]] = True
                 missing[people, columns[waves]] = data.missing[:, index]
+        codes = None
+        if data.telling_codes is not None:
+            codes, (rows, items) = np.zeros(missing.shape, dtype=bool), data.telling_codes.nonzero()
+            codes[people[rows], self.column[waves[rows], items]] = True
         wide = ScoreMatrix(
             scores=values[:, : self.n_items],
             missing=missing & np.isnan(values[:, : self.n_items]),
             covariate_scores=values[:, self.n_items :],
             items=self.variables[: self.n_items],
             covariates=self.variables[self.n_items :],
+            telling_codes=codes,
             scales={name: np.unique(self.column[:, items]) for name, items in data.scales.items()},
         )
         of_people = design[np.unique(people, return_index=True)[1]]

@@ -35,6 +35,9 @@ class ScoreMatrix:
     clusters : ndarray of shape (n_people,) or None
         Each person's cluster, for a method that declares ``clusters``. One keeps its number
         from ``fit`` to ``transform``.
+    times : ndarray of shape (n_people,) or None
+        For a method that declares ``occasions``, if there are many waves. Each row is then an
+        occasion, with its time in steps here, and its person in ``clusters``.
     missing_rows : list of ndarray
         For each item, the rows to fill.
 
@@ -63,6 +66,9 @@ class ScoreMatrix:
     # The columns that have been warned of as an ID or as holding a stray code.
     suspects: tuple[Hashable, ...] = ()
     clusters: IntArray | None = None
+    times: FloatArray | None = None
+    # The not-applicable codes that show a missing filter question to have skipped the item.
+    telling_codes: BoolArray | None = None
     # The rows' design, which ``study/`` reads. No method sees it, nor does a part of the rows.
     study: Any = None
     _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
@@ -110,6 +116,8 @@ class ScoreMatrix:
             missing=take_rows(self.missing, rows),
             covariate_scores=take_rows(self.covariate_scores, rows),
             clusters=None if self.clusters is None else self.clusters[rows],
+            times=None if self.times is None else self.times[rows],
+            telling_codes=None if self.telling_codes is None else self.telling_codes[rows],
             study=None,
         )
 

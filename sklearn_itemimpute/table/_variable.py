@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, IntArray
+from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,9 @@ class Variable:
     is_reversed: bool = False
     is_routed: bool = False
     bounds: tuple[float, float] | None = None
+    # Which wave of a long table the column stands for, and whether it is a function of time.
+    wave: int = 0
+    is_trend: bool = False
     has_unit_steps: bool = field(init=False)
 
     def __post_init__(self) -> None:
@@ -71,6 +75,11 @@ class Variable:
     def is_categorical(self) -> bool:
         """Whether ``levels`` lists every possible score."""
         return self.kind in ("ordinal", "nominal")
+
+    @property
+    def is_likert(self) -> bool:
+        """Whether it has only a few ordered categories."""
+        return self.kind == "ordinal" and len(self.levels) <= MAX_LIKERT_CATEGORIES
 
     @property
     def cuts(self) -> FloatArray:

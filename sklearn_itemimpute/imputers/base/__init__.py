@@ -3,6 +3,7 @@
 from sklearn_itemimpute.imputers.base._answers import Bins, effective_fill, from_normal
 from sklearn_itemimpute.imputers.base._imputer import (
     BaseItemImputer,
+    has_occasions,
     models_of,
     warn_unless_converged,
 )

@@ -1,7 +1,7 @@
 """The contract that every item imputer keeps."""
 
 from abc import ABCMeta, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -18,6 +18,7 @@ from sklearn_itemimpute._utils import (
     Table,
     check_choice,
     draw_seed,
+    listing,
     warn,
 )
 from sklearn_itemimpute.codebook import Codebook, check_codebook
@@ -31,7 +32,13 @@ from sklearn_itemimpute.imputers.base._checks import (
 from sklearn_itemimpute.imputers.base._info import MethodInfo, register_method
 from sklearn_itemimpute.imputers.base._masking import N_DRAWS, choose_hidden, measure
 from sklearn_itemimpute.imputers.base._uninformed import fixed_distributions
-from sklearn_itemimpute.study import Arrangement, PreparedStudy, StudyEncoder, StudyModel
+from sklearn_itemimpute.study import (
+    Arrangement,
+    PreparedStudy,
+    StudyEncoder,
+    StudyModel,
+    warn_of_items_not_asked,
+)
 from sklearn_itemimpute.table import Cells, ScoreMatrix, validate_table, write_cells
 
 
@@ -83,6 +90,9 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
 
     info: ClassVar[MethodInfo] = MethodInfo(name="", description="a method of our own")
     _repeats_constant_items: ClassVar[bool] = True
+    # The variables that had not converged, and whether each clone's trace has a limit of its own.
+    _unsettled: Sequence[Hashable] = ()
+    _bootstraps = False
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -224,12 +234,16 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
         if not self.info.unordered_labels:
             require_order(data, type(self).__name__)
         warn_of_pairs_never_observed(data)
+        if self.info.covariates != "ignored":
+            warn_of_items_not_asked(data)
         self._study: StudyModel | None = None
         if data.study is None:
             return data, self._prepare_matrix(data)
         info, rules = self.info, self._encoder.skip_rules
         warn_of_unmodelled_design(data.study.design, info, type(self).__name__)
-        learnt = Arrangement.learn(data, rules, clusters=info.clusters, weights=info.weights)
+        learnt = Arrangement.learn(
+            data, rules, clusters=info.clusters, weights=info.weights, occasions=info.occasions
+        )
         return data, PreparedStudy(self, *learnt)
 
     def _prepare_matrix(self, data: ScoreMatrix) -> Any:
@@ -292,6 +306,12 @@ def models_of(imputer: Any) -> dict[str, Any]:
     return study.imputers if isinstance(study, StudyModel) else {"": imputer}
 
 
+def has_occasions(imputer: Any) -> bool:
+    """Say whether a fitted imputer took a long table's rows as occasions."""
+    study = getattr(imputer, "_study", None)
+    return isinstance(study, StudyModel) and study.arrangement.occasions is not None
+
+
 def warn_unless_converged(imputers: Sequence[BaseItemImputer]) -> None:
     """Give one warning for all the clones whose iteration stopped at ``max_iter``."""
     stopped = [
@@ -302,8 +322,17 @@ def warn_unless_converged(imputers: Sequence[BaseItemImputer]) -> None:
     if stopped:
         count = f" in {len(stopped)} of {len(imputers)} imputations" if len(imputers) > 1 else ""
         where = f" at max_iter={stopped[0].max_iter}" if hasattr(stopped[0], "max_iter") else ""
+        models = (model for each in stopped for model in models_of(each).values())
+        names = dict.fromkeys(name for model in models for name in model._unsettled)
+        slowest = (
+            f" The data say little about {listing(names)}: leave out what few people answered, "
+            "or list its scale in scales=."
+        )
+        remedy = (
+            "Raise max_iter or tol, or regularise more." if where else "Raise shrinkage or n_iter."
+        )
         warn(
             f"{type(stopped[0]).__name__} stopped{where} before it converged{count}. "
-            "Raise max_iter or tol, or regularise more.",
+            f"{remedy}{slowest if names else ''}",
             ConvergenceWarning,
         )

@@ -43,6 +43,8 @@ class MethodInfo:
         Whether its draws include the uncertainty about its parameters.
     clusters : bool, default=False
         Whether it models clusters. It then finds them in the score matrix's ``clusters``.
+    occasions : bool, default=False
+        Whether it models many waves with a row per occasion, from the score matrix's ``times``.
     weights : bool, default=False
         Whether it can learn from sampling weights and strata, which it then gets as covariates.
     ignores_order : bool, default=False
@@ -74,6 +76,7 @@ class MethodInfo:
     within_scales: bool = False
     proper: bool = False
     clusters: bool = False
+    occasions: bool = False
     weights: bool = False
     ignores_order: bool = False
     evens_correlations: bool = False

@@ -1,15 +1,25 @@
 """The default imputer."""
 
 from dataclasses import replace
+from itertools import count
 from numbers import Integral
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from sklearn.utils import check_scalar
 
-from sklearn_itemimpute._numerics import ClusterEffects, TwoLevelFit, pattern_order
-from sklearn_itemimpute._utils import BoolArray, Fill, FloatArray, IntArray, RandomState, old_name
-from sklearn_itemimpute.codebook import Codebook
+from sklearn_itemimpute._numerics import ShrunkenFit, pattern_order
+from sklearn_itemimpute._utils import (
+    BoolArray,
+    Fill,
+    FloatArray,
+    IntArray,
+    RandomState,
+    check_choice,
+    is_number,
+    old_name,
+)
+from sklearn_itemimpute.codebook import UNNAMED_SCALE, Codebook
 from sklearn_itemimpute.imputers.base import BaseItemImputer, MethodInfo, effective_fill
 from sklearn_itemimpute.imputers.joint._continuous import expected_score
 from sklearn_itemimpute.imputers.joint._layout import (
@@ -19,9 +29,10 @@ from sklearn_itemimpute.imputers.joint._layout import (
     with_skip_indicators,
 )
 from sklearn_itemimpute.imputers.joint._model import Posterior
+from sklearn_itemimpute.imputers.joint._score_moments import ScoreMoments
 from sklearn_itemimpute.imputers.joint._terms import Continuous, Term
-from sklearn_itemimpute.study import with_cluster_effects
-from sklearn_itemimpute.table import ScoreMatrix
+from sklearn_itemimpute.study import warn_of_too_few_answers, with_effects
+from sklearn_itemimpute.table import ScoreMatrix, to_user_keying
 
 
 class JointItemImputer(BaseItemImputer):
@@ -36,10 +47,14 @@ class JointItemImputer(BaseItemImputer):
     ----------
     codebook : Codebook, default=None
         The questionnaire. By default every column is an item.
+    shrinkage : float or "auto", default="auto"
+        How much of the items' relations beyond their scale scores is dropped, from 0 (none) to 1
+        (all). The scale scores' own relations are never shrunk. ``"auto"`` shrinks more with more
+        items per person, and less for draws than for point imputations.
+    response_style : bool, default=True
+        Whether a person's extreme responding and favourite answers inform their other answers.
     n_iter : int, default=5
-        The number of draws of the parameters by data augmentation; the last is used. Where much
-        is missing, further steps are taken between them, so more are needed only to judge
-        convergence.
+        The fewest EM steps for an imputation's parameters. It takes more if it needs them.
     fill : {"draw", "mode", "mean"}, default="draw"
         A random valid answer, the most probable one, or the unrounded expected score.
     random_state : int, RandomState, Generator or None, default=None
@@ -47,8 +62,20 @@ class JointItemImputer(BaseItemImputer):
 
     Attributes
     ----------
+    shrinkage_ : float
+        The shrinkage that was used.
+    scales_ : dict of {name: list of items}
+        The scales whose scores were not shrunk: the codebook's, then the groups that were found
+        among the other items, as "group 1", "group 2", and so on.
+    mean_ : ndarray of shape (n_items,)
+        The items' estimated means, in your own units and keying; NaN for a nominal item. With few
+        waves there is one per item and wave. ``item_names_`` gives the order.
+    covariance_ : ndarray of shape (n_items, n_items)
+        Likewise. The model works on normal scores, so with missing values both are approximate.
+    item_names_ : list
+    converged_ : bool
     trace_ : ndarray of shape (n_iter, n_monitored)
-        Each draw's mean, then variance, of each standardised column.
+        The last EM steps' mean, then variance, of each standardised column.
     trace_names_ : list of str
         One name per column of ``trace_``.
 
@@ -60,12 +87,18 @@ class JointItemImputer(BaseItemImputer):
 
     Notes
     -----
-    One normal model, shrunk towards a factor structure, gives each missing value's mean and
-    variance given the person's answers and the missing values drawn before it. The item's
-    conditional logit turns those, the person's extreme responding and usual answers, and the
-    answers on the most similar items into probabilities. An ordered column with more than 12 values
-    is drawn from the normal model itself, through its own quantiles if it is skewed. The manual's
-    methods page has the details.
+    One normal model gives each missing value's mean and variance, given the person's answers and
+    the missing values drawn before it. The item's conditional logit turns those, the person's
+    response style, and the answers on the most similar items into probabilities. An ordered column
+    with more than 12 values is drawn from the normal model itself, through its own quantiles if it
+    is skewed. Each imputation refits the normal model under its own Bayesian-bootstrap weights.
+    The manual's methods page specifies every step.
+
+    References
+    ----------
+    - Honaker, J., & King, G. (2010). What to do about missing values in time-series cross-section
+      data. American Journal of Political Science, 54, 561-581.
+    - Rubin, D. B. (1981). The Bayesian bootstrap. The Annals of Statistics, 9, 130-134.
 
     Examples
     --------
@@ -80,69 +113,109 @@ class JointItemImputer(BaseItemImputer):
 
     info = MethodInfo(
         name="joint",
-        description="joint-model item imputation, which predicts each item from all other items"
-        " and from the respondent's response style",
+        description="a joint model of all items and of the respondent's response style, refitted "
+        "for each imputation by EM under Bayesian-bootstrap weights (Honaker & King, 2010; "
+        "Rubin, 1981)",
+        references=[
+            "Honaker, J., & King, G. (2010). What to do about missing values in time-series "
+            "cross-section data. American Journal of Political Science, 54, 561-581.",
+            "Rubin, D. B. (1981). The Bayesian bootstrap. The Annals of Statistics, 9, 130-134.",
+        ],
         use_when="In general",
         unordered_labels=True,
         covariates="any",
         proper=True,
         clusters=True,
+        occasions=True,
         weights=True,
         releases_gil=True,
     )
+    _bootstraps = True
 
     def __init__(
         self,
         codebook: Codebook | None = None,
         *,
+        shrinkage: float | Literal["auto"] = "auto",
+        response_style: bool = True,
         n_iter: int = 5,
         fill: Fill = "draw",
         random_state: RandomState = None,
     ) -> None:
         super().__init__(codebook, fill=fill, random_state=random_state)
+        self.shrinkage = shrinkage
+        self.response_style = response_style
         self.n_iter = n_iter
 
     def _check_parameters(self) -> None:
+        if isinstance(self.shrinkage, str):
+            check_choice("shrinkage", self.shrinkage, ("auto",))
+        elif not (is_number(self.shrinkage) and 0 <= self.shrinkage <= 1):
+            raise ValueError(f"shrinkage must be 'auto', or from 0 to 1; got {self.shrinkage!r}.")
+        check_scalar(self.response_style, "response_style", (bool, np.bool_))
         check_scalar(self.n_iter, "n_iter", Integral, min_val=1)
 
     def _fit_shared(self, data: ScoreMatrix) -> Posterior | None:
         self._skippable = skippable_items(data)
         data = with_skip_indicators(data, self._skippable)
-        self._layout = self._item_layout = TermLayout.learn(data)
+        self._layout = self._item_layout = layout = TermLayout.learn(data)
         # What an item gets if it does not vary, and so has no term.
         self._only_scores = np.nan_to_num(np.fmin.reduce(data.scores))
-        names = self._layout.column_names()
+        names = layout.column_names()
         self.trace_names_ = [f"{each} of {name}" for each in ("mean", "variance") for name in names]
-        if not self._layout.n_item_terms:
-            return None
-        posterior = Posterior.estimate(self._layout, data, for_draws=self.fill == "draw")
-        self._layout = posterior.layout
+        given, posterior = None if self.shrinkage == "auto" else float(self.shrinkage), None
+        moments = ScoreMoments(data, layout.variable_of_column)
+        if layout.n_item_terms:
+            draws, style = self.fill == "draw", bool(self.response_style)
+            posterior = Posterior.estimate(
+                layout, data, moments, given, for_draws=draws, response_style=style
+            )
+            self._layout = posterior.layout
+            if draws:
+                warn_of_too_few_answers(data, posterior.single.shrinkage.n_predictors)
+        self.shrinkage_ = posterior.single.shrinkage.amount if posterior else given or 0.0
+        self._describe(data, moments, posterior.single if posterior else None)
         return posterior
 
+    def _describe(self, data: ScoreMatrix, moments: ScoreMoments, fit: ShrunkenFit | None) -> None:
+        """Set the attributes that show the estimate in the user's terms."""
+        layout, n_items = self._item_layout, len(data.items)
+        self.item_names_ = names = [item.name for item in data.items]
+        named = {name: items for name, items in data.scales.items() if name != UNNAMED_SCALE}
+        self.scales_ = {name: [names[item] for item in items] for name, items in named.items()}
+        if fit is not None:
+            variables, found = layout.variable_of_column, dict[int, list[Any]]()
+            in_scales = {item for items in named.values() for item in items}
+            for item, column in zip(*np.unique(variables, return_index=True), strict=True):
+                if item < n_items and item not in in_scales:
+                    found.setdefault(fit.shrinkage.sums.of_column[column], []).append(names[item])
+            free = (f"group {x}" for x in count(1) if f"group {x}" not in named)
+            self.scales_ |= dict(zip(free, found.values(), strict=False))
+        means, covariance = moments.under(fit)
+        self.mean_ = to_user_keying(data.items, means)
+        self.covariance_ = covariance * np.outer(self._keying, self._keying)
+
     def _fit(self, data: ScoreMatrix, shared: Posterior | None, rng: np.random.Generator) -> None:
-        self.trace_ = np.zeros((self.n_iter, len(self.trace_names_)))
-        self._effects: ClusterEffects | None = None
+        self.trace_, self.converged_ = np.zeros((self.n_iter, len(self.trace_names_))), True
+        self._effects = None
         if shared is None:
             return
-        draws, estimate = self.fill == "draw", shared.joint.normal
-        chain = shared.joint.posterior(self.n_iter, rng) if draws else [estimate] * self.n_iter
-        own = slice(len(self._item_layout.term_of_column))
-        for step, normal in enumerate(chain):
-            self.trace_[step] = np.append(normal.mean[own], normal.covariance.diagonal()[own])
-        self._model = shared.model(normal, rng if draws else None)
-        if isinstance(shared.joint, TwoLevelFit):
-            self._effects = shared.joint.effects(normal, rng if draws else None)
+        draws, layout = self.fill == "draw", self._item_layout
+        joint = shared.fit.draw(self.n_iter, rng) if draws else shared.fit.point()
+        self.trace_[:] = joint.last_steps(self.n_iter, len(layout.term_of_column)).reshape(
+            self.n_iter, -1
+        )
+        of_estimate = shared.single.unsettled(shared.single.em)
+        unsettled = layout.term_of_column[[*of_estimate, *joint.unsettled]]
+        self._unsettled = [layout.terms[term].variable.name for term in unsettled]
+        self.converged_, self._effects = not self._unsettled, joint.effects
+        self._model = shared.model(joint.normal, rng if draws else None)
 
     def _before_impute(self, data: ScoreMatrix, rng: np.random.Generator) -> ScoreMatrix:
-        if self._effects is None or data.clusters is None:
-            return data
+        def encode(people: ScoreMatrix) -> FloatArray:
+            return self._item_layout.encode(with_skip_indicators(people, self._skippable)).rows
 
-        def read(rows: IntArray) -> FloatArray:
-            people = with_skip_indicators(data.take(rows), self._skippable)
-            return self._item_layout.encode(people).rows
-
-        draws = rng if self.fill == "draw" else None
-        return with_cluster_effects(data, self._effects.for_people(data.clusters, read, draws))
+        return with_effects(data, self._effects, encode, rng if self.fill == "draw" else None)
 
     def _impute(self, block: ScoreMatrix, rng: np.random.Generator) -> list[FloatArray]:
         imputed = [
@@ -154,8 +227,8 @@ class JointItemImputer(BaseItemImputer):
         task = block.cached(self._layout, self._lay_out)
         results = self._model.impute(task.people, task.wanted, rng if self.fill == "draw" else None)
         for number, term in enumerate(self._layout.terms[: self._layout.n_item_terms]):
-            own = results[:, task.places[term.index], number]
-            imputed[term.index] = _to_scores(term, own, self.fill, imputed[term.index])
+            result = results[:, task.places[term.index], number]
+            imputed[term.index] = _to_scores(term, result, self.fill, imputed[term.index])
         return imputed
 
     def _lay_out(self, block: ScoreMatrix) -> "_Task":
@@ -213,5 +286,5 @@ def _to_scores(
             scores = off_point_mass * scores + (1 - off_point_mass) * term.point_mass
         return item.clip(scores) if is_mean else item.nearest_answer(scores)
     if is_mean:
-        return np.interp(summary, term.coding[:, 0], term.answers)
+        return summary.clip(term.answers[0], term.answers[-1])
     return term.answers[chosen.astype(np.intp)]

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_itemimpute._numerics import max_unpenalised_covariates
 from sklearn_itemimpute._utils import FloatArray, IntArray, listing
 from sklearn_itemimpute.imputers.joint._continuous import Line
 from sklearn_itemimpute.imputers.joint._terms import Categories, Continuous, Term, make_terms
@@ -23,21 +22,18 @@ class Encoded(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TermLayout:
-    """The terms: first the items', then the covariates', the narrowest last.
+    """The terms: first the items', then the covariates'.
 
     Attributes
     ----------
     term_of_column : ndarray of shape (n_columns,)
         The term of each column.
     n_item_terms : int
-    n_shrunk : int
-        The number of columns before the covariates whose regressions are not shrunk.
     """
 
     terms: list[Term]
     term_of_column: IntArray
     n_item_terms: int
-    n_shrunk: int
 
     @classmethod
     def learn(cls, data: ScoreMatrix) -> "TermLayout":
@@ -47,7 +43,6 @@ class TermLayout:
         for index, (variable, scores) in enumerate(zip(data.variables, data.columns, strict=True)):
             is_item = index < len(data.items)
             (items if is_item else covariates).extend(make_terms(index, variable, scores, is_item))
-        covariates.sort(key=lambda term: -term.width)
         terms = items + covariates
         term_of_column = np.repeat(np.arange(len(terms)), [term.width for term in terms])
         if len(term_of_column) > MAX_COLUMNS:
@@ -57,14 +52,7 @@ class TermLayout:
                 f"(most from {listing(term.variable.name for term in widest)}), and the limit is "
                 f"{MAX_COLUMNS}. Join rare categories, or give their order in categories=."
             )
-        room = max_unpenalised_covariates(float(np.median(data.answer_counts)))
-        widths = np.cumsum([0, *(term.width for term in reversed(covariates))])
-        return cls(
-            terms,
-            term_of_column,
-            len(items),
-            len(term_of_column) - int(widths[widths <= room].max()),
-        )
+        return cls(terms, term_of_column, len(items))
 
     def with_last_covariates(self, data: ScoreMatrix, count: int) -> "TermLayout":
         """Add so many of the matrix's last covariates, which are standard normal already."""
@@ -77,6 +65,11 @@ class TermLayout:
     def first_column(self) -> IntArray:
         """Where each term's columns begin, and where the last one's end."""
         return np.searchsorted(self.term_of_column, np.arange(len(self.terms) + 1))
+
+    @property
+    def variable_of_column(self) -> IntArray:
+        """The place in the score matrix of each column's variable."""
+        return np.array([term.index for term in self.terms], dtype=np.intp)[self.term_of_column]
 
     def encode(self, block: ScoreMatrix) -> Encoded:
         """Return some people as the kernels read them."""

@@ -1,11 +1,18 @@
 """What the joint imputer learns once, and the parameters of one imputation."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from sklearn_itemimpute._numerics import IncompleteSample, Normal, ShrunkenFit, TwoLevelFit
+from sklearn_itemimpute._numerics import (
+    IncompleteSample,
+    Normal,
+    ShrunkenFit,
+    TwoLevelFit,
+    automatic_shrinkage,
+)
 from sklearn_itemimpute._utils import BoolArray, FloatArray
 from sklearn_itemimpute.imputers.joint._extremity import ExtremityFit
 from sklearn_itemimpute.imputers.joint._kernels import (
@@ -17,13 +24,15 @@ from sklearn_itemimpute.imputers.joint._kernels import (
 )
 from sklearn_itemimpute.imputers.joint._layout import Encoded, TermLayout
 from sklearn_itemimpute.imputers.joint._logit import Logit
+from sklearn_itemimpute.imputers.joint._score_moments import ScoreMoments
 from sklearn_itemimpute.imputers.joint._tables import make_tables, under
 from sklearn_itemimpute.imputers.joint._terms import Categories
 from sklearn_itemimpute.imputers.joint._training import train_logits
-from sklearn_itemimpute.study import with_cluster_effects
+from sklearn_itemimpute.study import sums_for, with_effects, with_levels
 from sklearn_itemimpute.table import ScoreMatrix
 
-_MAX_EM_STEPS = 100
+# EM stops once no moment changes by more than about this many standard errors.
+_TOLERANCE, _MAX_EM_STEPS = 0.02, 200
 
 
 @dataclass(frozen=True)
@@ -54,44 +63,54 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Posterior:
-    """The estimate of the model, and its uncertainty."""
+    """The estimate of the model, and its uncertainty. ``single`` ignores clusters and occasions."""
 
     layout: TermLayout
     terms: TermArrays
-    joint: ShrunkenFit | TwoLevelFit
+    single: ShrunkenFit
+    fit: ShrunkenFit | TwoLevelFit
     extremity: Normal
     logits: dict[int, Logit]
     logit_factors: dict[int, FloatArray]
 
     @classmethod
-    def estimate(cls, layout: TermLayout, data: ScoreMatrix, *, for_draws: bool) -> "Posterior":
-        """Fit the normal models, then the logits. Cluster effects join the layout."""
-        parts = (layout.encode(block).rows for block in data.blocks())
-        sample = IncompleteSample(parts, len(layout.term_of_column))
-        # Draws go on from the estimate, so it need only be well within a standard error.
-        tol = sample.n_rows**-0.5 / (10 if for_draws else 50)
-        single = ShrunkenFit.estimate(
-            sample, layout.term_of_column[: layout.n_shrunk], _MAX_EM_STEPS, tol
-        )
-        joint: ShrunkenFit | TwoLevelFit = single
+    def estimate(
+        cls,
+        layout: TermLayout,
+        data: ScoreMatrix,
+        moments: ScoreMoments,
+        shrinkage: float | None,
+        *,
+        for_draws: bool,
+        response_style: bool,
+    ) -> "Posterior":
+        """Fit the normal models, then the logits. Also gather the scores' ``moments``."""
+        variables = layout.variable_of_column
+        parts = (moments.add(block, layout.encode(block).rows) for block in data.blocks())
+        sample = IncompleteSample(parts, len(variables))
+        sums = sums_for(data, sample, variables, moments.slopes)
+        if shrinkage is None:
+            shrinkage = automatic_shrinkage(sample, for_draws=for_draws)
+        tol = _TOLERANCE * sample.n_rows**-0.5
+        single = ShrunkenFit.estimate(sample, sums, shrinkage, _MAX_EM_STEPS, tol)
+        fit: Any = single
         if data.clusters is not None:
-            rows = layout.encode(data).rows
-            joint = TwoLevelFit.estimate(single, rows, data.clusters) or single
-        if isinstance(joint, TwoLevelFit) and data.clusters is not None:
+            fit = with_levels(single, sums, data, layout.encode(data).rows, variables)
+        joint = fit.point().normal
+        if isinstance(fit, TwoLevelFit):
             # Drawn effects go with the answers as the true ones do. Estimates would go too well.
-            rng = np.random.default_rng(0)
-            drawn = joint.effects(joint.normal, rng)
-            effects = drawn.for_people(data.clusters, rows.__getitem__, rng)
-            data = with_cluster_effects(data, effects)
-            layout = layout.with_last_covariates(data, effects.shape[1])
-        terms, extremity = make_tables(layout, joint.normal), ExtremityFit.estimate(layout, data)
-        logits = train_logits(layout, data, terms, joint, extremity)
+            rng, encode = np.random.default_rng(0), layout.encode
+            data = with_effects(data, fit.point(rng).effects, lambda x: encode(x).rows, rng)
+            layout = layout.with_last_covariates(data, len(joint.mean) - len(variables))
+        terms = make_tables(layout, joint, sums, response_style=response_style)
+        extremity = ExtremityFit.estimate(layout, data, is_used=response_style)
+        logits = train_logits(layout, data, terms, fit, joint, extremity)
         factors = {
             number: _shape_factor(logits[number], term.coding)
             for number, term in enumerate(layout.terms[: layout.n_item_terms])
             if for_draws and isinstance(term, Categories)
         }
-        return cls(layout, terms, joint, extremity.normal(), logits, factors)
+        return cls(layout, terms, single, fit, extremity.normal(), logits, factors)
 
     def model(self, joint: Normal, rng: np.random.Generator | None) -> Parameters:
         """Return a model with this normal distribution, and drawn or estimated logits."""
@@ -106,13 +125,13 @@ class Posterior:
         return Parameters(under(self.terms, joint), joint, self.extremity, slopes, intercepts)
 
 
-def _shape_factor(logit: Logit, joint: FloatArray) -> FloatArray:
+def _shape_factor(logit: Logit, coding: FloatArray) -> FloatArray:
     """Return a factor of the logit's covariance, less what the normal model's draw already brings.
 
     That is the uncertainty about the item's mean, and about its slope on the predicted score.
     """
     cholesky, n_slopes = dpotrf(logit.precision, lower=1)[0], N_FEATURES
-    drawn_elsewhere = np.zeros((len(cholesky), 1 + joint.shape[1]))
-    drawn_elsewhere[0, 0], drawn_elsewhere[n_slopes:, 1:] = 1.0, joint
+    drawn_elsewhere = np.zeros((len(cholesky), 1 + coding.shape[1]))
+    drawn_elsewhere[0, 0], drawn_elsewhere[n_slopes:, 1:] = 1.0, coding
     basis = np.linalg.qr(cholesky.T @ drawn_elsewhere)[0]
     return dtrtri(cholesky, lower=1)[0].T @ (np.eye(len(cholesky)) - basis @ basis.T)

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from sklearn_itemimpute._numerics import Normal
+from sklearn_itemimpute._numerics import Normal, Sums
 from sklearn_itemimpute._utils import FloatArray, IntArray
 from sklearn_itemimpute.imputers.joint._kernels import TermArrays
 from sklearn_itemimpute.imputers.joint._layout import TermLayout
@@ -13,7 +13,9 @@ from sklearn_itemimpute.imputers.joint._terms import Categories
 _N_NEIGHBOURS = 6
 
 
-def make_tables(layout: TermLayout, normal: Normal) -> TermArrays:
+def make_tables(
+    layout: TermLayout, normal: Normal, sums: Sums, *, response_style: bool
+) -> TermArrays:
     """Return the tables, with the relations that this normal model implies; see also ``under``."""
     logits = [term for term in layout.terms if isinstance(term, Categories)]
     counts = [len(term.answers) if isinstance(term, Categories) else 0 for term in layout.terms]
@@ -21,14 +23,16 @@ def make_tables(layout: TermLayout, normal: Normal) -> TermArrays:
     for term in logits:
         coding[start : start + len(term.coding), : term.width] = term.coding
         start += len(term.coding)
+    items = {term.index for term in layout.terms[: layout.n_item_terms] if response_style}
     return TermArrays(
         layout.first_column,
         np.cumsum([0, *counts]),
+        np.concatenate([np.empty(0), *(term.answers for term in logits)]),
         coding,
-        np.concatenate([np.empty(0), *(term.extremity for term in logits)]),
-        *_shared_answers(logits, {term.index for term in layout.terms[: layout.n_item_terms]}),
+        np.concatenate([np.empty(0), *(term.extremity for term in logits)]) * response_style,
+        *_shared_answers(logits, items),
         *_neighbours(layout, normal),
-        _support(layout, normal),
+        _support(layout, sums),
         np.empty(0),
         np.log(np.arange(len(layout.terms) + 1) + 1.0),
     )
@@ -57,6 +61,9 @@ def _neighbours(layout: TermLayout, normal: Normal) -> tuple[IntArray, FloatArra
     variable = np.array([term.index for term in layout.terms])
     is_scalar = np.array([term.width == 1 for term in layout.terms])
     correlation *= (variable[:, None] != variable) & is_scalar & is_scalar[:, None]
+    # That a follow-up item is known at all gives away its filter question, but only in training.
+    is_follow_up = np.array([term.variable.is_routed for term in layout.terms])
+    correlation *= is_follow_up[:, None] | ~is_follow_up
     neighbours = np.argsort(-np.abs(correlation), axis=1, kind="stable")[:, :_N_NEIGHBOURS].copy()
     nearest = np.take_along_axis(correlation, neighbours, axis=1)
     return neighbours, nearest * np.abs(nearest) / (nearest**2).sum(axis=1, keepdims=True).clip(
@@ -64,12 +71,11 @@ def _neighbours(layout: TermLayout, normal: Normal) -> tuple[IntArray, FloatArra
     )
 
 
-def _support(layout: TermLayout, normal: Normal) -> FloatArray:
-    # Each predictor's coefficient times its covariance: these sum to the explained variance.
-    parts, first = (-normal.precision * normal.covariance).clip(0), layout.first_column[:-1]
-    support = np.add.reduceat(np.add.reduceat(parts, first, axis=0), first, axis=1)
-    np.fill_diagonal(support, 0.0)
-    return support / support.sum(axis=1, keepdims=True).clip(1e-12)
+def _support(layout: TermLayout, sums: Sums) -> FloatArray:
+    # A cluster's effects come after the sums' columns, and are never missing.
+    own = np.append(sums.of_column, np.full(len(layout.terms), -1))[layout.first_column[:-1]]
+    mates = (own[:, None] == own) & ~np.eye(len(own), dtype=bool)
+    return mates / mates.sum(axis=1, keepdims=True).clip(1)
 
 
 def _shared_answers(terms: list[Categories], items: set[int]) -> tuple[IntArray, IntArray]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from sklearn_itemimpute._utils import FloatArray, IntArray
 from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
@@ -23,7 +24,7 @@ class Categories:
     answers, proportions, extremity : ndarray of shape (n_categories,)
         The categories seen in fit. Only a Likert item's differ in extremity.
     coding : ndarray of shape (n_categories, n_columns)
-        Each category's standardised score, or its contrasts if there is no order.
+        Each category's standardised normal score, or its contrasts if there is no order.
     point_mass : float or None
         If given, the two categories say whether a continuous term differs from this value.
     """
@@ -110,7 +111,9 @@ def _categories(
         basis = np.linalg.qr(np.sqrt(proportions)[:, None], mode="complete")[0]
         coding = basis[:, 1:] / np.sqrt(proportions)[:, None]
     else:
-        coding = _standardise(answers, proportions)[:, None]
+        # Normal scores: the mean of a normal variable over each category's stretch of it.
+        density = np.exp(-(ndtri(np.append(0, proportions.cumsum()).clip(max=1)) ** 2) / 2)
+        coding = _standardise(-np.diff(density) / proportions, proportions)[:, None]
         distance = np.abs(answers - (variable.low + variable.high) / 2)
         if len(answers) > 2:
             extremity = _standardise(distance, proportions)

@@ -43,7 +43,8 @@ def train_logits(
     layout: TermLayout,
     data: ScoreMatrix,
     terms: TermArrays,
-    joint: ShrunkenFit | TwoLevelFit,
+    fit: ShrunkenFit | TwoLevelFit,
+    joint: Normal,
     extremity: ExtremityFit,
 ) -> dict[int, Logit]:
     """Return the logit of each item term that has categories."""
@@ -53,7 +54,7 @@ def train_logits(
         for number, term in enumerate(layout.terms[: layout.n_item_terms])
         if isinstance(term, Categories)
     }
-    n_categories, normals = np.diff(terms.first_category), (joint.normal, extremity.normal())
+    n_categories, normals = np.diff(terms.first_category), (joint, extremity.normal())
     n_maskings = int(np.clip(np.ceil(_ENOUGH_MASKINGS / len(data)), 1, _MAX_MASKINGS))
     n_lines = len(data) * n_maskings * int(n_categories.sum()) / _N_FOLDS
     n_batches = int(np.ceil(min(n_lines / _LINES_PER_BATCH, len(data) / _FEWEST_PER_BATCH)))
@@ -70,7 +71,7 @@ def train_logits(
         features, next_line = np.empty((lines[-1], N_FEATURES), np.float32), lines.copy()
         for group in groups:
             if holds_out:
-                normals = joint.without(group.people.rows), extremity.normal(group.people.codes)
+                normals = fit.without(group.people.rows), extremity.normal(group.people.codes)
             _reveal(under(terms, normals[0]), group, normals, rng, next_line, features)
         for number, logit in logits.items():
             cases = features[lines[number] : lines[number + 1]]

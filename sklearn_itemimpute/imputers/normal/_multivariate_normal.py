@@ -9,13 +9,14 @@ import numpy as np
 from sklearn.utils import check_scalar
 
 from sklearn_itemimpute._numerics import (
-    ClusterEffects,
     IncompleteSample,
     Normal,
+    NormalModel,
     ShrunkenFit,
+    Sums,
     TwoLevelFit,
     WishartFit,
-    max_unpenalised_covariates,
+    automatic_shrinkage,
     pattern_order,
 )
 from sklearn_itemimpute._utils import Fill, FloatArray, RandomState, check_choice
@@ -28,7 +29,7 @@ from sklearn_itemimpute.imputers.base import (
 )
 from sklearn_itemimpute.imputers.normal._checks import warn_of_non_normal_items
 from sklearn_itemimpute.imputers.normal._standardising import Standardiser
-from sklearn_itemimpute.study import with_cluster_effects
+from sklearn_itemimpute.study import sums_for, with_effects, with_levels
 from sklearn_itemimpute.table import ScoreMatrix, to_user_keying
 
 # With fewer people per column, prior_strength="auto" shrinks towards a factor model.
@@ -51,7 +52,7 @@ class MultivariateNormalImputer(BaseItemImputer):
         The questionnaire. By default every column is an item.
     n_iter : int, default=50
         The number of draws of the parameters by data augmentation; the last is used. Where much
-        is missing, further steps are taken between them.
+        is missing, further steps are taken between them. Under the bootstrap, the fewest steps.
     max_iter : int, default=1000
         The most EM iterations.
     tol : float, default=1e-6
@@ -60,8 +61,8 @@ class MultivariateNormalImputer(BaseItemImputer):
     prior_strength : float or "auto", default="auto"
         The prior counts as this many people with unrelated answers; 0 is plain maximum
         likelihood. ``"auto"`` is negligible if each pair of columns has 15 people per column.
-        With fewer, it shrinks towards a factor model instead, and leaves the covariates
-        unpenalised: a prior of unrelated answers would weaken every effect.
+        With fewer, it takes the shrinkage and the bootstrap of :class:`JointItemImputer` instead,
+        since a prior of unrelated answers would weaken every effect.
     fill : {"draw", "mode", "mean"}, default="draw"
         A random valid answer, the most probable one, or the conditional mean.
     random_state : int, RandomState, Generator or None, default=None
@@ -118,6 +119,7 @@ class MultivariateNormalImputer(BaseItemImputer):
         covariates="any",
         proper=True,
         clusters=True,
+        occasions=True,
         weights=True,
         releases_gil=True,
     )
@@ -154,16 +156,20 @@ class MultivariateNormalImputer(BaseItemImputer):
         if self.fill == "draw":
             warn_of_non_normal_items(data, standardiser.centre, standardiser.sd)
         self.n_iter_, self.converged_, fit = 1, True, None
-        self._normal = Normal(np.zeros(0), np.eye(0), np.eye(0))
+        self._normal, variables = (
+            Normal(np.zeros(0), np.eye(0), np.eye(0)),
+            standardiser.variable_of_column,
+        )
         if len(varying):
             sample = IncompleteSample(map(standardiser.transform, data.blocks()), len(varying))
+            sums = sums_for(data, sample, variables, standardiser.sd[varying])
             with self._explaining_singularity():
-                fit = self._estimate(sample, int(np.sum(varying < n_items)))
-            self._normal, self.n_iter_, self.converged_ = (
-                fit.normal,
-                fit.em.n_steps,
-                fit.em.converged,
-            )
+                fit = self._estimate(sample, sums)
+            self._normal, self.n_iter_ = fit.normal, len(fit.em.trace)
+            unsettled = fit.em.unsettled(self.tol) if self.n_iter_ == self.max_iter else []
+            self._unsettled = [data.variables[x].name for x in variables[unsettled]]
+            self.converged_ = not self._unsettled
+            self._bootstraps = isinstance(fit, ShrunkenFit) or data.clusters is not None
         scale = standardiser.sd[:n_items] * self._keying
         self.mean_ = self._item_means(self._normal.mean)
         covariance = standardiser.pad_constants(
@@ -173,9 +179,9 @@ class MultivariateNormalImputer(BaseItemImputer):
         if fit is None or data.clusters is None:
             return fit
         with self._explaining_singularity():
-            return TwoLevelFit.estimate(fit, standardiser.transform(data), data.clusters) or fit
+            return with_levels(fit, sums, data, standardiser.transform(data), variables)
 
-    def _estimate(self, sample: IncompleteSample, n_items: int) -> ShrunkenFit | WishartFit:
+    def _estimate(self, sample: IncompleteSample, sums: Sums) -> ShrunkenFit | WishartFit:
         if self.prior_strength != "auto":
             return WishartFit.estimate(sample, self.prior_strength, self.max_iter, self.tol)
         size, n_people = sample.size, sample.pair_counts.min()
@@ -183,43 +189,31 @@ class MultivariateNormalImputer(BaseItemImputer):
             # The floor keeps copied items invertible however tall the table is.
             strength = max(size * (size / n_people) ** 2, 1e-9 * n_people)
             return WishartFit.estimate(sample, strength, self.max_iter, self.tol)
-        n_unpenalised = min(size - n_items, size - 1, max_unpenalised_covariates(sample.n_rows))
+        amount = automatic_shrinkage(sample, for_draws=self.fill == "draw")
         # If some pairs are never observed together, EM is slow where the data say nothing.
         tol = self.tol if n_people else max(self.tol, sample.n_rows**-0.5 / 10)
-        return ShrunkenFit.estimate(sample, np.arange(size - n_unpenalised), self.max_iter, tol)
+        return ShrunkenFit.estimate(sample, sums, amount, self.max_iter, tol)
 
     def _fit(self, data: ScoreMatrix, shared: _Fit | None, rng: np.random.Generator) -> None:
-        self._effects: ClusterEffects | None = None
-        if self.fill == "draw":
-            self._augment(data, shared, rng)
-        elif shared:
-            self._normal = shared.normal
-        if isinstance(shared, TwoLevelFit):
-            self._effects = shared.effects(self._normal, rng if self.fill == "draw" else None)
-
-    def _augment(self, data: ScoreMatrix, shared: _Fit | None, rng: np.random.Generator) -> None:
-        n_items, standardiser = len(data.items), self._standardiser
-        size = len(standardiser.varying)
-        means, variances = np.zeros((2, self.n_iter, size))
-        with self._explaining_singularity():
-            for step, normal in enumerate(shared.posterior(self.n_iter, rng) if shared else ()):
-                self._normal, means[step] = normal, normal.mean[:size]
-                variances[step] = normal.covariance.diagonal()[:size]
-        variances = standardiser.pad_constants(variances) * standardiser.sd**2
-        self.trace_ = np.hstack([self._item_means(means), variances[:, :n_items]])
-        self.trace_names_ = [
-            f"{moment} of {item.name}" for moment in ("mean", "variance") for item in data.items
-        ]
+        draws, model = self.fill == "draw", NormalModel(self._normal)
+        if shared:
+            with self._explaining_singularity():
+                model = shared.draw(self.n_iter, rng) if draws else shared.point()
+        self._normal, self._effects, standardiser = model.normal, model.effects, self._standardiser
+        self.converged_ = self.converged_ and not model.unsettled
+        if draws:
+            means, variances = model.last_steps(self.n_iter, len(standardiser.varying)).swapaxes(
+                0, 1
+            )
+            variances = standardiser.pad_constants(variances) * standardiser.sd**2
+            self.trace_ = np.hstack([self._item_means(means), variances[:, : len(data.items)]])
+            self.trace_names_ = [
+                f"{moment} of {item.name}" for moment in ("mean", "variance") for item in data.items
+            ]
 
     def _before_impute(self, data: ScoreMatrix, rng: np.random.Generator) -> ScoreMatrix:
-        if self._effects is None or data.clusters is None:
-            return data
-        effects = self._effects.for_people(
-            data.clusters,
-            lambda rows: self._standardiser.transform(data.take(rows)),
-            rng if self.fill == "draw" else None,
-        )
-        return with_cluster_effects(data, effects)
+        draws = rng if self.fill == "draw" else None
+        return with_effects(data, self._effects, self._standardiser.transform, draws)
 
     def _impute(self, block: ScoreMatrix, rng: np.random.Generator) -> list[FloatArray]:
         block, standardiser = block.incomplete(), self._standardiser

@@ -43,6 +43,12 @@ class Standardiser:
         """The columns that vary."""
         return np.flatnonzero(self.sd > 0)
 
+    @property
+    def variable_of_column(self) -> IntArray:
+        """The place in the score matrix of the variable of each column that varies."""
+        widths = [1 if labels is None else len(labels) for labels in self.categories]
+        return np.repeat(np.arange(len(widths)), widths)[self.varying]
+
     def transform(self, data: ScoreMatrix) -> FloatArray:
         """Return a row-major matrix of the columns that vary, with NaN for unknown values.
 

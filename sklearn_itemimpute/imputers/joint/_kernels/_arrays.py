@@ -20,6 +20,8 @@ class TermArrays(NamedTuple):
     ----------
     first_column, first_category : ndarray of shape (n_terms + 1,)
         Where each term's columns and categories begin. A continuous term has no categories.
+    scores : ndarray of shape (n_categories,)
+        Each category's score.
     coding : ndarray of shape (n_categories, most_columns)
         Each category's values in its term's columns.
     extremity : ndarray of shape (n_categories,)
@@ -30,7 +32,7 @@ class TermArrays(NamedTuple):
     neighbours, nearness : ndarray of shape (n_terms, n_neighbours)
         The terms most like each one, and how much, with the sign of their correlation.
     support : ndarray of shape (n_terms, n_terms)
-        The proportion of each term's predictability that it owes to each other term.
+        Each other term's part of the rest of this term's sum.
     marginal_distance : ndarray of shape (n_categories,)
         Each category's squared Mahalanobis distance from 0, knowing nothing of the person.
     log_counts : ndarray of shape (n_terms + 1,)
@@ -39,6 +41,7 @@ class TermArrays(NamedTuple):
 
     first_column: IntArray
     first_category: IntArray
+    scores: FloatArray
     coding: FloatArray
     extremity: FloatArray
     answer_slot: IntArray

@@ -203,7 +203,7 @@ def _summarise(
         return expectation(joint, first), joint.variances[first]
     likeliest, expected = 0, 0.0
     for code in range(terms.first_category[term + 1] - start):
-        expected += person.probabilities[code] * terms.coding[start + code, 0]
+        expected += person.probabilities[code] * terms.scores[start + code]
         if person.probabilities[code] > person.probabilities[likeliest]:
             likeliest = code
     return float(likeliest), expected

@@ -1,0 +1,108 @@
+"""What a study's scales, waves and clusters mean for a normal model of its columns.
+
+The joint and the normal imputer share this. ``variable_of_column`` gives, for each column of their
+model, its variable's place in the score matrix.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sklearn_itemimpute._numerics import (
+    ClusterEffects,
+    Dynamics,
+    IncompleteSample,
+    ShrunkenFit,
+    StationaryFit,
+    Sums,
+    TwoLevelFit,
+    WishartFit,
+    find_sums,
+    pattern_order,
+    with_missing_blocks,
+)
+from sklearn_itemimpute._utils import FloatArray, IntArray, warn
+from sklearn_itemimpute.codebook import UNNAMED_SCALE
+from sklearn_itemimpute.table import ScoreMatrix, Variable, item_names
+
+# Covariates, then items that are unlike any Likert item, are sums of their own while each has
+# this many people. More would make the regression on the sums overfit.
+_PEOPLE_PER_LONE_COLUMN = 5
+
+
+def sums_for(
+    data: ScoreMatrix, sample: IncompleteSample, variable_of_column: IntArray, sds: FloatArray
+) -> Sums:
+    """Return the sums that are never shrunk. ``sds`` turns a standardised column into scores.
+
+    Items that are in the same scales and the same wave belong together, so the score of every
+    scale in every wave follows from the sums, even where scales overlap.
+    """
+    named = [set(items.tolist()) for name, items in data.scales.items() if name != UNNAMED_SCALE]
+    labels, places = np.full(len(variable_of_column), -1), dict[object, int]()
+    lone: tuple[list[list[int]], list[int]] = [], []
+    for index in dict.fromkeys(variable_of_column.tolist()):
+        variable, columns = data.variables[index], np.flatnonzero(variable_of_column == index)
+        scales = tuple(index in items and variable.kind != "nominal" for items in named)
+        if any(scales):
+            labels[columns] = places.setdefault((scales, variable.wave), len(places))
+        if index >= len(data.items):
+            lone[0].append(columns.tolist())
+        elif not (any(scales) or variable.is_likert):
+            lone[1].extend(columns)
+    room = sample.n_answers / _PEOPLE_PER_LONE_COLUMN
+    for chosen in [*sorted(lone[0], key=len), lone[1]]:
+        if len(chosen) <= room:
+            labels[chosen], room = len(places) + np.array(chosen, dtype=np.intp), room - len(chosen)
+    labels = with_missing_blocks(labels, sample.pair_counts, sample.n_rows)
+    return find_sums(sample.pairwise_correlation, sample.n_answers, labels, sds)
+
+
+def warn_of_too_few_answers(data: ScoreMatrix, n_predictors: float) -> None:
+    """Name the items to be imputed that have fewer answers than the model has predictors."""
+    counts = data.answer_counts
+    items = np.flatnonzero((counts > 1) & (counts < n_predictors) & data.missing.any(axis=0))
+    if len(items):
+        warn(
+            f"Item {item_names(data, set(items))} has fewer answers than the {n_predictors:.0f} "
+            "predictors of the model, so the data cannot identify its relations, and its imputed "
+            "values will weaken them. Leave it out, use fewer covariates or scales, or shrink more."
+        )
+
+
+def with_levels(
+    single: ShrunkenFit | WishartFit,
+    sums: Sums,
+    data: ScoreMatrix,
+    rows: FloatArray,
+    variable_of_column: IntArray,
+) -> ShrunkenFit | WishartFit | TwoLevelFit:
+    """Extend a fit to the clusters or the occasions, if the ``rows`` differ within any."""
+    assert data.clusters is not None
+    order = pattern_order(np.isnan(rows))
+    order = order[~np.all(np.isnan(rows[order]), axis=1)]
+    rows, clusters = rows[order], data.clusters[order]
+    highest = np.full((clusters.max() + 1, rows.shape[1]), np.nan)
+    np.fmax.at(highest, clusters, rows)
+    is_fixed = np.count_nonzero(rows < highest[clusters], axis=0) == 0
+    is_fixed |= [data.variables[index].is_trend for index in variable_of_column]
+    if is_fixed.all() or (data.times is None and clusters.min() == clusters.max()):
+        return single
+    if data.times is None:
+        return TwoLevelFit(single, sums, rows, clusters, is_fixed)
+    return StationaryFit(single, sums, rows, clusters, is_fixed, data.times[order])
+
+
+def with_effects(
+    data: ScoreMatrix,
+    effects: ClusterEffects | Dynamics | None,
+    encode: Callable[[ScoreMatrix], FloatArray],
+    rng: np.random.Generator | None,
+) -> ScoreMatrix:
+    """Add each row's effects as the last covariates. ``encode`` gives the model's columns."""
+    if effects is None or data.clusters is None:
+        return data
+    values = effects.for_rows(data.clusters, data.times, lambda x: encode(data.take(x)), rng)
+    ends = np.array([-np.inf, np.inf])
+    names = [f"cluster effect {number + 1}" for number in range(values.shape[1])]
+    return data.with_covariates([Variable(name, "continuous", ends) for name in names], values)
