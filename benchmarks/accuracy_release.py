@@ -104,9 +104,14 @@ def sensitivity(args):
                 change = 100 * (run() / usual - 1)
             row = {"Constant": f"`{constant}`", "Value": value}
             for name, each in zip(("Draws' score", "RMSE"), change.T, strict=True):
-                row[f"{name}: mean"], row[f"{name}: worst"] = f"{each.mean():+.1f}%", f"{each.max():+.1f}%"
+                row[f"{name}: mean"], row[f"{name}: worst"] = (
+                    f"{each.mean():+.1f}%",
+                    f"{each.max():+.1f}%",
+                )
             rows.append(row)
-    report(args, "accuracy_constants", rows, f"Over the {len(chosen)} tables of under 100,000 cells.")
+    report(
+        args, "accuracy_constants", rows, f"Over the {len(chosen)} tables of under 100,000 cells."
+    )
 
 
 def main():

@@ -114,7 +114,9 @@ def diary(n_days, n_people):
 
     def within(outcome, predictor, people):
         people = np.unique(people, return_inverse=True)[1]
-        centred = [v - (np.bincount(people, v) / np.bincount(people))[people] for v in (outcome, predictor)]
+        centred = [
+            v - (np.bincount(people, v) / np.bincount(people))[people] for v in (outcome, predictor)
+        ]
         return slope_of(centred[0], centred[1:], people)
 
     def slope(table):

@@ -44,7 +44,9 @@ def one(rng, study, truth, methods, m):
             yield {"statistic": "test", "method": method, "rejects": study.test(completed) < 0.05}
         for name, statistic in study.statistics.items():
             # Rubin's rules on two copies of one table give that table's own interval.
-            estimates, variances = np.array([statistic(x) for x in completed] * (1 + (len(completed) == 1))).T
+            estimates, variances = np.array(
+                [statistic(x) for x in completed] * (1 + (len(completed) == 1))
+            ).T
             pooled = pool(estimates, variances, df_complete=len(completed[0]) - 3)
             yield {
                 "statistic": name,

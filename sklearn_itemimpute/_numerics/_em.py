@@ -14,6 +14,8 @@ from sklearn_itemimpute._utils import FloatArray
 _VARIANCE_LACKING = 0.02
 _MAX_AUGMENTATION_STEPS = 100
 _HISTORY_LENGTH = 5
+# Extrapolation can get stuck where plain EM does not, so the two take turns of this many steps.
+_STRETCH = 25
 # After so small a change, further steps are of no use, however many were asked for.
 _SETTLED = 1e-6
 
@@ -62,7 +64,9 @@ def run_em(
         result = np.vstack(sample.expected_moments(normal))
         change = (result - state).ravel()
         trace.append([result[0].copy(), result[1:].diagonal().copy()])
-        if np.abs(change).max(initial=0.0) <= (tol if len(trace) >= min_steps else min(tol, _SETTLED)):
+        if np.abs(change).max(initial=0.0) <= (
+            tol if len(trace) >= min_steps else min(tol, _SETTLED)
+        ):
             break
         if len(results) > 1 and np.linalg.norm(change) > 3 * shortest:  # The leap overshot.
             state, results, changes, shortest = results[-1], [], [], np.inf
@@ -75,7 +79,7 @@ def run_em(
             [*results[-_HISTORY_LENGTH:], result],
             [*changes[-_HISTORY_LENGTH:], change],
         )
-        state = _extrapolate(results, changes)
+        state = result if len(trace) // _STRETCH % 2 else _extrapolate(results, changes)
     by_column = np.abs(change).reshape(result.shape).max(axis=0)
     return EMResult(Moments(result[0], result[1:]), rate, np.array(trace), by_column)
 

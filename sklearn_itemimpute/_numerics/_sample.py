@@ -39,6 +39,8 @@ class IncompleteSample:
         For each block. The complete rows have blocks of their own.
     pair_counts : ndarray of shape (n_columns, n_columns)
         How many rows have both columns.
+    mean_products : ndarray of shape (n_columns, n_columns)
+        Over those rows.
     complete_sum, complete_products : ndarray
         Over the complete rows.
     """
@@ -65,7 +67,7 @@ class IncompleteSample:
                 self.pair_counts += len(block)
         self.n_rows, self.size = sum(map(len, self.blocks)), size
         self._set_weights([np.ones(len(block)) for block in self.blocks])
-        self._pair_products = products + self.complete_products
+        self.mean_products = (products + self.complete_products) / self.pair_counts.clip(1)
 
     @property
     def incomplete(self) -> list[tuple[FloatArray, int]]:
@@ -81,10 +83,7 @@ class IncompleteSample:
     @cached_property
     def pairwise_correlation(self) -> FloatArray:
         """From the rows that have both columns. Columns that none has are linked by one factor."""
-        products, never_together = (
-            self._pair_products / self.pair_counts.clip(1),
-            self.pair_counts == 0,
-        )
+        products, never_together = self.mean_products.copy(), self.pair_counts == 0
         np.fill_diagonal(products, 1.0)
         np.fill_diagonal(never_together, False)
         if never_together.any():

@@ -105,7 +105,7 @@ def _read_times(design: Design) -> FloatArray:
 def _as_time(label: Any) -> float:
     """Return a number, a date in days, or the one number in a text such as "day 3"; else NaN."""
     if isinstance(label, str):
-        if found := re.fullmatch(r"(?:\D*[^\d-]|\D*\w-)?(-?\d+(?:\.\d+)?)\D*", label):
+        if found := re.fullmatch(r"\D*?((?:(?<!\S)-)?\d+(?:\.\d+)?)\D*", label):
             return float(found[1])
         with suppress(ValueError):
             label = datetime.fromisoformat(label)

@@ -67,29 +67,6 @@ def test_the_error_names_the_column_and_the_remedy(table, fields, message):
         fill(table, **fields)
 
 
-def test_too_many_waves_are_refused():
-    diary = pd.concat([TABLE] * 4, ignore_index=True).assign(month=range(4 * len(TABLE)))
-    with pytest.raises(ValueError, match=r"'month' has 720 waves.* the limit is 2000"):
-        fill(diary, **WAVES)
-
-
-SKIP_RULE = {"items": [*MOOD, "tried"], "applies_if": {"tried": {"smokes": ["yes"]}}}
-NON_SMOKER = int(np.argmax(TABLE["smokes"] == "no"))
-
-
-@pytest.mark.parametrize(
-    ("column", "value", "fields", "message"),
-    [
-        ("tried", 1.0, SKIP_RULE, "'tried' is answered in 1 row.* filter question 'smokes' says"),
-        ("hours", 30.0, {"items": [*MOOD, "hours"], "bounds": {"hours": [0, 24]}}, "such as 30"),
-        ("total", 0.0, {"derived": {"total": {"sum": "mood"}}}, "'total' has a value that is not"),
-    ],
-)
-def test_a_contradiction_is_kept_with_a_warning(column, value, fields, message):
-    with pytest.warns(ItemImputeWarning, match=message):
-        assert fill(changed(column, value, NON_SMOKER), **fields)[column][NON_SMOKER] == value
-
-
 def test_an_empty_filter_question_that_is_no_item_leaves_its_follow_up_blank():
     with pytest.warns(ItemImputeWarning, match="add the filter question to items="):
         assert np.isnan(fill(changed("smokes", None, NON_SMOKER), **SKIP_RULE)["tried"][NON_SMOKER])

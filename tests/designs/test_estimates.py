@@ -67,9 +67,10 @@ def test_an_item_that_one_group_never_answered_is_imputed_from_the_others(rng):
     truth = likert_items(rng, rng.standard_normal(400)).assign(group=np.arange(400) % 2)
     table = truth.assign(m1=truth["m1"].where(truth["group"] == 0))
     with pytest.warns(ItemImputeWarning, match="Nobody with group=1 answered item 'm1'"):
-        filled = impute(JointItemImputer, table, 1, by="group")[0]
+        imputations = impute(JointItemImputer, table, 10, by="group")
     expected = truth["m1"].corr(truth["m3"])
-    assert filled["m1"][1::2].corr(truth["m3"]) == pytest.approx(expected, abs=0.1)
+    correlations = imputations.map(lambda each: each["m1"][1::2].corr(truth["m3"]))
+    assert np.mean(correlations) == pytest.approx(expected, abs=0.05)
 
 
 def two_waves(rng, n=400):
@@ -213,3 +214,37 @@ def test_people_who_were_left_out_have_no_score(rng):
     imputations = impute(JointItemImputer, table, 2, scales={"mood": MOOD}, min_answered=3)
     scores = imputations.with_scores(min_answered=1)[0]["mood"]
     assert scores.notna().equals(table.notna().sum(axis=1) >= 3)
+
+
+@pytest.mark.parametrize("skipping", [[0], [0, 2]])
+@pytest.mark.parametrize("coded", [0.75, 1.0])
+def test_a_not_applicable_code_settles_its_filter_question(skipping, coded, rng):
+    truth = likert_items(rng, rng.standard_normal(4000)).assign(
+        fell=rng.choice([1, 1, *skipping], 4000)
+    )
+    truth["care"] = np.where(truth["fell"] == 1, rng.integers(1, 4, 4000), -1)
+    table = hide(hide(truth, ["fell", "m1"], 0.3, rng), ["care"], 1 - coded, rng)
+    fields = {"not_applicable": {"care": [-1]}, "applies_if": {"care": {"fell": [1]}}}
+    imputations = impute(JointItemImputer, table, **fields)
+    assert not any(((x["fell"] == 1) & (x["care"] == -1)).any() for x in imputations)
+    proportions = imputations.map(lambda each: np.mean(each["fell"] == 1))
+    assert np.mean(proportions) == pytest.approx(np.mean(truth["fell"] == 1), abs=0.012)
+
+
+def test_an_item_that_one_level_of_a_covariate_never_got_is_named_and_follows_its_scale(rng):
+    study = np.arange(1000) % 2
+    truth = likert_items(rng, 0.7 * rng.standard_normal(1000) + study - 0.5).assign(study=study)
+    table = truth.assign(m1=truth["m1"].mask(study == 1))
+    with pytest.warns(ItemImputeWarning, match="level of 'study', nobody answered item 'm1'"):
+        imputations = impute(JointItemImputer, table, scales={"s": MOOD}, covariates=["study"])
+    true, *imputed = (x.groupby("study")["m1"].mean().diff()[1] for x in [truth, *imputations])
+    assert np.mean(imputed) > 0.6 * true
+
+
+@pytest.mark.parametrize("convert", [lambda kg: (kg * 2.2046).round(), lambda kg: 200 - kg])
+def test_a_copy_in_other_units_is_named(convert, rng):
+    table = likert_items(rng, rng.standard_normal(200)).assign(kg=rng.normal(70, 12, 200).round(1))
+    table = hide(table, ["kg"], 0.3, rng)
+    with pytest.warns(ItemImputeWarning, match=r"'copy' is 'kg' in other units.*assign"):
+        JointItemImputer().fit(table.assign(copy=convert(table["kg"])))
+    JointItemImputer().fit(table.assign(near=table["kg"] + rng.normal(0, 2, 200)))

@@ -51,13 +51,16 @@ def test_imputations_vary_as_much_as_a_regression_on_the_scale_scores_says():
     assert imputed.std() == pytest.approx(np.sqrt(error * (sum(gone) + leverage)) / 500, rel=0.2)
 
 
-def test_the_trace_is_a_chain_that_mixes():
+def test_the_trace_shows_each_imputations_em_settle():
     X = STUDIES["Heavy dropout"].draw(np.random.default_rng(0))[1]
-    multiple = MultipleImputer(JointItemImputer(n_iter=200), n_imputations=4, random_state=0).fit(X)
+    multiple = MultipleImputer(JointItemImputer(n_iter=30), n_imputations=4, random_state=0).fit(X)
     clone = multiple.imputers_[0]
-    assert clone.trace_.shape == (200, len(clone.trace_names_))
-    assert np.all(np.ptp(clone.trace_, axis=0) > 0)
-    assert rhat(multiple).max() < 1.2
+    assert clone.trace_.shape == (30, len(clone.trace_names_))
+    assert np.all(np.ptp(clone.trace_[:, 8:16], axis=0) > 0)
+    assert rhat(multiple).max() < 1.01
+    for each in multiple.imputers_:  # As if they were still moving apart.
+        each.trace_ = each.trace_[-1] * np.arange(30)[:, None]
+    assert rhat(multiple).min() > 1.2
 
 
 def test_items_never_observed_together_are_named_and_linked_through_the_others():

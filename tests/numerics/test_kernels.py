@@ -1,5 +1,7 @@
 """Each kernel against the plain formula."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -145,13 +147,11 @@ def test_a_missing_scale_gets_the_normal_models_means():
     imputer, model = fitted_model(likert(500, 6, missing=0))
     new = np.array([[4.0] + [np.nan] * 5])
     row = imputer._layout.encode(imputer._encoder.encode(new)).rows[0]
-    expected = [
-        np.interp(mean, term.coding[:, 0], term.answers)
-        for mean, term in zip(
-            conditional(model.joint, row)[0], imputer._layout.terms[1:], strict=True
-        )
-    ]
-    assert_allclose(imputer.transform(new)[0, 1:], expected, atol=0.002)
+    # Where a whole scale is missing, the expected normal scores are the normal model's means.
+    means = conditional(model.joint, row)[0]
+    terms = [np.empty(0), *(term.coding[:, 0] for term in imputer._layout.terms)]
+    imputer._model = replace(model, terms=model.terms._replace(scores=np.concatenate(terms) + 3))
+    assert_allclose(imputer.transform(new)[0, 1:] - 3, means, atol=0.002)
 
 
 def test_a_pass_of_mca_is_the_dense_product():

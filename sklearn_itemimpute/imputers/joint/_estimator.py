@@ -53,6 +53,7 @@ class JointItemImputer(BaseItemImputer):
         items per person, and less for draws than for point imputations.
     response_style : bool, default=True
         Whether a person's extreme responding and favourite answers inform their other answers.
+        If not, only the normal model does.
     n_iter : int, default=5
         The fewest EM steps for an imputation's parameters. It takes more if it needs them.
     fill : {"draw", "mode", "mean"}, default="draw"

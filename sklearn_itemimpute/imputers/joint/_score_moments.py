@@ -44,10 +44,10 @@ class ScoreMoments:
         """Return the means and covariances of the keyed scores; NaN for nominal items."""
         means, covariance = self._means.copy(), self._products / self._pairs.clip(1)
         if fit is not None:
-            size, sample = len(self._item), fit.sample
+            size, normal = len(self._item), fit.normal
             slopes = (self._item == np.arange(len(means))[:, None]) * self.slopes[:size]
-            observed = sample.pairwise_correlation * (sample.pair_counts > 0)
-            means += slopes @ fit.normal.mean[:size]
-            covariance += slopes @ (fit.normal.covariance - observed)[:size, :size] @ slopes.T
+            means += slopes @ normal.mean[:size]
+            change = normal.covariance - fit.sample.mean_products
+            covariance += slopes @ change[:size, :size] @ slopes.T
         means[self._is_nominal] = np.nan
         return means, np.where(np.isnan(means + means[:, None]), np.nan, covariance)

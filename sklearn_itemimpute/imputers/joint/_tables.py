@@ -23,6 +23,7 @@ def make_tables(
     for term in logits:
         coding[start : start + len(term.coding), : term.width] = term.coding
         start += len(term.coding)
+    neighbours, nearness = _neighbours(layout, normal)
     items = {term.index for term in layout.terms[: layout.n_item_terms] if response_style}
     return TermArrays(
         layout.first_column,
@@ -31,7 +32,8 @@ def make_tables(
         coding,
         np.concatenate([np.empty(0), *(term.extremity for term in logits)]) * response_style,
         *_shared_answers(logits, items),
-        *_neighbours(layout, normal),
+        neighbours,
+        nearness * response_style,
         _support(layout, sums),
         np.empty(0),
         np.log(np.arange(len(layout.terms) + 1) + 1.0),
