@@ -6,6 +6,7 @@ from benchmarks.common import impute, options, report, timed
 from benchmarks.data import load_items, standard_mask
 from benchmarks.design_studies import simulated_designs
 from benchmarks.r_peers import run_r, speed_row
+from benchmarks.structure_studies import diary
 from sklearn_itemimpute import Codebook, JointItemImputer
 
 REPEATS = 3
@@ -36,6 +37,13 @@ def ten_groups(bfi, n_people):
     return f"{ratio:.1f} times as long as none on {n_people:,} rows of bfi"
 
 
+def growth(study_of, size):
+    """Return how many times as long a study takes at ten times the size."""
+    studies = [study_of(each) for each in (size, 10 * size)]
+    small, large = (twenty(x.codebook, x.draw(np.random.default_rng(0))[1]) for x in studies)
+    return large / small
+
+
 def main():
     args = options(__doc__, data=True)
     rows = [
@@ -45,6 +53,8 @@ def main():
     ]
     bfi = load_items(args.data, "bfi")
     note = f"Ten groups take {ten_groups(bfi, 2400)}, and {ten_groups(bfi, 24_000)}."
+    waves = growth(lambda days: diary(days, 100), 20)
+    note += f" A diary of 200 days takes {waves:.1f} times as long as one of 20."
     report(args, "speed_designs", rows, note)
 
 

@@ -21,7 +21,7 @@ class Estimate(NamedTuple):
 class Study:
     """``sample(rng, n)`` gives a complete table, and ``hide(rng, table)`` the cells to lose.
 
-    ``analysed`` lists the scales that the statistics need. ``test`` gives the p-value of some tables.
+    ``analysed`` lists the scales that the statistics need. ``test`` gives some tables' p-value.
     """
 
     n_people: int

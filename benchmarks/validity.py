@@ -70,7 +70,7 @@ def summarise(name, study, args, methods, m):
             tests.append({"Study": name, **rates})
             continue
         of_all = 100 * by_method.pop("Complete data")["covers"].mean()
-        squares = {method: np.mean(group["error"] ** 2) for method, group in by_method.items()}
+        rmse = {method: np.mean(group["error"] ** 2) ** 0.5 for method, group in by_method.items()}
         for number, (method, group) in enumerate(by_method.items()):
             bias = group["change"].mean()
             estimates.append(
@@ -82,7 +82,7 @@ def summarise(name, study, args, methods, m):
                     "Bias in SE": f"{bias / group['se'].mean():+.2f}",
                     "Coverage": f"{100 * group['covers'].mean():.1f}",
                     "Complete data's coverage": f"{of_all:.1f}",
-                    "RMSE / complete cases'": f"{(squares[method] / squares['Complete cases']) ** 0.5:.2f}",
+                    "RMSE / complete cases'": f"{rmse[method] / rmse['Complete cases']:.2f}",
                 }
             )
     return estimates, tests

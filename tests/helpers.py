@@ -4,6 +4,7 @@ import inspect
 
 import numpy as np
 from sklearn.base import BaseEstimator
+from sklearn.impute import SimpleImputer
 
 import sklearn_itemimpute
 from sklearn_itemimpute import BaseItemImputer
@@ -41,3 +42,16 @@ def assert_completed(original, completed, valid=None):
     assert np.isfinite(completed).all()
     if valid is not None:
         assert set(completed[~answered]) <= set(valid)
+
+
+def hidden_by(measure, X):
+    """Return the answers that ``measure(imputer, X)`` hides from the imputer."""
+    seen = []
+
+    class Spy(SimpleImputer):
+        def transform(self, X):
+            seen.append(np.isnan(X))
+            return super().transform(X)
+
+    measure(Spy().fit(X), X)
+    return seen[-1] & ~np.isnan(X)

@@ -22,10 +22,11 @@ answers = ampute(bfi.loc[:, "A1":"O5"].dropna(), 0.3, random_state=0)
 age = bfi.loc[answers.index, "age"]
 
 # %%
-# ``fill`` chooses the expected score, the likeliest answer, or a random one.
+# With a target, the default ``fill="auto"`` gives the expected score. The other two give the
+# likeliest answer, and a random one.
 
 grid = [
-    {"impute": [JointItemImputer(random_state=0)], "impute__fill": ["mean", "mode", "draw"]},
+    {"impute": [JointItemImputer(random_state=0)], "impute__fill": ["auto", "mode", "draw"]},
     {"impute": [SimpleImputer(), KNNImputer()]},
 ]
 model = Pipeline([("impute", JointItemImputer()), ("predict", Ridge(alpha=1000))])

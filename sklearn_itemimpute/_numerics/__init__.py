@@ -2,7 +2,8 @@
 
 from sklearn_itemimpute._numerics._cholesky import condition_on, factorise, find_offsets, invert
 from sklearn_itemimpute._numerics._compiling import helper, kernel
-from sklearn_itemimpute._numerics._normal import Normal, NormalModel, pattern_order
+from sklearn_itemimpute._numerics._em import unsettled_columns
+from sklearn_itemimpute._numerics._normal import NO_ROWS, Normal, NormalModel, pattern_order
 from sklearn_itemimpute._numerics._sample import (
     MIN_PAIRWISE_EIGENVALUE,
     IncompleteSample,
@@ -13,5 +14,5 @@ from sklearn_itemimpute._numerics._shrinkage import Shrinkage, automatic_shrinka
 from sklearn_itemimpute._numerics._shrunken_fit import ShrunkenFit
 from sklearn_itemimpute._numerics._stationary import Dynamics, StationaryFit
 from sklearn_itemimpute._numerics._sums import Sums, find_sums, with_missing_blocks
-from sklearn_itemimpute._numerics._two_level import ClusterEffects, TwoLevelFit
+from sklearn_itemimpute._numerics._two_level import ClusterEffects, Noise, PlainNoise, TwoLevelFit
 from sklearn_itemimpute._numerics._wishart_fit import WishartFit

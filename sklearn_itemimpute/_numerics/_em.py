@@ -18,6 +18,11 @@ _HISTORY_LENGTH = 5
 _STRETCH = 25
 # After so small a change, further steps are of no use, however many were asked for.
 _SETTLED = 1e-6
+# A draw's EM stops about this many standard errors from its limit. Stopping much sooner makes the
+# draws too alike, and pooled standard errors too small.
+_DRAW_TOLERANCE = 0.1
+# EM is slower than this only along directions of which the data say almost nothing.
+_SLOWEST_RATE, _MAX_DRAW_STEPS = 0.8, 100
 
 
 class EMResult(NamedTuple):
@@ -90,6 +95,29 @@ def _extrapolate(results: list[FloatArray], changes: list[FloatArray]) -> FloatA
     ridge = np.diag(1e-10 * products.diagonal())
     weights = np.linalg.solve(products + ridge, np.ones(len(changes)))
     return np.tensordot(weights / weights.sum(), results, axes=1)
+
+
+def bootstrap_em(
+    sample: IncompleteSample,
+    maximise: Callable[[Moments], Normal],
+    estimate: EMResult,
+    min_steps: int,
+    rng: np.random.Generator,
+) -> EMResult:
+    """Run EM again from the estimate, under one set of Bayesian-bootstrap weights.
+
+    This is the bootstrap EM of Honaker and King (2010), with Rubin's (1981) weights.
+    """
+    tol = _DRAW_TOLERANCE * sample.n_rows**-0.5 * (1 - min(estimate.rate, _SLOWEST_RATE))
+    most = _MAX_DRAW_STEPS + min_steps
+    return run_em(sample.reweighted(rng), maximise, estimate.moments, most, tol, min_steps)
+
+
+def unsettled_columns(sample: IncompleteSample, em: EMResult) -> list[int]:
+    """Return the columns whose moments were still changing by enough to matter."""
+    # The standard errors of a rare answer's moments are far above those of a normal column's.
+    std_errors = np.sqrt((sample.fourth_moments / 3).clip(1) / sample.n_rows)
+    return em.unsettled(_DRAW_TOLERANCE * std_errors)
 
 
 def burn_in(sample: IncompleteSample, em_rate: float) -> int:

@@ -12,7 +12,7 @@ from sklearn_itemimpute._numerics._cholesky import condition_on, factorise, find
 from sklearn_itemimpute._numerics._compiling import helper, kernel
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
 
-NO_ROWS = np.empty((0, 0))
+NO_ROWS: FloatArray = np.empty((0, 0))
 
 
 @dataclass(frozen=True)
@@ -36,10 +36,11 @@ class Normal:
         """Multiply all covariances by a factor, which changes no regression slope."""
         return Normal(self.mean, self.covariance * factor, self.precision / factor)
 
-    def draw(self, rows: FloatArray, rng: np.random.Generator) -> FloatArray:
-        """Return the rows with a joint draw in each one's missing values."""
+    def draw(self, rows: FloatArray, noise: FloatArray | np.random.Generator) -> FloatArray:
+        """Complete each row by a joint draw. ``noise`` has, or makes, a normal value per NaN."""
         completed = np.empty(rows.shape)
-        noise = rng.standard_normal(np.count_nonzero(np.isnan(rows)))
+        if isinstance(noise, np.random.Generator):
+            noise = noise.standard_normal(np.count_nonzero(np.isnan(rows)))
         draw_rows(rows, self.mean, self.precision, noise, completed)
         return completed + self.mean
 

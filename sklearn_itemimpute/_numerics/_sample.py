@@ -45,7 +45,10 @@ class IncompleteSample:
         Over the complete rows.
     """
 
-    def __init__(self, parts: Iterable[FloatArray], size: int) -> None:
+    def __init__(
+        self, parts: Iterable[FloatArray], size: int, weights: FloatArray | None = None
+    ) -> None:
+        self.is_weighted, self._weights, start = weights is not None, [], 0
         self.blocks: list[FloatArray] = []
         self.missing_counts: list[int] = []
         self.pair_counts, products = np.zeros((2, size, size))
@@ -57,6 +60,11 @@ class IncompleteSample:
                 for piece in row_blocks(len(rows), 4 * min(size, 128)):
                     self.blocks.append(part.take(rows[piece], axis=0))
                     self.missing_counts.append(int(counts[rows[piece]].sum()))
+                    places = start + rows[piece]
+                    self._weights.append(
+                        np.ones(len(places)) if weights is None else weights[places]
+                    )
+            start += len(part)
         for block, n_missing in zip(self.blocks, self.missing_counts, strict=True):
             if n_missing:
                 missing = np.isnan(block)
@@ -65,9 +73,10 @@ class IncompleteSample:
                 products += values.T @ values
             else:
                 self.pair_counts += len(block)
+                products += block.T @ block
         self.n_rows, self.size = sum(map(len, self.blocks)), size
-        self._set_weights([np.ones(len(block)) for block in self.blocks])
-        self.mean_products = (products + self.complete_products) / self.pair_counts.clip(1)
+        self._set_weights(self._weights)
+        self.mean_products = products / self.pair_counts.clip(1)
 
     @property
     def incomplete(self) -> list[tuple[FloatArray, int]]:
@@ -79,6 +88,12 @@ class IncompleteSample:
         """The number of answers in a missing value's column, on average."""
         counts = self.pair_counts.diagonal()
         return float(np.average(counts, weights=self.n_rows - counts + 1e-9))
+
+    @property
+    def efficiency(self) -> float:
+        """Kish's effective number of rows, as a proportion of all."""
+        weights = np.concatenate(self._weights)
+        return float(weights.mean() ** 2 / np.mean(weights**2))
 
     @cached_property
     def pairwise_correlation(self) -> FloatArray:
@@ -110,7 +125,7 @@ class IncompleteSample:
     def reweighted(self, rng: np.random.Generator) -> "IncompleteSample":
         """Return the sample under Bayesian-bootstrap weights (Rubin, 1981)."""
         other = copy.copy(self)
-        other._set_weights([rng.standard_exponential(len(block)) for block in self.blocks])
+        other._set_weights([x * rng.standard_exponential(len(x)) for x in self._weights])
         return other
 
     def expected_moments(self, normal: Normal) -> Moments:

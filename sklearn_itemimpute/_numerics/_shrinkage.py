@@ -25,7 +25,7 @@ def automatic_shrinkage(sample: IncompleteSample, *, for_draws: bool) -> float:
     prior = PRIOR_PEOPLE_PER_COLUMN * sample.size
     if for_draws:
         prior *= min(PEOPLE_PER_COLUMN_TO_FADE * sample.size / sample.n_answers, 1.0)
-    return prior / (prior + sample.n_rows)
+    return prior / (prior + sample.efficiency * sample.n_rows)
 
 
 class Shrinkage:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklearn_itemimpute._numerics._em import EMResult, run_em
+from sklearn_itemimpute._numerics._em import EMResult, bootstrap_em, run_em, unsettled_columns
 from sklearn_itemimpute._numerics._normal import Normal, NormalModel
 from sklearn_itemimpute._numerics._sample import IncompleteSample, Moments, raise_eigenvalues
 from sklearn_itemimpute._numerics._shrinkage import Shrinkage
@@ -13,11 +13,6 @@ from sklearn_itemimpute._utils import FloatArray
 
 # EM starts from the fully shrunken fit, and so stays there wherever the data say nothing.
 _STARTING_STEPS = 10
-# A draw's EM stops about this many standard errors from its limit. Stopping much sooner makes the
-# draws too alike, and pooled standard errors too small.
-_DRAW_TOLERANCE = 0.1
-# EM is slower than this only along directions of which the data say almost nothing.
-_SLOWEST_RATE, _MAX_DRAW_STEPS = 0.8, 100
 # Reached only with under two people per sum.
 _MAX_INFLATION = 2.0
 
@@ -54,26 +49,15 @@ class ShrunkenFit:
             1 - (len(self.shrinkage.sums) + 2) / self.sample.n_answers, 1 / _MAX_INFLATION
         )
 
-    def unsettled(self, em: EMResult) -> list[int]:
-        """Return the columns whose moments were still changing by more than the tolerance."""
-        tol = _DRAW_TOLERANCE * self.sample.n_rows**-0.5
-        # The standard errors of a rare answer's moments are far above those of a normal column's.
-        return em.unsettled(tol * np.sqrt(self.sample.fourth_moments / 3).clip(1))
-
     def point(self) -> NormalModel:
         """Return the model for point imputations."""
         return NormalModel(self.normal.scaled(self.inflation))
 
     def draw(self, n_steps: int, rng: np.random.Generator) -> NormalModel:
-        """Run EM again, for at least so many steps, under one set of Bayesian-bootstrap weights.
-
-        This is the bootstrap EM of Honaker and King (2010), with Rubin's (1981) weights.
-        """
-        sample, rate = self.sample.reweighted(rng), min(self.em.rate, _SLOWEST_RATE)
-        tol, most = _DRAW_TOLERANCE * sample.n_rows**-0.5 * (1 - rate), _MAX_DRAW_STEPS + n_steps
-        em = run_em(sample, self.maximise, self.em.moments, most, tol, n_steps)
+        """Return the model of one imputation."""
+        em = bootstrap_em(self.sample, self.maximise, self.em, n_steps, rng)
         normal = self.maximise(em.moments).scaled(self.inflation)
-        return NormalModel(normal, em.trace, unsettled=self.unsettled(em))
+        return NormalModel(normal, em.trace, unsettled=unsettled_columns(self.sample, em))
 
     def without(self, rows: FloatArray) -> Normal:
         """Return, nearly, the estimate had the sample lacked these of its rows."""

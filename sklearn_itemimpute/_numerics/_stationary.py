@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.lapack import dpbtrf, dtbtrs
+from scipy.special import ndtri
 
 from sklearn_itemimpute._numerics._normal import Normal
 from sklearn_itemimpute._numerics._shrunken_fit import ShrunkenFit
@@ -16,6 +17,8 @@ from sklearn_itemimpute._numerics._sums import Sums
 from sklearn_itemimpute._numerics._two_level import (
     MAX_ICC,
     MIN_ICC,
+    Noise,
+    PlainNoise,
     Statistics,
     TwoLevelFit,
     cluster_means,
@@ -80,18 +83,18 @@ class Dynamics:
         clusters: IntArray,
         times: FloatArray | None,
         read_rows: Callable[[IntArray], FloatArray],
-        rng: np.random.Generator | None,
+        noise: Noise | None,
     ) -> FloatArray:
         """Return each row's effects, from all of the person's rows in this call."""
         assert times is not None
         rows = read_rows(np.arange(len(clusters)))
-        stable, state = self.find(rows, Timeline(clusters, times), rng)
+        stable, state = self.find(rows, Timeline(clusters, times), noise)
         return stable + state
 
     def find(
-        self, rows: FloatArray, timeline: Timeline, rng: np.random.Generator | None
+        self, rows: FloatArray, timeline: Timeline, noise: Noise | None
     ) -> tuple[FloatArray, FloatArray]:
-        """Draw, or without ``rng`` estimate, the two parts of each row's effects.
+        """Draw, or without ``noise`` estimate, the two parts of each row's effects.
 
         The states' precision matrix is banded, so its Cholesky factor runs forwards through time,
         and a solve backwards (Rue, 2001). The persons' effects come first, from what that leaves.
@@ -108,11 +111,11 @@ class Dynamics:
         stable = draw_normal(
             person.T @ np.add.reduceat(precisions, timeline.starts) @ person - explained[..., :-1],
             np.add.reduceat(weighted_means, timeline.starts) @ person - explained[..., -1],
-            rng,
+            noise and ndtri(noise.per_cluster(person.shape[1])[timeline.order[timeline.starts]]),
         )[timeline.people]
         target = forward[..., -1] - (forward[..., :-1] @ stable[..., None])[..., 0]
-        if rng is not None:
-            target = target + rng.standard_normal(target.shape)
+        if noise is not None:
+            target = target + ndtri(noise.per_row(state.shape[1])[timeline.order])
         states = dtbtrs(factor, target.reshape(-1, 1), uplo="L", trans="T")[0]
         states = states.reshape(target.shape)
         return (stable @ person.T)[timeline.place], (states @ state.T)[timeline.place]
@@ -145,11 +148,12 @@ class StationaryFit(TwoLevelFit):
         rows: FloatArray,
         people: IntArray,
         is_fixed: BoolArray,
+        row_weights: FloatArray,
         times: FloatArray,
     ) -> None:
         self.timeline, self.n_states = Timeline(people, times), len(set(sums.of_column[~is_fixed]))
         self.pairs = [self.timeline.pairs(lag) for lag in (1, 2)]
-        super().__init__(single, sums, rows, people, is_fixed)
+        super().__init__(single, sums, rows, people, is_fixed, row_weights)
 
     def _choose_scores(self, sums: Sums, completed: FloatArray) -> FloatArray:
         return self._candidate_scores(sums, completed)[0]
@@ -161,7 +165,7 @@ class StationaryFit(TwoLevelFit):
         self, statistics: Statistics, weights: FloatArray, rng: np.random.Generator
     ) -> Statistics:
         dynamics, size = self._effects(statistics, 1.0, rng), len(self.scores)
-        stable, state = dynamics.find(self.rows, self.timeline, rng)
+        stable, state = dynamics.find(self.rows, self.timeline, PlainNoise(rng, len(self.rows)))
         completed = self._complete(dynamics.normal, stable + state, rng)
         to_scores = dynamics.normal.covariance[size:, :size] @ self.scores
         return self._describe(completed, stable @ to_scores, weights)

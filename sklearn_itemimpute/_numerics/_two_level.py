@@ -7,11 +7,12 @@ cluster. Given them, people are independent, so whatever works for a sample work
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import null_space, solve_triangular
+from scipy.special import ndtri
 
 from sklearn_itemimpute._numerics._em import burn_in
 from sklearn_itemimpute._numerics._normal import Normal, NormalModel, add_evidence
@@ -30,6 +31,30 @@ MIN_ICC, MAX_ICC = 0.001, 0.98
 Statistics = tuple[FloatArray, ...]
 
 
+class Noise(Protocol):
+    """A source of uniform numbers for some rows."""
+
+    def per_row(self, width: int) -> FloatArray:
+        """Return so many for each row."""
+
+    def per_cluster(self, width: int) -> FloatArray:
+        """Return so many for each row, of which only a cluster's first row's need be used."""
+
+
+@dataclass(frozen=True)
+class PlainNoise:
+    """That source, where the order of the rows may matter."""
+
+    rng: np.random.Generator
+    n_rows: int
+
+    def per_row(self, width: int) -> FloatArray:
+        """Return so many uniform numbers for each row."""
+        return self.rng.uniform(np.finfo(float).tiny, 1, (self.n_rows, width))
+
+    per_cluster = per_row
+
+
 @dataclass(frozen=True)
 class ClusterEffects:
     """A model, and the effects of the clusters with these ``numbers``, which are in order."""
@@ -43,15 +68,17 @@ class ClusterEffects:
         clusters: IntArray,
         times: FloatArray | None,
         read_rows: Callable[[IntArray], FloatArray],
-        rng: np.random.Generator | None,
+        noise: Noise | None,
     ) -> FloatArray:
         """Return each row's effects. Any other cluster is judged from its people's rows."""
         effects = np.empty((len(clusters), self.values.shape[1]))
         is_known = np.isin(clusters, self.numbers)
         effects[is_known] = self.values[np.searchsorted(self.numbers, clusters[is_known])]
         if len(others := np.flatnonzero(~is_known)):
-            new = np.unique(clusters[others], return_inverse=True)[1]
-            effects[others] = draw_normal(*evidence(self.normal, read_rows(others), new), rng)[new]
+            _, first, new = np.unique(clusters[others], return_index=True, return_inverse=True)
+            normals = noise and ndtri(noise.per_cluster(effects.shape[1])[others[first]])
+            found = draw_normal(*evidence(self.normal, read_rows(others), new), normals)
+            effects[others] = found[new]
         return effects
 
 
@@ -68,13 +95,14 @@ def evidence(normal: Normal, rows: FloatArray, units: IntArray) -> tuple[FloatAr
     return precisions, weighted_means
 
 
-def draw_normal(
-    precisions: FloatArray, weighted_means: FloatArray, rng: np.random.Generator | None
-) -> FloatArray:
-    """Combine evidence with a standard normal prior. Return a draw, or without ``rng`` the mean."""
+def draw_normal(precisions: FloatArray, weighted_means: FloatArray, noise: Any) -> FloatArray:
+    """Combine evidence with a standard normal prior, and return a draw.
+
+    ``noise`` holds standard normal values, like the means. Without it, return the means.
+    """
     precisions, target = precisions + np.eye(precisions.shape[1]), weighted_means[..., None]
-    if rng is not None:
-        target = target + np.linalg.cholesky(precisions) @ rng.standard_normal(target.shape)
+    if noise is not None:
+        target = target + np.linalg.cholesky(precisions) @ noise[..., None]
     return np.linalg.solve(precisions, target)[..., 0]
 
 
@@ -98,11 +126,14 @@ class TwoLevelFit:
         rows: FloatArray,
         clusters: IntArray,
         is_fixed: BoolArray,
+        row_weights: FloatArray,
     ) -> None:
         self.single, self.rows, self.is_fixed = single, rows, is_fixed
         self.numbers, self.clusters = np.unique(clusters, return_inverse=True)
         self.sizes, rng = np.bincount(self.clusters), np.random.default_rng(0)
         self.burn_in = burn_in(single.sample, single.em.rate)
+        # A cluster counts by the mean of its rows' sample weights.
+        self.weights = np.bincount(self.clusters, row_weights) / self.sizes
         equal, completed = np.ones(len(self.sizes)), single.normal.draw(rows, rng)
         self.scores = self._choose_scores(sums, completed)
         start = self._first_statistics(completed, equal)
@@ -149,8 +180,12 @@ class TwoLevelFit:
     ) -> Statistics:
         """Draw the effects, then the missing values, and describe the completed rows."""
         normal = self._normal(statistics)
-        effects = draw_normal(*evidence(normal, self.rows, self.clusters), rng)
+        effects = self._cluster_effects(normal, rng)
         return self._first_statistics(self._complete(normal, effects[self.clusters], rng), weights)
+
+    def _cluster_effects(self, normal: Normal, rng: np.random.Generator | None) -> FloatArray:
+        noise = rng and rng.standard_normal((len(self.sizes), self.scores.shape[1]))
+        return draw_normal(*evidence(normal, self.rows, self.clusters), noise)
 
     def _complete(
         self, normal: Normal, effects: FloatArray, rng: np.random.Generator
@@ -159,6 +194,7 @@ class TwoLevelFit:
 
     def _moments(self, completed: FloatArray, weights: FloatArray) -> tuple[Moments, FloatArray]:
         """Return the weighted moments, and each row's weight. Those sum to 1."""
+        weights = weights * self.weights
         of_rows = (weights / (weights @ self.sizes))[self.clusters]
         mean = of_rows @ completed
         centred = np.sqrt(of_rows)[:, None] * (completed - mean)
@@ -169,7 +205,7 @@ class TwoLevelFit:
         moments, of_rows = self._moments(completed, weights)
         sizes, scores = self.sizes, completed @ self.scores
         within = scores - cluster_means(scores, self.clusters)[self.clusters]
-        within = (within.T * of_rows) @ within * (weights @ sizes) / (weights @ (sizes - 1))
+        within = (within.T * of_rows) @ within / (1 - of_rows @ (1 / sizes)[self.clusters])
         total = self.scores.T @ given_fixed(moments.covariance, self.is_fixed) @ self.scores
         whiten = matrix_power(total, -0.5)
         values, axes = np.linalg.eigh(whiten @ within @ whiten)
@@ -193,7 +229,7 @@ class TwoLevelFit:
     ) -> Any:
         """Draw or estimate the effects of the sample's clusters."""
         normal = self._normal(statistics, inflation)
-        values = draw_normal(*evidence(normal, self.rows, self.clusters), rng)
+        values = self._cluster_effects(normal, rng)
         # Such a cluster's effect would stand in for the value that it is yet to be given.
         lacks = np.bincount(self.clusters, np.isnan(self.rows[:, self.is_fixed]).any(axis=1)) > 0
         return ClusterEffects(normal, self.numbers[~lacks], values[~lacks])

@@ -10,7 +10,13 @@ import numpy as np
 from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dpotrf
 
-from sklearn_itemimpute._numerics._em import EMResult, burn_in, run_em
+from sklearn_itemimpute._numerics._em import (
+    EMResult,
+    bootstrap_em,
+    burn_in,
+    run_em,
+    unsettled_columns,
+)
 from sklearn_itemimpute._numerics._normal import Normal, NormalModel, draw_rows
 from sklearn_itemimpute._numerics._sample import IncompleteSample, Moments
 from sklearn_itemimpute._utils import FloatArray, wishart_factor
@@ -46,6 +52,10 @@ class WishartFit:
 
     def draw(self, n_steps: int, rng: np.random.Generator) -> NormalModel:
         """Return the last of so many draws from the posterior."""
+        if self.sample.is_weighted:  # That posterior does not hold for weighted rows.
+            em = bootstrap_em(self.sample, self.maximise, self.em, n_steps, rng)
+            unsettled = unsettled_columns(self.sample, em)
+            return NormalModel(self.maximise(em.moments), em.trace, unsettled=unsettled)
         trace = np.empty((n_steps, 2, self.sample.size))
         for step, normal in enumerate(self.posterior(n_steps, rng)):
             trace[step] = normal.mean, normal.covariance.diagonal()

@@ -1,6 +1,6 @@
 """Helpers that every layer may use."""
 
-from sklearn_itemimpute._utils.blocks import evenly_spaced_rows, row_blocks
+from sklearn_itemimpute._utils.blocks import CACHED_CELLS_PER_ROW, evenly_spaced_rows, row_blocks
 from sklearn_itemimpute._utils.display import (
     PlainTable,
     TabularResult,
@@ -11,6 +11,13 @@ from sklearn_itemimpute._utils.display import (
 )
 from sklearn_itemimpute._utils.extras import require
 from sklearn_itemimpute._utils.files import atomic_path, check_destination
+from sklearn_itemimpute._utils.keyed_random import (
+    combine,
+    hash_rows,
+    key_of,
+    keyed_uniforms,
+    tell_apart,
+)
 from sklearn_itemimpute._utils.messages import (
     ItemImputeWarning,
     captured_warnings,
@@ -30,6 +37,7 @@ from sklearn_itemimpute._utils.random import (
 from sklearn_itemimpute._utils.typing import (
     BoolArray,
     Fill,
+    FillOption,
     FloatArray,
     IntArray,
     RandomState,

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 # 4 MiB of floats.
 _CELLS_PER_BLOCK = 2**19
+# Gives blocks so short that a sum per row stays in the cache from one column to the next.
+CACHED_CELLS_PER_ROW = 32
 
 
 def row_blocks(n_rows: int, cells_per_row: int) -> Iterator[slice]:

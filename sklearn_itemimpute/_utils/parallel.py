@@ -1,7 +1,8 @@
 """Run tasks with joblib so that the numbers do not depend on where they ran."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from functools import cache, partial
+from operator import length_hint
 from typing import Any, TypeVar
 
 from joblib import effective_n_jobs
@@ -18,7 +19,7 @@ _COPY_ON_WRITE = "c"
 
 def run_tasks(
     task: Callable[..., Result],
-    arguments: Sequence[tuple[Any, ...]],
+    arguments: Iterable[tuple[Any, ...]],
     *,
     n_jobs: int | None,
     progress: str | None = None,
@@ -38,7 +39,7 @@ def run_tasks(
             parallel = Parallel(n_jobs, return_as="generator", **options)
         except ValueError:  # This backend cannot hand back results as they come.
             parallel = Parallel(n_jobs, **options)
-        return list(bar(parallel(calls), total=len(arguments), desc=progress, leave=False))
+        return list(bar(parallel(calls), total=length_hint(arguments), desc=progress, leave=False))
 
 
 def single_threaded() -> Any:

@@ -20,13 +20,13 @@ def make_generator(random_state: RandomState) -> np.random.Generator:
     return np.random.default_rng(draw_seed(random_state))
 
 
-def draw_categories(weights: FloatArray, rng: np.random.Generator) -> IntArray:
+def draw_categories(weights: FloatArray, uniforms: FloatArray) -> IntArray:
     """Draw one category for each row of non-negative weights (cells x categories)."""
     cumulative = np.array(weights.T, order="C")
     for category in range(1, len(cumulative)):  # Several times faster than cumsum on this shape.
         cumulative[category] += cumulative[category - 1]
-    # 1 - random() is never 0, so a category of weight 0 is never drawn.
-    threshold = (1.0 - rng.random(len(weights))) * cumulative[-1]
+    # The threshold is never 0, so a category of weight 0 is never drawn.
+    threshold = (1.0 - uniforms) * cumulative[-1]
     return (cumulative[:-1] < threshold).sum(axis=0)
 
 

@@ -13,4 +13,5 @@ BoolArray: TypeAlias = NDArray[Any]
 # A NumPy array, or a pandas or polars frame. Neither frame library is required.
 Table: TypeAlias = Any
 Fill: TypeAlias = Literal["draw", "mode", "mean"]
+FillOption: TypeAlias = Fill | Literal["auto"]
 RandomState: TypeAlias = int | np.random.RandomState | np.random.Generator | None

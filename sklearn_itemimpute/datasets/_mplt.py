@@ -108,7 +108,7 @@ def make_mplt(
     columns = []
     for slopes, locations in zip(discrimination, location, strict=True):
         logits = categories * (((traits - locations) @ slopes)[:, None] - slopes.sum() * steps)
-        columns.append(draw_categories(softmax(logits, axis=1), rng))
+        columns.append(draw_categories(softmax(logits, axis=1), rng.random(n_people)))
     scales = {f"trait {q + 1}": range(_N_ITEMS * q, _N_ITEMS * (q + 1)) for q in range(n_traits)}
     codebook = Codebook(
         items=range(n_items),

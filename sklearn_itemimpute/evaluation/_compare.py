@@ -207,7 +207,7 @@ class _HiddenAnswers:
         imputer = clone(imputer).set_params(codebook=book)
         shared = SharedFit(imputer, self.masked_table)
         reader = self.encoder.lenient()
-        for seed in self.seeds if imputer.fill == "draw" else self.seeds[:1]:
+        for seed in self.seeds if imputer.fill in ("draw", "auto") else self.seeds[:1]:
             _, cells = shared.fit_clone(seed, impute=True)
             scores = reader.encode(write_cells(self.masked_table, cells)).scores
             if self.encoder.layout.is_plain and np.isnan(scores[self.masked.missing]).any():

@@ -91,6 +91,7 @@ def imputer_checks() -> list[Callable[[BaseItemImputer], None]]:
         check_transform_changes_no_state,
         check_point_imputations_ignore_other_rows,
         check_draws_ignore_other_rows,
+        check_identical_rows_get_independent_draws,
         check_clones_do_not_affect_each_other,
     ]
 
@@ -179,19 +180,27 @@ def check_point_imputations_ignore_other_rows(imputer: BaseItemImputer) -> None:
 
 
 def check_draws_ignore_other_rows(imputer: BaseItemImputer) -> None:
-    """Identical rows get independent draws, from a distribution that other rows do not move."""
+    """Draws are the same for a row alone, among other rows, and in any order."""
+    fitted, new = _configured(imputer).fit(_likert_items()), _likert_items(40, missing=0.4, seed=1)
+    new = new[np.unique(np.nan_to_num(new), axis=0, return_index=True)[1]]
+    alone = np.vstack([fitted.transform(row[None]) for row in new])
+    message = "A row's draws depend on the other rows of the call."
+    assert_array_equal(fitted.transform(new), alone, message)
+    assert_array_equal(fitted.transform(new[::-1])[::-1], alone, message)
+
+
+def check_identical_rows_get_independent_draws(imputer: BaseItemImputer) -> None:
+    """So do rows without answers, and other rows of the call do not change those draws."""
     fitted = _configured(imputer).fit(_likert_items(200))
-    n_rows = 2000
-    person = np.tile([np.nan, 3, 3, 4], (n_rows, 1))
-    among_low, among_high = (
-        fitted.transform(np.vstack([person, np.full((n_rows, 4), answer)]))[:n_rows, 0]
-        for answer in (1, 5)
-    )
-    standard_error = np.sqrt((among_low.var() + among_high.var()) / n_rows)
-    if standard_error == 0:
-        raise AssertionError("Identical rows all got the same draw. Draw once per cell.")
-    if abs(among_low.mean() - among_high.mean()) > 4 * standard_error:
-        raise AssertionError("A row's draws depend on the other rows of the call.")
+    for row in ([np.nan, 3, 3, 4], [np.nan] * 4):
+        people = np.tile(row, (200, 1))
+        among_low, among_high = (
+            fitted.transform(np.vstack([np.full((50, 4), answer), people]))[50:]
+            for answer in (1, 5)
+        )
+        if np.ptp(among_low[:, 0]) == 0:
+            raise AssertionError("Identical rows all got the same draw. Draw once per cell.")
+        assert_array_equal(among_low, among_high, "A row's draws depend on the other rows.")
 
 
 def check_clones_do_not_affect_each_other(imputer: BaseItemImputer) -> None:

@@ -3,14 +3,14 @@
 import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, Table, check_choice
-from sklearn_itemimpute.imputers import N_DRAWS, BaseItemImputer, choose_hidden, measure
-from sklearn_itemimpute.multiple import MultipleImputer, codebook_of, imputed_cells
-from sklearn_itemimpute.study import StudyEncoder
+from sklearn_itemimpute._utils import Table, check_choice
+from sklearn_itemimpute.imputers import N_DRAWS, BaseItemImputer
+from sklearn_itemimpute.multiple import MultipleImputer, imputed_cells, masked_loss
 from sklearn_itemimpute.table import as_table, write_cells
 
 
@@ -63,22 +63,10 @@ class _MaskedScorer:
         if isinstance(imputer, BaseItemImputer):
             value = imputer._measure(self.metric, X)
         else:
-            value = self._measure_tables(imputer, as_table(X))
+            value = masked_loss(imputer, self.metric, as_table(X), partial(_completions, imputer))
         if np.isnan(value):
             raise ValueError(f"metric={self.metric!r} applies to none of these items. Use 'rps'.")
         return value if self.metric == "accuracy" else -value
-
-    def _measure_tables(self, imputer: Any, table: Table) -> float:
-        encoder, data = StudyEncoder.learn(table, codebook_of(imputer), for_analysis=True)
-        masked = data.hide(choose_hidden(data))
-
-        masked_table = encoder.blank(table, masked.missing_rows)
-        reader = encoder.lenient()
-        draws: list[list[FloatArray]] = [
-            masked.at_missing(reader.encode(completed).scores)
-            for completed in _completions(imputer, masked_table)
-        ]
-        return measure(self.metric, masked, masked.at_missing(data.scores), draws)
 
 
 def _completions(imputer: Any, table: Table) -> Iterator[Table]:

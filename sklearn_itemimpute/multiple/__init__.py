@@ -1,6 +1,12 @@
 """Multiple imputation: m completed tables, and what is fitted on them."""
 
-from sklearn_itemimpute.multiple._clones import SharedFit, child_seeds, codebook_of, seeded
+from sklearn_itemimpute.multiple._clones import (
+    SharedFit,
+    child_seeds,
+    codebook_of,
+    masked_loss,
+    seeded,
+)
 from sklearn_itemimpute.multiple._convergence import chains_of, rhat
 from sklearn_itemimpute.multiple._imputations import (
     Imputations,
@@ -40,6 +46,7 @@ __all__ = [
     "imputer_of",
     "incomplete_table",
     "kept_rows",
+    "masked_loss",
     "observed_scores",
     "reference_table",
     "rhat",

@@ -1,6 +1,7 @@
 """Fit and apply the m clones of an imputer, ours or a third party's."""
 
 import copy
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -8,11 +9,13 @@ import numpy as np
 from scipy.stats import mode
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
+from sklearn.utils.validation import has_fit_parameter
 
 from sklearn_itemimpute._utils import Table, captured_warnings, warn
 from sklearn_itemimpute.codebook import Codebook, map_columns
-from sklearn_itemimpute.imputers import BaseItemImputer
+from sklearn_itemimpute.imputers import BaseItemImputer, choose_hidden, measure
 from sklearn_itemimpute.multiple._third_party import third_party_cells
+from sklearn_itemimpute.study import StudyEncoder
 from sklearn_itemimpute.table import Cells, write_cells
 
 
@@ -44,18 +47,32 @@ class SharedFit:
     ``data`` is the table as the clones read it: the score matrix, if the imputer is one of ours.
     """
 
-    def __init__(self, imputer: Any, table: Table) -> None:
-        self.template, self.data = clone(imputer), table
+    def __init__(self, imputer: Any, table: Table, sample_weight: Any = None) -> None:
+        self.template, self.data, self.fill = clone(imputer), table, getattr(imputer, "fill", None)
+        self.fit_params = {} if sample_weight is None else {"sample_weight": sample_weight}
+        if self.fit_params and not has_fit_parameter(imputer, "sample_weight"):
+            raise TypeError(
+                f"{type(imputer).__name__} takes no sample_weight. Leave it out, or use "
+                "JointItemImputer or MultivariateNormalImputer."
+            )
         if isinstance(imputer, BaseItemImputer):
-            self.data, self.shared = self.template._prepare(self.template._start(table))
+            self.template._start(table)
+            self.template = self.template._resolved()
+            self.training, self.shared = self.template._prepare(table, sample_weight)
+            # Rows of weight 0 are not learnt from, but they are imputed.
+            is_all = len(self.training) == len(table)
+            self.data = self.training if is_all else self.template._encoder.encode(table)
 
     def fit_clone(self, seed: int, impute: bool) -> tuple[Any, list[Cells]]:
         """Return a fitted clone and, if asked, its imputed values for the training table."""
         if not isinstance(self.template, BaseItemImputer):
-            fitted = seeded(self.template, seed).fit(write_cells(self.data, []), None)
+            fitted = seeded(self.template, seed).fit(
+                write_cells(self.data, []), None, **self.fit_params
+            )
             return fitted, third_party_cells(fitted, self.data) if impute else []
         fitted = copy.copy(self.template).set_params(random_state=seed)
-        fitted._finish(self.data, self.shared)
+        fitted._finish(self.training, self.shared)
+        fitted.fill = self.fill
         return fitted, fitted._impute_cells(self.data) if impute else []
 
 
@@ -117,3 +134,14 @@ def _average(draws: np.ndarray, cells: Cells) -> np.ndarray:
     index = {label: code for code, label in enumerate(dict.fromkeys([*cells.order, *labels]))}
     codes = np.array([index[label] for label in draws.ravel().tolist()]).reshape(draws.shape)
     return np.array(list(index), dtype=draws.dtype)[mode(codes, axis=0).mode]
+
+
+def masked_loss(
+    imputer: Any, metric: str, table: Table, complete: Callable[[Table], Iterable[Table]]
+) -> float:
+    """Hide some answers in the table itself, and measure how its completions recover them."""
+    encoder, data = StudyEncoder.learn(table, codebook_of(imputer), for_analysis=True)
+    masked, reader = data.hide(choose_hidden(data)), encoder.lenient()
+    completions = complete(encoder.blank(table, masked.missing_rows))
+    draws = [masked.at_missing(reader.encode(completed).scores) for completed in completions]
+    return measure(metric, masked, masked.at_missing(data.scores), draws)

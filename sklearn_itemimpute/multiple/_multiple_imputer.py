@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
+from sklearn.base import clone
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted
 
@@ -31,19 +32,31 @@ from sklearn_itemimpute.multiple._clones import (
     average_cells,
     child_seeds,
     codebook_of,
+    masked_loss,
     require_same_cells,
 )
 from sklearn_itemimpute.multiple._imputations import Imputations, from_store
 from sklearn_itemimpute.multiple._run import Chains, Run
 from sklearn_itemimpute.multiple._store import Store
 from sklearn_itemimpute.multiple._third_party import third_party_cells
-from sklearn_itemimpute.table import Cells, ScoreMatrix, pin_ranges, validate_table, write_cells
+from sklearn_itemimpute.table import (
+    Cells,
+    ScoreMatrix,
+    TableTransformer,
+    append_columns,
+    pin_ranges,
+    validate_table,
+    write_cells,
+)
 
 # Fewer draws than this can agree by chance; a deterministic imputer's values always agree.
 _FEW_DRAWS = 20
 
+# A table, the same as the clones read it, and each clone's imputed values.
+_Imputed = tuple[Table, Any, list[list[Cells]]]
 
-class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+
+class MultipleImputer(TableTransformer):
     """Fit m clones of an imputer in parallel, and make m completed tables.
 
     For inference, call :meth:`fit_impute` and pool the results of the m tables. The one table
@@ -87,6 +100,9 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     Imputations(5 tables of 200 rows x 16 columns, 300 cells filled)
     """
 
+    # Weights that are routed to a Pipeline's last step are no error here.
+    __metadata_request__fit: ClassVar = {"sample_weight": False}
+
     def __init__(
         self,
         imputer: Any = None,
@@ -102,7 +118,7 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Table, y: object = None) -> Self:
+    def fit(self, X: Table, y: object = None, sample_weight: Any = None) -> Self:
         """Fit the m clones.
 
         Parameters
@@ -110,12 +126,14 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         X : array or data frame of shape (n_people, n_columns)
             The answers, with missing values.
         y : ignored
+        sample_weight : array of shape (n_people,), default=None
+            Passed to an imputer that takes weights.
 
         Returns
         -------
         self
         """
-        self._fit(X, impute=False)
+        self._fit(X, sample_weight, impute=False)
         return self
 
     def impute(self, X: Table) -> Imputations:
@@ -136,7 +154,7 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         is_new = self._checksum is None or encoded.checksum != self._checksum
         return self._collect(table, imputed, messages, encoded if is_new else None)
 
-    def fit_impute(self, X: Table, y: object = None) -> Imputations:
+    def fit_impute(self, X: Table, y: object = None, sample_weight: Any = None) -> Imputations:
         """Return ``fit(X).impute(X)``, reading the table only once.
 
         Parameters
@@ -144,13 +162,16 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         X : array or data frame of shape (n_people, n_columns)
             The answers, with missing values.
         y : ignored
+        sample_weight : array of shape (n_people,), default=None
+            Passed to an imputer that takes weights.
 
         Returns
         -------
         Imputations
             The m completed tables.
         """
-        return self._collect(*self._fit(X, impute=True), [], None)
+        table, _, imputed = self._fit(X, sample_weight, impute=True)
+        return self._collect(table, imputed, [], None)
 
     def transform(self, X: Table) -> Table:
         """Fill each missing cell with the mean of its m draws, or their mode for labels.
@@ -167,10 +188,9 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         array or data frame of shape (n_people, n_columns)
             A copy of ``X``, of the same kind, with its missing values imputed.
         """
-        table, _, imputed = self._impute(X)
-        return write_cells(table, average_cells(self.imputers_[0], table, imputed))
+        return self._shape_output(self._average(*self._impute(X)), X)
 
-    def fit_transform(self, X: Table, y: object = None) -> Table:
+    def fit_transform(self, X: Table, y: object = None, sample_weight: Any = None) -> Table:
         """Return ``fit(X).transform(X)``, reading the table only once.
 
         Parameters
@@ -178,16 +198,63 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         X : array or data frame of shape (n_people, n_columns)
             The answers, with missing values.
         y : ignored
+        sample_weight : array of shape (n_people,), default=None
+            Passed to an imputer that takes weights.
 
         Returns
         -------
         array or data frame of shape (n_people, n_columns)
             A copy of ``X``, of the same kind, with its missing values imputed.
         """
-        table, imputed = self._fit(X, impute=True)
-        return write_cells(table, average_cells(self.imputers_[0], table, imputed))
+        return self._shape_output(self._average(*self._fit(X, sample_weight, impute=True)), X)
 
-    def _fit(self, X: Table, impute: bool) -> tuple[Table, list[list[Cells]]]:
+    def score(self, X: Table, y: object = None) -> float:
+        """Hide 15% of the answers, and return minus the ranked probability score of the m draws.
+
+        The same cells are hidden for every imputer. Score rows that :meth:`fit` has not seen, as
+        cross-validation does.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_people, n_columns)
+            Any rows with the columns seen in :meth:`fit`.
+        y : ignored
+
+        Returns
+        -------
+        float
+            At most 0; higher is better.
+        """
+        check_is_fitted(self)
+        return -masked_loss(self, "rps", self._check_rows(X), partial(_tables_of, self))
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the names of the columns, then those of the imputer's indicators.
+
+        Parameters
+        ----------
+        input_features : array of str, default=None
+            The input's column names, if :meth:`fit` saw none.
+
+        Returns
+        -------
+        ndarray of str
+        """
+        names, first = super().get_feature_names_out(input_features), self.imputers_[0]
+        added = first._missing_indicator.names(names) if isinstance(first, BaseItemImputer) else []
+        return np.array([*names, *added], dtype=object)
+
+    def _average(self, table: Table, encoded: Any, imputed: list[list[Cells]]) -> Table:
+        cells = average_cells(self.imputers_[0], table, imputed)
+        return self._with_indicators(write_cells(table, cells), encoded)
+
+    def _with_indicators(self, completed: Table, encoded: Any) -> Table:
+        first = self.imputers_[0]
+        if not isinstance(first, BaseItemImputer):
+            return completed
+        return append_columns(completed, first._missing_indicator.columns(completed, encoded))
+
+    def _fit(self, X: Table, sample_weight: Any, *, impute: bool) -> _Imputed:
         self.__dict__.pop("imputers_", None)
         check_scalar(self.n_imputations, "n_imputations", Integral, min_val=1)
         template = imputer_of(self)
@@ -195,7 +262,7 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         with captured_warnings() as self._warnings:
             table = validate_table(self, X, reset=True)
             with single_threaded():
-                shared = SharedFit(template, table)
+                shared = SharedFit(template, table, sample_weight)
             self._checksum = shared.data.checksum if isinstance(shared.data, ScoreMatrix) else None
             tasks = [(seed, impute) for seed in self._seeds]
             results = run_tasks(shared.fit_clone, tasks, **self._parallel_options())
@@ -204,12 +271,12 @@ class MultipleImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 warn_unless_converged(self.imputers_)
         imputed = [cells for _, cells in results]
         require_same_cells(template, imputed)
-        return table, imputed
+        self._optional_column = getattr(self.imputers_[0], "_optional_column", None)
+        return table, shared.data, imputed
 
-    def _impute(self, X: Table) -> tuple[Table, Any, list[list[Cells]]]:
-        """Return the table, the same as the clones read it, and each clone's imputed values."""
+    def _impute(self, X: Table) -> _Imputed:
         check_is_fitted(self)
-        table, first = validate_table(self, X, reset=False), self.imputers_[0]
+        table, first = self._check_rows(X), self.imputers_[0]
         is_ours = isinstance(first, BaseItemImputer)
         encoded = first._encoder.encode(table) if is_ours else table
         task = type(first)._impute_cells if is_ours else third_party_cells
@@ -270,15 +337,20 @@ def imputer_of(multiple: MultipleImputer) -> Any:
     return JointItemImputer() if imputer is None else imputer
 
 
-def completed_tables(multiple: MultipleImputer, X: Table) -> Iterator[Table]:
-    """Yield the tables of ``impute``, without its warnings, which concern inference."""
+def tables_to_predict_from(multiple: MultipleImputer, X: Table, *, fit: bool) -> Iterator[Table]:
+    """Yield the m completed tables, with any indicators, and without the warnings on inference."""
+    table, encoded, imputed = multiple._fit(X, None, impute=True) if fit else multiple._impute(X)
+    return (multiple._with_indicators(write_cells(table, cells), encoded) for cells in imputed)
+
+
+def _tables_of(multiple: MultipleImputer, X: Table) -> Iterator[Table]:
     table, _, imputed = multiple._impute(X)
     return (write_cells(table, cells) for cells in imputed)
 
 
 def _warn_if_all_equal(imputer: Any, imputed: list[list[Cells]]) -> None:
     n_filled = sum(len(cells.rows) for cells in imputed[0])
-    could_be_chance = getattr(imputer, "fill", None) == "draw" and n_filled < _FEW_DRAWS
+    could_be_chance = getattr(imputer, "fill_", None) == "draw" and n_filled < _FEW_DRAWS
     if len(imputed) < 2 or not n_filled or could_be_chance:
         return
     if all(

@@ -1,27 +1,32 @@
 """Fit one model per completed table, and average their predictions."""
 
+import inspect
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn import get_config
 from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from sklearn_itemimpute._utils import FloatArray, Table
-from sklearn_itemimpute.multiple._multiple_imputer import MultipleImputer, completed_tables
+from sklearn_itemimpute._utils import FloatArray, Table, run_tasks
+from sklearn_itemimpute.multiple._multiple_imputer import MultipleImputer, tables_to_predict_from
 from sklearn_itemimpute.table import validate_table
 
 
 class _BaseMultipleImputationPredictor(MetaEstimatorMixin, BaseEstimator):
+    # The estimator's request decides whether weights are routed here.
+    __metadata_request__fit: ClassVar = {"sample_weight": False}
+
     def __init__(self, imputer: MultipleImputer, estimator: Any) -> None:
         self.imputer = imputer
         self.estimator = estimator
 
-    def fit(self, X: Table, y: Any, **fit_params: Any) -> Self:
+    def fit(self, X: Table, y: Any, sample_weight: Any = None, **fit_params: Any) -> Self:
         """Complete the table m times, and fit a clone of the estimator to each.
 
         Parameters
@@ -30,9 +35,10 @@ class _BaseMultipleImputationPredictor(MetaEstimatorMixin, BaseEstimator):
             The answers, with missing values.
         y : array of shape (n_people,)
             The target. The imputer does not see it.
+        sample_weight : array of shape (n_people,), default=None
         **fit_params
-            Passed to the estimator's ``fit``, such as ``sample_weight``. Under metadata routing,
-            those that it has requested. The imputer does not see them.
+            Both are passed to the estimator's ``fit``; under metadata routing, if it has requested
+            them. The imputer does not see them.
 
         Returns
         -------
@@ -50,11 +56,14 @@ class _BaseMultipleImputationPredictor(MetaEstimatorMixin, BaseEstimator):
         table = validate_table(self, X, reset=True)
         if not get_tags(self).target_tags.multi_output:
             y = column_or_1d(y, warn=True)
+        if sample_weight is not None:
+            fit_params["sample_weight"] = sample_weight
         if get_config()["enable_metadata_routing"]:
             fit_params = dict(process_routing(self, "fit", **fit_params)["estimator"]["fit"])
         self.imputer_ = clone(self.imputer)
         fit_one = partial(_fit_clone, self.estimator, y, fit_params)
-        self.estimators_ = self.imputer_.fit_impute(table).map(fit_one, self.imputer.n_jobs)
+        tables = zip(tables_to_predict_from(self.imputer_, table, fit=True))
+        self.estimators_ = run_tasks(fit_one, tables, n_jobs=self.imputer.n_jobs)
         return self
 
     def get_metadata_routing(self) -> MetadataRouter:
@@ -74,7 +83,7 @@ class _BaseMultipleImputationPredictor(MetaEstimatorMixin, BaseEstimator):
         results = [
             [getattr(estimator, method)(table) for method in methods]
             for estimator, table in zip(
-                self.estimators_, completed_tables(self.imputer_, X), strict=True
+                self.estimators_, tables_to_predict_from(self.imputer_, X, fit=False), strict=True
             )
         ]
         return [np.array(by_model) for by_model in zip(*results, strict=True)]
@@ -119,23 +128,48 @@ class MultipleImputationRegressor(RegressorMixin, _BaseMultipleImputationPredict
     True
     """
 
-    def predict(self, X: Table) -> FloatArray:
+    def predict(self, X: Table, return_std: bool = False) -> Any:
         """Return the mean of the m predictions.
 
         Parameters
         ----------
         X : array or data frame of shape (n_people, n_columns)
+        return_std : bool, default=False
+            Also return each prediction's standard deviation, by Rubin's rules. It holds the
+            uncertainty from the missing values. It holds the model's own only if the estimator's
+            ``predict`` takes ``return_std`` too, as ``BayesianRidge``'s does.
 
         Returns
         -------
-        ndarray of shape (n_people,) or (n_people, n_targets)
+        mean : ndarray of shape (n_people,) or (n_people, n_targets)
+        std : ndarray of the same shape
+            Only with ``return_std``.
         """
-        return self._each(X, "predict")[0].mean(axis=0)
+        if not return_std:
+            return self._each(X, "predict")[0].mean(axis=0)
+        check_is_fitted(self, "estimators_")
+        if (m := len(self.estimators_)) < 2:
+            raise ValueError("return_std compares the imputations. Set n_imputations to 2 or more.")
+        tables = tables_to_predict_from(self.imputer_, X, fit=False)
+        means, stds = np.swapaxes(list(map(_predict_with_std, self.estimators_, tables)), 0, 1)
+        variance = np.mean(stds**2, axis=0) + (1 + 1 / m) * means.var(axis=0, ddof=1)
+        return means.mean(axis=0), np.sqrt(variance)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = get_tags(self.estimator).target_tags.multi_output
         return tags
+
+
+def _predict_with_std(estimator: Any, table: Table) -> tuple[FloatArray, FloatArray]:
+    if isinstance(estimator, Pipeline):
+        return _predict_with_std(
+            estimator[-1], estimator[:-1].transform(table) if len(estimator) > 1 else table
+        )
+    if "return_std" in inspect.signature(estimator.predict).parameters:
+        return estimator.predict(table, return_std=True)
+    mean = estimator.predict(table)
+    return mean, np.zeros(mean.shape)
 
 
 def _has_probabilities(self: Any) -> bool:

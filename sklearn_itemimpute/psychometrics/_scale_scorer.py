@@ -1,21 +1,29 @@
 """Turn items into scale scores."""
 
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_itemimpute._utils import Table, listing
-from sklearn_itemimpute.codebook import Codebook, check_codebook
+from sklearn_itemimpute._utils import Table, is_number, listing, warn
+from sklearn_itemimpute.codebook import Codebook, check_codebook, pin_columns, resolve_layout
 from sklearn_itemimpute.psychometrics._complete import require_complete
 from sklearn_itemimpute.psychometrics._scales import learn_scales, warn_of_uncertain_reversal
 from sklearn_itemimpute.psychometrics._scoring import Scoring
-from sklearn_itemimpute.table import ScoreMatrix, column_names, prepend_columns, validate_table
+from sklearn_itemimpute.table import (
+    INDICATOR_PREFIX,
+    ScoreMatrix,
+    TableTransformer,
+    column_names,
+    prepend_columns,
+    read_answers,
+    validate_table,
+)
 
 
-class ScaleScorer(TransformerMixin, BaseEstimator):
+class ScaleScorer(TableTransformer):
     """Replace each scale's items by its score, after reverse-scoring.
 
     The output holds one column per scale, then the columns that are in no scale. Ordered labels
@@ -74,9 +82,11 @@ class ScaleScorer(TransformerMixin, BaseEstimator):
         book = check_codebook(self.codebook)
         self._scoring = Scoring.from_options(self.statistic, self.min_answered, book)
         table = validate_table(self, X, reset=True)
-        encoder, data = learn_scales(table, book, "ScaleScorer")
+        encoder, data = learn_scales(table, _after_imputer(book, table), "ScaleScorer")
         self._check_complete(data)
         warn_of_uncertain_reversal(encoder)
+        if not (book.items or book.scales):
+            _warn_of_indicators(data)
         scored = {coding.rules.position for coding in encoder.items}
         self._kept = [position for position in range(table.shape[1]) if position not in scored]
         names = column_names(table)
@@ -101,14 +111,14 @@ class ScaleScorer(TransformerMixin, BaseEstimator):
             Of the same kind as ``X``.
         """
         check_is_fitted(self)
-        table = validate_table(self, X, reset=False)
+        table = self._check_rows(X)
         data = self._encoder.encode(table)
         self._check_complete(data)
         scores = {
             str(name): self._scoring.score(data.scores[:, items], data.missing[:, items])
             for name, items in data.scales.items()
         }
-        return prepend_columns(scores, table, self._kept)
+        return self._shape_output(prepend_columns(scores, table, self._kept), X)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the scales, then of the other columns.
@@ -123,7 +133,7 @@ class ScaleScorer(TransformerMixin, BaseEstimator):
         ndarray of str
         """
         check_is_fitted(self)
-        names = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
+        names = super().get_feature_names_out(input_features)
         return np.array([*map(str, self._encoder.scales), *names[self._kept]], dtype=object)
 
     def _check_complete(self, data: ScoreMatrix) -> None:
@@ -138,3 +148,33 @@ class ScaleScorer(TransformerMixin, BaseEstimator):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_encoder")
+
+
+def _after_imputer(book: Codebook, table: Table) -> Codebook:
+    """Return the codebook for what an imputer may have made of its table.
+
+    Indicators of missing values are no items, and ordered labels may have become their scores.
+    """
+    names = [name for name in column_names(table) if not str(name).startswith(INDICATOR_PREFIX)]
+    book = pin_columns(book, names) if len(names) < table.shape[1] else book
+    items = resolve_layout(book, column_names(table)).items
+    scored = {
+        rules.name: list(range(1, len(rules.categories) + 1))
+        for rules in items
+        if rules.categories
+        and not (rules.nominal or all(map(is_number, rules.categories)))
+        and read_answers(table, [rules])[1][0].labels is None
+    }
+    if not scored:
+        return book
+    return replace(book, categories={x.name: x.categories for x in items if x.categories} | scored)
+
+
+def _warn_of_indicators(data: ScoreMatrix) -> None:
+    """Name the items that may be an imputer's indicators, which an array cannot label."""
+    names = [item.name for item in data.items if item.low >= 0 and item.high <= 1]
+    if 0 < len(names) < len(data.items):
+        warn(
+            f"Column {listing(names)} holds only 0 and 1, but is scored with items of a wider "
+            "range. If it is no item, as after add_indicator, list the items in scales=."
+        )

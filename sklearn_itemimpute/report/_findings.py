@@ -68,7 +68,7 @@ class Findings:
     @property
     def are_draws(self) -> bool:
         """Whether no imputer was set to give point predictions instead of random draws."""
-        return all(getattr(run.imputer, "fill", "draw") == "draw" for run in self.runs)
+        return all(getattr(run.imputer, "fill", "draw") in ("draw", "auto") for run in self.runs)
 
     @property
     def sampled_chains(self) -> list[Chains]:

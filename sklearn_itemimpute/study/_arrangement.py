@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import IntArray
+from sklearn_itemimpute._utils import IntArray, combine
 from sklearn_itemimpute.study._clusters import ClusterColumns
 from sklearn_itemimpute.study._design import Design
 from sklearn_itemimpute.study._groups import Groups
@@ -113,12 +113,17 @@ class Arrangement:
         if self.occasions:
             data, units = self.occasions.arrange(data, design), design.person
         if self.clusters and units:
-            data = replace(data, clusters=units.among(self.clusters))
+            data = replace(data, clusters=units.among(self.clusters), cluster_keys=units.hashes())
         if self.strata and design.stratum:
             data = with_strata(data, design.stratum, self.strata)
-        if self.uses_weights and design.weight is not None:
+        if self.uses_weights:
             data = with_weights(data, design.weight)
-        return People(data, self.groups.assign(design.by, len(data)), cells)
+        labels = np.zeros(len(data), dtype=np.uint64)
+        for keys in filter(
+            None, [design.by, design.cluster, design.person, None if self.waves else design.wave]
+        ):
+            labels = combine(labels, keys.hashes())
+        return People(data.with_keys(labels), self.groups.assign(design.by, len(data)), cells)
 
 
 def _used_rows(data: ScoreMatrix) -> tuple[ScoreMatrix, Design]:

@@ -5,7 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, Fill, FloatArray, Table, warn
+from sklearn_itemimpute._utils import (
+    BoolArray,
+    Fill,
+    FloatArray,
+    Table,
+    key_of,
+    keyed_uniforms,
+    warn,
+)
 from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES, ColumnRules
 from sklearn_itemimpute.table import ScoreMatrix, Variable, nearest_choice, read_answers
 
@@ -55,11 +63,18 @@ class Bounds:
                 beyond[:, index] = (scores[:, index] < low) | (scores[:, index] > high)
         return beyond
 
-    def enforce(self, scores: FloatArray, data: ScoreMatrix, rng: np.random.Generator) -> None:
+    def allows(self, item: Variable) -> FloatArray:
+        """Return 1 for each of an item's levels that is within its bounds, and else 0."""
+        low, high = item.bounds or (-np.inf, np.inf)
+        return 1.0 * ((item.levels >= low) & (item.levels <= high))
+
+    def enforce(self, scores: FloatArray, data: ScoreMatrix, seed: int) -> None:
         """Move the imputed values that are still out of bounds to valid answers within them."""
         for index, (item, rows) in enumerate(zip(self.items, data.missing_rows, strict=True)):
             if item.bounds:
-                scores[rows, index] = self._move_inside(item, scores[rows, index], rng)
+                assert data.keys is not None
+                uniforms = keyed_uniforms(data.keys[rows], key_of(seed, "bounds", index))
+                scores[rows, index] = self._move_inside(item, scores[rows, index], uniforms)
 
     def _is_relaxed(self, item: Variable) -> bool:
         is_count = item.kind == "whole" or (
@@ -76,14 +91,12 @@ class Bounds:
         low, high = np.ceil(max(low, item.low)), np.floor(min(high, item.high))
         return low - _UNDER_HALF, high + _UNDER_HALF
 
-    def _move_inside(
-        self, item: Variable, values: FloatArray, rng: np.random.Generator
-    ) -> FloatArray:
+    def _move_inside(self, item: Variable, values: FloatArray, uniforms: FloatArray) -> FloatArray:
         low, high = self._interval(item)
         if self.fill == "mean" and item.has_mean:
             return values.clip(low, high)
         if self.fill == "draw" and (item.kind == "continuous" or self._is_relaxed(item)):
-            inward = _LAST_RESORT * min(high - low, item.high - item.low) * rng.random(len(values))
+            inward = _LAST_RESORT * min(high - low, item.high - item.low) * uniforms
             values = np.select([values < low, values > high], [low + inward, high - inward], values)
             return item.nearest_answer(values)
         inside = item.levels[(item.levels >= low) & (item.levels <= high)]

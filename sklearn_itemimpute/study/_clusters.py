@@ -99,6 +99,7 @@ class ClusterColumns:
             covariate_scores=np.array(scores).T,
             items=tuple(data.items[item] for item in items),
             covariates=tuple(variables),
+            keys=None if data.cluster_keys is None else data.cluster_keys[first],
             scales={"clusters": np.arange(len(items))},
         )
 

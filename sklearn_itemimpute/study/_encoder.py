@@ -18,7 +18,7 @@ from sklearn_itemimpute.study._skip_rules import (
     telling_codes,
 )
 from sklearn_itemimpute.study._totals import Total, find_totals, warn_of_copies, warn_of_totals
-from sklearn_itemimpute.table import Cells, ScoreMatrix, TableEncoder
+from sklearn_itemimpute.table import Cells, ScoreMatrix, TableEncoder, cell_values, get_column
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,17 @@ class StudyEncoder(TableEncoder):
 
     @classmethod
     def learn(
-        cls, table: Table, codebook: Codebook, *, for_analysis: bool = False
+        cls,
+        table: Table,
+        codebook: Codebook,
+        *,
+        for_analysis: bool = False,
+        as_scores: bool = False,
     ) -> tuple["StudyEncoder", ScoreMatrix]:
         """Learn the codings from a table; return the encoder and that table's scores."""
-        codings, data = TableEncoder.learn(table, codebook, for_analysis=for_analysis)
+        codings, data = TableEncoder.learn(
+            table, codebook, for_analysis=for_analysis, as_scores=as_scores
+        )
         encoder = cls(**vars(codings))
         if not for_analysis:
             warn_of_totals(data.scores, codings.items)
@@ -49,7 +56,7 @@ class StudyEncoder(TableEncoder):
 
     def encode(self, table: Table) -> ScoreMatrix:
         """Return the scores of a table with the same columns as the one learnt from."""
-        return self._follow_design(table, super().encode(table))
+        return self._follow_design(table, super().encode(table), is_new=True)
 
     def decode(self, data: ScoreMatrix, imputed: list[FloatArray], *, means: bool) -> list[Cells]:
         """Translate imputed scores to answers, blank those that are skipped, and add the totals."""
@@ -62,11 +69,13 @@ class StudyEncoder(TableEncoder):
             cells.append(total.cells(completed, rows, means=means))
         return cells
 
-    def _follow_design(self, table: Table, data: ScoreMatrix) -> ScoreMatrix:
+    def _follow_design(
+        self, table: Table, data: ScoreMatrix, *, is_new: bool = False
+    ) -> ScoreMatrix:
         layout = self.layout
         if not self.for_analysis:
             warn_of_answers_out_of_bounds(table, [*layout.items, *layout.covariates])
-        if layout.is_plain:
+        if layout.is_plain or not len(data):
             return data
         skipped = skipped_rows(table, layout, checked=not self.for_analysis)
         left_out, is_incomplete = too_few_answers(table, layout, skipped)
@@ -81,6 +90,13 @@ class StudyEncoder(TableEncoder):
         if self.for_analysis:
             return data
         totals = [np.flatnonzero(x.find_missing(table, data) & ~left_out) for x in self.totals]
-        design = Design.read(table, layout.design, layout.design_codes)
+        roles = dict(layout.design)
+        if (
+            is_new
+            and "weight" in roles
+            and cell_values(get_column(table, roles["weight"][0]))[1].all()
+        ):
+            del roles["weight"]  # New rows need none.
+        design = Design.read(table, roles, layout.design_codes)
         codes = telling_codes(table, layout, self.skip_rules, data)
         return replace(data, telling_codes=codes, study=Study(design, left_out, totals))

@@ -69,7 +69,7 @@ def warn_of_items_not_asked(data: ScoreMatrix) -> None:
     n_missing = np.array([len(rows) for rows in data.missing_rows])
     items = np.flatnonzero((n_missing >= MIN_GROUP_SIZE) & (data.answer_counts > 0))
     for covariate, scores in zip(data.covariates, data.covariate_scores.T, strict=True):
-        if not (len(items) and (covariate.is_likert or covariate.kind == "nominal")):
+        if not (len(items) and covariate.has_few_categories):
             continue
         levels = np.where(np.isnan(scores), 0, 1 + covariate.nearest_level(np.nan_to_num(scores)))
         names = []

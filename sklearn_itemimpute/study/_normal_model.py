@@ -12,6 +12,7 @@ from sklearn_itemimpute._numerics import (
     ClusterEffects,
     Dynamics,
     IncompleteSample,
+    Noise,
     ShrunkenFit,
     StationaryFit,
     Sums,
@@ -88,21 +89,22 @@ def with_levels(
     is_fixed |= [data.variables[index].is_trend for index in variable_of_column]
     if is_fixed.all() or (data.times is None and clusters.min() == clusters.max()):
         return single
+    weights = np.ones(len(rows)) if data.weights is None else data.weights[order]
     if data.times is None:
-        return TwoLevelFit(single, sums, rows, clusters, is_fixed)
-    return StationaryFit(single, sums, rows, clusters, is_fixed, data.times[order])
+        return TwoLevelFit(single, sums, rows, clusters, is_fixed, weights)
+    return StationaryFit(single, sums, rows, clusters, is_fixed, weights, data.times[order])
 
 
 def with_effects(
     data: ScoreMatrix,
     effects: ClusterEffects | Dynamics | None,
     encode: Callable[[ScoreMatrix], FloatArray],
-    rng: np.random.Generator | None,
+    noise: Noise | None,
 ) -> ScoreMatrix:
     """Add each row's effects as the last covariates. ``encode`` gives the model's columns."""
     if effects is None or data.clusters is None:
         return data
-    values = effects.for_rows(data.clusters, data.times, lambda x: encode(data.take(x)), rng)
+    values = effects.for_rows(data.clusters, data.times, lambda x: encode(data.take(x)), noise)
     ends = np.array([-np.inf, np.inf])
     names = [f"cluster effect {number + 1}" for number in range(values.shape[1])]
     return data.with_covariates([Variable(name, "continuous", ends) for name in names], values)

@@ -11,7 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, Table, listing, warn
+from sklearn_itemimpute._utils import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    Table,
+    keyed_uniforms,
+    listing,
+    warn,
+)
 from sklearn_itemimpute.codebook import ColumnRules, Layout
 from sklearn_itemimpute.table import (
     Answers,
@@ -193,13 +201,19 @@ class FilterQuestion:
         return replace(self, blank_ratio=if_so / if_not)
 
     def rejects(
-        self, scores: FloatArray, data: ScoreMatrix, implied: Implied, rng: np.random.Generator
+        self, scores: FloatArray, data: ScoreMatrix, implied: Implied, seed: int
     ) -> BoolArray:
         """Return the people whose drawn answer the follow-ups contradict, or make unlikely."""
         qualifies = np.isin(scores[:, self.item], self.qualifying)
         accepted = np.where(qualifies, self.blank_ratio, 1 / self.blank_ratio)
-        unlikely = self.could_follow_up(data) & (rng.random(len(data)) > accepted)
+        assert data.keys is not None
+        unlikely = self.could_follow_up(data) & (keyed_uniforms(data.keys, seed) > accepted)
         return np.select(implied, [~qualifies, qualifies], unlikely)
+
+    def likelihoods(self, data: ScoreMatrix, implied: Implied) -> FloatArray:
+        """Return, by row and level, 0 for the answers that the follow-ups rule out, and else 1."""
+        qualifies = np.isin(data.items[self.item].levels, self.qualifying)
+        return 1.0 - (implied.qualifies[:, None] & ~qualifies | implied.skips[:, None] & qualifies)
 
     def enforce(
         self, scores: FloatArray, data: ScoreMatrix, implied: Implied, variable: Variable

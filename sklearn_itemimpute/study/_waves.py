@@ -98,6 +98,9 @@ class Waves:
             items=self.variables[: self.n_items],
             covariates=self.variables[self.n_items :],
             telling_codes=codes,
+            weights=None
+            if data.weights is None
+            else np.bincount(people, data.weights) / np.bincount(people),
             scales={name: np.unique(self.column[:, items]) for name, items in data.scales.items()},
         )
         of_people = design[np.unique(people, return_index=True)[1]]

@@ -32,9 +32,13 @@ def with_strata(data: ScoreMatrix, strata: Keys, known: list[tuple[Any, ...]]) -
     return data.with_covariates([variable], np.where(places < len(known), places, np.nan)[:, None])
 
 
-def with_weights(data: ScoreMatrix, weights: FloatArray) -> ScoreMatrix:
-    """Add the weight and its square root as covariates: the residuals' weighted mean is then 0."""
+def with_weights(data: ScoreMatrix, weights: FloatArray | None) -> ScoreMatrix:
+    """Add the weight and its square root as covariates: the residuals' weighted mean is then 0.
+
+    New rows may come without weights, and these covariates are then unknown.
+    """
+    weights = np.full(len(data), np.nan) if weights is None else weights
     scores = np.column_stack([np.sqrt(weights), weights])
-    ends = np.array([scores.min(axis=0), scores.max(axis=0)]).T
+    ends = np.array([np.fmin.reduce(scores), np.fmax.reduce(scores)]).T
     names = zip(("square root of the weight", "weight"), ends, strict=True)
     return data.with_covariates([Variable(name, "continuous", x) for name, x in names], scores)

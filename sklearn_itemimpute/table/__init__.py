@@ -28,13 +28,14 @@ from sklearn_itemimpute.table._keying import CLEAR_EVIDENCE, keying_and_tie, war
 from sklearn_itemimpute.table._keys import Keys, complete_column, distinct_values
 from sklearn_itemimpute.table._matrix import ScoreMatrix, item_names
 from sklearn_itemimpute.table._pinning import pin_keying, pin_ranges
-from sklearn_itemimpute.table._reading import (
-    as_table,
-    column_names,
-    is_frame,
-    read_columns,
-    validate_table,
-)
+from sklearn_itemimpute.table._reading import as_table, column_names, is_frame, read_columns
 from sklearn_itemimpute.table._suspects import looks_like_code
+from sklearn_itemimpute.table._transformer import INDICATOR_PREFIX, TableTransformer, validate_table
 from sklearn_itemimpute.table._variable import Variable, nearest_choice, to_user_keying
-from sklearn_itemimpute.table._writing import Cells, blank_cells, prepend_columns, write_cells
+from sklearn_itemimpute.table._writing import (
+    Cells,
+    append_columns,
+    blank_cells,
+    prepend_columns,
+    write_cells,
+)

@@ -1,7 +1,7 @@
 """Translate one column between the user's answers and scores."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -27,7 +27,9 @@ class Answers:
     @cached_property
     def extremes(self) -> tuple[float, float]:
         """The lowest and highest value before scoring; NaN if there is none."""
-        return np.fmin.reduce(self.values), np.fmax.reduce(self.values)
+        return np.fmin.reduce(self.values, initial=np.nan), np.fmax.reduce(
+            self.values, initial=np.nan
+        )
 
     def used_labels(self) -> list[Any]:
         """Return the distinct answers that occur."""
@@ -117,6 +119,16 @@ class Coding:
         """The variable as the methods see it."""
         return self.variable.reversed() if self.is_reversed else self.variable
 
+    @property
+    def gives_scores(self) -> bool:
+        """Whether it reads labels, but writes their scores."""
+        return self.labels is not None and self.variable.has_mean
+
+    def as_scores(self) -> "Coding":
+        """Return the coding that writes ordered labels as their scores."""
+        is_ordered = self.variable.kind == "ordinal"
+        return replace(self, variable=replace(self.variable, has_mean=True)) if is_ordered else self
+
     def keyed_scores(self, answers: Sequence[Any]) -> FloatArray:
         """Return the scores, as the methods see them, of those answers that the column can take."""
         variable = self.variable
@@ -166,7 +178,7 @@ class Coding:
             scores = np.interp(scores, variable.reversed().levels, variable.levels[::-1])
         elif self.is_reversed:
             scores = variable.reverse_score(scores)
-        if self.labels is not None:
+        if self.labels is not None and not variable.has_mean:
             dtype = None if all(map(is_number, self.labels)) else object
             return np.array(self.labels, dtype=dtype)[variable.nearest_level(scores)]
         if between_levels or variable.kind == "continuous" or np.any(variable.levels % 1):

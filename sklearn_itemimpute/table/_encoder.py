@@ -9,6 +9,7 @@ import numpy as np
 from sklearn_itemimpute._utils import FloatArray, IntArray, Table
 from sklearn_itemimpute.codebook import Codebook, Layout, resolve_layout
 from sklearn_itemimpute.table._coding import Answers, Coding, read_answers
+from sklearn_itemimpute.table._columns import as_column, set_column
 from sklearn_itemimpute.table._keying import set_keying
 from sklearn_itemimpute.table._learning import (
     learn_coding,
@@ -42,9 +43,17 @@ class TableEncoder:
 
     @classmethod
     def learn(
-        cls, table: Table, codebook: Codebook, *, for_analysis: bool = False
+        cls,
+        table: Table,
+        codebook: Codebook,
+        *,
+        for_analysis: bool = False,
+        as_scores: bool = False,
     ) -> tuple["TableEncoder", ScoreMatrix]:
-        """Learn the codings from a table; return the encoder and that table's scores."""
+        """Learn the codings from a table; return the encoder and that table's scores.
+
+        With ``as_scores``, ordered labels are written back as their scores.
+        """
         layout = resolve_layout(codebook, column_names(table))
         scores, answers = read_answers(table, layout.items)
         items = learn_items(answers, layout.items, layout.scales)
@@ -65,6 +74,7 @@ class TableEncoder:
         items = set_keying(items, scores, layout.scales, auto=codebook.reverse == "auto")
         follow_ups = {item.position for item, _, _ in layout.skip_rules}
         items = [restricted(coding, coding.rules.position in follow_ups) for coding in items]
+        items = [coding.as_scores() for coding in items] if as_scores else items
         encoder = cls(items, covariates, layout.scales, for_analysis, layout)
         data = encoder._assemble(scores, answers, covariate_scores)
         return encoder, replace(data, suspects=tuple(suspects))
@@ -94,6 +104,18 @@ class TableEncoder:
             )
             for coding, rows, scores in zip(self.items, data.missing_rows, imputed, strict=True)
         ]
+
+    def with_scores(self, table: Table, data: ScoreMatrix) -> Table:
+        """Return the table with scores in place of the labels that are written back as scores.
+
+        A not-applicable code is no score, so its cell is left empty.
+        """
+        for coding, scores in zip(self.items, data.scores.T, strict=True):
+            if coding.gives_scores:
+                values = coding.variable.reverse_score(scores) if coding.is_reversed else scores
+                name = column_names(table)[coding.rules.position]
+                table = set_column(table, name, as_column(table, values, str(name)))
+        return table
 
     def lenient(self) -> Self:
         """Return an encoder that reads any number in a completed table, valid answer or not."""

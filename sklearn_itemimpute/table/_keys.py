@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import IntArray, Table, is_number
+from sklearn_itemimpute._utils import IntArray, Table, is_number, key_of, plain_number
 from sklearn_itemimpute.table._coding import is_blank
 from sklearn_itemimpute.table._columns import cell_values, get_column
 from sklearn_itemimpute.table._reading import column_names
@@ -45,6 +45,11 @@ class Keys:
         place = {label: number for number, label in enumerate(known)}
         places = [place.get(label, len(known) + code) for code, label in enumerate(self.labels)]
         return np.array(places)[self.codes]
+
+    def hashes(self) -> IntArray:
+        """Return a hash of each row's label, which does not depend on the other rows."""
+        plain = ([plain_number(x) if isinstance(x, float) else x for x in y] for y in self.labels)
+        return np.array([key_of(*map(str, label)) for label in plain], dtype=np.uint64)[self.codes]
 
     def describe(self, label: tuple[Any, ...]) -> str:
         """Return a label as in ``arm=1``."""

@@ -8,10 +8,21 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, listing, row_blocks
+from sklearn_itemimpute._utils import (
+    CACHED_CELLS_PER_ROW,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    hash_rows,
+    listing,
+    row_blocks,
+    tell_apart,
+)
 from sklearn_itemimpute.table._variable import Variable
 
 Result = TypeVar("Result")
+
+_OPTIONAL_ROW_FIELDS = ("clusters", "times", "weights", "keys", "cluster_keys", "telling_codes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +78,11 @@ class ScoreMatrix:
     suspects: tuple[Hashable, ...] = ()
     clusters: IntArray | None = None
     times: FloatArray | None = None
+    # For a method whose ``fit`` takes ``sample_weight``. Their mean is 1.
+    weights: FloatArray | None = None
+    # What each row's random numbers depend on, and those of its cluster.
+    keys: IntArray | None = None
+    cluster_keys: IntArray | None = None
     # The not-applicable codes that show a missing filter question to have skipped the item.
     telling_codes: BoolArray | None = None
     # The rows' design, which ``study/`` reads. No method sees it, nor does a part of the rows.
@@ -110,16 +126,32 @@ class ScoreMatrix:
         """Return the matrix of some people."""
         if isinstance(rows, slice) and rows.indices(len(self)) == (0, len(self), 1):
             return self
+        per_row = {name: getattr(self, name) for name in _OPTIONAL_ROW_FIELDS}
         return replace(
             self,
             scores=take_rows(self.scores, rows),
             missing=take_rows(self.missing, rows),
             covariate_scores=take_rows(self.covariate_scores, rows),
-            clusters=None if self.clusters is None else self.clusters[rows],
-            times=None if self.times is None else self.times[rows],
-            telling_codes=None if self.telling_codes is None else self.telling_codes[rows],
             study=None,
+            **{name: values[rows] for name, values in per_row.items() if values is not None},
         )
+
+    def with_keys(self, labels: IntArray | None = None) -> "ScoreMatrix":
+        """Return the matrix with a key per row: of its values, and its rank among identical rows.
+
+        ``labels`` are hashes of anything else that tells rows apart.
+        """
+        if self.keys is not None:
+            return self
+        keys = np.zeros(len(self), dtype=np.uint64) if labels is None else labels.copy()
+        for rows in row_blocks(len(self), CACHED_CELLS_PER_ROW):
+            block = self.take(rows)
+            keys[rows] = hash_rows(
+                [*block.columns, *np.packbits(block.missing, axis=1).T], keys[rows]
+            )
+        keyed = replace(self, keys=tell_apart(keys))
+        keyed.cached("rows", lambda _: self.missing_rows)
+        return keyed
 
     def with_covariates(self, variables: Sequence[Variable], scores: FloatArray) -> "ScoreMatrix":
         """Return the matrix with further covariates after its own."""

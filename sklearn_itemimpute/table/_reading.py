@@ -9,9 +9,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from narwhals.dependencies import is_pandas_dataframe, is_polars_dataframe, is_polars_lazyframe
 from scipy import sparse
-from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
-from sklearn.utils.validation import validate_data
 
 from sklearn_itemimpute._utils import (
     BoolArray,
@@ -42,7 +40,7 @@ def is_frame(table: Table) -> bool:
     return is_pandas_dataframe(table) or is_polars_dataframe(table)
 
 
-def as_table(X: Any) -> Table:
+def as_table(X: Any, *, allow_empty: bool = False) -> Table:
     """Return a frame as it is and anything else as a 2-d array, refusing what is no table."""
     if sparse.issparse(X):
         raise TypeError(
@@ -52,7 +50,7 @@ def as_table(X: Any) -> Table:
     if is_polars_lazyframe(X):
         raise TypeError("A LazyFrame holds no rows yet. Call collect() first.")
     table = X if is_frame(X) else _as_array(X)
-    if table.shape[0] == 0:
+    if table.shape[0] == 0 and not allow_empty:
         raise ValueError("The table has no rows (0 samples). Pass at least one person.")
     if twice := [name for name, count in Counter(column_names(table)).items() if count > 1]:
         raise ValueError(f"Column {listing(twice)} occurs twice. Give each column its own name.")
@@ -159,37 +157,3 @@ def _cell_type_error(name: Hashable, found: str) -> TypeError:
         f"Column {name!r} holds {found}, but each cell of the argument must be a string or a "
         "number. Choose the items with Codebook(items=...)."
     )
-
-
-def validate_table(estimator: BaseEstimator, X: Any, *, reset: bool) -> Table:
-    """Return ``X`` as a table, setting or checking ``n_features_in_`` and the column names.
-
-    scikit-learn refuses a mix of text and other names, ignores names that are not text, and in
-    older releases cannot read the names of a recent polars. Those cases are handled here.
-    """
-    table = as_table(X)
-    names = column_names(table) if is_frame(table) else None
-    all_text = names is not None and all(type(name) is str for name in names)
-    handled_here = names is not None and (not all_text or is_polars_dataframe(table))
-    if reset:
-        checked = np.empty((1, table.shape[1])) if handled_here else table
-        validate_data(estimator, checked, skip_check_array=True)
-        estimator._column_names = names
-        if all_text:
-            estimator.feature_names_in_ = np.array(names, dtype=object)
-        return table
-
-    fitted_names = estimator._column_names
-    if not handled_here or fitted_names is None:
-        checked = np.empty((1, table.shape[1])) if handled_here else table
-        validate_data(estimator, checked, reset=False, skip_check_array=True)
-    if names is not None and fitted_names is not None and names != fitted_names:
-        raise ValueError(
-            f"The columns are {listing(names)}, but in fit they were {listing(fitted_names)}. "
-            "Pass the same columns in the same order."
-        )
-    if names is not None and all_text and fitted_names is None:
-        # Fitted on an array: the output must carry the names of get_feature_names_out.
-        generic = {name: f"x{position}" for position, name in enumerate(names)}
-        return nw.from_native(table).rename(generic).to_native()
-    return table

@@ -82,6 +82,11 @@ class Variable:
         return self.kind == "ordinal" and len(self.levels) <= MAX_LIKERT_CATEGORIES
 
     @property
+    def has_few_categories(self) -> bool:
+        """Whether it is a Likert item, or nominal."""
+        return self.is_likert or self.kind == "nominal"
+
+    @property
     def cuts(self) -> FloatArray:
         """The points halfway between neighbouring levels."""
         return (self.levels[:-1] + self.levels[1:]) / 2

@@ -97,6 +97,20 @@ def prepend_columns(new: Mapping[str, FloatArray], table: Table, kept: Sequence[
     return np.column_stack([*new.values(), others])
 
 
+def append_columns(table: Table, new: Mapping[str, FloatArray]) -> Table:
+    """Return a table of the same kind, with these columns after its own."""
+    if not new:
+        return table
+    if is_pandas_dataframe(table):
+        return get_pandas().concat([table, get_pandas().DataFrame(new, index=table.index)], axis=1)
+    if is_polars_dataframe(table):
+        return table.hstack(get_polars().DataFrame(new))
+    dtype = (
+        table.dtype if table.dtype.kind == "f" else float if table.dtype.kind in "biu" else object
+    )
+    return np.hstack([table, np.column_stack(list(new.values()))], dtype=dtype, casting="unsafe")
+
+
 def _dtype_holding(dtype: np.dtype, values: np.ndarray) -> np.dtype:
     """Return the NumPy dtype itself if it can hold the values, or else a wider one."""
     if values.dtype == object:

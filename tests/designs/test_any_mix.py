@@ -155,3 +155,23 @@ def test_a_point_estimate_depends_only_on_the_rows_of_its_cluster():
     together = imputer.transform(new)
     for _, rows in new.groupby("clinic"):
         assert_frame_equal(imputer.transform(rows), together.loc[rows.index], check_dtype=False)
+
+
+def test_no_rows_give_no_rows(multiple):
+    for imputer in (multiple, multiple.imputers_[0]):
+        assert imputer.transform(survey()[:0]).shape == survey()[:0].shape
+
+
+@settings(max_examples=25)
+@given(
+    chosen=st.lists(st.booleans(), min_size=len(FIELDS), max_size=len(FIELDS)),
+    method=st.sampled_from(["joint", "joint", "normal", "two-way", "mca"]),
+)
+def test_draws_depend_only_on_the_rows_of_their_cluster_in_any_order(chosen, method):
+    fields = {k: v for each, on in zip(FIELDS, chosen, strict=True) if on for k, v in each.items()}
+    imputer = known_methods()[method](Codebook(**BASE, **fields), random_state=0).fit(survey())
+    new = survey(1).assign(clinic=lambda table: table["clinic"] + 3)
+    new = new[~new.duplicated(ITEMS, keep=False)]
+    together = imputer.transform(new)
+    for _, rows in new[::-1].groupby(new["clinic"] % 2):
+        assert_frame_equal(imputer.transform(rows), together.loc[rows.index], check_dtype=False)

@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 
 from sklearn_itemimpute import (
@@ -65,6 +64,23 @@ def changed(column, value, row=4):
 def test_the_error_names_the_column_and_the_remedy(table, fields, message):
     with pytest.raises(ValueError, match=message):
         fill(table, **fields)
+
+
+SKIP_RULE = {"items": [*MOOD, "tried"], "applies_if": {"tried": {"smokes": ["yes"]}}}
+NON_SMOKER = int(np.argmax(TABLE["smokes"] == "no"))
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "fields", "message"),
+    [
+        ("tried", 1.0, SKIP_RULE, "'tried' is answered in 1 row.* filter question 'smokes' says"),
+        ("hours", 30.0, {"items": [*MOOD, "hours"], "bounds": {"hours": [0, 24]}}, "such as 30"),
+        ("total", 0.0, {"derived": {"total": {"sum": "mood"}}}, "'total' has a value that is not"),
+    ],
+)
+def test_a_contradiction_is_kept_with_a_warning(column, value, fields, message):
+    with pytest.warns(ItemImputeWarning, match=message):
+        assert fill(changed(column, value, NON_SMOKER), **fields)[column][NON_SMOKER] == value
 
 
 def test_an_empty_filter_question_that_is_no_item_leaves_its_follow_up_blank():

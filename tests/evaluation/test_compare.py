@@ -7,14 +7,14 @@ from sklearn_itemimpute import JointItemImputer, RandomImputer, TwoWayImputer
 from sklearn_itemimpute.datasets import ampute, make_questionnaire
 from sklearn_itemimpute.evaluation import compare_imputers
 from sklearn_itemimpute.psychometrics import cronbach_alpha
-from tests.helpers import likert
+from tests.helpers import hidden_by, likert
 
 pytestmark = pytest.mark.slow
 
 
 def test_every_imputer_gets_the_same_cells_and_the_textbook_measures():
     X = likert(300, missing=0)
-    hidden = np.random.default_rng(0).random(X.shape) < 0.15
+    hidden = hidden_by(lambda spy, table: compare_imputers(table, [spy]), X)
     errors = X[hidden] - 3
     alpha_error = cronbach_alpha(np.where(hidden, 3, X)) - cronbach_alpha(X)
     expected = [abs(errors).mean(), (errors == 0).mean(), (errors**2).mean() ** 0.5, alpha_error]

@@ -10,10 +10,9 @@ from sklearn_itemimpute import (
     TwoWayImputer,
 )
 from sklearn_itemimpute.evaluation import masked_scorer
-from tests.helpers import likert
+from tests.helpers import hidden_by, likert
 
 X = likert(400, missing=0)
-HIDDEN = X[np.random.default_rng(0).random(X.shape) < 0.15]
 
 
 @pytest.mark.parametrize(
@@ -21,10 +20,16 @@ HIDDEN = X[np.random.default_rng(0).random(X.shape) < 0.15]
 )
 def test_metrics_of_a_constant_imputed_value(imputer):
     scores = [masked_scorer(metric)(imputer.fit(X), X) for metric in ("rps", "accuracy", "rmse")]
-    errors = HIDDEN - 3
+    errors = X[hidden_by(masked_scorer(), X)] - 3
     assert scores == pytest.approx(
         [-abs(errors).mean(), (errors == 0).mean(), -((errors**2).mean() ** 0.5)]
     )
+
+
+@pytest.mark.parametrize("missing", [0, 0.15, 0.6])
+def test_a_fixed_proportion_of_the_answers_is_hidden_however_the_table_was_made(missing):
+    table = np.where(np.random.default_rng(0).random(X.shape) < missing, np.nan, X)
+    assert hidden_by(masked_scorer(), table).sum() == round(0.15 * np.isfinite(table).sum())
 
 
 def test_the_default_is_the_imputers_own_score():

@@ -147,6 +147,7 @@ def test_categoricals_are_matched_by_value(imputer_class):
 
 @pytest.mark.filterwarnings("ignore:A scale mixes ranges")
 @pytest.mark.parametrize("fill", ["draw", "mode", "mean"])
+@pytest.mark.filterwarnings("ignore:.*holds ordered labels")
 def test_pandas_nulls_are_filled_and_dtypes_come_back(imputer_class, fill):
     X = likert(60, 7)
     nulls = iter([None, nan, pd.NA] * 60)
@@ -174,6 +175,7 @@ def test_pandas_nulls_are_filled_and_dtypes_come_back(imputer_class, fill):
 
 @pytest.mark.filterwarnings("ignore:A scale mixes ranges")
 @pytest.mark.parametrize("fill", ["draw", "mean"])
+@pytest.mark.filterwarnings("ignore:.*holds ordered labels")
 def test_polars_nulls_are_filled_and_dtypes_come_back(imputer_class, fill):
     X = likert(60, 6)
     table = pl.DataFrame(

@@ -178,7 +178,7 @@ def test_a_failed_refit_leaves_no_half_fitted_imputer(imputer_class):
 
 
 def test_bad_parameters_are_named(imputer_class):
-    with pytest.raises(ValueError, match="fill must be one of 'draw', 'mode', 'mean'"):
+    with pytest.raises(ValueError, match="fill must be one of 'auto', 'draw', 'mode', 'mean'"):
         imputer_class(fill="median").fit(likert())
     with pytest.raises(TypeError, match="codebook must be a Codebook"):
         imputer_class({"items": [0]}).fit(likert())

@@ -47,7 +47,7 @@ def test_imputations_vary_as_much_as_a_regression_on_the_scale_scores_says():
     error = np.linalg.lstsq(design[~gone], scores[~gone, 1], rcond=None)[1][0] / (sum(~gone) - 2)
     total = design[gone].sum(axis=0)
     leverage = total @ np.linalg.inv(design[~gone].T @ design[~gone]) @ total
-    imputed = estimates(JointItemImputer, study, 0, 200)[1]
+    imputed = estimates(JointItemImputer, study, 0, 1000)[1]
     assert imputed.std() == pytest.approx(np.sqrt(error * (sum(gone) + leverage)) / 500, rel=0.2)
 
 

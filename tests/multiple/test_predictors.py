@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.ensemble import AdaBoostClassifier
+from sklearn.linear_model import BayesianRidge, LinearRegression, LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.multiclass import OutputCodeClassifier
+from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
+from sklearn.tree import DecisionTreeClassifier
 
 from sklearn_itemimpute import (
     MultipleImputationClassifier,
@@ -57,3 +60,27 @@ def test_grid_search_reaches_the_imputer_and_the_estimator():
 def test_a_single_imputer_is_refused():
     with pytest.raises(TypeError, match="Wrap it"):
         MultipleImputationRegressor(TwoWayImputer(), Ridge()).fit(X, TOTAL)
+
+
+@pytest.mark.parametrize("estimator", [LinearRegression(), make_pipeline(BayesianRidge())])
+def test_the_standard_deviation_follows_rubins_rules(estimator):
+    table, target = likert(100), likert(100, missing=0).sum(axis=1) + np.arange(100) % 2
+    multiple = MultipleImputer(n_imputations=4, random_state=0)
+    model = MultipleImputationRegressor(multiple, estimator).fit(table, target)
+    pairs = list(zip(model.estimators_, model.imputer_.impute(table), strict=True))
+    variance = 1.25 * np.var([each.predict(rows) for each, rows in pairs], axis=0, ddof=1)
+    if not isinstance(estimator, LinearRegression):
+        variance += np.mean([x.predict(rows, return_std=True)[1] ** 2 for x, rows in pairs], axis=0)
+    mean, std = model.predict(table, return_std=True)
+    np.testing.assert_allclose(mean, model.predict(table))
+    np.testing.assert_allclose(std**2, variance)
+
+
+def test_boosting_finds_the_sample_weight_that_it_needs():
+    table, target = likert(100), likert(100, missing=0).sum(axis=1) > 12
+    stump = DecisionTreeClassifier(max_depth=1)
+    weak = MultipleImputationClassifier(MultipleImputer(TwoWayImputer(), n_imputations=2), stump)
+    boosted = AdaBoostClassifier(weak, n_estimators=5, random_state=0).fit(
+        np.nan_to_num(table, nan=3), target
+    )
+    assert len({each.estimators_[0].tree_.feature[0] for each in boosted.estimators_}) > 1

@@ -6,8 +6,8 @@ from benchmarks.studies import simulated_studies
 from sklearn_itemimpute._numerics import (
     IncompleteSample,
     Moments,
-    Shrinkage,
     Normal,
+    Shrinkage,
     ShrunkenFit,
     Sums,
     WishartFit,

@@ -84,12 +84,14 @@ def test_the_logits_derivatives_are_the_likelihoods():
     )
     probabilities = softmax(design @ parameters, axis=1)
     centred = design - np.einsum("nk,nkf->nf", probabilities, design)[:, None]
-    value, gradient, information = derivatives(features, chosen.astype(np.int16), parameters)
-    assert value == pytest.approx(np.log(probabilities[np.arange(50), chosen]).sum())
-    assert_allclose(gradient, centred[np.arange(50), chosen].sum(axis=0))
-    assert_allclose(
-        information, np.einsum("nk,nkf,nkg->fg", probabilities, centred, centred), atol=1e-9
+    weights = rng.exponential(size=50)
+    value, gradient, information = derivatives(
+        features, chosen.astype(np.int16), weights, parameters
     )
+    assert value == pytest.approx(weights @ np.log(probabilities[np.arange(50), chosen]))
+    assert_allclose(gradient, weights @ centred[np.arange(50), chosen])
+    expected = np.einsum("n,nk,nkf,nkg->fg", weights, probabilities, centred, centred)
+    assert_allclose(information, expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("n_batches", [1, 4])
@@ -101,7 +103,7 @@ def test_the_logit_finds_statsmodels_maximum(n_batches):
     features[:, 1, 0] = x
     logit, peer = Logit.prior(np.array([0.5, 0.5])), sm.Logit(y, sm.add_constant(x)).fit(disp=0)
     for batch in zip(np.split(features, n_batches), np.split(y, n_batches), strict=True):
-        logit = logit.learn(*batch)
+        logit = logit.learn(*batch, np.ones(len(batch[1])))
     slope, *_, no, yes = logit.mean
     assert_allclose([yes - no, slope], peer.params, atol=0.005)
     assert np.linalg.inv(logit.precision)[0, 0] == pytest.approx(peer.bse[1] ** 2, rel=0.05)

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
-from sklearn_itemimpute._numerics import Normal
+from sklearn_itemimpute._numerics import Normal, PlainNoise
 from sklearn_itemimpute._numerics._stationary import Dynamics, Timeline
 
 PEOPLE, TIMES = np.array([7, 3, 7, 7, 3, 5, 7]), np.array([4.0, 0, 0, 1, 2, 9, 5])
@@ -49,8 +49,8 @@ def test_drawn_effects_of_people_and_states_have_the_conditional_covariances(cas
     model, rows, mean, covariance = case
     copies, rng = 10_000, np.random.default_rng(1)
     people, rows = (PEOPLE + 10 * np.arange(copies)[:, None]).ravel(), np.tile(rows, (copies, 1))
-    drawn = model.for_rows(people, np.tile(TIMES, copies), rows.__getitem__, rng).reshape(
-        copies, -1
-    )
+    noise = PlainNoise(rng, len(rows))
+    drawn = model.for_rows(people, np.tile(TIMES, copies), rows.__getitem__, noise)
+    drawn = drawn.reshape(copies, -1)
     assert_allclose(drawn.mean(axis=0), mean, atol=0.04)
     assert_allclose(np.cov(drawn.T), covariance, atol=0.05)

@@ -50,7 +50,7 @@ def test_a_sound_run_is_said_to_be_so(report):
     imputations = impute(SURVEY, BOOK, m=20)
     page = report(imputations)
     assert page.warnings.startswith("The checks found no problems")
-    assert "Not checked: sensitivity to a shift; convergence." in page.warnings
+    assert "Not checked: sensitivity to a shift." in page.warnings
     missing = SURVEY[BOOK.items].isna()
     assert f"Of 300 respondents, {missing.any(axis=1).sum()} lacked" in page.top
     assert (

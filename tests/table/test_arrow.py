@@ -45,6 +45,7 @@ def test_dtypes_and_answers_are_kept(imputations):
             assert cells(table[name][column.notna()]) == cells(column.dropna())
 
 
+@pytest.mark.filterwarnings("ignore:.*holds ordered labels")
 def test_a_mean_widens_an_integer_to_arrows_own_float():
     completed = JointItemImputer(BOOK, fill="mean").fit_transform(TABLE)
     assert completed["small"].dtype == pd.ArrowDtype(pa.float64())

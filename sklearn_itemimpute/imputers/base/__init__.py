@@ -1,8 +1,10 @@
 """The imputer contract: the base class, and what it checks and gives to every method."""
 
 from sklearn_itemimpute.imputers.base._answers import Bins, effective_fill, from_normal
+from sklearn_itemimpute.imputers.base._generator import RowGenerator, cell_uniforms
 from sklearn_itemimpute.imputers.base._imputer import (
     BaseItemImputer,
+    WeightedItemImputer,
     has_occasions,
     models_of,
     warn_unless_converged,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from sklearn_itemimpute._utils import (
     Fill,
@@ -13,6 +13,7 @@ from sklearn_itemimpute._utils import (
     evenly_spaced_rows,
 )
 from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
+from sklearn_itemimpute.imputers.base._generator import cell_uniforms
 from sklearn_itemimpute.table import Variable
 
 _N_QUANTILE_BINS = 10
@@ -60,7 +61,7 @@ def from_normal(
     """
     fill = effective_fill(item, fill)
     if fill == "draw":
-        return item.nearest_answer(mean + sd * rng.standard_normal(len(mean)))
+        return item.nearest_answer(mean + sd * ndtri(cell_uniforms(rng, item, len(mean))))
     if fill == "mean":
         return item.clip(mean)
     # On a fine scale the clipped tail outweighs any one inner score, which is only an artefact.
@@ -133,10 +134,11 @@ class Bins:
         """Fill cells from non-negative weights of shape (cells, bins)."""
         fill = effective_fill(self.variable, fill)
         if fill == "draw":
-            codes = draw_categories(weights, rng)
+            codes = draw_categories(weights, cell_uniforms(rng, self.variable, len(weights)))
             if self.donors is None:
                 return self.centres[codes]
-            return self.donors[codes, rng.integers(_N_DONORS, size=len(codes))]
+            donors = _N_DONORS * cell_uniforms(rng, self.variable, len(codes))
+            return self.donors[codes, donors.astype(np.intp)]
         if fill == "mode" and self.edges is None:
             return self.centres[weights.argmax(axis=1)]
         mean = self.variable.clip(weights @ self.centres / weights.sum(axis=1))

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import Fill, FloatArray, listing, warn
+from sklearn_itemimpute._utils import Fill, FloatArray, Table, listing, warn
 from sklearn_itemimpute.imputers.base._answers import effective_fill
 from sklearn_itemimpute.imputers.base._info import MethodInfo, methods_that
 from sklearn_itemimpute.study import Design
-from sklearn_itemimpute.table import ScoreMatrix
+from sklearn_itemimpute.table import ScoreMatrix, pick_rows
 
 
 def require_order(data: ScoreMatrix, method: str) -> None:
@@ -80,3 +80,38 @@ def require_valid(
                 f"{method}._impute gave {scores[~valid][0]} for item {item.name!r}, which is not "
                 f"valid for fill={fill!r}. from_normal and Bins.choose return only valid scores."
             )
+
+
+def warn_of_labels_without_means(data: ScoreMatrix) -> None:
+    """Name the ordered items for which a mean cannot be written back."""
+    if names := [x.name for x in data.items if x.kind == "ordinal" and not x.has_mean]:
+        warn(
+            f"Item {listing(names)} holds ordered labels, which have no mean, so fill='mean' gives "
+            "the most probable label. For expected scores use fill='auto' and give fit a target, "
+            "or convert the item to numbers. To keep labels, use fill='mode'."
+        )
+
+
+def weighted_rows(table: Table, sample_weight: Any) -> tuple[Table, FloatArray | None]:
+    """Return the rows whose weight is not 0, and their weights over the mean, if those differ."""
+    if sample_weight is None:
+        return table, None
+    try:
+        weights = np.asarray(sample_weight, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError("sample_weight must hold numbers, one per row. Convert it.") from error
+    if weights.shape not in ((), (len(table),)):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}, and the table has {len(table)} rows. "
+            "Give one weight per row."
+        )
+    weights = np.broadcast_to(weights, len(table))
+    if (bad := ~np.isfinite(weights) | (weights < 0)).any():
+        raise ValueError(
+            f"sample_weight is {weights[bad][0]:g} in row {bad.argmax()}. Weights must be finite "
+            "and not negative: give a row that should not count a weight of 0."
+        )
+    if not len(rows := np.flatnonzero(weights)):
+        raise ValueError("Every sample_weight is zero. Give some rows a positive weight.")
+    table, weights = table if len(rows) == len(table) else pick_rows(table, rows), weights[rows]
+    return table, weights / weights.mean() if np.ptp(weights) else None

@@ -1,23 +1,25 @@
 """The contract that every item imputer keeps."""
 
+import copy
 from abc import ABCMeta, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_itemimpute._utils import (
     Fill,
+    FillOption,
     FloatArray,
     RandomState,
     Table,
     check_choice,
     draw_seed,
+    key_of,
     listing,
     warn,
 )
@@ -26,9 +28,13 @@ from sklearn_itemimpute.imputers.base._checks import (
     require_one_score_per_cell,
     require_order,
     require_valid,
+    warn_of_labels_without_means,
     warn_of_pairs_never_observed,
     warn_of_unmodelled_design,
+    weighted_rows,
 )
+from sklearn_itemimpute.imputers.base._generator import RowGenerator
+from sklearn_itemimpute.imputers.base._indicator import Indicator
 from sklearn_itemimpute.imputers.base._info import MethodInfo, register_method
 from sklearn_itemimpute.imputers.base._masking import N_DRAWS, choose_hidden, measure
 from sklearn_itemimpute.imputers.base._uninformed import fixed_distributions
@@ -39,10 +45,18 @@ from sklearn_itemimpute.study import (
     StudyModel,
     warn_of_items_not_asked,
 )
-from sklearn_itemimpute.table import Cells, ScoreMatrix, validate_table, write_cells
+from sklearn_itemimpute.table import (
+    Cells,
+    ScoreMatrix,
+    TableTransformer,
+    append_columns,
+    column_names,
+    validate_table,
+    write_cells,
+)
 
 
-class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, metaclass=ABCMeta):
+class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
     """The class to extend for a new imputation method.
 
     It validates, encodes, seeds and restores tables, and leaves a method only its mathematics.
@@ -55,13 +69,19 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
     ----------
     codebook : Codebook, default=None
         The questionnaire. By default every column is an item.
-    fill : {"draw", "mode", "mean"}, default="draw"
+    fill : {"draw", "mode", "mean", "auto"}, default="draw"
         A random valid answer, the most probable one, or the unrounded expected score.
+        ``"auto"`` is ``"mean"`` if ``fit`` is given a target, and else ``"draw"``.
+    add_indicator : bool or "scales", default=False
+        Add a column per item that had missing values in ``fit``: 1 where it was missing. With
+        ``"scales"``, add each scale's proportion of missing answers instead.
     random_state : int, RandomState, Generator or None, default=None
         Fixes the draws.
 
     Attributes
     ----------
+    fill_ : {"draw", "mode", "mean"}
+        What ``fill`` came to.
     info : MethodInfo
         What the method can do, and how to cite it.
 
@@ -93,6 +113,8 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
     # The variables that had not converged, and whether each clone's trace has a limit of its own.
     _unsettled: Sequence[Hashable] = ()
     _bootstraps = False
+    # For a method whose own __init__ does not know this parameter.
+    add_indicator: bool | str = False
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -107,11 +129,13 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
         self,
         codebook: Codebook | None = None,
         *,
-        fill: Fill = "draw",
+        fill: FillOption = "draw",
+        add_indicator: bool | Literal["scales"] = False,
         random_state: RandomState = None,
     ) -> None:
         self.codebook = codebook
-        self.fill = fill
+        self.fill: Any = fill
+        self.add_indicator = add_indicator
         self.random_state = random_state
 
     def _check_parameters(self) -> None:
@@ -124,12 +148,12 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
     def _fit(self, data: ScoreMatrix, shared: Any, rng: np.random.Generator) -> None:
         """Learn the parameters. Change neither ``data`` nor ``shared``: clones use them too."""
 
-    def _before_impute(self, data: ScoreMatrix, rng: np.random.Generator) -> ScoreMatrix:
+    def _before_impute(self, data: ScoreMatrix, rng: RowGenerator) -> ScoreMatrix:
         """See all people before they are cut into blocks, to add covariates of their cluster."""
         return data
 
     @abstractmethod
-    def _impute(self, block: ScoreMatrix, rng: np.random.Generator) -> list[FloatArray]:
+    def _impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
         """Return, for each item, the scores for its ``block.missing_rows``.
 
         ``block`` holds some of the people. The scores must be valid answers, unless ``fill`` is
@@ -143,13 +167,14 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
         ----------
         X : array or data frame of shape (n_people, n_columns)
             The answers, with missing values.
-        y : ignored
+        y : array or None, default=None
+            Its values are never used. Only ``fill="auto"`` asks whether there is one.
 
         Returns
         -------
         self
         """
-        self._fit_all(self._start(X))
+        self._fit_all(self._start(X, y))
         return self
 
     def transform(self, X: Table) -> Table:
@@ -162,30 +187,45 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
 
         Returns
         -------
-        array or data frame of shape (n_people, n_columns)
+        array or data frame of shape (n_people, n_columns + n_indicators)
             A copy of ``X``, of the same kind, with its missing values imputed.
         """
         check_is_fitted(self)
-        table = validate_table(self, X, reset=False)
-        return write_cells(table, self._impute_cells(self._encoder.encode(table)))
+        table = self._check_rows(X)
+        return self._shape_output(self._complete_table(table, self._encoder.encode(table)), X)
 
     def fit_transform(self, X: Table, y: object = None) -> Table:
-        """Return ``fit(X).transform(X)``, reading the table only once.
+        """Return ``fit(X, y).transform(X)``, reading the table only once.
 
         Parameters
         ----------
         X : array or data frame of shape (n_people, n_columns)
             The answers, with missing values.
-        y : ignored
+        y : array or None, default=None
+            Its values are never used. Only ``fill="auto"`` asks whether there is one.
 
         Returns
         -------
-        array or data frame of shape (n_people, n_columns)
+        array or data frame of shape (n_people, n_columns + n_indicators)
             A copy of ``X``, of the same kind, with its missing values imputed.
         """
-        table = self._start(X)
-        # The score matrix is freed before the copy is made.
-        return write_cells(table, self._impute_cells(self._fit_all(table)))
+        table = self._start(X, y)
+        return self._shape_output(self._complete_table(table, self._fit_all(table)), X)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the names of the columns, then those of any indicators.
+
+        Parameters
+        ----------
+        input_features : array of str, default=None
+            The input's column names, if :meth:`fit` saw none.
+
+        Returns
+        -------
+        ndarray of str
+        """
+        names = super().get_feature_names_out(input_features)
+        return np.array([*names, *self._missing_indicator.names(names)], dtype=object)
 
     def score(self, X: Table, y: object = None) -> float:
         """Hide 15% of the answers, and return minus the ranked probability score of their draws.
@@ -208,11 +248,11 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
 
     def _measure(self, metric: str, X: Table) -> float:
         check_is_fitted(self)
-        data = self._encoder.encode(validate_table(self, X, reset=False))
+        data, method = self._encoder.encode(self._check_rows(X)), self._resolved()
         masked = data.hide(choose_hidden(data) | data.missing)
-        n_draws = N_DRAWS if self.fill == "draw" else 1
-        impute = self._study.impute if self._study else self._impute_matrix
-        draws = [impute(masked, self._generator(masked, stream)) for stream in range(n_draws)]
+        impute = method._study.impute if method._study else method._impute_matrix
+        n_draws = N_DRAWS if method.fill == "draw" else 1
+        draws = [impute(masked, key_of(self._seed, stream)) for stream in range(n_draws)]
         return measure(metric, masked, masked.at_missing(data.scores), draws)
 
     @property
@@ -220,17 +260,42 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
         """-1 for each reverse-scored item and 1 for the others, for reported parameters."""
         return np.array([-1.0 if item.is_reversed else 1.0 for item in self._items])
 
-    def _start(self, X: Table) -> Table:
+    def _start(self, X: Table, y: object = None) -> Table:
         """Forget an earlier fit, and check the parameters and the table."""
         for name in [name for name in vars(self) if name.endswith("_") or name == "_seed"]:
             delattr(self, name)
-        check_choice("fill", self.fill, ("draw", "mode", "mean"))
+        check_choice("fill", self.fill, ("auto", "draw", "mode", "mean"))
+        if not isinstance(self.add_indicator, bool | np.bool_) and self.add_indicator != "scales":
+            raise ValueError(
+                f"add_indicator must be True, False or 'scales'; got {self.add_indicator!r}."
+            )
         self._check_parameters()
+        self.fill_: Fill = ("draw" if y is None else "mean") if self.fill == "auto" else self.fill
+        self._gives_scores = self.fill == "auto" and y is not None
         return validate_table(self, X, reset=True)
 
-    def _prepare(self, table: Table) -> tuple[ScoreMatrix, Any]:
+    def _resolved(self) -> Any:
+        """Return itself or, under ``fill="auto"``, a copy whose ``fill`` says what that came to.
+
+        A method's own code then never meets "auto", and no parameter of the user's is changed.
+        """
+        if self.fill != "auto":
+            return self
+        resolved = copy.copy(self)
+        resolved.fill = self.fill_
+        return resolved
+
+    def _prepare(self, table: Table, sample_weight: Any = None) -> tuple[ScoreMatrix, Any]:
         """Do the part of the fit that does not depend on ``random_state``."""
-        self._encoder, data = StudyEncoder.learn(table, check_codebook(self.codebook))
+        table, weights = weighted_rows(table, sample_weight)
+        book = check_codebook(self.codebook)
+        self._encoder, data = StudyEncoder.learn(table, book, as_scores=self._gives_scores)
+        self._missing_indicator = Indicator.learn(data, self._encoder, self.add_indicator)
+        weight = self._encoder.layout.design.get("weight")
+        self._optional_column = column_names(table)[weight[0]] if weight else None
+        data = data if weights is None else replace(data, weights=weights)
+        if self.fill == "mean":
+            warn_of_labels_without_means(data)
         if not self.info.unordered_labels:
             require_order(data, type(self).__name__)
         warn_of_pairs_never_observed(data)
@@ -263,29 +328,46 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
             self._study = shared.finish(self, rng)
         self._seed = seed
 
-    def _fit_all(self, table: Table) -> ScoreMatrix:
-        data, shared = self._prepare(table)
-        self._finish(data, shared)
+    def _fit_all(self, table: Table, sample_weight: Any = None) -> ScoreMatrix:
+        method = self._resolved()
+        data, shared = method._prepare(table, sample_weight)
+        method._finish(data, shared)
+        self.__dict__.update(vars(method), fill=self.fill)
         warn_unless_converged([self])
         return data
 
-    def _generator(self, data: ScoreMatrix, stream: int = 0) -> np.random.Generator:
-        checksum = data.checksum if self.fill == "draw" else 0
-        return np.random.default_rng([self._seed, checksum, stream + 1])
+    def _complete_table(self, table: Table, data: ScoreMatrix) -> Table:
+        cells, added = self._impute_cells(data), self._missing_indicator.columns(table, data)
+        table = self._encoder.with_scores(table, data)
+        del data  # The score matrix is freed before the copy is made.
+        return append_columns(write_cells(table, cells), added)
 
     def _impute_cells(self, data: ScoreMatrix) -> list[Cells]:
         """Return the answers for a table's missing values, in the user's coding."""
-        impute = self._study.impute if self._study else self._impute_matrix
-        imputed = impute(data, self._generator(data))
-        return self._encoder.decode(data, imputed, means=self.fill == "mean")
+        method, imputed = self._resolved(), [np.empty(0)] * len(data.items)
+        if len(data):
+            impute = method._study.impute if method._study else method._impute_matrix
+            imputed = impute(data, self._seed)
+        return self._encoder.decode(data, imputed, means=method.fill == "mean")
 
-    def _impute_matrix(self, data: ScoreMatrix, rng: np.random.Generator) -> list[FloatArray]:
+    def _impute_matrix(self, data: ScoreMatrix, seed: int) -> list[FloatArray]:
         """Run the method on one block of people after another, and check what it returns."""
-        method, blocks = type(self).__name__, []
-        for block in self._before_impute(data, rng).blocks():
-            blocks.append(require_one_score_per_cell(self._impute(block, rng), block, method))
+        method, draws, blocks = type(self).__name__, self.fill == "draw", []
+        if draws:
+            data = data.cached("keyed", ScoreMatrix.with_keys) if data.keys is None else data
+        seed *= draws
+        for block in self._before_impute(data, RowGenerator(data, key_of(seed, "before"))).blocks():
+            rng = RowGenerator(block, seed)
+            parts = [(block, self._impute(block, rng))]
+            if draws and rng.was_used_in_order and len(block) > 1 and block.missing.any():
+                rows = (
+                    block.take(slice(x, x + 1)) for x in np.flatnonzero(block.missing.any(axis=1))
+                )
+                parts = [(row, self._impute(row, RowGenerator(row, seed))) for row in rows]
+            blocks += [require_one_score_per_cell(found, part, method) for part, found in parts]
         imputed = [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
         for item, distribution in self._fixed.items():
+            rng = RowGenerator(data, key_of(seed, "fixed"))
             imputed[item] = distribution.fill(len(imputed[item]), self.fill, rng)
         require_valid(imputed, data, self.fill, method)
         return imputed
@@ -298,6 +380,53 @@ class BaseItemImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, met
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+class WeightedItemImputer(BaseItemImputer):
+    """An imputer whose ``fit`` takes ``sample_weight``. They are the matrix's ``weights``."""
+
+    # Weights that are routed to a Pipeline's last step are no error here.
+    __metadata_request__fit: ClassVar = {"sample_weight": False}
+
+    def fit(self, X: Table, y: object = None, sample_weight: Any = None) -> Self:
+        """Learn the item and population parameters.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_people, n_columns)
+            The answers, with missing values.
+        y : array or None, default=None
+            Its values are never used. Only ``fill="auto"`` asks whether there is one.
+        sample_weight : array of shape (n_people,), default=None
+            How much each row counts in the fit; only their ratios matter. For a survey's weights
+            in a pooled analysis, use the codebook's ``weight`` instead.
+
+        Returns
+        -------
+        self
+        """
+        self._fit_all(self._start(X, y), sample_weight)
+        return self
+
+    def fit_transform(self, X: Table, y: object = None, sample_weight: Any = None) -> Table:
+        """Return ``fit(X, y, sample_weight).transform(X)``.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_people, n_columns)
+            The answers, with missing values.
+        y : array or None, default=None
+        sample_weight : array of shape (n_people,), default=None
+            Both as in :meth:`fit`.
+
+        Returns
+        -------
+        array or data frame of shape (n_people, n_columns + n_indicators)
+            A copy of ``X``, of the same kind, with its missing values imputed.
+        """
+        if sample_weight is None:
+            return super().fit_transform(X, y)
+        return self.fit(X, y, sample_weight).transform(X)
 
 
 def models_of(imputer: Any) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, FloatArray
+from sklearn_itemimpute._utils import BoolArray, FloatArray, key_of
 from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
 from sklearn_itemimpute.table import ScoreMatrix
 
@@ -16,12 +16,14 @@ _MAX_SD_RATIO = 2.0
 
 
 def choose_hidden(data: ScoreMatrix, fraction: float = HIDDEN_FRACTION, seed: int = 0) -> BoolArray:
-    """Choose answered cells at random, and at least one."""
-    uniform = np.random.default_rng(seed).random(data.scores.shape)
-    uniform[np.isnan(data.scores)] = np.inf
-    if np.isinf(uniform.min()):
+    """Choose this fraction of the answers at random, and at least one."""
+    answers = np.flatnonzero(~np.isnan(data.scores))
+    if not len(answers):
         raise ValueError("These rows have no answers to hide. Score rows that have some.")
-    return (uniform < fraction) | (uniform == uniform.min())
+    # Not the plain stream of this seed, from which the table's missing values may have been made.
+    rng, hidden = np.random.default_rng(key_of("hidden", seed)), np.zeros(data.scores.shape, bool)
+    hidden.flat[rng.choice(answers, max(round(fraction * len(answers)), 1), replace=False)] = True
+    return hidden
 
 
 def measure(

@@ -6,6 +6,7 @@ import numpy as np
 
 from sklearn_itemimpute._utils import Fill, FloatArray, evenly_spaced_rows, listing, warn
 from sklearn_itemimpute.imputers.base._answers import effective_fill
+from sklearn_itemimpute.imputers.base._generator import cell_uniforms
 from sklearn_itemimpute.table import ScoreMatrix, Variable
 
 # Limits the time: the answers of this many people are enough for a distribution.
@@ -24,7 +25,8 @@ class FixedDistribution:
         """Return scores for so many cells."""
         fill = effective_fill(self.item, fill)
         if fill == "draw":
-            return rng.choice(self.scores, count, p=self.probabilities)
+            cuts = self.probabilities.cumsum()[:-1]
+            return self.scores[np.searchsorted(cuts, cell_uniforms(rng, self.item, count))]
         if fill == "mean" or self.item.kind == "continuous":
             return np.full(count, self.scores @ self.probabilities)
         return np.full(count, self.scores[self.probabilities.argmax()])

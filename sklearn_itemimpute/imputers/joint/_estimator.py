@@ -1,5 +1,6 @@
 """The default imputer."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from itertools import count
 from numbers import Integral
@@ -7,20 +8,29 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from sklearn.utils import check_scalar
+from sklearn.utils.validation import check_is_fitted
 
-from sklearn_itemimpute._numerics import ShrunkenFit, pattern_order
+from sklearn_itemimpute._numerics import ShrunkenFit, pattern_order, unsettled_columns
 from sklearn_itemimpute._utils import (
     BoolArray,
     Fill,
+    FillOption,
     FloatArray,
     IntArray,
     RandomState,
+    Table,
     check_choice,
     is_number,
     old_name,
+    plain_number,
 )
 from sklearn_itemimpute.codebook import UNNAMED_SCALE, Codebook
-from sklearn_itemimpute.imputers.base import BaseItemImputer, MethodInfo, effective_fill
+from sklearn_itemimpute.imputers.base import (
+    MethodInfo,
+    RowGenerator,
+    WeightedItemImputer,
+    effective_fill,
+)
 from sklearn_itemimpute.imputers.joint._continuous import expected_score
 from sklearn_itemimpute.imputers.joint._layout import (
     Encoded,
@@ -30,12 +40,12 @@ from sklearn_itemimpute.imputers.joint._layout import (
 )
 from sklearn_itemimpute.imputers.joint._model import Posterior
 from sklearn_itemimpute.imputers.joint._score_moments import ScoreMoments
-from sklearn_itemimpute.imputers.joint._terms import Continuous, Term
+from sklearn_itemimpute.imputers.joint._terms import Categories, Continuous, Term
 from sklearn_itemimpute.study import warn_of_too_few_answers, with_effects
 from sklearn_itemimpute.table import ScoreMatrix, to_user_keying
 
 
-class JointItemImputer(BaseItemImputer):
+class JointItemImputer(WeightedItemImputer):
     """Impute each item from all the others, and from the person's response style.
 
     This is the recommended imputer. It takes ordinal, binary, nominal and continuous items in
@@ -56,13 +66,20 @@ class JointItemImputer(BaseItemImputer):
         If not, only the normal model does.
     n_iter : int, default=5
         The fewest EM steps for an imputation's parameters. It takes more if it needs them.
-    fill : {"draw", "mode", "mean"}, default="draw"
+    fill : {"draw", "mode", "mean", "auto"}, default="auto"
         A random valid answer, the most probable one, or the unrounded expected score.
+        ``"auto"`` is ``"mean"`` if ``fit`` is given a target, and else ``"draw"``. With a
+        target, it also turns ordered labels into their scores.
+    add_indicator : bool or "scales", default=False
+        Add a column per item that had missing values in ``fit``: 1 where it was missing. With
+        ``"scales"``, add each scale's proportion of missing answers instead.
     random_state : int, RandomState, Generator or None, default=None
         Fixes the draws.
 
     Attributes
     ----------
+    fill_ : {"draw", "mode", "mean"}
+        What ``fill`` came to.
     shrinkage_ : float
         The shrinkage that was used.
     scales_ : dict of {name: list of items}
@@ -140,13 +157,64 @@ class JointItemImputer(BaseItemImputer):
         shrinkage: float | Literal["auto"] = "auto",
         response_style: bool = True,
         n_iter: int = 5,
-        fill: Fill = "draw",
+        fill: FillOption = "auto",
+        add_indicator: bool | Literal["scales"] = False,
         random_state: RandomState = None,
     ) -> None:
-        super().__init__(codebook, fill=fill, random_state=random_state)
+        super().__init__(
+            codebook, fill=fill, add_indicator=add_indicator, random_state=random_state
+        )
         self.shrinkage = shrinkage
         self.response_style = response_style
         self.n_iter = n_iter
+
+    def impute_proba(self, X: Table) -> dict[Hashable, FloatArray]:
+        """Return the probability of each category, for every row and item.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_people, n_columns)
+            Any rows with the columns seen in :meth:`fit`.
+
+        Returns
+        -------
+        dict of {item: ndarray of shape (n_people, n_categories)}
+            For the items of ``categories_``, whose order the columns follow. An observed answer
+            has probability 1. A cell that is not imputed, and has no answer, is NaN. A follow-up
+            item's probabilities are those if it applies.
+
+        Examples
+        --------
+        >>> from sklearn_itemimpute import JointItemImputer
+        >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
+        >>> answers, book = make_questionnaire(random_state=0)
+        >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
+        >>> imputer = JointItemImputer(book).fit(survey)
+        >>> imputer.categories_["A1"], imputer.impute_proba(survey)["A1"].shape
+        ([1, 2, 3, 4, 5], (500, 5))
+        """
+        check_is_fitted(self)
+        data, results = self._encoder.encode(self._check_rows(X)), {}
+        found = self._study.probabilities(data) if self._study else self._probabilities(data)
+        for item, scores, rows, of_missing in zip(
+            data.items, data.scores.T, data.missing_rows, found, strict=True
+        ):
+            if item.has_few_categories:
+                probabilities = np.eye(len(item.levels))[item.nearest_level(np.nan_to_num(scores))]
+                probabilities[np.isnan(scores)] = np.nan
+                probabilities[rows] = of_missing
+                results[item.name] = probabilities[:, :: -1 if item.is_reversed else 1]
+        return results
+
+    @property
+    def categories_(self) -> dict[Hashable, list[Any]]:
+        """The answers in order, of each nominal item and each with at most 12 categories."""
+        check_is_fitted(self)
+        return {
+            coding.rules.name: coding.labels or list(map(plain_number, coding.variable.levels))
+            for coding in self._encoder.items
+            if coding.variable.has_few_categories
+        }
 
     def _check_parameters(self) -> None:
         if isinstance(self.shrinkage, str):
@@ -206,19 +274,20 @@ class JointItemImputer(BaseItemImputer):
         self.trace_[:] = joint.last_steps(self.n_iter, len(layout.term_of_column)).reshape(
             self.n_iter, -1
         )
-        of_estimate = shared.single.unsettled(shared.single.em)
+        of_estimate = unsettled_columns(shared.single.sample, shared.single.em)
         unsettled = layout.term_of_column[[*of_estimate, *joint.unsettled]]
         self._unsettled = [layout.terms[term].variable.name for term in unsettled]
         self.converged_, self._effects = not self._unsettled, joint.effects
-        self._model = shared.model(joint.normal, rng if draws else None)
+        self._estimate = shared.estimate_in_use
+        self._model = shared.model(joint.normal, rng) if draws else self._estimate[0]
 
-    def _before_impute(self, data: ScoreMatrix, rng: np.random.Generator) -> ScoreMatrix:
-        def encode(people: ScoreMatrix) -> FloatArray:
-            return self._item_layout.encode(with_skip_indicators(people, self._skippable)).rows
+    def _before_impute(self, data: ScoreMatrix, rng: RowGenerator) -> ScoreMatrix:
+        return with_effects(data, self._effects, self._encode, rng if self.fill == "draw" else None)
 
-        return with_effects(data, self._effects, encode, rng if self.fill == "draw" else None)
+    def _encode(self, people: ScoreMatrix) -> FloatArray:
+        return self._item_layout.encode(with_skip_indicators(people, self._skippable)).rows
 
-    def _impute(self, block: ScoreMatrix, rng: np.random.Generator) -> list[FloatArray]:
+    def _impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
         imputed = [
             np.full(len(rows), score)
             for rows, score in zip(block.missing_rows, self._only_scores, strict=True)
@@ -226,11 +295,41 @@ class JointItemImputer(BaseItemImputer):
         if not (self._layout.n_item_terms and block.missing.any()):
             return imputed
         task = block.cached(self._layout, self._lay_out)
-        results = self._model.impute(task.people, task.wanted, rng if self.fill == "draw" else None)
+        uniforms = rng.per_cell(task.wanted, task.rows) if self.fill == "draw" else None
+        results = self._model.impute(task.people, task.wanted, uniforms)
         for number, term in enumerate(self._layout.terms[: self._layout.n_item_terms]):
             result = results[:, task.places[term.index], number]
             imputed[term.index] = _to_scores(term, result, self.fill, imputed[term.index])
         return imputed
+
+    def _probabilities(self, data: ScoreMatrix) -> list[FloatArray]:
+        """Return, for each item, the probability of each of its levels in its missing rows."""
+        parts: list[list[FloatArray]] = [[] for _ in data.items]
+        terms = self._layout.terms[: self._layout.n_item_terms]
+        if terms and data.missing.any():
+            model, effects = self._estimate
+            for block in with_effects(data, effects, self._encode, None).blocks():
+                task, starts = self._lay_out(block), model.terms.first_category
+                found = np.zeros((len(task.rows), starts[-1]))
+                model.impute(task.people, task.wanted, None, found)
+                for term, start, stop in zip(terms, starts, starts[1:], strict=False):
+                    if isinstance(term, Categories) and term.variable.has_few_categories:
+                        is_level = term.answers[:, None] == term.variable.levels
+                        parts[term.index].append(
+                            found[task.places[term.index], start:stop] @ is_level
+                        )
+        for item, distribution in self._fixed.items():
+            is_level = distribution.scores[:, None] == data.items[item].levels
+            parts[item] = [
+                np.tile(distribution.probabilities @ is_level, (len(data.missing_rows[item]), 1))
+            ]
+        # What is left has one answer in all, or too many values to have probabilities.
+        return [
+            np.vstack(part) if part else np.tile(1.0 * (item.levels == score), (len(rows), 1))
+            for part, item, rows, score in zip(
+                parts, data.items, data.missing_rows, self._only_scores, strict=True
+            )
+        ]
 
     def _lay_out(self, block: ScoreMatrix) -> "_Task":
         chosen = np.flatnonzero(block.missing.any(axis=1))
@@ -242,13 +341,13 @@ class JointItemImputer(BaseItemImputer):
         place = np.empty(len(block), dtype=np.intp)
         place[chosen] = np.arange(len(chosen))
         return _Task(
-            self._layout.encode(part), wanted, [place[rows] for rows in block.missing_rows]
+            chosen, self._layout.encode(part), wanted, [place[rows] for rows in block.missing_rows]
         )
 
 
 @old_name("Use JointItemImputer, which is the same method.")
 class ChainedItemImputer(JointItemImputer):
-    """The old name of :class:`JointItemImputer`. It keeps working, with the same parameters.
+    """The old name of :class:`JointItemImputer`. It keeps working, and its ``fill`` is "draw".
 
     The method is one joint model, and no chain of equations. In new code, use the new name.
 
@@ -265,10 +364,32 @@ class ChainedItemImputer(JointItemImputer):
 
     info = replace(JointItemImputer.info, name="chained")
 
+    def __init__(
+        self,
+        codebook: Codebook | None = None,
+        *,
+        shrinkage: float | Literal["auto"] = "auto",
+        response_style: bool = True,
+        n_iter: int = 5,
+        fill: FillOption = "draw",
+        add_indicator: bool | Literal["scales"] = False,
+        random_state: RandomState = None,
+    ) -> None:
+        super().__init__(
+            codebook,
+            shrinkage=shrinkage,
+            response_style=response_style,
+            n_iter=n_iter,
+            fill=fill,
+            add_indicator=add_indicator,
+            random_state=random_state,
+        )
+
 
 class _Task(NamedTuple):
     """The incomplete people, their terms to impute, and which of them lack each item."""
 
+    rows: IntArray
     people: Encoded
     wanted: BoolArray
     places: list[IntArray]

@@ -34,7 +34,11 @@ class Logit:
         return cls(np.concatenate([_usual_slopes(), np.log(proportions)]), np.diag(precision))
 
     def learn(
-        self, features: FloatArray, chosen: IntArray, guess: FloatArray | None = None
+        self,
+        features: FloatArray,
+        chosen: IntArray,
+        weights: FloatArray,
+        guess: FloatArray | None = None,
     ) -> "Logit":
         """Add cases x categories x features, by Newton's method, halving any step that fails.
 
@@ -45,7 +49,7 @@ class Logit:
             step[: len(guess)] = guess - self.mean[: len(guess)]
         for _ in range(_MAX_EVALUATIONS):
             trial = best.mean + step
-            value, gradient, information = derivatives(features, chosen, trial)
+            value, gradient, information = derivatives(features, chosen, weights, trial)
             penalty = self.precision @ (trial - self.mean)
             value -= float(penalty @ (trial - self.mean)) / 2
             if value < highest:
@@ -61,7 +65,7 @@ class Logit:
 
 
 def derivatives(
-    features: FloatArray, chosen: IntArray, parameters: FloatArray
+    features: FloatArray, chosen: IntArray, weights: FloatArray, parameters: FloatArray
 ) -> tuple[float, FloatArray, FloatArray]:
     """Return the log likelihood, its gradient and the information matrix."""
     (n_cases, n_categories, n_slopes), size = features.shape, len(parameters)
@@ -71,7 +75,7 @@ def derivatives(
         np.empty((n_cases * n_categories, n_slopes)),
     )
     value = logit_derivatives(
-        features, chosen, parameters, gradient, information, probabilities, scores
+        features, chosen, weights, parameters, gradient, information, probabilities, scores
     )
     information[:n_slopes, :n_slopes] = scores.T @ scores
     information[:n_slopes, n_slopes:] = information[n_slopes:, :n_slopes].T

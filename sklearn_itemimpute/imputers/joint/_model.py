@@ -1,19 +1,23 @@
 """What the joint imputer learns once, and the parameters of one imputation."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.special import ndtri
 
 from sklearn_itemimpute._numerics import (
+    NO_ROWS,
     IncompleteSample,
     Normal,
+    PlainNoise,
     ShrunkenFit,
     TwoLevelFit,
     automatic_shrinkage,
 )
-from sklearn_itemimpute._utils import BoolArray, FloatArray
+from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
 from sklearn_itemimpute.imputers.joint._extremity import ExtremityFit
 from sklearn_itemimpute.imputers.joint._kernels import (
     N_FEATURES,
@@ -44,19 +48,28 @@ class Parameters:
     extremity: Normal
     slopes: FloatArray
     intercepts: FloatArray
+    order: IntArray
 
     def impute(
-        self, people: Encoded, wanted: BoolArray, rng: np.random.Generator | None
+        self,
+        people: Encoded,
+        wanted: BoolArray,
+        uniforms: FloatArray | None,
+        probabilities: FloatArray = NO_ROWS,
     ) -> FloatArray:
-        """Return what ``impute_rows`` gives: draws or, without ``rng``, point imputations."""
-        n_terms = wanted.shape[1]
-        order = np.arange(n_terms) if rng is None else rng.permutation(n_terms)
-        noise = np.empty(0) if rng is None else rng.standard_normal(np.count_nonzero(wanted))
+        """Return what ``impute_rows`` gives: draws from a number per cell, or else predictions."""
+        out, noise = np.empty((2 if uniforms is None else 1, *wanted.shape)), NO_ROWS
+        if uniforms is not None:
+            noise, is_continuous = (
+                np.full(wanted.shape, 0.5),
+                np.diff(self.terms.first_category) == 0,
+            )
+            noise[wanted] = uniforms
+            noise[:, is_continuous] = ndtri(noise[:, is_continuous])
         missing = [Conditional.under(x.mean, x.precision) for x in (self.joint, self.extremity)]
-        space = Person.for_terms(self.terms), *missing
-        out = np.empty((2 if rng is None else 1, *wanted.shape))
+        space, logits = (Person.for_terms(self.terms), *missing), (self.slopes, self.intercepts)
         impute_rows(
-            self.terms, *people, wanted, order, *space, self.slopes, self.intercepts, noise, out
+            self.terms, *people, wanted, self.order, *space, *logits, noise, out, probabilities
         )
         return out
 
@@ -87,7 +100,7 @@ class Posterior:
         """Fit the normal models, then the logits. Also gather the scores' ``moments``."""
         variables = layout.variable_of_column
         parts = (moments.add(block, layout.encode(block).rows) for block in data.blocks())
-        sample = IncompleteSample(parts, len(variables))
+        sample = IncompleteSample(parts, len(variables), data.weights)
         sums = sums_for(data, sample, variables, moments.slopes)
         if shrinkage is None:
             shrinkage = automatic_shrinkage(sample, for_draws=for_draws)
@@ -100,7 +113,8 @@ class Posterior:
         if isinstance(fit, TwoLevelFit):
             # Drawn effects go with the answers as the true ones do. Estimates would go too well.
             rng, encode = np.random.default_rng(0), layout.encode
-            data = with_effects(data, fit.point(rng).effects, lambda x: encode(x).rows, rng)
+            effects, noise = fit.point(rng).effects, PlainNoise(rng, len(data))
+            data = with_effects(data, effects, lambda x: encode(x).rows, noise)
             layout = layout.with_last_covariates(data, len(joint.mean) - len(variables))
         terms = make_tables(layout, joint, sums, response_style=response_style)
         extremity = ExtremityFit.estimate(layout, data, is_used=response_style)
@@ -112,6 +126,12 @@ class Posterior:
         }
         return cls(layout, terms, single, fit, extremity.normal(), logits, factors)
 
+    @cached_property
+    def estimate_in_use(self) -> tuple["Parameters", Any]:
+        """The parameters for point imputations, and the clusters' effects under them."""
+        joint = self.fit.point()
+        return self.model(joint.normal, None), joint.effects
+
     def model(self, joint: Normal, rng: np.random.Generator | None) -> Parameters:
         """Return a model with this normal distribution, and drawn or estimated logits."""
         starts, n_slopes = self.terms.first_category, N_FEATURES
@@ -122,7 +142,10 @@ class Posterior:
                 drawn = drawn + self.logit_factors[number] @ rng.standard_normal(len(drawn))
             slopes[number] = drawn[:n_slopes]
             intercepts[starts[number] : starts[number + 1]] = drawn[n_slopes:]
-        return Parameters(under(self.terms, joint), joint, self.extremity, slopes, intercepts)
+        order = np.arange(len(slopes)) if rng is None else rng.permutation(len(slopes))
+        return Parameters(
+            under(self.terms, joint), joint, self.extremity, slopes, intercepts, order
+        )
 
 
 def _shape_factor(logit: Logit, coding: FloatArray) -> FloatArray:

@@ -62,11 +62,14 @@ def train_logits(
     batches = np.array_split(rng.permutation(len(data)), n_batches) if logits else []
     for turn, batch in enumerate(batches):
         first_slopes: dict[int, list[FloatArray]] = {}
-        people = layout.encode(data.take(np.sort(batch)))
+        part = data.take(np.sort(batch))
+        people = layout.encode(part)
         n_groups = -(-_N_HELD_OUT_GROUPS // n_batches) if holds_out else 1
         groups = list(_plan_maskings(people, n_groups, n_maskings, layout.n_item_terms, rng))
         hidden = np.vstack([group.hidden for group in groups])
         chosen = np.vstack([group.people.codes[group.person] for group in groups])
+        weights = np.ones(len(part)) if part.weights is None else part.weights
+        weights = np.concatenate([weights[x::n_groups][y.person] for x, y in enumerate(groups)])
         lines = np.append(0, np.cumsum(np.count_nonzero(hidden, axis=0) * n_categories))
         features, next_line = np.empty((lines[-1], N_FEATURES), np.float32), lines.copy()
         for group in groups:
@@ -78,7 +81,8 @@ def train_logits(
             cases = cases.reshape(-1, n_categories[number], N_FEATURES)
             earlier = first_slopes.setdefault(n_categories[number], [])
             guess = np.mean(earlier, axis=0) if earlier and turn == 0 else None
-            logits[number] = logit.learn(cases, chosen[hidden[:, number], number], guess)
+            rows = hidden[:, number]
+            logits[number] = logit.learn(cases, chosen[rows, number], weights[rows], guess)
             earlier.append(logits[number].mean[:N_FEATURES])
     for is_binary in (True, False):
         if alike := [number for number in logits if (n_categories[number] == 2) == is_binary]:

@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_itemimpute._utils import (
     BoolArray,
-    Fill,
+    FillOption,
     FloatArray,
     IntArray,
     RandomState,
@@ -20,7 +20,13 @@ from sklearn_itemimpute._utils import (
     warn,
 )
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.imputers.base import HIDDEN_FRACTION, BaseItemImputer, Bins, MethodInfo
+from sklearn_itemimpute.imputers.base import (
+    HIDDEN_FRACTION,
+    BaseItemImputer,
+    Bins,
+    MethodInfo,
+    RowGenerator,
+)
 from sklearn_itemimpute.imputers.mca._axes import Indicators, Settings, fit_axes
 from sklearn_itemimpute.table import ScoreMatrix, validate_table
 
@@ -58,9 +64,13 @@ class MCAImputer(BaseItemImputer):
         The iteration stops when the axes have settled, and no category's memberships change by
         more than this per person.
         ``"auto"`` is 1e-7, or 1e-5 under the bootstrap, whose own noise is far larger.
-    fill : {"draw", "mode", "mean"}, default="draw"
+    fill : {"draw", "mode", "mean", "auto"}, default="draw"
         A draw from the memberships, the category with the largest, or the expected score.
         Negative memberships count as 0.
+        ``"auto"`` is ``"mean"`` if ``fit`` is given a target, and else ``"draw"``.
+    add_indicator : bool or "scales", default=False
+        Add a column per item that had missing values in ``fit``: 1 where it was missing. With
+        ``"scales"``, add each scale's proportion of missing answers instead.
     random_state : int, RandomState, Generator or None, default=None
         Fixes the draws.
 
@@ -118,10 +128,13 @@ class MCAImputer(BaseItemImputer):
         init: Literal["proportions", "random"] = "proportions",
         max_iter: int = 1000,
         tol: float | Literal["auto"] = "auto",
-        fill: Fill = "draw",
+        fill: FillOption = "draw",
+        add_indicator: bool | Literal["scales"] = False,
         random_state: RandomState = None,
     ) -> None:
-        super().__init__(codebook, fill=fill, random_state=random_state)
+        super().__init__(
+            codebook, fill=fill, add_indicator=add_indicator, random_state=random_state
+        )
         self.n_components = n_components
         self.regularize = regularize
         self.bootstrap = bootstrap
@@ -217,7 +230,7 @@ class MCAImputer(BaseItemImputer):
             shared, settings, weights, rng if self.init == "random" else None
         )
 
-    def _impute(self, block: ScoreMatrix, rng: np.random.Generator) -> list[FloatArray]:
+    def _impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
         return [
             bins.choose(memberships.clip(0), self.fill, rng)
             for bins, memberships in zip(self._bins, self._missing_memberships(block), strict=False)

@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Literal
 
 import numpy as np
+from scipy.special import ndtri
 from sklearn.utils import check_scalar
 
 from sklearn_itemimpute._numerics import (
@@ -19,12 +20,13 @@ from sklearn_itemimpute._numerics import (
     automatic_shrinkage,
     pattern_order,
 )
-from sklearn_itemimpute._utils import Fill, FloatArray, RandomState, check_choice
+from sklearn_itemimpute._utils import FillOption, FloatArray, RandomState, check_choice
 from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.imputers.base import (
     VAN_GINKEL_2007A,
-    BaseItemImputer,
     MethodInfo,
+    RowGenerator,
+    WeightedItemImputer,
     from_normal,
 )
 from sklearn_itemimpute.imputers.normal._checks import warn_of_non_normal_items
@@ -38,7 +40,7 @@ _PEOPLE_PER_COLUMN = 15
 _Fit = ShrunkenFit | WishartFit | TwoLevelFit
 
 
-class MultivariateNormalImputer(BaseItemImputer):
+class MultivariateNormalImputer(WeightedItemImputer):
     """Impute under the model Y = XB + E, with normal errors and the covariates as X.
 
     EM gives the estimate behind ``"mean"`` and ``"mode"``. For ``"draw"`` (MNI), data
@@ -63,8 +65,12 @@ class MultivariateNormalImputer(BaseItemImputer):
         likelihood. ``"auto"`` is negligible if each pair of columns has 15 people per column.
         With fewer, it takes the shrinkage and the bootstrap of :class:`JointItemImputer` instead,
         since a prior of unrelated answers would weaken every effect.
-    fill : {"draw", "mode", "mean"}, default="draw"
+    fill : {"draw", "mode", "mean", "auto"}, default="draw"
         A random valid answer, the most probable one, or the conditional mean.
+        ``"auto"`` is ``"mean"`` if ``fit`` is given a target, and else ``"draw"``.
+    add_indicator : bool or "scales", default=False
+        Add a column per item that had missing values in ``fit``: 1 where it was missing. With
+        ``"scales"``, add each scale's proportion of missing answers instead.
     random_state : int, RandomState, Generator or None, default=None
         Fixes the draws.
 
@@ -132,10 +138,13 @@ class MultivariateNormalImputer(BaseItemImputer):
         max_iter: int = 1000,
         tol: float = 1e-6,
         prior_strength: float | Literal["auto"] = "auto",
-        fill: Fill = "draw",
+        fill: FillOption = "draw",
+        add_indicator: bool | Literal["scales"] = False,
         random_state: RandomState = None,
     ) -> None:
-        super().__init__(codebook, fill=fill, random_state=random_state)
+        super().__init__(
+            codebook, fill=fill, add_indicator=add_indicator, random_state=random_state
+        )
         self.n_iter = n_iter
         self.max_iter = max_iter
         self.tol = tol
@@ -161,7 +170,9 @@ class MultivariateNormalImputer(BaseItemImputer):
             standardiser.variable_of_column,
         )
         if len(varying):
-            sample = IncompleteSample(map(standardiser.transform, data.blocks()), len(varying))
+            sample = IncompleteSample(
+                map(standardiser.transform, data.blocks()), len(varying), data.weights
+            )
             sums = sums_for(data, sample, variables, standardiser.sd[varying])
             with self._explaining_singularity():
                 fit = self._estimate(sample, sums)
@@ -169,7 +180,9 @@ class MultivariateNormalImputer(BaseItemImputer):
             unsettled = fit.em.unsettled(self.tol) if self.n_iter_ == self.max_iter else []
             self._unsettled = [data.variables[x].name for x in variables[unsettled]]
             self.converged_ = not self._unsettled
-            self._bootstraps = isinstance(fit, ShrunkenFit) or data.clusters is not None
+            self._bootstraps = (
+                isinstance(fit, ShrunkenFit) or sample.is_weighted or data.clusters is not None
+            )
         scale = standardiser.sd[:n_items] * self._keying
         self.mean_ = self._item_means(self._normal.mean)
         covariance = standardiser.pad_constants(
@@ -211,16 +224,18 @@ class MultivariateNormalImputer(BaseItemImputer):
                 f"{moment} of {item.name}" for moment in ("mean", "variance") for item in data.items
             ]
 
-    def _before_impute(self, data: ScoreMatrix, rng: np.random.Generator) -> ScoreMatrix:
+    def _before_impute(self, data: ScoreMatrix, rng: RowGenerator) -> ScoreMatrix:
         draws = rng if self.fill == "draw" else None
         return with_effects(data, self._effects, self._standardiser.transform, draws)
 
-    def _impute(self, block: ScoreMatrix, rng: np.random.Generator) -> list[FloatArray]:
-        block, standardiser = block.incomplete(), self._standardiser
+    def _impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
+        chosen, standardiser = np.flatnonzero(block.missing.any(axis=1)), self._standardiser
+        block = block.take(chosen)
         rows = standardiser.transform(block)
         order, variances = pattern_order(np.isnan(rows)), np.zeros(rows.shape)
         if self.fill == "draw":
-            rows[order] = self._normal.draw(rows[order], rng)
+            noise = ndtri(rng.per_cell(np.isnan(rows[order]), chosen[order]))
+            rows[order] = self._normal.draw(rows[order], noise)
         else:
             rows[order], variances[order] = self._normal.expect(rows[order])
         varying = (each[:, : len(standardiser.varying)] for each in (rows, variances))

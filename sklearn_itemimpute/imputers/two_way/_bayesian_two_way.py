@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from scipy.special import ndtri
 from sklearn.utils import check_scalar
 
-from sklearn_itemimpute._utils import Fill, FloatArray, RandomState
+from sklearn_itemimpute._utils import FillOption, FloatArray, RandomState
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.imputers.base import MethodInfo, from_normal
+from sklearn_itemimpute.imputers.base import MethodInfo, RowGenerator, from_normal
 from sklearn_itemimpute.imputers.two_way._person_level import item_means, person_totals
 from sklearn_itemimpute.imputers.two_way._scalewise import Scale, ScalewiseImputer
 from sklearn_itemimpute.table import ScoreMatrix
@@ -31,8 +32,12 @@ class BayesianTwoWayImputer(ScalewiseImputer):
     n_iter : int, default=100
         The number of Gibbs sweeps. Draws use the parameters of the last; ``"mode"`` and
         ``"mean"`` use their average over the second half.
-    fill : {"draw", "mode", "mean"}, default="draw"
+    fill : {"draw", "mode", "mean", "auto"}, default="draw"
         A random valid answer, the most probable one, or the unrounded expected score.
+        ``"auto"`` is ``"mean"`` if ``fit`` is given a target, and else ``"draw"``.
+    add_indicator : bool or "scales", default=False
+        Add a column per item that had missing values in ``fit``: 1 where it was missing. With
+        ``"scales"``, add each scale's proportion of missing answers instead.
     random_state : int, RandomState, Generator or None, default=None
         Fixes the draws.
 
@@ -92,10 +97,13 @@ class BayesianTwoWayImputer(ScalewiseImputer):
         codebook: Codebook | None = None,
         *,
         n_iter: int = 100,
-        fill: Fill = "draw",
+        fill: FillOption = "draw",
+        add_indicator: bool | Literal["scales"] = False,
         random_state: RandomState = None,
     ) -> None:
-        super().__init__(codebook, fill=fill, random_state=random_state)
+        super().__init__(
+            codebook, fill=fill, add_indicator=add_indicator, random_state=random_state
+        )
         self.n_iter = n_iter
 
     def _check_parameters(self) -> None:
@@ -123,7 +131,7 @@ class BayesianTwoWayImputer(ScalewiseImputer):
         return _TwoWayParameters(chosen[0], chosen[1], chosen[2], chosen[3:], trace)
 
     def _impute_scale(
-        self, model: "_TwoWayParameters", block: ScoreMatrix, rng: np.random.Generator
+        self, model: "_TwoWayParameters", block: ScoreMatrix, rng: RowGenerator
     ) -> list[FloatArray]:
         total, count = person_totals(block.scores - model.item_effect)
         person_effect, variance = _person_posterior(
@@ -131,7 +139,7 @@ class BayesianTwoWayImputer(ScalewiseImputer):
         )
         if self.fill == "draw":
             # One draw per person, shared by all their missing answers, keeps those correlated.
-            person_effect += np.sqrt(variance) * rng.standard_normal(len(block))
+            person_effect += np.sqrt(variance) * ndtri(rng.per_row())
             variance[:] = 0.0
         sd = np.sqrt(variance + model.error_variance)
         return [

@@ -1,10 +1,12 @@
 """Corrected item-mean substitution with error: CIMS-E."""
 
+from typing import Literal
+
 import numpy as np
 
-from sklearn_itemimpute._utils import Fill, FloatArray, RandomState, check_choice
+from sklearn_itemimpute._utils import FillOption, FloatArray, RandomState, check_choice
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.imputers.base import VAN_GINKEL_2007A, MethodInfo
+from sklearn_itemimpute.imputers.base import VAN_GINKEL_2007A, MethodInfo, RowGenerator
 from sklearn_itemimpute.imputers.two_way._person_level import (
     RESIDUALS,
     PersonLevelModel,
@@ -28,8 +30,12 @@ class CorrectedItemMeanImputer(ScalewiseImputer):
         What the error variance comes from. ``"left-out"`` takes each answer's residual from means
         without that answer, which reproduces the published results. ``"printed"`` follows the
         published equation, whose errors are too small and inflate reliability.
-    fill : {"draw", "mode", "mean"}, default="draw"
+    fill : {"draw", "mode", "mean", "auto"}, default="draw"
         A random valid answer, the most probable one, or the unrounded expected score.
+        ``"auto"`` is ``"mean"`` if ``fit`` is given a target, and else ``"draw"``.
+    add_indicator : bool or "scales", default=False
+        Add a column per item that had missing values in ``fit``: 1 where it was missing. With
+        ``"scales"``, add each scale's proportion of missing answers instead.
     random_state : int, RandomState, Generator or None, default=None
         Fixes the draws.
 
@@ -76,10 +82,13 @@ class CorrectedItemMeanImputer(ScalewiseImputer):
         codebook: Codebook | None = None,
         *,
         residuals: Residuals = "left-out",
-        fill: Fill = "draw",
+        fill: FillOption = "draw",
+        add_indicator: bool | Literal["scales"] = False,
         random_state: RandomState = None,
     ) -> None:
-        super().__init__(codebook, fill=fill, random_state=random_state)
+        super().__init__(
+            codebook, fill=fill, add_indicator=add_indicator, random_state=random_state
+        )
         self.residuals = residuals
 
     def _check_parameters(self) -> None:
@@ -101,6 +110,6 @@ class CorrectedItemMeanImputer(ScalewiseImputer):
         )
 
     def _impute_scale(
-        self, model: PersonLevelModel, block: ScoreMatrix, rng: np.random.Generator
+        self, model: PersonLevelModel, block: ScoreMatrix, rng: RowGenerator
     ) -> list[FloatArray]:
         return model.impute(block, self.fill, rng)

@@ -1,5 +1,6 @@
 """Two-way imputation for questionnaires with several factors: TW-SS and TW-FL."""
 
+from dataclasses import replace
 from numbers import Integral
 from typing import Literal
 
@@ -7,9 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 
-from sklearn_itemimpute._utils import Fill, FloatArray, RandomState, check_choice
+from sklearn_itemimpute._utils import (
+    FillOption,
+    FloatArray,
+    RandomState,
+    check_choice,
+    draw_seed,
+)
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.imputers.base import MethodInfo
+from sklearn_itemimpute.imputers.base import MethodInfo, RowGenerator
 from sklearn_itemimpute.imputers.two_way._classes import CovariateClasses
 from sklearn_itemimpute.imputers.two_way._person_level import RESIDUALS, PersonLevelModel, Residuals
 from sklearn_itemimpute.imputers.two_way._scalewise import (
@@ -50,8 +57,12 @@ default="completed"
         What the error variance comes from. ``"left-out"`` takes each answer's residual from means
         without that answer, which reproduces the published results. ``"printed"`` follows the
         published equation, whose errors are too small and inflate reliability.
-    fill : {"draw", "mode", "mean"}, default="draw"
+    fill : {"draw", "mode", "mean", "auto"}, default="draw"
         A random valid answer, the most probable one, or the unrounded expected score.
+        ``"auto"`` is ``"mean"`` if ``fit`` is given a target, and else ``"draw"``.
+    add_indicator : bool or "scales", default=False
+        Add a column per item that had missing values in ``fit``: 1 where it was missing. With
+        ``"scales"``, add each scale's proportion of missing answers instead.
     random_state : int, RandomState, Generator or None, default=None
         Fixes the draws.
 
@@ -103,10 +114,13 @@ default="completed"
         weighting: Literal["scales", "loadings"] = "scales",
         loadings: Literal["completed", "bootstrap"] | ArrayLike = "completed",
         residuals: Residuals = "left-out",
-        fill: Fill = "draw",
+        fill: FillOption = "draw",
+        add_indicator: bool | Literal["scales"] = False,
         random_state: RandomState = None,
     ) -> None:
-        super().__init__(codebook, fill=fill, random_state=random_state)
+        super().__init__(
+            codebook, fill=fill, add_indicator=add_indicator, random_state=random_state
+        )
         self.n_factors = n_factors
         self.weighting = weighting
         self.loadings = loadings
@@ -151,7 +165,7 @@ default="completed"
         return fit_two_way(data, scale, self.residuals)
 
     def _impute_scale(
-        self, model: PersonLevelModel, block: ScoreMatrix, rng: np.random.Generator
+        self, model: PersonLevelModel, block: ScoreMatrix, rng: RowGenerator
     ) -> list[FloatArray]:
         return model.impute(block, self.fill, rng)
 
@@ -160,9 +174,10 @@ default="completed"
         one_scale = TwoWayImputer(residuals=self.residuals)
         one_scale._classes = self._classes
         one_scale._fit(data, [Scale.unweighted(np.arange(len(data.items)))], rng)
-        blocks = (block.hide(np.isnan(block.scores)) for block in data.blocks())
+        seed, keyed = draw_seed(rng), replace(data, keys=None).with_keys()
+        blocks = (block.hide(np.isnan(block.scores)) for block in keyed.blocks())
         return correlation_of_blocks(
-            block.completed(one_scale._impute(block, rng)) for block in blocks
+            x.completed(one_scale._impute(x, RowGenerator(x, seed))) for x in blocks
         )
 
     def _count_factors(self, correlation: FloatArray, n_people: int) -> int:

@@ -4,9 +4,10 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
-from sklearn_itemimpute._utils import BoolArray, Fill, FloatArray, row_blocks
-from sklearn_itemimpute.imputers.base import from_normal
+from sklearn_itemimpute._utils import CACHED_CELLS_PER_ROW, BoolArray, Fill, FloatArray, row_blocks
+from sklearn_itemimpute.imputers.base import RowGenerator, from_normal
 from sklearn_itemimpute.imputers.two_way._kernels import (
     add_to_people,
     sum_answers,
@@ -17,9 +18,6 @@ from sklearn_itemimpute.table import ScoreMatrix
 
 Residuals: TypeAlias = Literal["left-out", "printed"]
 RESIDUALS = ("left-out", "printed")
-
-# Blocks so short that the people's sums stay in the cache from one item to the next.
-_CACHE_DIVISOR = 32
 
 
 def person_totals(
@@ -32,7 +30,7 @@ def person_totals(
     per_item = np.empty((scores.shape[1], 3))
     per_item.T[0], per_item.T[1], per_item.T[2] = weight, offset, divisor
     totals, divisors = np.zeros((2, len(scores)))
-    for rows in row_blocks(len(scores), _CACHE_DIVISOR):
+    for rows in row_blocks(len(scores), CACHED_CELLS_PER_ROW):
         sums = totals[rows], divisors[rows]
         for column, coefficients in zip(scores[rows].T, per_item.tolist(), strict=True):
             add_to_people(column, *coefficients, *sums)
@@ -114,16 +112,14 @@ class PersonLevelModel:
         )
         return squares / max(count - 1, 1)
 
-    def expected(
-        self, block: ScoreMatrix, fill: Fill, rng: np.random.Generator
-    ) -> list[FloatArray]:
+    def expected(self, block: ScoreMatrix, fill: Fill, rng: RowGenerator) -> list[FloatArray]:
         """Return the expected scores of the missing cells, item by item."""
         totals, divisors = person_totals(block.scores, self.weight, self.offset, self.divisor)
         known = divisors > 0
         person_effect = (totals / np.where(known, divisors, np.inf) - self.overall_level) * known
-        if fill == "draw":
+        if fill == "draw" and not known.all():
             # Someone with no answers is a random member of the population, not its average.
-            person_effect[~known] = self.level_sd * rng.standard_normal(np.count_nonzero(~known))
+            person_effect[~known] = self.level_sd * ndtri(rng.per_row()[~known])
         return [
             mean + slope * person_effect[rows]
             for mean, slope, rows in zip(
@@ -131,7 +127,7 @@ class PersonLevelModel:
             )
         ]
 
-    def impute(self, block: ScoreMatrix, fill: Fill, rng: np.random.Generator) -> list[FloatArray]:
+    def impute(self, block: ScoreMatrix, fill: Fill, rng: RowGenerator) -> list[FloatArray]:
         """Fill the missing cells with the expected score plus normal error."""
         return [
             from_normal(item, expected, self.error_sd, fill, rng)

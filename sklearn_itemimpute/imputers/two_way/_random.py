@@ -7,6 +7,8 @@ from sklearn_itemimpute.imputers.base import (
     VAN_GINKEL_2007A,
     BaseItemImputer,
     MethodInfo,
+    RowGenerator,
+    cell_uniforms,
     effective_fill,
 )
 from sklearn_itemimpute.table import ScoreMatrix, Variable
@@ -21,9 +23,13 @@ class RandomImputer(BaseItemImputer):
     ----------
     codebook : Codebook, default=None
         The questionnaire. By default every column is an item.
-    fill : {"draw", "mode", "mean"}, default="draw"
+    fill : {"draw", "mode", "mean", "auto"}, default="draw"
         A random valid answer, the middle category (all are equally probable), or the mean of
         the categories.
+        ``"auto"`` is ``"mean"`` if ``fit`` is given a target, and else ``"draw"``.
+    add_indicator : bool or "scales", default=False
+        Add a column per item that had missing values in ``fit``: 1 where it was missing. With
+        ``"scales"``, add each scale's proportion of missing answers instead.
     random_state : int, RandomState, Generator or None, default=None
         Fixes the draws.
 
@@ -60,7 +66,7 @@ class RandomImputer(BaseItemImputer):
     def _fit(self, data: ScoreMatrix, shared: None, rng: np.random.Generator) -> None:
         """Learn nothing: the table layer already knows the categories."""
 
-    def _impute(self, block: ScoreMatrix, rng: np.random.Generator) -> list[FloatArray]:
+    def _impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
         return [
             self._fill_item(item, len(rows), rng)
             for item, rows in zip(block.items, block.missing_rows, strict=True)
@@ -71,7 +77,10 @@ class RandomImputer(BaseItemImputer):
         if fill != "draw":
             middle = np.full(count, item.levels.mean())
             return middle if fill == "mean" else item.nearest_answer(middle)
+        uniforms = cell_uniforms(rng, item, count)
         if item.is_categorical:
-            return rng.choice(item.levels, count)
+            return item.levels[(len(item.levels) * uniforms).astype(np.intp)]
         margin = 0.5 if item.kind == "whole" else 0.0
-        return item.nearest_answer(rng.uniform(item.low - margin, item.high + margin, count))
+        return item.nearest_answer(
+            item.low - margin + (item.high - item.low + 2 * margin) * uniforms
+        )

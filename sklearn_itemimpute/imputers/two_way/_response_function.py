@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Literal
 
 import numpy as np
 from sklearn.utils import check_scalar
 
-from sklearn_itemimpute._utils import Fill, FloatArray, IntArray, RandomState
+from sklearn_itemimpute._utils import FillOption, FloatArray, IntArray, RandomState
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.imputers.base import VAN_GINKEL_2007A, Bins, MethodInfo
+from sklearn_itemimpute.imputers.base import VAN_GINKEL_2007A, Bins, MethodInfo, RowGenerator
 from sklearn_itemimpute.imputers.two_way._person_level import person_totals
 from sklearn_itemimpute.imputers.two_way._scalewise import Scale, ScalewiseImputer
 from sklearn_itemimpute.table import ScoreMatrix
@@ -30,8 +31,12 @@ class ResponseFunctionImputer(ScalewiseImputer):
         The questionnaire. By default every column is an item of one scale.
     min_group_size : int, default=10
         Neighbouring rest scores are joined until a group has this many answers.
-    fill : {"draw", "mode", "mean"}, default="draw"
+    fill : {"draw", "mode", "mean", "auto"}, default="draw"
         A random valid answer, the most probable one, or the unrounded expected score.
+        ``"auto"`` is ``"mean"`` if ``fit`` is given a target, and else ``"draw"``.
+    add_indicator : bool or "scales", default=False
+        Add a column per item that had missing values in ``fit``: 1 where it was missing. With
+        ``"scales"``, add each scale's proportion of missing answers instead.
     random_state : int, RandomState, Generator or None, default=None
         Fixes the draws.
 
@@ -77,10 +82,13 @@ class ResponseFunctionImputer(ScalewiseImputer):
         codebook: Codebook | None = None,
         *,
         min_group_size: int = 10,
-        fill: Fill = "draw",
+        fill: FillOption = "draw",
+        add_indicator: bool | Literal["scales"] = False,
         random_state: RandomState = None,
     ) -> None:
-        super().__init__(codebook, fill=fill, random_state=random_state)
+        super().__init__(
+            codebook, fill=fill, add_indicator=add_indicator, random_state=random_state
+        )
         self.min_group_size = min_group_size
 
     def _check_parameters(self) -> None:
@@ -103,7 +111,7 @@ class ResponseFunctionImputer(ScalewiseImputer):
         return _ResponseFunctions(grid, bins, functions)
 
     def _impute_scale(
-        self, model: "_ResponseFunctions", block: ScoreMatrix, rng: np.random.Generator
+        self, model: "_ResponseFunctions", block: ScoreMatrix, rng: RowGenerator
     ) -> list[FloatArray]:
         total, count = person_totals(block.scores)
         imputed = []

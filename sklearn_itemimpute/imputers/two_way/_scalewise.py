@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, warn
-from sklearn_itemimpute.imputers.base import BaseItemImputer, methods_that
+from sklearn_itemimpute.imputers.base import BaseItemImputer, RowGenerator, methods_that
 from sklearn_itemimpute.imputers.two_way._classes import CovariateClasses
 from sklearn_itemimpute.table import ScoreMatrix, item_names, warn_of_reversed_items
 
@@ -40,9 +40,7 @@ class ScalewiseImputer(BaseItemImputer):
         """Return the fitted model."""
 
     @abstractmethod
-    def _impute_scale(
-        self, model: Any, block: ScoreMatrix, rng: np.random.Generator
-    ) -> list[FloatArray]:
+    def _impute_scale(self, model: Any, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
         """Return, for each item, the scores for its ``block.missing_rows``."""
 
     def _fit_shared(self, data: ScoreMatrix) -> Any:
@@ -66,16 +64,17 @@ class ScalewiseImputer(BaseItemImputer):
                 models.append(self._fit_scale(people, scale, rng) if informed else models[0])
             self._models.append(models)
 
-    def _impute(self, block: ScoreMatrix, rng: np.random.Generator) -> list[FloatArray]:
+    def _impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
         classes = self._classes.assign(block)
         members = list(_members(classes))
         imputed = [np.empty(len(rows)) for rows in block.missing_rows]
-        for scale, models in zip(self._scales, self._models, strict=True):
+        for tag, (scale, models) in enumerate(zip(self._scales, self._models, strict=True)):
             part = block.select(scale.items)
             if not scale.imputes.all():
                 part = replace(part, missing=part.missing & scale.imputes)
             for number, rows in members:
-                values = self._impute_scale(models[number], part.take(rows), rng)
+                people = part.take(rows)
+                values = self._impute_scale(models[number], people, rng.within(people, tag))
                 for column, item in zip(
                     np.flatnonzero(scale.imputes), scale.items[scale.imputes], strict=True
                 ):

@@ -4,9 +4,15 @@ from typing import Literal
 
 import numpy as np
 
-from sklearn_itemimpute._utils import Fill, FloatArray, RandomState, check_choice
+from sklearn_itemimpute._utils import FillOption, FloatArray, RandomState, check_choice
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.imputers.base import VAN_GINKEL_2007A, MethodInfo, from_normal
+from sklearn_itemimpute.imputers.base import (
+    VAN_GINKEL_2007A,
+    MethodInfo,
+    RowGenerator,
+    cell_uniforms,
+    from_normal,
+)
 from sklearn_itemimpute.imputers.two_way._person_level import RESIDUALS, PersonLevelModel, Residuals
 from sklearn_itemimpute.imputers.two_way._scalewise import Scale, ScalewiseImputer
 from sklearn_itemimpute.table import ScoreMatrix, Variable
@@ -30,8 +36,12 @@ class TwoWayImputer(ScalewiseImputer):
         What the error variance comes from. ``"left-out"`` takes each answer's residual from means
         without that answer, which reproduces the published results. ``"printed"`` follows the
         published equation, whose errors are too small and inflate reliability.
-    fill : {"draw", "mode", "mean"}, default="draw"
+    fill : {"draw", "mode", "mean", "auto"}, default="draw"
         A random valid answer, the most probable one, or the unrounded expected score.
+        ``"auto"`` is ``"mean"`` if ``fit`` is given a target, and else ``"draw"``.
+    add_indicator : bool or "scales", default=False
+        Add a column per item that had missing values in ``fit``: 1 where it was missing. With
+        ``"scales"``, add each scale's proportion of missing answers instead.
     random_state : int, RandomState, Generator or None, default=None
         Fixes the draws.
 
@@ -77,10 +87,13 @@ class TwoWayImputer(ScalewiseImputer):
         *,
         noise: Literal["normal", "rounding"] = "normal",
         residuals: Residuals = "left-out",
-        fill: Fill = "draw",
+        fill: FillOption = "draw",
+        add_indicator: bool | Literal["scales"] = False,
         random_state: RandomState = None,
     ) -> None:
-        super().__init__(codebook, fill=fill, random_state=random_state)
+        super().__init__(
+            codebook, fill=fill, add_indicator=add_indicator, random_state=random_state
+        )
         self.noise = noise
         self.residuals = residuals
 
@@ -94,7 +107,7 @@ class TwoWayImputer(ScalewiseImputer):
         return fit_two_way(data, scale, self.residuals)
 
     def _impute_scale(
-        self, model: PersonLevelModel, block: ScoreMatrix, rng: np.random.Generator
+        self, model: PersonLevelModel, block: ScoreMatrix, rng: RowGenerator
     ) -> list[FloatArray]:
         if self.noise == "normal":
             return model.impute(block, self.fill, rng)
@@ -121,7 +134,7 @@ def fit_two_way(data: ScoreMatrix, scale: Scale, residuals: Residuals) -> Person
 
 
 def _round_at_random(item: Variable, expected: FloatArray, rng: np.random.Generator) -> FloatArray:
-    uniform = rng.random(len(expected))
+    uniform = cell_uniforms(rng, item, len(expected))
     if item.kind == "continuous":
         return expected
     if item.kind == "whole":

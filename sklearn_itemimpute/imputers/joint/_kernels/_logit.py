@@ -63,13 +63,14 @@ def tilt(
 def logit_derivatives(
     features: FloatArray,
     chosen: IntArray,
+    weights: FloatArray,
     parameters: FloatArray,
     gradient: FloatArray,
     information: FloatArray,
     probabilities: FloatArray,
     scores: FloatArray,
 ) -> float:
-    """Return the log likelihood of cases x categories x features, and add up its gradient.
+    """Return the weighted log likelihood of cases x categories x features; add up its gradient.
 
     The parameters are the slopes, then the intercepts. Of the information, the intercepts' rows
     are added up but for ``-probabilities.T @ probabilities``; the slopes' block is ``scores.T @
@@ -84,22 +85,23 @@ def logit_derivatives(
                 logit += parameters[feature] * features[case, code, feature]
             logits[code] = logit
         softmax(logits, n_categories)
-        log_likelihood += math.log(logits[chosen[case]])
-        gradient[N_FEATURES + chosen[case]] += 1
+        weight, root_weight = weights[case], math.sqrt(weights[case])
+        log_likelihood += weight * math.log(logits[chosen[case]])
+        gradient[N_FEATURES + chosen[case]] += weight
         for feature in range(N_FEATURES):
             mean[feature] = 0.0
         for code in range(n_categories):
             for feature in range(N_FEATURES):
                 mean[feature] += logits[code] * features[case, code, feature]
         for feature in range(N_FEATURES):
-            gradient[feature] += features[case, chosen[case], feature] - mean[feature]
+            gradient[feature] += weight * (features[case, chosen[case], feature] - mean[feature])
         for code in range(n_categories):
-            probability, scale, intercept = logits[code], math.sqrt(logits[code]), N_FEATURES + code
-            probabilities[case, code] = probability
-            gradient[intercept] -= probability
-            information[intercept, intercept] += probability
+            mass, intercept = weight * logits[code], N_FEATURES + code
+            probabilities[case, code], scale = root_weight * logits[code], math.sqrt(mass)
+            gradient[intercept] -= mass
+            information[intercept, intercept] += mass
             for feature in range(N_FEATURES):
                 centred = features[case, code, feature] - mean[feature]
                 scores[case * n_categories + code, feature] = scale * centred
-                information[intercept, feature] += probability * centred
+                information[intercept, feature] += mass * centred
     return log_likelihood

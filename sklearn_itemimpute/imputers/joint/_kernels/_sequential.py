@@ -5,8 +5,6 @@ continuous term or -1 for an unknown term. ``wanted`` marks the terms to take, i
 ``order``.
 """
 
-import math
-
 import numpy as np
 
 from sklearn_itemimpute._numerics import condition_on, helper, invert, kernel
@@ -85,13 +83,15 @@ def impute_rows(
     intercepts: FloatArray,
     noise: FloatArray,
     out: FloatArray,
+    probabilities: FloatArray,
 ) -> None:
-    """Impute the wanted terms, given a standard normal value for each, or none to predict.
+    """Impute the wanted terms. ``noise`` is uniform, or normal for a continuous term, or empty.
 
     ``out[0]`` gets the drawn category or value. Without noise it gets the likeliest category or
     the continuous term's mean, and ``out[1]`` the expected score or the continuous term's variance.
+    ``probabilities``, unless it has no rows, gets those of all categories.
     """
-    used, size = 0, 0 if len(noise) else len(joint.mean)
+    size = 0 if len(noise) else len(joint.mean)
     inverses = np.empty((2, size, size))
     for row in range(len(rows)):
         read_person(terms, rows[row], codes[row], wanted[row], person, joint, extremity)
@@ -116,20 +116,23 @@ def impute_rows(
                 condition_on(
                     joint.cholesky, joint.offsets, first, 2 * shortfall if len(noise) else 0.0
                 )
+            if len(probabilities):
+                for category in range(terms.first_category[term], terms.first_category[term + 1]):
+                    code = category - terms.first_category[term]
+                    probabilities[row, category] = person.probabilities[code]
             if not len(noise):
                 out[0, row, term], out[1, row, term] = _summarise(terms, term, first, person, joint)
                 for column in range(first + width - 1, first - 1, -1):
                     put(joint, column, expectation(joint, column))
                 put(extremity, i, expectation(extremity, i))
             elif has_categories:
-                code = _pick(terms, term, person.probabilities, noise[used])
+                code = _pick(terms, term, person.probabilities, noise[row, term])
                 put_category(terms, code, i, first, person, joint, extremity)
                 out[0, row, term] = code
             else:
-                value = expectation(joint, first) + noise[used] / joint.cholesky[first, first]
+                value = expectation(joint, first) + noise[row, term] / joint.cholesky[first, first]
                 put(joint, first, value)
                 out[0, row, term] = person.values[term] = value
-            used += 1
 
 
 @helper
@@ -172,11 +175,8 @@ def _tilt_term(terms: TermArrays, term: int, mean: float, strength: float, perso
 
 
 @helper
-def _pick(terms: TermArrays, term: int, probabilities: FloatArray, noise: float) -> int:
-    left, last = (
-        math.erfc(noise / math.sqrt(2)) / 2,
-        terms.first_category[term + 1] - terms.first_category[term] - 1,
-    )
+def _pick(terms: TermArrays, term: int, probabilities: FloatArray, uniform: float) -> int:
+    left, last = uniform, terms.first_category[term + 1] - terms.first_category[term] - 1
     for code in range(last):
         left -= probabilities[code]
         if left < 0:

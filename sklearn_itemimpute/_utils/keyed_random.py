@@ -1,0 +1,58 @@
+"""Random numbers that depend on a seed and on a row's key, and not on the other rows.
+
+They are counter-based (Salmon et al., 2011): the hash of a key and a seed is the random number.
+"""
+
+import hashlib
+from collections.abc import Iterable
+
+import numpy as np
+
+from sklearn_itemimpute._utils.typing import FloatArray, IntArray
+
+# The constants of SplitMix64 (Steele, Lea & Flood, 2014).
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+
+
+def key_of(*parts: object) -> int:
+    """Return a 64-bit hash of some plain values, the same in every process."""
+    return int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=8).digest())
+
+
+def combine(keys: IntArray, values: IntArray | int) -> IntArray:
+    """Return new keys, from keys and whole numbers that broadcast with them."""
+    mixed = keys + np.atleast_1d(np.asarray(values).astype(np.uint64)) * _GOLDEN
+    for shift, factor in [(30, _FIRST), (27, _SECOND)]:
+        mixed ^= mixed >> np.uint64(shift)
+        mixed *= factor
+    mixed ^= mixed >> np.uint64(31)
+    return mixed
+
+
+def hash_rows(columns: Iterable[np.ndarray], keys: IntArray) -> IntArray:
+    """Mix each row's values into its key. Single precision hides the last bits' rounding."""
+    keys = keys.copy()
+    for column in columns:
+        with np.errstate(over="ignore"):
+            # fmax gives every NaN the same bits, and adding 0 does so for -0.
+            keys ^= (np.fmax(column.astype(np.float32), -np.inf) + np.float32(0)).view(np.uint32)
+        keys *= _FIRST
+        keys ^= keys >> np.uint64(32)
+    return keys
+
+
+def tell_apart(keys: IntArray) -> IntArray:
+    """Mix into each key its rank among the equal ones."""
+    order = np.argsort(keys, kind="stable")
+    in_order, ranks = keys[order], np.empty(len(keys), dtype=np.intp)
+    ranks[order] = np.arange(len(keys)) - np.searchsorted(in_order, in_order)
+    return combine(keys, ranks)
+
+
+def keyed_uniforms(keys: IntArray, seed: IntArray | int, width: int | None = None) -> FloatArray:
+    """Return a number strictly between 0 and 1 for each key, or a row of ``width`` of them."""
+    bits = combine(keys, seed)
+    if width is not None:
+        bits = combine(bits[:, None], np.arange(width))
+    return ((bits >> np.uint64(12)) + 0.5) * 2.0**-52

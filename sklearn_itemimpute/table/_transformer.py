@@ -1,0 +1,120 @@
+"""What the package's transformers share: the checks of their input, and the kind of output."""
+
+from collections.abc import Hashable
+from contextlib import suppress
+from typing import Any, Self
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from narwhals.dependencies import is_polars_dataframe
+from sklearn import get_config
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import validate_data
+
+from sklearn_itemimpute._utils import Table, listing
+from sklearn_itemimpute.table._columns import as_column, set_column
+from sklearn_itemimpute.table._reading import as_table, column_names, is_frame
+
+# An imputer's indicators of missing values begin with this, as scikit-learn's do.
+INDICATOR_PREFIX = "missingindicator_"
+
+
+class TableTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """A transformer that gives back the kind of table that it gets."""
+
+    _output_container: str | None = None
+    # The name of a column that new rows may lack.
+    _optional_column: Hashable | None = None
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Choose the kind of table that ``transform`` returns, as in scikit-learn.
+
+        Parameters
+        ----------
+        transform : {"default", "pandas", "polars"} or None, default=None
+            ``"default"`` is the input's kind. None changes nothing.
+
+        Returns
+        -------
+        self
+        """
+        self._output_container = transform or self._output_container
+        return super().set_output(transform=transform)
+
+    def __sklearn_clone__(self) -> Self:
+        clone = super().__sklearn_clone__()
+        return (
+            clone.set_output(transform=self._output_container) if self._output_container else clone
+        )
+
+    def _check_rows(self, X: Any) -> Table:
+        """Return new rows as a table with the columns seen in ``fit``."""
+        if self._lacks_optional_column(X):
+            names = [name for name in self._column_names if name != self._optional_column]
+            if column_names(X) == names:
+                X = set_column(X, self._optional_column, as_column(X, np.full(len(X), np.nan), ""))
+                X = X[self._column_names]
+        return validate_table(self, X, reset=False)
+
+    def _shape_output(self, table: Table, X: Any) -> Table:
+        """Return the result for ``X``. scikit-learn would convert polars through NumPy."""
+        container = self._output_container or get_config()["transform_output"]
+        if container == "default" and self._lacks_optional_column(X):
+            return table[[name for name in column_names(table) if name != self._optional_column]]
+        if container == "pandas" and is_polars_dataframe(table):
+            with suppress(ImportError):  # It takes pyarrow.
+                return table.to_pandas()
+        return table
+
+    def _lacks_optional_column(self, X: Any) -> bool:
+        name = self._optional_column
+        return is_frame(X) and name in (self._column_names or ()) and name not in column_names(X)
+
+
+def validate_table(estimator: BaseEstimator, X: Any, *, reset: bool) -> Table:
+    """Return ``X`` as a table, setting or checking ``n_features_in_`` and the column names.
+
+    scikit-learn refuses a mix of text and other names, ignores names that are not text, and does
+    not read those of every kind of frame. Those cases are handled here.
+    """
+    table, names = as_table(X, allow_empty=not reset), _names_of(X)
+    all_text = names is not None and all(type(name) is str for name in names)
+    is_plain = names is None or (all_text and is_frame(table) and not is_polars_dataframe(table))
+    checked = table if is_plain else np.empty((1, table.shape[1]))
+    if reset:
+        validate_data(estimator, checked, skip_check_array=True)
+        estimator._column_names = names
+        if all_text:
+            estimator.feature_names_in_ = np.array(names, dtype=object)
+        return table
+
+    fitted_names = estimator._column_names
+    differ = names is not None and fitted_names is not None and names != fitted_names
+    try:
+        if is_plain or fitted_names is None:
+            validate_data(estimator, checked, reset=False, skip_check_array=True)
+        if differ:
+            now, before = listing(names or ()), listing(fitted_names)
+            raise ValueError(f"The columns are {now}, but in fit they were {before}.\n")
+    except ValueError as error:
+        if not differ:
+            raise
+        raise ValueError(
+            f"{error}Pass the same columns in the same order. In pandas, "
+            "X.reindex(columns=fitted_columns) does that, and adds those that a short form lacks, "
+            "to be imputed."
+        ) from None
+    if is_frame(table) and all_text and fitted_names is None:
+        # Fitted on an array: the output must carry the names of get_feature_names_out.
+        generic = {name: f"x{position}" for position, name in enumerate(column_names(table))}
+        return nw.from_native(table).rename(generic).to_native()
+    return table
+
+
+def _names_of(X: Any) -> list[Hashable] | None:
+    """Return the column names of any frame, even of one that is read as an array."""
+    if is_frame(X):
+        return column_names(X)
+    # Arrow's ``columns`` are the values.
+    names = getattr(X, "column_names", None) or getattr(X, "columns", None)
+    return None if names is None else list(names)
