@@ -1,4 +1,4 @@
-"""Do answers to which ``impute_proba`` gives 30% come true 30% of the time?"""
+"""Whether the answers to which ``impute_proba`` gives 30% come true 30% of the time."""
 
 import numpy as np
 from sklearn.model_selection import KFold

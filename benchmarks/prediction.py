@@ -110,7 +110,9 @@ def models(is_binary):
     trees = HistGradientBoostingClassifier if is_binary else HistGradientBoostingRegressor
     return {
         "linear": make_pipeline(StandardScaler(), linear),
-        "boosting": trees(learning_rate=0.05, max_depth=3, max_iter=150, random_state=0),
+        "boosting": trees(
+            learning_rate=0.05, max_depth=3, max_iter=100, max_features=0.2, random_state=0
+        ),
     }
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from benchmarks.analysis_studies import analysis_studies, undeclared
 from benchmarks.common import covers, impute, options, replicate, report
 from benchmarks.design_studies import real_designs, simulated_designs
 from benchmarks.mice import mice_tables
@@ -18,6 +19,7 @@ PARTS = {
     "designs": (["Joint", "Normal", "Design ignored"], 10, np.inf),
     "structure": (["Joint"], 10, np.inf),
     "diaries": (["Joint"], 10, np.inf),
+    "analyses": (["Joint", "Not declared"], 10, 300),
     "mice": (["Joint", "mice"], 5, 40),
 }
 
@@ -37,6 +39,8 @@ def one(rng, study, truth, methods, m):
         tables[name] = list(impute(IMPUTERS[name](book), X, m, rng))
     if "Design ignored" in methods:
         tables["Design ignored"] = list(impute(JointItemImputer(ignoring(book, X)), X, m, rng))
+    if "Not declared" in methods:
+        tables["Not declared"] = list(impute(JointItemImputer(undeclared(book)), X, m, rng))
     if "mice" in methods and (theirs := mice_tables(X, m, iterations=20)) is not None:
         tables["mice"] = theirs
     for method, completed in tables.items():
@@ -91,6 +95,8 @@ def summarise(name, study, args, methods, m):
 def studies_of(part, folder):
     if part == "designs":
         return simulated_designs() | (real_designs(folder) if folder else {})
+    if part == "analyses":
+        return analysis_studies(folder)
     if part in ("structure", "diaries"):
         return structure_studies(folder) if part == "structure" else diaries()
     studies = simulated_studies() | (real_studies(folder) if folder else {})

@@ -4,6 +4,16 @@ from sklearn_itemimpute._numerics._cholesky import condition_on, factorise, find
 from sklearn_itemimpute._numerics._compiling import helper, kernel
 from sklearn_itemimpute._numerics._em import unsettled_columns
 from sklearn_itemimpute._numerics._normal import NO_ROWS, Normal, NormalModel, pattern_order
+from sklearn_itemimpute._numerics._regressions import (
+    Cases,
+    Cox,
+    Linear,
+    Logistic,
+    Mixed,
+    Regression,
+    RiskSets,
+    whitener,
+)
 from sklearn_itemimpute._numerics._sample import (
     MIN_PAIRWISE_EIGENVALUE,
     IncompleteSample,

@@ -27,7 +27,7 @@ from sklearn_itemimpute._utils.messages import (
     warn,
 )
 from sklearn_itemimpute._utils.old_names import is_old_name, old_name
-from sklearn_itemimpute._utils.parallel import run_tasks, single_threaded
+from sklearn_itemimpute._utils.parallel import run_tasks, run_tasks_or_fall_back, single_threaded
 from sklearn_itemimpute._utils.random import (
     draw_categories,
     draw_seed,

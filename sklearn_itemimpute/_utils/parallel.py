@@ -1,6 +1,9 @@
 """Run tasks with joblib so that the numbers do not depend on where they ran."""
 
-from collections.abc import Callable, Iterable
+import os
+import pickle
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import cache, partial
 from operator import length_hint
 from typing import Any, TypeVar
@@ -40,6 +43,32 @@ def run_tasks(
         except ValueError:  # This backend cannot hand back results as they come.
             parallel = Parallel(n_jobs, **options)
         return list(bar(parallel(calls), total=length_hint(arguments), desc=progress, leave=False))
+
+
+def run_tasks_or_fall_back(
+    task: Callable[..., Result], arguments: Sequence[tuple[Any, ...]], *, n_jobs: int | None
+) -> list[Result]:
+    """Run a user's tasks, and run here again any that fails in, or on its way from, a worker.
+
+    A statsmodels formula may call a function that only this process knows, and a fit runs its
+    formula again when it is unpickled.
+    """
+    results = run_tasks(partial(_run_packed, task, os.getpid()), arguments, n_jobs=n_jobs)
+    for number, packed in enumerate(results):
+        if isinstance(packed, bytes):
+            with suppress(Exception):
+                results[number] = pickle.loads(packed)
+    with single_threaded():
+        pairs = zip(results, arguments, strict=True)
+        return [found[0] if isinstance(found, list) else task(*each) for found, each in pairs]
+
+
+def _run_packed(task: Callable[..., Any], parent: int, *arguments: Any) -> Any:
+    if os.getpid() == parent:
+        return [task(*arguments)]
+    with suppress(Exception):
+        return pickle.dumps([task(*arguments)])
+    return None
 
 
 def single_threaded() -> Any:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from sklearn_itemimpute._utils import check_destination, require, warn
+from sklearn_itemimpute._utils import captured_warnings, check_destination, require, warn
 from sklearn_itemimpute.cli._arguments import READING_OPTIONS, build_parser
 from sklearn_itemimpute.cli._methods import find_method
 from sklearn_itemimpute.codebook import Codebook
@@ -19,10 +19,12 @@ from sklearn_itemimpute.imputers import BaseItemImputer
 from sklearn_itemimpute.io import check_format, read_survey, write_imputations
 from sklearn_itemimpute.multiple import INDEX_COLUMNS, MultipleImputer, design_of
 from sklearn_itemimpute.report import (
+    Findings,
     describe_missing,
     describe_nonrespondents,
     pool_scales,
-    write_report,
+    run_analyses,
+    write_page,
 )
 from sklearn_itemimpute.study import StudyEncoder
 from sklearn_itemimpute.table import as_table
@@ -95,6 +97,8 @@ def _run(args: Namespace, shown_warnings: list[str]) -> None:
         guess.to_toml(args.write_codebook)
         print(f"Wrote {args.write_codebook}. Edit it, then run again with --codebook.")
         return
+    if book.analyses:
+        require("statsmodels", "cli")
     _, data = StudyEncoder.learn(as_table(frame), book, for_analysis=True)
     print(describe_missing(data, book))
 
@@ -118,10 +122,16 @@ def _run(args: Namespace, shown_warnings: list[str]) -> None:
         print(f"Wrote {output}.")
     scales = pool_scales(imputations)
     print(f"\n{scales or 'There is no scale of two or more ordered items to pool.'}")
+    with captured_warnings() as of_analyses:
+        analyses = run_analyses(imputations)
+    for formula, pooled, check in analyses:
+        print(f"\n{formula}\n{pooled}")
+        if check:
+            (warn if check.flagged.any() else print)(check.advice)
     if args.report:
         source = args.file.name if args.file else "a simulated questionnaire"
-        title = f"Imputation of {source}"
-        write_report(imputations, args.report, title=title, guess=guess, cautions=about_the_file)
+        found = Findings.collect(imputations, None, guess, about_the_file + of_analyses, analyses)
+        write_page(found, args.report, f"Imputation of {source}")
         print(f"\nWrote {args.report}.")
 
 

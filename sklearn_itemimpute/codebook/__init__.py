@@ -7,6 +7,15 @@ from sklearn_itemimpute.codebook._codebook import (
     write_codebook,
 )
 from sklearn_itemimpute.codebook._fields import check_min_answered
+from sklearn_itemimpute.codebook._formula import (
+    Factor,
+    Formula,
+    Term,
+    distinct_terms,
+    parse_formula,
+    quoted,
+    term_text,
+)
 from sklearn_itemimpute.codebook._layout import (
     MAX_CATEGORIES,
     MAX_ITEMS,
@@ -15,6 +24,7 @@ from sklearn_itemimpute.codebook._layout import (
     ColumnFinder,
     ColumnRules,
     Layout,
+    formula_columns,
     keep_skip_rules,
     pin_columns,
     resolve_layout,

@@ -72,6 +72,10 @@ class Codebook:
     min_answered : int or float, default=None
         A count of items or, if a float, a proportion of those that apply. People with fewer
         answers, over all their waves, are neither used nor filled.
+    analyses : list of formulas, default=None
+        The regressions that you will fit, such as ``"mood ~ stress * support"``. The joint and the
+        normal imputer then draw values that keep their products, curves, random slopes and hazard
+        ratios. A name is a scale's mean score or a column; one without a role becomes a covariate.
 
     See Also
     --------
@@ -103,6 +107,7 @@ class Codebook:
     bounds: Mapping[Any, Sequence[float | None]] | None = None
     derived: Mapping[Any, Mapping[str, Any]] | None = None
     min_answered: int | float | None = None
+    analyses: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         # Copies, so that a later change to the caller's lists does not reach a fitted imputer.
@@ -198,7 +203,7 @@ def map_columns(codebook: Codebook, convert: Callable[[str, Any], Any]) -> Codeb
             given[field] = convert(field, value)
         elif isinstance(value, Mapping):
             given[field] = {convert(field, column): entry for column, entry in value.items()}
-        elif field not in _PER_COLUMN_FIELDS and isinstance(value, list):
+        elif field not in (*_PER_COLUMN_FIELDS, "analyses") and isinstance(value, list):
             given[field] = [convert(field, column) for column in value]
     return Codebook(**given)
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_itemimpute._utils import is_null, is_number, listing
+from sklearn_itemimpute.codebook._formula import parse_formula
 
 DESIGN_FIELDS = ("by", "person", "wave", "cluster", "weight", "stratum")
 
@@ -124,12 +125,19 @@ def _bounds(field: str, bounds: Any) -> list[Any]:
     )
 
 
-def _formula(field: str, formula: Any) -> dict[str, Any]:
+def _total(field: str, formula: Any) -> dict[str, Any]:
     if isinstance(formula, Mapping) and list(formula) in (["sum"], ["mean"]):
         return {statistic: _one_column(field, scale) for statistic, scale in formula.items()}
     raise ValueError(
         f"Codebook {field} must be {{'sum': scale}} or {{'mean': scale}}; got {formula!r}."
     )
+
+
+def _analyses(field: str, formulas: Any) -> list[str]:
+    texts = _column_list(field, [formulas] if isinstance(formulas, str) else formulas)
+    for text in texts:
+        parse_formula(text)
+    return texts
 
 
 _NORMALISERS: dict[str, Callable[[str, Any], Any]] = {
@@ -144,6 +152,7 @@ _NORMALISERS: dict[str, Callable[[str, Any], Any]] = {
         _per_column(_qualifying_answers, "{'smokes': ['yes']}"), "{'packs': {'smokes': ['yes']}}"
     ),
     "bounds": _per_column(_bounds, "{'hours': [0, 168]}"),
-    "derived": _per_column(_formula, "{'total': {'sum': 'mood'}}"),
+    "derived": _per_column(_total, "{'total': {'sum': 'mood'}}"),
     "min_answered": check_min_answered,
+    "analyses": _analyses,
 }

@@ -11,6 +11,7 @@ import numpy as np
 from sklearn_itemimpute._utils import IntArray, is_number, listing, suggestion
 from sklearn_itemimpute.codebook._codebook import Codebook, map_columns
 from sklearn_itemimpute.codebook._fields import DESIGN_FIELDS
+from sklearn_itemimpute.codebook._formula import Formula, parse_formula
 
 # These bound the memory, which grows with the square of the items or of the categories.
 MAX_ITEMS = 2000
@@ -103,6 +104,7 @@ class Layout:
     derived: list[tuple[ColumnRules, str, Any]]
     min_answered: int | float | None
     described: dict[int, ColumnRules]
+    analyses: list[Formula]
 
     @property
     def rules(self) -> dict[int, ColumnRules]:
@@ -113,10 +115,8 @@ class Layout:
     @property
     def is_plain(self) -> bool:
         """Whether the rows are independent people who were all asked everything."""
-        has_bounds = any(rules.bounds for rules in self.items)
-        return not (
-            self.design or self.skip_rules or self.derived or self.min_answered or has_bounds
-        )
+        rules = self.skip_rules or self.derived or self.min_answered or self.analyses
+        return not (self.design or rules or any(each.bounds for each in self.items))
 
 
 def resolve_layout(codebook: Codebook, names: Sequence[Hashable]) -> Layout:
@@ -144,6 +144,15 @@ def resolve_layout(codebook: Codebook, names: Sequence[Hashable]) -> Layout:
     listed = () if codebook.reverse == "auto" else codebook.reverse
     reverse = set(finder.positions("reverse", listed))
     nominal = set(finder.positions("nominal", codebook.nominal))
+    analyses = list(map(parse_formula, codebook.analyses or ()))
+    for formula in analyses:
+        _check_group(formula, design, names)
+        columns = formula_columns(formula, codebook, names)
+        for factor in formula.factors:
+            position = columns.get(factor.name)
+            if position is not None and position not in {*items, *covariates, *in_design, *derived}:
+                covariates.append(position)
+                nominal.update([position] * factor.is_categorical)
     continuous = set(finder.positions("continuous", codebook.continuous))
     for clash, problem in [
         (items.intersection(covariates), "is both an item and a covariate. Keep one role"),
@@ -201,7 +210,35 @@ def resolve_layout(codebook: Codebook, names: Sequence[Hashable]) -> Layout:
         derived=[(rules_of(x), kind, derived[x][kind]) for x in derived for kind in derived[x]],
         min_answered=codebook.min_answered,
         described={x: rules_of(x) for x in sorted(named)} | {x.position: x for x in rules},
+        analyses=analyses,
     )
+
+
+def formula_columns(
+    formula: Formula, codebook: Codebook, names: Sequence[Hashable]
+) -> dict[str, int]:
+    """Return the positions of a formula's names that are no scales, and refuse unknown ones."""
+    scales, positions = (
+        list(map(str, codebook.scales or ())),
+        {str(x): n for n, x in enumerate(names)},
+    )
+    for name in [*formula.names, *filter(None, [formula.group])]:
+        if name not in positions and (name not in scales or name == formula.group):
+            raise ValueError(
+                f"The formula '{formula}' names {name!r}, which is neither a column nor a scale. "
+                f"{suggestion(name, [*scales, *positions])}"
+            )
+    return {name: positions[name] for name in formula.names if name not in scales}
+
+
+def _check_group(formula: Formula, design: dict[str, list[int]], names: Sequence[Hashable]) -> None:
+    units = [str(names[x]) for field in ("cluster", "person") for x in design.get(field, ())]
+    if formula.group in list(map(str, names)) and formula.group not in units:
+        raise ValueError(
+            f"The formula '{formula}' has random terms by {formula.group!r}, so the imputation "
+            f"model needs that level too. Add cluster={formula.group!r} to the codebook, or name "
+            "it in person= with wave=."
+        )
 
 
 def _design_positions(codebook: Codebook, finder: ColumnFinder) -> dict[str, list[int]]:

@@ -25,6 +25,7 @@ _EASILY_MISPLACED = (
     "missing",
     "not_applicable",
     "categories",
+    "analyses",
 )
 _SINGLE_VALUES = (*DESIGN_FIELDS, "min_answered", "format_version")
 

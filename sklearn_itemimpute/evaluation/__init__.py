@@ -1,5 +1,10 @@
 """Choose an imputer on your own data, and check one that you wrote."""
 
+from sklearn_itemimpute.evaluation._check_analysis import (
+    AnalysisCheck,
+    check_analysis,
+    check_imputations,
+)
 from sklearn_itemimpute.evaluation._compare import ImputerComparison, compare_imputers
 from sklearn_itemimpute.evaluation._contract import check_imputer, imputer_checks
 from sklearn_itemimpute.evaluation._little import MCARTest
@@ -12,9 +17,12 @@ from sklearn_itemimpute.evaluation._missingness import (
 from sklearn_itemimpute.evaluation._scorer import masked_scorer
 
 __all__ = [
+    "AnalysisCheck",
     "ImputerComparison",
     "MCARTest",
     "Missingness",
+    "check_analysis",
+    "check_imputations",
     "check_imputer",
     "compare_imputers",
     "count_missing",

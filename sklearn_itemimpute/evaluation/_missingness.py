@@ -157,7 +157,8 @@ def _for_little(data: ScoreMatrix, design: Design) -> FloatArray:
     if design.wave and is_too_wide(data, design):
         return np.empty((len(data), 0))
     if design.wave:
-        data = Waves.learn(data, design).widen(data, design)[0]
+        waves = Waves.learn(data, design)
+        data = waves.widen(data, design, *waves.places(design))[0]
     skipped = np.flatnonzero((np.isnan(data.scores) & ~data.missing).any(axis=0))
     chosen = [
         x for x, each in enumerate(data.variables) if each.kind != "nominal" and x not in skipped

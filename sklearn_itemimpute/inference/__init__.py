@@ -7,6 +7,7 @@ from sklearn_itemimpute.inference._correlations import (
     pool_loadings,
 )
 from sklearn_itemimpute.inference._difference import PooledDifference, pool_difference
+from sklearn_itemimpute.inference._formula import FittedFormula, pool_formula
 from sklearn_itemimpute.inference._groups import GroupedResults
 from sklearn_itemimpute.inference._likelihood_ratio import pool_likelihood_ratio
 from sklearn_itemimpute.inference._means import pool_means, pool_scores
@@ -26,6 +27,7 @@ from sklearn_itemimpute.inference.rules import (
 )
 
 __all__ = [
+    "FittedFormula",
     "GroupedResults",
     "ManovaTest",
     "PooledAnova",
@@ -42,6 +44,7 @@ __all__ = [
     "pool_chi2",
     "pool_correlations",
     "pool_difference",
+    "pool_formula",
     "pool_likelihood_ratio",
     "pool_loadings",
     "pool_means",

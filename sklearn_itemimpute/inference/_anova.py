@@ -88,7 +88,8 @@ def pool_anova(results: Iterable[Any]) -> PooledAnova:
     ['C(B1)', 'group']
     """
     fits = check_fits(results, "pool_anova")
-    terms, df = read_terms(fits), complete_df(fits)
+    terms = read_terms(fits)
+    df = complete_df(fits, len(terms.names))
     if problem := describe_aliasing(fits):
         raise ValueError(problem)
     slices = _columns_of_terms(fits[0])
@@ -101,13 +102,20 @@ def pool_anova(results: Iterable[Any]) -> PooledAnova:
     for columns in slices.values():
         positions = places[:, columns].ravel()
         blocks = [each[np.ix_(positions, positions)] for each in covariances]
-        tests.append(astuple(pool_wald(terms.estimates[:, positions], blocks, df_complete=df)))
+        tests.append(
+            astuple(
+                pool_wald(terms.estimates[:, positions], blocks, df_complete=df[positions].min())
+            )
+        )
     statistic, df1, df2, p_value = np.array(tests).T
     return PooledAnova(statistic, df1, df2, p_value, list(slices))
 
 
 def _column_names(fit: Any) -> list[str]:
-    return list(fit.model.exog_names)[: fit.model.exog.shape[1]]
+    # A zero-inflated model's own terms come first.
+    return list(fit.model.exog_names)[
+        : getattr(fit.model, "k_inflate", 0) + fit.model.exog.shape[1]
+    ]
 
 
 def _columns_of_terms(fit: Any) -> dict[str, list[int]]:

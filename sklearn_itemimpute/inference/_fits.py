@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, listing, warn
+from sklearn_itemimpute.inference._mixed import df_by_level, variance_components
 from sklearn_itemimpute.inference.rules import column_rank, holds_tables, require_several
 
 
@@ -19,12 +20,15 @@ class Terms(NamedTuple):
     errors: FloatArray
 
 
-def check_fits(results: Iterable[Any], function: str) -> list[Any]:
-    """Return one fitted result per imputation, and warn of those that look unsound."""
+def check_fits(results: Iterable[Any], function: str, *, any_estimates: bool = False) -> list[Any]:
+    """Return one fitted result per imputation, and warn of those that look unsound.
+
+    With ``any_estimates``, a result may also be a contrast, a marginal effect or a posterior.
+    """
     if hasattr(results, "params"):
         require_several(1)
-    fits = [results] if holds_tables(results) else list(results)
-    is_fit = [hasattr(fit, "params") and hasattr(fit, "bse") for fit in fits]
+    fits: list[Any] = [results] if holds_tables(results) else list(results)
+    is_fit = [_is_model(fit) or (any_estimates and _other_terms(fit) is not None) for fit in fits]
     if any(is_fit) and not all(is_fit):
         number = is_fit.index(False)
         raise ValueError(
@@ -42,6 +46,11 @@ def check_fits(results: Iterable[Any], function: str) -> list[Any]:
         warn(
             f"The fit did not converge in imputation {listing(stopped)}, so the pooled result "
             "cannot be trusted. Raise maxiter, or simplify the model."
+        )
+    if hasattr(fits[0], "fe_sd") and np.ndim(fits[0].cov_params()) == 1:
+        warn(
+            "fit_vb takes the parameters as independent, so its standard errors are too small, "
+            "and the pooled ones too. Use fit_map."
         )
     if len(sizes := {n_rows(fit) for fit in fits}) > 1:
         warn(
@@ -72,23 +81,33 @@ def describe_aliasing(fits: list[Any]) -> str:
     )
 
 
-def complete_df(fits: list[Any]) -> float:
-    """Return the degrees of freedom, had nothing been missing."""
-
-    def residual_df(fit: Any) -> float:
-        events = getattr(getattr(fit, "model", None), "status", None)
-        if (cluster_df := getattr(fit, "df_resid_inference", None)) is not None:
-            return cluster_df
-        if events is not None:  # A Cox model learns from its events, not its rows.
-            return np.sum(events) - len(fit.params)
-        return getattr(fit, "df_resid", np.inf)
-
-    return float(max(min(map(residual_df, fits)), 1))
+def complete_df(fits: list[Any], n_terms: int) -> FloatArray:
+    """Return each term's degrees of freedom, had nothing been missing."""
+    return np.min([np.resize(_residual_df(fit), n_terms) for fit in fits], axis=0).clip(1)
 
 
-def read_terms(fits: list[Any]) -> Terms:
-    """Return the terms, in the first fit's order. Of a mixed model, only the fixed effects."""
-    terms = list(map(_terms, fits))
+def _residual_df(fit: Any) -> Any:
+    if (cluster_df := getattr(fit, "df_resid_inference", None)) is not None:
+        return cluster_df
+    model: Any = getattr(fit, "model", None)
+    df = getattr(getattr(fit, "results", fit), "df_resid", None) or getattr(fit, "df_denom", None)
+    if (events := getattr(model, "status", None)) is not None:
+        df = np.sum(events) - len(fit.params)  # A Cox model learns from its events, not its rows.
+    groups, random = getattr(model, "groups", None), getattr(model, "exog_re", None)
+    if hasattr(fit, "fe_sd") and np.all((model.exog_vc != 0).sum(axis=1) == 1):
+        groups = np.ravel(abs(model.exog_vc).argmax(axis=1))
+    df = np.inf if df is None else df
+    # A conditional logit's groups are matched sets, and its variance does not come from them.
+    if groups is None or type(model).__name__.startswith("Conditional"):
+        return df
+    if random is None and (hasattr(fit, "fe_params") or hasattr(fit, "fe_sd")):
+        random = np.ones((len(groups), 1))
+    return np.minimum(df_by_level(model.exog, np.asarray(groups), random), df)
+
+
+def read_terms(fits: list[Any], *, components: bool = False) -> Terms:
+    """Return the terms, in the first fit's order; or else a mixed model's ``components``."""
+    terms = [_keyed(*(_components(fit) if components else _terms(fit))) for fit in fits]
     for number, model in enumerate(terms, start=1):
         if odd := [key[0] for key in {**model, **terms[0]} if (key in model) != (key in terms[0])]:
             raise ValueError(
@@ -109,8 +128,38 @@ def _converged(fit: Any) -> bool:
     return bool(report.get("converged", getattr(fit, "converged", True)))
 
 
-def _terms(fit: Any) -> dict[tuple[Hashable, int], tuple[float, float]]:
-    """Return each estimate and standard error, keyed by its name and that name's count so far."""
+def _is_model(fit: Any) -> bool:
+    return hasattr(fit, "params") and hasattr(fit, "bse")
+
+
+def _other_terms(fit: Any) -> Terms | None:
+    """Return those of a result that is no ordinary fit, if it is of a kind that has any."""
+    if hasattr(fit, "fe_sd"):
+        return Terms(fit.model.exog_names, fit.fe_mean, fit.fe_sd)
+    if hasattr(fit, "margeff_se"):
+        table = fit.summary_frame()
+        return Terms(list(table.index), *table.to_numpy().T[:2])
+    if hasattr(fit, "c_names") and getattr(fit, "effect", None) is not None:
+        return Terms(fit.c_names, fit.effect, fit.sd)
+    return None
+
+
+def _components(fit: Any) -> Terms:
+    if hasattr(fit, "vcp_sd"):  # Those are logarithms of standard deviations.
+        variances = np.exp(2 * fit.vcp_mean)
+        return Terms(
+            [f"var({x})" for x in fit.model.vcp_names], variances, 2 * variances * fit.vcp_sd
+        )
+    if not hasattr(fit, "fe_params"):
+        raise TypeError("variance_components is for mixed models. Leave it out.")
+    names = list(fit.model.data.exog_re_names or ())[: fit.model.k_re]
+    return Terms(*variance_components(fit, names, None)[:3])
+
+
+def _terms(fit: Any) -> Terms:
+    """Return a fit's terms. Of a mixed model, those are the fixed effects."""
+    if not _is_model(fit) or hasattr(fit, "fe_sd"):
+        return _other_terms(fit) or Terms([], np.empty(0), np.empty(0))
     is_mixed = hasattr(fit, "fe_params")
     estimates, errors = (fit.fe_params, fit.bse_fe) if is_mixed else (fit.params, fit.bse)
     names: Any = None if isinstance(estimates, list) else getattr(estimates, "index", None)
@@ -119,6 +168,27 @@ def _terms(fit: Any) -> dict[tuple[Hashable, int], tuple[float, float]]:
         names = given[: len(estimates)] if len(given) >= len(estimates) else range(len(estimates))
     if np.ndim(estimates) == 2:  # One column per outcome, as in a multinomial logit.
         names = product(_outcomes(fit), names)
+    if hasattr(getattr(fit, "model", None), "transform_threshold_params"):
+        estimates, errors = _with_cut_points(fit)
+    return Terms(list(names), estimates, errors)
+
+
+def _with_cut_points(fit: Any) -> tuple[FloatArray, FloatArray]:
+    """Return an ordinal model's terms. statsmodels keeps the logarithms of the cut points' gaps."""
+    values, first = np.array(fit.params), len(fit.params) - fit.model.k_levels + 1
+    slopes = np.eye(len(values))
+    values[first + 1 :] = np.exp(values[first + 1 :])
+    slopes[first:, first:] = np.tril(
+        np.append(1.0, values[first + 1 :]) * np.ones((len(values) - first, 1))
+    )
+    values[first:] = values[first:].cumsum()
+    return values, np.sqrt(np.diag(slopes @ np.asarray(fit.cov_params()) @ slopes.T))
+
+
+def _keyed(
+    names: Iterable[Hashable], estimates: FloatArray, errors: FloatArray
+) -> dict[tuple[Hashable, int], tuple[float, float]]:
+    """Return each estimate and standard error, keyed by its name and that name's count so far."""
     seen: Counter[Hashable] = Counter()
     terms = {}
     values = (np.ravel(each, order="F") for each in (estimates, errors))

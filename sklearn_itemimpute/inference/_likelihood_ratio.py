@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.optimize import minimize
 
-from sklearn_itemimpute._utils import Table, warn
+from sklearn_itemimpute._utils import FloatArray, Table, warn
 from sklearn_itemimpute.codebook import Codebook, resolve_layout
 from sklearn_itemimpute.inference._fits import check_fits, n_aliased, n_rows
 from sklearn_itemimpute.inference._pooling import Analysis
@@ -25,6 +26,12 @@ Fitter = Callable[[Table], Any]
 
 # Allowances for rounding in the design matrix, and for an optimiser that stops just short.
 _SPAN_TOLERANCE, _LIKELIHOOD_TOLERANCE = 1e-6, 1e-3
+# The statsmodels classes whose tests have been checked against R. A GLM counts by its family.
+_CHECKED = {
+    *("OLS", "WLS", "Gaussian", "Binomial", "Logit", "Probit", "Poisson", "NegativeBinomial"),
+    *("MNLogit", "OrderedModel", "ConditionalLogit", "PHReg", "MixedLM"),
+}
+_USE_WALD = "Test the extra terms with pool_wald or pool_anova instead."
 
 
 def pool_likelihood_ratio(
@@ -40,7 +47,9 @@ def pool_likelihood_ratio(
     imputations : Imputations
     full, null : callable
         Each takes a table, and returns a statsmodels result that was fitted by maximum
-        likelihood. A mixed model needs ``reml=False``, and its groups as the codebook's
+        likelihood, with ordinary standard errors: a linear, logit, probit, Poisson, negative
+        binomial, multinomial, ordinal, conditional logit, Cox or linear mixed model. Any other is
+        refused. A mixed model needs ``reml=False``, and its groups as the codebook's
         ``cluster`` or ``person``, which are numbered anew in the stack.
     by : column or list of columns, default=None
         Test within each of its groups.
@@ -102,11 +111,22 @@ def _test(tables: Sequence[Table], full: Fitter, null: Fitter, book: Codebook) -
             "categorical, so that its levels agree."
         )
     is_mixed = bool(_n_groups(fulls[0]) or _n_groups(nulls[0]))
-    if not is_mixed and (unit := book.cluster if book.person is None else book.person) is not None:
+    is_matched = _kind(fulls[0]) == "ConditionalLogit"
+    if (
+        not (is_mixed or is_matched)
+        and (unit := book.cluster if book.person is None else book.person) is not None
+    ):
         warn(
             f"These models take the rows of one {unit!r} as independent. Unless that column is a "
             "term, use a mixed model, or pool_wald on fits with cluster-robust covariances."
         )
+    statistics = np.array(
+        [2 * (one.llf - other.llf) for one, other in zip(fulls, nulls, strict=True)]
+    )
+    if is_matched or getattr(fulls[0].model, "ties", None) == "efron":
+        # A stack would merge the matched sets, or tie each event with its own copies.
+        joint = 2 * (_highest_mean_likelihood(fulls) - _highest_mean_likelihood(nulls))
+        return stacked_likelihood_ratio(statistics, joint, counts.pop())
     stack = _stack_with_new_units(tables, book) if is_mixed else stack_tables(tables)
     stacked = full(stack), null(stack)
     for whole, parts in zip(stacked, (fulls, nulls), strict=True):
@@ -120,9 +140,62 @@ def _test(tables: Sequence[Table], full: Fitter, null: Fitter, book: Codebook) -
                 "In the stacked tables the model's groups run across imputations. Name their "
                 "column as the codebook's cluster= or person=, with with_codebook."
             )
-    statistics = [2 * (one.llf - other.llf) for one, other in zip(fulls, nulls, strict=True)]
     stacked_statistic = 2 * (stacked[0].llf - stacked[1].llf) / len(tables)
-    return stacked_likelihood_ratio(np.array(statistics), stacked_statistic, counts.pop())
+    return stacked_likelihood_ratio(statistics, stacked_statistic, counts.pop())
+
+
+def _highest_mean_likelihood(fits: Sequence[Any]) -> float:
+    """Return the highest mean of the tables' log likelihoods, at parameters that they share."""
+    start = np.mean([np.asarray(fit.params) for fit in fits], axis=0)
+    scale = np.linalg.cholesky(np.asarray(fits[0].cov_params()))
+
+    def loss(step: FloatArray) -> tuple[float, FloatArray]:
+        parameters = start + scale @ step
+        value = np.mean([fit.model.loglike(parameters) for fit in fits])
+        return -value, -np.mean([fit.model.score(parameters) for fit in fits], axis=0) @ scale
+
+    return -minimize(loss, np.zeros(len(start)), jac=True).fun
+
+
+def _kind(fit: Any) -> str:
+    name = type(fit.model).__name__
+    return type(fit.model.family).__name__ if name == "GLM" else name
+
+
+def _require_likelihood(fit: Any) -> None:
+    """Refuse a fit whose likelihood ratio is not known to follow the chi-square distribution."""
+    model, kind = getattr(fit, "model", None), _kind(fit)
+    if kind not in _CHECKED:
+        raise ValueError(
+            f"A likelihood-ratio test is not known to hold for {kind} fits. {_USE_WALD}"
+        )
+    is_clustered = kind == "PHReg" and getattr(model, "groups", None) is not None
+    if getattr(fit, "cov_type", "nonrobust") != "nonrobust" or is_clustered:
+        raise ValueError(f"A likelihood-ratio test ignores robust standard errors. {_USE_WALD}")
+    if hasattr(model, "scaletype") and kind != "Gaussian" and fit.scale != 1:
+        raise ValueError(f"A likelihood-ratio test ignores an estimated dispersion. {_USE_WALD}")
+    if getattr(fit, "method", None) == "REML":
+        raise ValueError("Restricted likelihoods cannot be compared. Fit with reml=False.")
+
+
+def _require_same_likelihood(full: Any, null: Any) -> None:
+    """Refuse models that differ in more than their terms."""
+
+    def settings(fit: Any) -> list[Any]:
+        model, kind = fit.model, _kind(fit).replace("MixedLM", "OLS")
+        link = getattr(getattr(model, "family", None), "link", getattr(model, "distr", None))
+        names = {
+            "PHReg": ("strata", "ties", "status", "entry"),
+            "ConditionalLogit": ("n_groups", "nobs"),
+            "WLS": ("weights",),
+        }.get(kind, ("freq_weights", "var_weights"))
+        return [kind, type(link), *(getattr(model, name, None) for name in names)]
+
+    if not all(map(np.array_equal, settings(full), settings(null))):
+        raise ValueError(
+            "The models differ in more than their terms: in their kind, link, weights, strata or "
+            f"ties. Give both the same. {_USE_WALD}"
+        )
 
 
 def _fit_each(model: Fitter, tables: Sequence[Table]) -> list[Any]:
@@ -133,8 +206,7 @@ def _fit_each(model: Fitter, tables: Sequence[Table]) -> list[Any]:
         except Exception as error:
             raise ValueError(f"The fit failed in imputation {number}: {error}") from error
     for number, fit in enumerate(check_fits(fits, "pool_likelihood_ratio"), start=1):
-        if getattr(fit, "method", None) == "REML":
-            raise ValueError("Restricted likelihoods cannot be compared. Fit with reml=False.")
+        _require_likelihood(fit)
         if not np.isfinite(fit.llf):
             raise ValueError(f"The fit failed in imputation {number}: it has no finite likelihood.")
     return fits
@@ -147,7 +219,11 @@ def _count_extra(full: Any, null: Any, number: int) -> int:
             f"The models are not nested: in imputation {number} they have different outcomes or "
             "rows. Drop the rows with an empty cell in any of the full model's columns first."
         )
-    wide, narrow = full.model.exog, null.model.exog
+    _require_same_likelihood(full, null)
+    # An ordinal model with only its cut points has no columns.
+    wide, narrow = (
+        np.zeros((n_rows(x), 1)) if x.model.exog is None else x.model.exog for x in (full, null)
+    )
     residuals = narrow - wide @ np.linalg.lstsq(wide, narrow, rcond=None)[0]
     extra = _n_parameters(full) - _n_parameters(null)
     is_spanned = np.all(

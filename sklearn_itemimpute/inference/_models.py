@@ -13,6 +13,7 @@ from sklearn_itemimpute.inference._fits import (
     describe_aliasing,
     read_terms,
 )
+from sklearn_itemimpute.inference._mixed import with_variance_intervals
 from sklearn_itemimpute.inference.rules import (
     PooledEstimate,
     rubin,
@@ -21,18 +22,25 @@ from sklearn_itemimpute.inference.rules import (
 
 
 def pool_models(
-    results: Iterable[Any], *, exponentiate: bool = False, confidence: float = 0.95
+    results: Iterable[Any],
+    *,
+    exponentiate: bool = False,
+    variance_components: bool = False,
+    confidence: float = 0.95,
 ) -> PooledEstimate:
     """Pool the coefficients of one model, fitted to each completed table.
 
     Parameters
     ----------
     results : list of fitted statsmodels results
-        OLS, GLM, logit and others with ``params`` and ``bse``. Of a mixed model, the fixed
-        effects are pooled. ``df_complete`` is the residual degrees of freedom: those of the
-        clusters for a cluster-robust fit, and events less terms for a Cox model.
+        OLS, GLM, logit and others with ``params`` and ``bse``; a logistic mixed model; or the
+        results of ``t_test`` or ``get_margeff``. An ordinal model's thresholds are given as cut
+        points. The complete-data degrees of freedom are the residual ones; events less terms for a
+        Cox model; and those of the clusters for a term that belongs to them.
     exponentiate : bool, default=False
         Give odds, rate or hazard ratios. The p-values then test a ratio of 1.
+    variance_components : bool, default=False
+        Pool a mixed model's variances and covariances too, after its fixed effects.
     confidence : float, default=0.95
         The level of the intervals.
 
@@ -65,18 +73,32 @@ def pool_models(
     >>> pool_models(imputations.map(lambda table: smf.ols("A1 ~ B1 + group", table).fit())).names
     ['Intercept', 'B1', 'group']
     """
-    fits = check_fits(results, "pool_models")
+    fits = check_fits(results, "pool_models", any_estimates=True)
     names, estimates, errors = read_terms(fits)
     if problem := describe_aliasing(fits):
         warn(problem)
-    pooled = rubin(estimates, errors**2, names, complete_df(fits), confidence)
-    if not exponentiate:
-        return pooled
-    return replace(
-        transform_back(pooled, np.exp, np.exp),
-        remarks=["Exponentiated coefficients."],
-        no_effect=1.0,
+    df, is_variance = complete_df(fits, len(names)), [False] * len(names)
+    if variance_components:
+        if exponentiate:
+            raise ValueError(
+                "A variance is no logarithm. Leave out one of exponentiate and variance_components."
+            )
+        more = read_terms(fits, components=True)
+        names, df = names + more.names, np.append(df, np.full(len(more.names), np.inf))
+        estimates, errors = np.hstack([estimates, more.estimates]), np.hstack([errors, more.errors])
+        is_variance += [str(name).startswith("var(") for name in more.names]
+    pooled = with_variance_intervals(
+        rubin(estimates, errors**2, names, df, confidence), is_variance
     )
+    if hasattr(fits[0], "random_effects") and not variance_components:
+        pooled = replace(pooled, remarks=["Fixed effects; variance_components=True adds the rest."])
+    return exponentiated(pooled) if exponentiate else pooled
+
+
+def exponentiated(pooled: PooledEstimate) -> PooledEstimate:
+    """Return the ratios that some coefficients stand for."""
+    remarks = [*pooled.remarks, "Exponentiated coefficients."]
+    return replace(transform_back(pooled, np.exp, np.exp), remarks=remarks, no_effect=1.0)
 
 
 def pool_r_squared(results: Iterable[Any], *, confidence: float = 0.95) -> PooledEstimate:
@@ -119,14 +141,16 @@ def pool_r_squared(results: Iterable[Any], *, confidence: float = 0.95) -> Poole
     0.2
     """
     fits = check_fits(results, "pool_r_squared")
-    if not all(hasattr(fit, "rsquared") for fit in fits):
+    if not all(np.isfinite(getattr(fit, "rsquared", np.nan)) for fit in fits):
         raise TypeError(
             "These models have no R². pool_r_squared takes linear regressions: smf.ols."
         )
     read_terms(fits)
     multiple_r = np.sqrt(np.clip([fit.rsquared for fit in fits], 0, 1 - 1e-15))
     variances = 1 / np.array([max(fit.nobs - 3, 1) for fit in fits])
-    on_z = rubin(np.arctanh(multiple_r), variances, ["R squared"], complete_df(fits), confidence)
+    on_z = rubin(
+        np.arctanh(multiple_r), variances, ["R squared"], complete_df(fits, 1)[0], confidence
+    )
     pooled = transform_back(
         on_z, lambda z: np.tanh(max(z, 0.0)) ** 2, lambda z: 2 * np.tanh(z) / np.cosh(z) ** 2
     )

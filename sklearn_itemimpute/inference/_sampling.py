@@ -36,6 +36,12 @@ class Sampling:
         strata = np.zeros(units.max() + 1, dtype=np.intp)
         if design.stratum:
             strata[units] = design.stratum.codes
+            if keys and (moved := strata[units] != design.stratum.codes).any():
+                raise ValueError(
+                    f"The rows of {keys.describe(keys.labels[units[moved.argmax()]])} are in "
+                    f"several strata of {design.stratum.names[0]!r}. Give each person the stratum "
+                    "from which they were sampled."
+                )
             if len(lonely := np.flatnonzero(np.bincount(strata) == 1)):
                 names = (design.stratum.describe(design.stratum.labels[x]) for x in lonely)
                 warn(
@@ -79,6 +85,11 @@ class Domain:
         squares = np.einsum("ij,ij->j", influence.values, influence.values)
         return squares * influence.counts / (influence.counts - 1).clip(1)
 
+    def covariance(self, influence: Influence) -> FloatArray:
+        """Return the covariance matrix of estimates that all rest on the same people."""
+        count = influence.counts.min()
+        return influence.values.T @ influence.values * (count / max(count - 1, 1))
+
     def df(self, influence: Influence) -> FloatArray:
         """Return the degrees of freedom of those variances."""
         return (influence.counts - 1.0).clip(1)
@@ -111,6 +122,13 @@ class SurveyDomain(Domain):
         squares, sums = self.by_stratum @ totals**2, self.by_stratum @ totals
         within = (sizes * squares - sums**2).clip(0) / (sizes - 1).clip(1)
         return np.where(sizes > 1, within, squares).sum(axis=0)
+
+    def covariance(self, influence: Influence) -> FloatArray:
+        """Return the matrix whose diagonal is those variances."""
+        totals = influence.values if self.by_unit is None else self.by_unit @ influence.values
+        sums, others = self.by_stratum @ totals, (self.sizes - 1).clip(1)
+        products = (totals.T * (self.by_stratum.T @ (self.sizes / others))) @ totals
+        return products - (sums.T * ((self.sizes > 1) / others)) @ sums
 
     def df(self, influence: Influence) -> FloatArray:
         """Return the design's degrees of freedom."""

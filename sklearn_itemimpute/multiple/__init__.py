@@ -8,15 +8,21 @@ from sklearn_itemimpute.multiple._clones import (
     seeded,
 )
 from sklearn_itemimpute.multiple._convergence import chains_of, rhat
+from sklearn_itemimpute.multiple._formula_values import NameReader
 from sklearn_itemimpute.multiple._imputations import (
     Imputations,
     design_of,
     incomplete_table,
+    is_as_imputed,
     kept_rows,
+    name_reader,
     observed_scores,
     reference_table,
+    repeated,
     rows_in_design,
     runs_of,
+    tables_of_all_rows,
+    warn_of_flattened_terms,
     without_additions,
 )
 from sklearn_itemimpute.multiple._long import INDEX_COLUMNS, Style
@@ -35,6 +41,7 @@ __all__ = [
     "MultipleImputationClassifier",
     "MultipleImputationRegressor",
     "MultipleImputer",
+    "NameReader",
     "Run",
     "SharedFit",
     "Style",
@@ -45,13 +52,18 @@ __all__ = [
     "imputed_cells",
     "imputer_of",
     "incomplete_table",
+    "is_as_imputed",
     "kept_rows",
     "masked_loss",
+    "name_reader",
     "observed_scores",
     "reference_table",
+    "repeated",
     "rhat",
     "rows_in_design",
     "runs_of",
     "seeded",
+    "tables_of_all_rows",
+    "warn_of_flattened_terms",
     "without_additions",
 ]

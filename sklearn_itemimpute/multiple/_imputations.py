@@ -1,7 +1,7 @@
 """The m completed versions of one table."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Literal, TypeVar, overload
 
@@ -14,10 +14,11 @@ from sklearn_itemimpute._utils import (
     Table,
     is_number,
     make_generator,
-    run_tasks,
+    run_tasks_or_fall_back,
 )
 from sklearn_itemimpute.codebook import (
     Codebook,
+    Formula,
     check_codebook,
     keep_skip_rules,
     pin_columns,
@@ -29,6 +30,8 @@ from sklearn_itemimpute.multiple._deriving import (
     filter_rows,
     rows_that_meet,
 )
+from sklearn_itemimpute.multiple._flattening import formula_of, warn_of_flattening
+from sklearn_itemimpute.multiple._formula_values import NameReader
 from sklearn_itemimpute.multiple._joining import join_stores
 from sklearn_itemimpute.multiple._long import Style, require_one_shape, stack_blocks, unstack_blocks
 from sklearn_itemimpute.multiple._run import Run
@@ -314,6 +317,9 @@ class Imputations(Sequence[Table]):
     ) -> list[Result]:
         """Apply an analysis to each completed table.
 
+        If it returns a statsmodels fit with a product, a curve, a random slope or a hazard ratio
+        that the codebook's ``analyses`` did not declare, a warning gives the line to add.
+
         Parameters
         ----------
         func : callable
@@ -340,7 +346,10 @@ class Imputations(Sequence[Table]):
         """
         book = self.codebook if blank_codes else None
         tasks = [(func, self._store.choose([x]), book, x + 1) for x in range(len(self))]
-        return run_tasks(_analyse, tasks, n_jobs=n_jobs)
+        results = run_tasks_or_fall_back(_analyse, tasks, n_jobs=n_jobs)
+        if results and (formula := formula_of(results[0], self._store, self.codebook)):
+            warn_of_flattening(self._store, self.codebook, formula)
+        return results
 
     def to_long(self, style: Style = "mice") -> Table:
         """Stack the original, as block 0, and the m completed tables in one frame.
@@ -462,6 +471,33 @@ def observed_scores(imputations: Imputations) -> tuple[StudyEncoder, ScoreMatrix
     book = imputations.codebook
     encoder, _ = StudyEncoder.learn(reference_table(imputations), book, for_analysis=True)
     return encoder, encoder.encode(incomplete_table(imputations))
+
+
+def name_reader(imputations: Imputations, names: Iterable[str]) -> NameReader:
+    """Return the reader of a formula's names."""
+    return NameReader(imputations._store, imputations.codebook, names)
+
+
+def warn_of_flattened_terms(imputations: Imputations, formula: Formula) -> None:
+    """Warn of the terms that these imputations were not made to keep."""
+    warn_of_flattening(imputations._store, imputations.codebook, formula)
+
+
+def tables_of_all_rows(imputations: Imputations) -> Iterator[Table]:
+    """Yield the completed tables before any filter."""
+    return map(imputations._store.unfiltered().completed, range(len(imputations)))
+
+
+def repeated(imputations: Imputations, number: int) -> Imputations:
+    """Return one completed table twice, so that pooling gives its own estimates."""
+    return from_store(imputations._store.choose([number, number]), imputations.codebook)
+
+
+def is_as_imputed(imputations: Imputations) -> bool:
+    """Say whether they are what one known imputer made of one table, with nothing done since."""
+    store, run = imputations._store, imputations._store.runs[0]
+    is_changed = store.added or run.shifts or not np.all(store.kept)
+    return len(store.runs) == 1 and run.codebook == imputations.codebook and not is_changed
 
 
 def _analyse(func: Callable[[Table], Any], store: Store, book: Codebook | None, number: int) -> Any:

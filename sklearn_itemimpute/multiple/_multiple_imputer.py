@@ -25,6 +25,7 @@ from sklearn_itemimpute.imputers import (
     BaseItemImputer,
     JointItemImputer,
     has_occasions,
+    kept_analyses,
     warn_unless_converged,
 )
 from sklearn_itemimpute.multiple._clones import (
@@ -312,6 +313,7 @@ class MultipleImputer(TableTransformer):
             clone_seeds=self._seeds,
             fitted_apart=other_rows is not None,
             has_occasions=has_occasions(first),
+            kept_analyses=kept_analyses(first),
             warnings=list(dict.fromkeys([*self._warnings, *messages, *later])),
             chains=Chains.stack(self.imputers_),
         )

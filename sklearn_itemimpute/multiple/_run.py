@@ -83,6 +83,8 @@ class Run:
         Whether the clones may have been fitted on other rows.
     has_occasions : bool
         Whether many waves got the stationary model.
+    kept_analyses : list of str
+        The formulas that the draws were resampled for.
     warnings : list of str
         Those given in the calling thread, even if a warning filter hid them.
     """
@@ -94,6 +96,7 @@ class Run:
     clone_seeds: Sequence[int] = ()
     fitted_apart: bool = False
     has_occasions: bool = False
+    kept_analyses: Sequence[str] = ()
     warnings: Sequence[str] = ()
     chains: Chains | None = None
     shifts: Sequence[Shift] = ()

@@ -179,6 +179,10 @@ class Store:
             self.runs,
         )
 
+    def unfiltered(self) -> "Store":
+        """Keep every row again. In those that were dropped, an added column has no true value."""
+        return replace(self, kept=[np.ones(len(self.table), dtype=bool)] * len(self))
+
     def add(self, name: Hashable, columns: Sequence[Column], depends: BoolArray) -> "Store":
         """Add or replace a column, given each imputation's values for its kept rows."""
         return replace(

@@ -2,6 +2,7 @@
 
 from sklearn_itemimpute.plot._answers import missing_pattern, observed_vs_imputed
 from sklearn_itemimpute.plot._results import imputer_comparison, pooled_estimates, tipping_point
+from sklearn_itemimpute.plot._slopes import simple_slopes
 from sklearn_itemimpute.plot._traces import draw_chains, traces
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "missing_pattern",
     "observed_vs_imputed",
     "pooled_estimates",
+    "simple_slopes",
     "tipping_point",
     "traces",
 ]

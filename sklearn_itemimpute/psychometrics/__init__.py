@@ -5,7 +5,7 @@ from sklearn_itemimpute.psychometrics._alpha import (
     alpha_influence,
     cronbach_alpha,
 )
-from sklearn_itemimpute.psychometrics._complete import require_complete
+from sklearn_itemimpute.psychometrics._complete import require_complete, require_scores
 from sklearn_itemimpute.psychometrics._correlation import Correlations
 from sklearn_itemimpute.psychometrics._influence import TINY, Influence, mean_influence
 from sklearn_itemimpute.psychometrics._loadings import (
@@ -54,6 +54,7 @@ __all__ = [
     "parallel_analysis",
     "partition_distance",
     "require_complete",
+    "require_scores",
     "rotated_components",
     "scalability",
     "scalability_influence",

@@ -1,7 +1,17 @@
 """The HTML report of an imputation. This needs the ``plot`` extra."""
 
+from sklearn_itemimpute.report._analyses import run_analyses
+from sklearn_itemimpute.report._findings import Findings
 from sklearn_itemimpute.report._missing import describe_missing, describe_nonrespondents
-from sklearn_itemimpute.report._report import write_report
+from sklearn_itemimpute.report._report import write_page, write_report
 from sklearn_itemimpute.report._scales import pool_scales
 
-__all__ = ["describe_missing", "describe_nonrespondents", "pool_scales", "write_report"]
+__all__ = [
+    "Findings",
+    "describe_missing",
+    "describe_nonrespondents",
+    "pool_scales",
+    "run_analyses",
+    "write_page",
+    "write_report",
+]

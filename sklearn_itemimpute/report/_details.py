@@ -17,6 +17,7 @@ def details(found: Findings) -> list[str]:
     """Return the markup of each part that has something to show."""
     parts = {
         "Methods paragraph": _methods,
+        "Analyses": _analyses,
         "Scales": _scales,
         "Comparisons": _comparisons,
         "Missing answers": _missing,
@@ -31,6 +32,17 @@ def _methods(found: Findings) -> Iterator[str]:
     text, references = methods_paragraph(found)
     yield f"<blockquote>{paragraph(text)}</blockquote>"
     yield from map(paragraph, references)
+
+
+def _analyses(found: Findings) -> Iterator[str]:
+    for formula, pooled, check in found.analyses:
+        yield heading(formula) + table(pooled)
+        if check:
+            yield paragraph(
+                "As a check, the same patterns of answers were hidden in the completed tables, and "
+                "imputed once more. The estimates should not move."
+            )
+            yield table(check)
 
 
 def _scales(found: Findings) -> Iterator[str]:

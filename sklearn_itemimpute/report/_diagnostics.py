@@ -27,6 +27,7 @@ def find_warnings(found: Findings) -> list[str]:
     """Return the warnings of all checks, the most serious kinds first."""
     checks: list[Callable[[Findings], Iterable[str]]] = [
         _uncertain_guesses,
+        _distorted_analyses,
         _sensitivity,
         _poor_fit,
         lambda found: found.warnings,
@@ -46,6 +47,12 @@ def _uncertain_guesses(found: Findings) -> Iterator[str]:
             f"The codebook was guessed, with {len(uncertain)} uncertain decision(s): {kinds}. "
             "Check them under Columns before you use any figure."
         )
+
+
+def _distorted_analyses(found: Findings) -> Iterator[str]:
+    for formula, _, check in found.analyses:
+        if check and check.flagged.any():
+            yield f"In {formula}: {check.advice}"
 
 
 def _sensitivity(found: Findings) -> Iterator[str]:
@@ -142,6 +149,7 @@ def skipped_checks(found: Findings) -> list[str]:
         "the fit and the number of imputations, which need a scale" * (not scales),
         f"the fit of {listing(unfitted, 4)}, for lack of missing answers" * bool(unfitted),
         "sensitivity to a shift" * (not any(result.tippings for result in found.results)),
+        "whether imputing moves the analyses" * any(not each.check for each in found.analyses),
         "convergence" * (found.chains is None and bool(found.sampled_chains)),
     ]
     return list(filter(None, skipped)) if found.data.missing.any() else []

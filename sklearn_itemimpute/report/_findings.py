@@ -8,6 +8,7 @@ from sklearn_itemimpute._utils import captured_warnings
 from sklearn_itemimpute.guessing import Guess
 from sklearn_itemimpute.inference import PooledEstimate
 from sklearn_itemimpute.multiple import Chains, Imputations, Run, observed_scores, runs_of
+from sklearn_itemimpute.report._analyses import PooledAnalysis, run_analyses
 from sklearn_itemimpute.report._comparisons import Result, compare_scales, given_results
 from sklearn_itemimpute.report._fit import Fit, check_fit
 from sklearn_itemimpute.report._scales import ScaleTable, pool_scales
@@ -30,6 +31,7 @@ class Findings:
     scales: ScaleTable | None
     results: list[Result]
     results_are_given: bool
+    analyses: Sequence[PooledAnalysis]
     fit: Fit | None
     guess: Guess | None
     warnings: list[str]
@@ -41,8 +43,9 @@ class Findings:
         results: Mapping[str, Any] | None,
         guess: Guess | None,
         cautions: Sequence[str],
+        analyses: Sequence[PooledAnalysis] | None,
     ) -> "Findings":
-        """Pool the results and run the checks."""
+        """Pool the results and run the checks. The ``analyses`` may have been run already."""
         runs = runs_of(imputations)
         design = read_design(imputations.original, imputations.codebook)
         with captured_warnings(quietly=True) as captured:
@@ -52,10 +55,21 @@ class Findings:
             if scales and results is None:
                 compared = compare_scales(scales.imputations, design)
             fit = check_fit(scales.imputations) if scales else None
+            analyses = run_analyses(imputations) if analyses is None else analyses
         earlier = [text for run in runs for text in run.warnings]
         warnings = list(dict.fromkeys([*earlier, *captured, *cautions]))
         return cls(
-            imputations, runs, data, design, scales, compared, bool(results), fit, guess, warnings
+            imputations,
+            runs,
+            data,
+            design,
+            scales,
+            compared,
+            bool(results),
+            analyses,
+            fit,
+            guess,
+            warnings,
         )
 
     @property
@@ -63,7 +77,7 @@ class Findings:
         """The pooled estimates, by what they are."""
         of_scales = self.scales.statistics if self.scales else {}
         others = {x.title: x.pooled for x in self.results if isinstance(x.pooled, PooledEstimate)}
-        return {**of_scales, **others}
+        return {**of_scales, **{x.formula: x.pooled for x in self.analyses}, **others}
 
     @property
     def are_draws(self) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sklearn_itemimpute.inference import PooledDifference, PooledEstimate
+from sklearn_itemimpute.report._analyses import PooledAnalysis
 from sklearn_itemimpute.report._comparisons import Result
 from sklearn_itemimpute.report._diagnostics import find_warnings, skipped_checks
 from sklearn_itemimpute.report._findings import Findings
@@ -43,6 +44,7 @@ def _warnings(found: Findings) -> str:
         "the imputations are enough" * bool(found.estimates),
         "the imputed answers fit their scales" * bool(found.fit),
         "no small shift overturns a comparison" * any(each.tippings for each in found.results),
+        "imputing does not move the analyses" * any(each.check for each in found.analyses),
     ]
     text = "; ".join(filter(None, passed)).capitalize()
     return section("passed", "The checks found no problems", paragraph(f"{text}.", unchecked))
@@ -77,12 +79,27 @@ def _results(found: Findings) -> str:
     lines = list(map(_in_a_line, found.results[:_MOST_RESULTS]))
     if hidden := len(found.results[_MOST_RESULTS:]):
         lines.append(f"Comparisons, below, has {hidden} more.")
+    lines += map(_last_coefficient, found.analyses[:_MOST_RESULTS])
     if found.scales is None:
         return bullets(lines) + paragraph("There is no scale of two or more ordered items to pool.")
     if len(found.scales.n_items) + len(lines) <= _MOST_ROWS:
         return bullets(lines) + table(found.scales, notes=False) + paragraph(INTERVALS)
     ranges = (_range(name, pooled) for name, pooled in found.scales.statistics.items())
     return bullets([*lines, *ranges]) + paragraph(INTERVALS, "Every row is under Scales.")
+
+
+def _last_coefficient(analysis: PooledAnalysis) -> str:
+    """Return the term of the highest order, for which the analysis was probably declared."""
+    name = [x for x in analysis.pooled.names if not str(x).startswith(("var(", "cov("))][-1]
+    return f"In {analysis.formula}, {name} is {_interval(analysis.pooled[name])} See Analyses."
+
+
+def _interval(pooled: PooledEstimate) -> str:
+    estimate, low, high = np.ravel([pooled.estimate, pooled.ci_low, pooled.ci_high])
+    level = f" at {pooled.confidence:.0%}" * (pooled.confidence != 0.95)
+    size = f", d = {pooled.cohens_d:.2f}" if isinstance(pooled, PooledDifference) else ""
+    style = ".3f" if high - low > 0.01 else ".5g"
+    return f"{estimate:{style}} [{low:{style}}, {high:{style}}]{level}{size}."
 
 
 def _range(name: str, pooled: PooledEstimate) -> str:
@@ -99,11 +116,7 @@ def _range(name: str, pooled: PooledEstimate) -> str:
 def _in_a_line(result: Result) -> str:
     pooled, parts = result.pooled, []
     if isinstance(pooled, PooledEstimate) and np.size(pooled.estimate) == 1:
-        estimate, low, high = np.ravel([pooled.estimate, pooled.ci_low, pooled.ci_high])
-        level = f" at {pooled.confidence:.0%}" * (pooled.confidence != 0.95)
-        size = f", d = {pooled.cohens_d:.2f}" if isinstance(pooled, PooledDifference) else ""
-        style = ".3f" if high - low > 0.01 else ".5g"
-        parts.append(f"{estimate:{style}} [{low:{style}}, {high:{style}}]{level}{size}.")
+        parts.append(_interval(pooled))
     if near := result.nearest:
         parts.append(f"The conclusion changes if {near.moved} are off by {near.point:+.2g} points.")
     elif result.tippings:

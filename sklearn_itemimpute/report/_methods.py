@@ -17,6 +17,9 @@ _REFERENCES = {
     "(Rubin, 1987)": "Rubin, D. B. (1987). Multiple imputation for nonresponse in surveys. Wiley.",
     "Rubin's (1999)": "Barnard, J., & Rubin, D. B. (1999). Small-sample degrees of freedom with "
     "multiple imputation. Biometrika, 86, 948-955.",
+    "(Bartlett et al., 2015)": "Bartlett, J. W., Seaman, S. R., White, I. R., & Carpenter, J. R. "
+    "(2015). Multiple imputation of covariates by fully conditional specification: Accommodating "
+    "the substantive model. Statistical Methods in Medical Research, 24, 462-487.",
     "Cronbach's (1951)": "Cronbach, L. J. (1951). Coefficient alpha and the internal structure of "
     "tests. Psychometrika, 16, 297-334.",
     "Loevinger's (1948)": "Loevinger, J. (1948). The technique of homogeneous tests compared with "
@@ -76,6 +79,11 @@ def _describe_imputer(run: Run) -> str:
 def _describe_run(run: Run) -> Iterator[str]:
     if run.method and run.codebook:
         yield from _describe_design(run.codebook, run.method, run.has_occasions)
+    if run.kept_analyses:
+        yield (
+            f"The imputations were made compatible with {' and with '.join(run.kept_analyses)} "
+            "(Bartlett et al., 2015), by importance resampling of each respondent's completions."
+        )
     if run.fitted_apart:
         yield "The imputation model had been fitted in a separate step."
     moves = (
@@ -129,6 +137,9 @@ def _describe_design(book: Codebook, method: MethodInfo, has_occasions: bool) ->
 
 
 def _describe_analysis(found: Findings) -> Iterator[str]:
+    for formula, pooled, _ in found.analyses:
+        model = pooled.remarks[0].removesuffix(".")
+        yield f"We fitted {formula} ({model}) to each completed data set, and pooled the fits."
     if not found.scales:
         return
     book = found.imputations.codebook

@@ -28,6 +28,7 @@ def write_report(
 
     Its first screen says what the reader should check, what was missing, what was done and
     assumed, and what the results are. A methods paragraph, tables and figures unfold below.
+    The codebook's ``analyses`` are pooled and checked.
 
     Parameters
     ----------
@@ -68,7 +69,13 @@ def write_report(
     require("matplotlib", "plot")
     check_destination(Path(path))
     cautions = [cautions] if isinstance(cautions, str) else list(map(str, cautions))
-    found = Findings.collect(imputations, results, guess, cautions)
-    text = page(str(title), [first_screen(found), *details(found)])
-    with atomic_path(Path(path)) as temporary:
+    write_page(
+        Findings.collect(imputations, results, guess, cautions, None), Path(path), str(title)
+    )
+
+
+def write_page(found: Findings, path: Path, title: str) -> None:
+    """Write the findings as a page."""
+    text = page(title, [first_screen(found), *details(found)])
+    with atomic_path(path) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="backslashreplace")

@@ -62,7 +62,12 @@ def pool_scales(imputations: Imputations) -> ScaleTable | None:
     if not scales:
         return None
     poolable = imputations.with_codebook(
-        replace(imputations.codebook, items=[item.name for item in data.items], scales=scales)
+        replace(
+            imputations.codebook,
+            items=[item.name for item in data.items],
+            scales=scales,
+            analyses=None,
+        )
     )
     statistics: dict[str, Any] = {"alpha": pool_alpha, "H": pool_scalability, "mean": pool_scores}
     # An average over the waves describes none of them.

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,11 +30,49 @@ from sklearn_itemimpute.table import ScoreMatrix
 
 @dataclass(frozen=True, eq=False)
 class People:
-    """A row per person or occasion, its group, and where the table's missing values are."""
+    """A row per person or occasion, its group, and where the table's missing values are.
+
+    Attributes
+    ----------
+    table, design
+        The rows of the table that are used, and their design.
+    places : ndarray of shape (n_table_rows,)
+        Each one's row in ``data``.
+    columns : (ndarray of shape (n_waves, n_variables), ndarray of shape (n_table_rows,)) or None
+        If the waves stand side by side there: each wave's columns, and each row's wave.
+    """
 
     data: ScoreMatrix
     groups: IntArray
     cells: list[tuple[IntArray, Any]]
+    table: ScoreMatrix
+    design: Design
+    places: IntArray
+    columns: tuple[IntArray, IntArray] | None
+
+    def columns_of(self, rows: IntArray, items: IntArray) -> IntArray:
+        """Return where in ``data`` these items of these rows of the table are."""
+        return items if self.columns is None else self.columns[0][:, items][self.columns[1][rows]]
+
+    @cached_property
+    def units(self) -> IntArray:
+        """The person of each of the table's rows, numbered from 0."""
+        if self.data.times is None or self.design.person is None:
+            return self.places
+        return np.unique(self.design.person.codes, return_inverse=True)[1]
+
+    @cached_property
+    def in_order(self) -> IntArray:
+        """The table's rows, by person and then by wave."""
+        waves = self.design.wave.codes if self.design.wave else self.units
+        return np.lexsort((waves, self.units))
+
+    @cached_property
+    def unit_keys(self) -> IntArray:
+        """What each person's random numbers depend on."""
+        keys = self.data.keys if self.data.times is None else self.data.cluster_keys
+        assert keys is not None
+        return keys[self.places[np.unique(self.units, return_index=True)[1]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,8 +146,11 @@ class Arrangement:
 
     def _arrange(self, data: ScoreMatrix, design: Design) -> People:
         cells: list[tuple[IntArray, Any]] = [(x, item) for item, x in enumerate(data.missing_rows)]
+        table, of_rows, places, columns = data, design, np.arange(len(data)), None
         if self.waves:
-            data, design, cells = self.waves.widen(data, design)
+            places, waves = self.waves.places(design)
+            data, design, cells = self.waves.widen(data, design, places, waves)
+            columns = self.waves.column, waves
         units = design.stratum if self.strata_are_clusters else design.cluster
         if self.occasions:
             data, units = self.occasions.arrange(data, design), design.person
@@ -123,7 +165,8 @@ class Arrangement:
             None, [design.by, design.cluster, design.person, None if self.waves else design.wave]
         ):
             labels = combine(labels, keys.hashes())
-        return People(data.with_keys(labels), self.groups.assign(design.by, len(data)), cells)
+        groups = self.groups.assign(design.by, len(data))
+        return People(data.with_keys(labels), groups, cells, table, of_rows, places, columns)
 
 
 def _used_rows(data: ScoreMatrix) -> tuple[ScoreMatrix, Design]:

@@ -1,7 +1,7 @@
 """Run a method on a study: with a model per group, and one for what belongs to the clusters."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
@@ -10,21 +10,29 @@ import numpy as np
 from sklearn.base import clone
 
 from sklearn_itemimpute._utils import (
+    BoolArray,
     Fill,
     FloatArray,
     IntArray,
     captured_warnings,
+    combine,
     draw_seed,
     key_of,
+    warn,
 )
+from sklearn_itemimpute.study._analyses import AnalysisModel, plan_analyses
 from sklearn_itemimpute.study._arrangement import Arrangement, People
 from sklearn_itemimpute.study._bounds import Bounds
+from sklearn_itemimpute.study._completions import Completions, LikelihoodRatio
+from sklearn_itemimpute.study._encoder import StudyEncoder
 from sklearn_itemimpute.study._groups import unanswered_items
 from sklearn_itemimpute.study._skip_rules import FilterQuestion, find_implied, without_follow_ups
 from sklearn_itemimpute.table import ScoreMatrix
 
 # Draws that break a bound or a skip rule are made again, at most this often.
 _MAX_REDRAWS = 40
+# Collapsed weights matter once they are those of this proportion of the incomplete people.
+_TOLERATED_COLLAPSE = 0.02
 
 
 class Method(Protocol):
@@ -37,6 +45,10 @@ class Method(Protocol):
     def _fit(self, data: ScoreMatrix, shared: Any, rng: np.random.Generator) -> None: ...
 
     def _impute_matrix(self, data: ScoreMatrix, seed: int) -> list[FloatArray]: ...
+
+    def _with_effects(self, data: ScoreMatrix, seed: int) -> ScoreMatrix: ...
+
+    def _skewed_items(self) -> Collection[int]: ...
 
 
 @dataclass(frozen=True)
@@ -114,9 +126,14 @@ class PreparedSubmodel:
 class PreparedStudy:
     """The work on a study's models that no seed affects. The imputer is the model of everyone."""
 
-    def __init__(self, imputer: Method, arrangement: Arrangement, people: People):
+    def __init__(
+        self, imputer: Method, encoder: StudyEncoder, arrangement: Arrangement, people: People
+    ):
         self.arrangement, filters = arrangement, arrangement.filters
         self.everyone = PreparedSubmodel(imputer, people.data, filters)
+        self.analyses: list[AnalysisModel] = []
+        if encoder.layout.analyses and imputer.fill == "draw":
+            self.analyses = plan_analyses(encoder, people, imputer._skewed_items())
         self.groups, self.unanswered, self.clusters = [], [], None
         for number, name in enumerate(arrangement.groups.names):
             members = people.data.take(np.flatnonzero(people.groups == number))
@@ -128,26 +145,37 @@ class PreparedStudy:
             with captured_warnings(quietly=True):
                 self.clusters = PreparedSubmodel(clone(imputer), table, columns.filters(filters))
 
-    def finish(self, imputer: Method, rng: np.random.Generator) -> "StudyModel":
+    def finish(
+        self, imputer: Method, data: ScoreMatrix, seed: int, rng: np.random.Generator
+    ) -> "StudyModel":
         """Do the rest, for one clone."""
-        return StudyModel(
+        model = StudyModel(
             self.arrangement,
             self.everyone.finish(rng, imputer),
             [group.finish(rng) for group in self.groups],
             self.unanswered,
             self.clusters.finish(rng) if self.clusters else None,
+            self.analyses,
         )
+        return model.with_ratio(data, seed, rng) if self.analyses else model
 
 
 @dataclass(frozen=True)
 class StudyModel:
-    """A study's fitted models. ``unanswered`` has, per group, the items that only others had."""
+    """A study's fitted models.
+
+    ``unanswered`` has, per group, the items that only others had. ``collapsed`` is the proportion
+    of the incomplete people in ``fit`` for whom the ``ratio`` left hardly any choice.
+    """
 
     arrangement: Arrangement
     everyone: Submodel
     groups: list[Submodel]
     unanswered: list[IntArray]
     clusters: Submodel | None
+    analyses: Sequence[AnalysisModel]
+    ratio: LikelihoodRatio | None = None
+    collapsed: float = 0.0
 
     @property
     def imputers(self) -> dict[str, Any]:
@@ -160,23 +188,87 @@ class StudyModel:
         if not data.missing.any():
             return [np.empty(0) for _ in data.items]
         people = data.cached(self.arrangement, self.arrangement.people)
+        if self.ratio:
+            return data.cached((self.ratio, seed), partial(self._choose, seed=seed), once=True)
+        completed = np.empty(people.data.scores.shape, order="F")
+        for number, rows, members in self._members(people, seed):
+            scores = self._model(number).complete(members, seed)
+            completed[rows] = self._add_unanswered(number, members, scores, seed)
+        return [completed[cells] for cells in people.cells]
+
+    def with_ratio(self, data: ScoreMatrix, seed: int, rng: np.random.Generator) -> "StudyModel":
+        """Return the model that suits the analyses, fitted on this table."""
+        completions = self._completions(data, seed)
+        people, columns = completions.people, self.arrangement.cluster_columns
+        hideable = np.zeros(people.data.scores.shape, dtype=bool)
+        hideable[:, people.columns_of(np.arange(len(people.table)), completions.items)] = True
+        hideable[:, columns.items if columns else []] = False
+        ratio = LikelihoodRatio.fit(completions, hideable & ~np.isnan(people.data.scores), rng)
+        imputed, collapsed = ratio.choose(completions, seed)
+        data.cached((ratio, seed), lambda _: imputed)  # This table is usually imputed next.
+        return replace(self, ratio=ratio, collapsed=collapsed)
+
+    def _choose(self, data: ScoreMatrix, seed: int) -> list[FloatArray]:
+        assert self.ratio is not None
+        return self.ratio.choose(self._completions(data, seed), seed)[0]
+
+    def _completions(self, data: ScoreMatrix, seed: int) -> Completions:
+        people, groups = data.cached(self.arrangement, self.arrangement.people), []
+        for number, rows, members in self._members(people, seed):
+            # All completions of a person share the effects of their cluster.
+            shares = members.clusters is not None and members.times is None
+            placed = self._model(number).imputer._with_effects(members, seed) if shares else members
+            groups.append(
+                (number, rows, members, replace(placed, clusters=None) if shares else None)
+            )
+
+        def complete(chosen: IntArray, numbers: IntArray, hidden: BoolArray | None) -> FloatArray:
+            completed = np.empty((len(chosen), len(people.data.items)), order="F")
+            for number, rows, members, placed in groups:
+                if len(among := np.flatnonzero(people.groups[chosen] == number)):
+                    taken = np.searchsorted(rows, chosen[among]), numbers[among]
+                    cells = None if hidden is None else hidden[rows]
+                    part = _copies(placed or members, *taken, cells)
+                    scores = self._model(number).complete(part, seed)
+                    if self._unanswered(number).size:
+                        part = _copies(members, *taken, cells)
+                        scores = self._add_unanswered(number, part, scores, seed)
+                    completed[among] = scores
+            return completed
+
+        return Completions(self.analyses, people, self.arrangement.filters, complete)
+
+    def _members(self, people: People, seed: int) -> Iterator[tuple[int, IntArray, ScoreMatrix]]:
+        """Yield each group's number, rows and people, once the clusters' own items are imputed."""
         known, columns = people.data, self.arrangement.cluster_columns
         if self.clusters and columns and known.missing[:, columns.items].any():
             table = columns.table(known, people.groups, len(self.groups))
             known = columns.copy_to_people(
                 known, self.clusters.complete(table, key_of(seed, "clusters"))
             )
-        completed = np.empty(known.scores.shape, order="F")
         for number in np.unique(people.groups):
             rows = np.flatnonzero(people.groups == number)
-            members = known.cached(("group", number), partial(ScoreMatrix.take, rows=rows))
-            scores = [*self.groups, self.everyone][number].complete(members, seed)
-            if number < len(self.groups) and len(items := self.unanswered[number]):
-                cells = members.missing & np.isin(np.arange(len(members.items)), items)
-                rest = replace(members, scores=scores).hide(cells)
-                scores = self.everyone.complete(rest, key_of(seed, "unanswered"))
-            completed[rows] = scores
-        return [completed[cells] for cells in people.cells]
+            yield (
+                number,
+                rows,
+                known.cached(("group", number), partial(ScoreMatrix.take, rows=rows)),
+            )
+
+    def _model(self, group: int) -> Submodel:
+        return [*self.groups, self.everyone][group]
+
+    def _unanswered(self, group: int) -> IntArray:
+        return [*self.unanswered, np.arange(0)][group]
+
+    def _add_unanswered(
+        self, group: int, members: ScoreMatrix, scores: FloatArray, seed: int
+    ) -> FloatArray:
+        """Impute again, from everyone's model, the items that only other groups answered."""
+        if not len(items := self._unanswered(group)):
+            return scores
+        cells = members.missing & np.isin(np.arange(len(members.items)), items)
+        rest = replace(members, scores=scores).hide(cells)
+        return self.everyone.complete(rest, key_of(seed, "unanswered"))
 
     def probabilities(self, data: ScoreMatrix) -> list[FloatArray]:
         """Return, for each of the table's items, its levels' probabilities in its missing rows."""
@@ -191,8 +283,8 @@ class StudyModel:
         for number in np.unique(people.groups):
             rows = np.flatnonzero(people.groups == number)
             members = people.data.take(rows)
-            of_group = [*self.groups, self.everyone][number].probabilities(members)
-            if number < len(self.groups) and len(items := self.unanswered[number]):
+            of_group = self._model(number).probabilities(members)
+            if len(items := self._unanswered(number)):
                 of_everyone = self.everyone.probabilities(members)
                 of_group = [of_everyone[x] if x in items else y for x, y in enumerate(of_group)]
             for whole, part in zip(found, of_group, strict=True):
@@ -207,3 +299,30 @@ class StudyModel:
                 chosen = np.broadcast_to(items == item, rows.shape)
                 result[chosen] = found[item][rows[chosen]]
         return results
+
+
+def warn_of_collapsed_weights(models: Sequence[StudyModel]) -> None:
+    """Warn if the clones often had hardly any completion that suits the analyses."""
+    if (
+        models
+        and (proportion := np.mean([each.collapsed for each in models])) > _TOLERATED_COLLAPSE
+    ):
+        formulas = " and ".join(f"'{each.text}'" for each in models[0].analyses)
+        warn(
+            f"For {proportion:.0%} of the incomplete people, hardly any completion suits "
+            f"{formulas}, even after taking more. Its terms may still be weakened. Compare it with "
+            "the complete cases; for a categorical moderator, use by= instead."
+        )
+
+
+def _copies(
+    data: ScoreMatrix, rows: IntArray, numbers: IntArray, hidden: BoolArray | None
+) -> ScoreMatrix:
+    """Return these rows, each with the random numbers of its numbered copy."""
+    part = (data if hidden is None else data.hide(data.missing | hidden)).take(rows)
+    assert part.keys is not None
+    part = replace(part, keys=combine(part.keys, numbers))
+    if part.times is None or part.clusters is None or part.cluster_keys is None:
+        return part
+    people = part.clusters + (part.clusters.max() + 1) * (numbers - numbers.min())
+    return replace(part, clusters=people, cluster_keys=combine(part.cluster_keys, numbers))

@@ -50,7 +50,7 @@ class Occasions:
     def learn(cls, design: Design) -> "Occasions | None":
         """Find them, unless the waves' labels are no times."""
         assert design.person is not None
-        if np.isnan(times := _read_times(design)).any():
+        if np.isnan(times := read_times(design)).any():
             return None
         order = np.lexsort((times, design.person.codes))
         gaps = np.diff(times[order])[np.diff(design.person.codes[order]) == 0]
@@ -61,7 +61,7 @@ class Occasions:
     def arrange(self, data: ScoreMatrix, design: Design) -> ScoreMatrix:
         """Add each row's time, in steps, and the covariates of the trend."""
         assert design.wave is not None
-        if np.isnan(times := _read_times(design)).any():
+        if np.isnan(times := read_times(design)).any():
             label = design.wave.labels[design.wave.codes[np.isnan(times).argmax()]]
             raise ValueError(
                 f"The wave {design.wave.describe(label)} is no number or date, as those in fit "
@@ -97,7 +97,8 @@ def warn_of_many_waves(design: Design, *, is_able: bool, is_stationary: bool) ->
         )
 
 
-def _read_times(design: Design) -> FloatArray:
+def read_times(design: Design) -> FloatArray:
+    """Return each row's wave as a time, or NaN."""
     assert design.wave is not None
     return np.array([_as_time(label[0]) for label in design.wave.labels])[design.wave.codes]
 

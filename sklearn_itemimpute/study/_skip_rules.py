@@ -277,3 +277,11 @@ def without_follow_ups(filters: Sequence[FilterQuestion], data: ScoreMatrix) -> 
     for question in filters:
         hidden[:, question.follow_ups] |= data.missing[:, [question.item]]
     return data.hide(hidden)
+
+
+def blank_skipped(filters: Sequence[FilterQuestion], scores: FloatArray, drawn: BoolArray) -> None:
+    """Blank, in completions x rows x items, the ``drawn`` values that a filter question skips."""
+    for question in filters:
+        skips = ~np.isin(scores[..., question.item], question.qualifying)
+        for item in question.follow_ups:
+            scores[..., item][skips & drawn[:, item]] = np.nan

@@ -66,13 +66,12 @@ class Waves:
         ]
 
     def widen(
-        self, data: ScoreMatrix, design: Design
+        self, data: ScoreMatrix, design: Design, people: IntArray, waves: IntArray
     ) -> tuple[ScoreMatrix, Design, list[tuple[IntArray, IntArray]]]:
         """Return the people's matrix and design, and where each item's missing values are in it.
 
         A wave without a row counts as unanswered.
         """
-        people, waves = self._places(design)
         n_people, n_items = people.max() + 1, len(data.items)
         values = np.full((n_people, len(self.variables)), np.nan, order="F")
         missing = np.zeros((n_people, self.n_items), dtype=bool, order="F")
@@ -113,7 +112,7 @@ class Waves:
         ]
         return wide, of_people, cells
 
-    def _places(self, design: Design) -> tuple[IntArray, IntArray]:
+    def places(self, design: Design) -> tuple[IntArray, IntArray]:
         """Return each row's person and wave. One of an unseen wave is a person of its own."""
         assert design.person is not None
         assert design.wave is not None

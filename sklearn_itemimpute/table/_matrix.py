@@ -116,11 +116,16 @@ class ScoreMatrix:
         """The scores of each of ``variables``."""
         return [*self.scores.T, *self.covariate_scores.T]
 
-    def cached(self, key: Hashable, compute: Callable[["ScoreMatrix"], Result]) -> Result:
-        """Return ``compute(self)``, done once for all clones that share this matrix and key."""
+    def cached(
+        self, key: Hashable, compute: Callable[["ScoreMatrix"], Result], *, once: bool = False
+    ) -> Result:
+        """Return ``compute(self)``, done once for all clones that share this matrix and key.
+
+        A result that is needed only ``once`` more is forgotten.
+        """
         if key not in self._cache:
             self._cache[key] = compute(self)
-        return self._cache[key]
+        return self._cache.pop(key) if once else self._cache[key]
 
     def take(self, rows: slice | IntArray) -> "ScoreMatrix":
         """Return the matrix of some people."""

@@ -97,6 +97,8 @@ def _read_series(native: Any, name: Hashable) -> tuple[FloatArray, Labels | None
         return native.to_numpy(), None
     if hasattr(native, "sparse"):
         native = native.sparse.to_dense()
+    if getattr(getattr(native.dtype, "pyarrow_dtype", None), "ordered", False):
+        native = native.array.__arrow_array__().to_pandas()  # narwhals would drop the order.
     series = nw.from_native(native, series_only=True)
     dtype = series.dtype
     if dtype.is_numeric():

@@ -27,3 +27,22 @@ def long_table(n=240):
 
 def imputations(**design):
     return Imputations.from_long(long_table(), Codebook(scales=SCALES, **design))
+
+
+def with_outcomes(long):
+    """Add the scales' scores, and outcomes for logistic, Cox and mixed models."""
+    row = long[".id"].to_numpy()
+    rng = np.random.RandomState(1)
+    level, slope = rng.standard_normal((2, 24))[:, row % 24]
+    scores = {name: long[items].mean(axis=1, skipna=False) for name, items in SCALES.items()}
+    return long.assign(
+        **scores,
+        team=row % 24,
+        time=rng.exponential(size=row.max() + 1).round(2)[row],
+        died=1 * (row % 3 > 0),
+        pay=level + (long["age"] - 30) / 10 * slope / 2 + rng.standard_normal(row.max() + 1)[row],
+    )
+
+
+if __name__ == "__main__":
+    print(with_outcomes(long_table()).to_csv(index=False))

@@ -1,7 +1,7 @@
 """R's figures for the same completed tables.
 
 They come from survey 4.1.1 with mitools 2.4, mitml 0.4.4, mice 3.15.0, lavaan 0.6.14 and
-GPArotation 2022.10.2.
+GPArotation 2022.10.2. against_r.R prints them.
 """
 
 import numpy as np

@@ -9,9 +9,17 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import stats
+from statsmodels.discrete.conditional_models import ConditionalLogit
+from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 from sklearn_itemimpute import Codebook, ItemImputeWarning, JointItemImputer, MultipleImputer
-from sklearn_itemimpute.inference import pool_anova, pool_likelihood_ratio, pool_models
+from sklearn_itemimpute.inference import (
+    pool_anova,
+    pool_likelihood_ratio,
+    pool_means,
+    pool_models,
+    pool_r_squared,
+)
 from tests.designs.studies import MOOD, panel
 
 TABLE = panel(np.random.default_rng(0), 100)
@@ -119,3 +127,123 @@ def test_clusters_that_are_a_term_keep_their_labels_in_the_stack():
     with pytest.warns(ItemImputeWarning, match="rows of one 'clinic' as independent"):
         test = pool_likelihood_ratio(complete(cluster="clinic"), full, null)
     assert 5 * test.statistic == pytest.approx(full(TABLE).compare_lr_test(null(TABLE))[0])
+
+
+def half(values):
+    return values / 2
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda x: smf.mixedlm("total ~ arm + hours", x, groups="clinic").fit(),
+        lambda x: smf.gee("total ~ arm + hours", "clinic", x).fit(),
+        lambda x: smf.phreg("weight ~ arm + hours", x).fit(groups=x["clinic"]),
+    ],
+)
+def test_a_term_of_the_clusters_has_their_degrees_of_freedom(fit):
+    with warnings.catch_warnings(action="ignore"):
+        pooled = pool_models([fit(TABLE)] * 2)
+    assert pooled.df[-2] == observed_df(6 - 2)
+
+
+def test_a_mixed_models_variances_are_those_of_the_balanced_analysis_of_variance():
+    table = sm.stats.anova_lm(ols("total ~ id")(TABLE))
+    between, within = table["mean_sq"]
+    pooled = pool_models([mixed("total ~ 1")(TABLE)] * 2, variance_components=True)
+    assert_allclose(pooled.estimate[1:], [(between - within) / 3, within], rtol=1e-3)
+    errors = np.sqrt(2 * table["mean_sq"] ** 2 / table["df"])
+    assert_allclose(pooled.std_error[1:], [np.hypot(*errors) / 3, errors.iloc[1]], rtol=1e-3)
+
+
+def test_contrasts_and_marginal_effects_are_pooled():
+    contrast = ols("total ~ m1 + m3")(TABLE).t_test("m1 - m3")
+    assert_allclose(pool_models([contrast] * 2).std_error, np.ravel(contrast.sd))
+    effects = smf.logit("tried ~ hours", TABLE).fit(disp=0).get_margeff()
+    assert_allclose(pool_models([effects] * 2).estimate, effects.margeff)
+
+
+def test_a_logistic_mixed_model_is_pooled():
+    table = TABLE.assign(smokes=1 * (TABLE["smokes"] == "yes"))
+    model = sm.BinomialBayesMixedGLM.from_formula("smokes ~ hours", {"c": "0 + C(clinic)"}, table)
+    fit = model.fit_vb(mean=np.zeros(9), sd=np.ones(9))
+    with pytest.warns(ItemImputeWarning, match="Use fit_map"):
+        assert_allclose(pool_models([fit] * 2).estimate, fit.fe_mean)
+
+
+def ordinal(*columns):
+    def fit(table):
+        model = OrderedModel(table["m1"], table[[*columns]] if columns else None, distr="logit")
+        return model.fit(method="newton", disp=0)
+
+    return fit
+
+
+def test_an_ordinal_model_gives_cut_points_and_is_tested_against_them():
+    below = TABLE["m1"].value_counts(normalize=True).sort_index().cumsum().to_numpy()[:-1]
+    pooled = pool_models([ordinal()(TABLE)] * 2)
+    assert_allclose(pooled.estimate, np.log(below / (1 - below)), atol=1e-4)
+    assert_allclose(pooled.std_error, (300 * below * (1 - below)) ** -0.5, rtol=1e-3)
+    test = pool_likelihood_ratio(complete(), ordinal("m3"), ordinal())
+    assert test.statistic == pytest.approx(2 * (ordinal("m3")(TABLE).llf - ordinal()(TABLE).llf))
+
+
+def matched(*columns):
+    return lambda x: ConditionalLogit(1 * (x["m1"] > 3), x[[*columns]], groups=x["id"]).fit(disp=0)
+
+
+def efron(formula, **options):
+    return lambda table: smf.phreg(formula, table, ties="efron", **options).fit()
+
+
+@pytest.mark.filterwarnings("ignore:Dropped")
+@pytest.mark.parametrize(
+    "models",
+    [(matched("hours", "m3"), matched("hours")), (efron("m1 ~ hours + m3"), efron("m1 ~ hours"))],
+)
+def test_matched_sets_and_efrons_ties_give_the_complete_datas_statistic(models):
+    full, null = (model(TABLE).llf for model in models)
+    assert pool_likelihood_ratio(complete(), *models).statistic == pytest.approx(2 * (full - null))
+
+
+def poisson(formula):
+    return lambda table: smf.glm(formula, table, family=sm.families.Poisson()).fit(scale="X2")
+
+
+@pytest.mark.parametrize(
+    ("full", "null"),
+    [
+        (ols("total ~ hours", cov_type="HC3"), ols("total ~ 1", cov_type="HC3")),
+        (poisson("total ~ hours"), poisson("total ~ 1")),
+        [lambda x, f=f: smf.gee(f, "id", x).fit() for f in ("total ~ hours", "total ~ 1")],
+        (efron("m1 ~ hours + m3", strata="arm"), efron("m1 ~ hours")),
+    ],
+)
+def test_a_ratio_that_is_not_known_to_be_chi_square_is_refused(full, null):
+    with pytest.raises(ValueError, match="pool_wald"):
+        pool_likelihood_ratio(complete(), full, null)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_zero_inflated_model_has_an_anova_and_a_quantile_fit_no_r_squared():
+    table = TABLE.fillna({"tries": 0})
+    fit = sm.ZeroInflatedPoisson.from_formula("tries ~ m1 + m3", table).fit(disp=0, maxiter=200)
+    assert_allclose(pool_anova([fit] * 2).statistic, fit.tvalues[["m1", "m3"]] ** 2)
+    with pytest.raises(TypeError, match="no R²"):
+        pool_r_squared([smf.quantreg("total ~ hours", TABLE).fit()] * 2)
+
+
+def test_a_person_in_two_strata_is_refused():
+    imputations = complete().with_codebook(
+        Codebook(items=MOOD, person="id", wave="month", stratum="smokes")
+    )
+    with pytest.raises(ValueError, match="are in several strata of 'smokes'"):
+        pool_means(imputations)
+
+
+@pytest.mark.slow
+def test_a_formula_with_the_users_function_survives_other_processes():
+    def fit(table):
+        return smf.ols("total ~ half(hours)", table).fit()
+
+    assert complete().map(fit, n_jobs=2)[1].params.equals(fit(TABLE).params)

@@ -7,7 +7,14 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from sklearn_itemimpute import Codebook, Imputations, JointItemImputer, MultipleImputer, io
+from sklearn_itemimpute import (
+    Codebook,
+    Imputations,
+    JointItemImputer,
+    MultipleImputer,
+    TwoWayImputer,
+    io,
+)
 from sklearn_itemimpute.datasets import ampute
 from sklearn_itemimpute.inference import pool_alpha
 
@@ -70,3 +77,13 @@ def test_every_file_format_is_written(imputations, suffix, tmp_path):
         assert cells(back[name]) == cells(imputations[1][name])
     assert cells(back["hours"]) == pytest.approx(cells(imputations[1]["hours"]))
     assert [str(day)[:10] for day in back["day"].dropna()] == ["2024-01-02"] * 15
+
+
+def test_an_ordered_dictionary_keeps_its_order():
+    plain = pd.Categorical(["low", "high", None, "mid"] * 5, ["low", "mid", "high"], ordered=True)
+    table = pd.DataFrame(
+        {"a": pd.arrays.ArrowExtensionArray(pa.array(plain)), "b": [1, 3, 2, 2] * 5}
+    )
+    completed = TwoWayImputer(fill="mode").fit_transform(table)
+    assert completed["a"].tolist() == ["low", "high", "mid", "mid"] * 5
+    assert completed["a"].dtype == table["a"].dtype

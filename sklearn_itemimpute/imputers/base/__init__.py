@@ -6,6 +6,7 @@ from sklearn_itemimpute.imputers.base._imputer import (
     BaseItemImputer,
     WeightedItemImputer,
     has_occasions,
+    kept_analyses,
     models_of,
     warn_unless_converged,
 )

@@ -1,15 +1,17 @@
 """Check that the data suit a method, and that what it returns may reach a user's table."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sklearn_itemimpute._utils import Fill, FloatArray, Table, listing, warn
+from sklearn_itemimpute.codebook import Codebook, resolve_layout
 from sklearn_itemimpute.imputers.base._answers import effective_fill
 from sklearn_itemimpute.imputers.base._info import MethodInfo, methods_that
 from sklearn_itemimpute.study import Design
-from sklearn_itemimpute.table import ScoreMatrix, pick_rows
+from sklearn_itemimpute.table import ScoreMatrix, column_names, pick_rows
 
 
 def require_order(data: ScoreMatrix, method: str) -> None:
@@ -115,3 +117,16 @@ def weighted_rows(table: Table, sample_weight: Any) -> tuple[Table, FloatArray |
         raise ValueError("Every sample_weight is zero. Give some rows a positive weight.")
     table, weights = table if len(rows) == len(table) else pick_rows(table, rows), weights[rows]
     return table, weights / weights.mean() if np.ptp(weights) else None
+
+
+def without_analyses(book: Codebook, table: Table, method: str, *, warns: bool) -> Codebook:
+    """Check the analyses, warn of those that the method will flatten, and return the rest."""
+    names = column_names(table)
+    layout = resolve_layout(book, names)
+    separate = [str(names[x]) for field in ("by", "wave") for x in layout.design.get(field, ())]
+    if warns and (bent := [str(x) for x in layout.analyses if not x.is_linear(separate)]):
+        warn(
+            f"{method} cannot make imputations that suit the analysis {listing(bent)}, and will "
+            f"weaken its terms. Use {methods_that(lambda info: info.analyses)}."
+        )
+    return replace(book, analyses=None)

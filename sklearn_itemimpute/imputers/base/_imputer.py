@@ -32,6 +32,7 @@ from sklearn_itemimpute.imputers.base._checks import (
     warn_of_pairs_never_observed,
     warn_of_unmodelled_design,
     weighted_rows,
+    without_analyses,
 )
 from sklearn_itemimpute.imputers.base._generator import RowGenerator
 from sklearn_itemimpute.imputers.base._indicator import Indicator
@@ -43,6 +44,7 @@ from sklearn_itemimpute.study import (
     PreparedStudy,
     StudyEncoder,
     StudyModel,
+    warn_of_collapsed_weights,
     warn_of_items_not_asked,
 )
 from sklearn_itemimpute.table import (
@@ -289,6 +291,8 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
         """Do the part of the fit that does not depend on ``random_state``."""
         table, weights = weighted_rows(table, sample_weight)
         book = check_codebook(self.codebook)
+        if book.analyses and not self.info.analyses:
+            book = without_analyses(book, table, type(self).__name__, warns=self.fill == "draw")
         self._encoder, data = StudyEncoder.learn(table, book, as_scores=self._gives_scores)
         self._missing_indicator = Indicator.learn(data, self._encoder, self.add_indicator)
         weight = self._encoder.layout.design.get("weight")
@@ -309,7 +313,7 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
         learnt = Arrangement.learn(
             data, rules, clusters=info.clusters, weights=info.weights, occasions=info.occasions
         )
-        return data, PreparedStudy(self, *learnt)
+        return data, PreparedStudy(self, self._encoder, *learnt)
 
     def _prepare_matrix(self, data: ScoreMatrix) -> Any:
         self._items = data.items
@@ -325,7 +329,7 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
         if data.study is None:
             self._fit(data, shared, rng)
         else:
-            self._study = shared.finish(self, rng)
+            self._study = shared.finish(self, data, seed, rng)
         self._seed = seed
 
     def _fit_all(self, table: Table, sample_weight: Any = None) -> ScoreMatrix:
@@ -356,7 +360,7 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
         if draws:
             data = data.cached("keyed", ScoreMatrix.with_keys) if data.keys is None else data
         seed *= draws
-        for block in self._before_impute(data, RowGenerator(data, key_of(seed, "before"))).blocks():
+        for block in self._with_effects(data, seed).blocks():
             rng = RowGenerator(block, seed)
             parts = [(block, self._impute(block, rng))]
             if draws and rng.was_used_in_order and len(block) > 1 and block.missing.any():
@@ -371,6 +375,13 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
             imputed[item] = distribution.fill(len(imputed[item]), self.fill, rng)
         require_valid(imputed, data, self.fill, method)
         return imputed
+
+    def _with_effects(self, data: ScoreMatrix, seed: int) -> ScoreMatrix:
+        return self._before_impute(data, RowGenerator(data, key_of(seed, "before")))
+
+    def _skewed_items(self) -> list[int]:
+        """Return the continuous items that the model transforms, which bends a linear relation."""
+        return []
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_seed")
@@ -441,8 +452,15 @@ def has_occasions(imputer: Any) -> bool:
     return isinstance(study, StudyModel) and study.arrangement.occasions is not None
 
 
+def kept_analyses(imputer: Any) -> list[str]:
+    """Return the formulas that a fitted imputer resamples its draws for."""
+    study = getattr(imputer, "_study", None)
+    return [each.text for each in study.analyses] if isinstance(study, StudyModel) else []
+
+
 def warn_unless_converged(imputers: Sequence[BaseItemImputer]) -> None:
-    """Give one warning for all the clones whose iteration stopped at ``max_iter``."""
+    """Give one warning for all the clones that stopped at ``max_iter``, or of their completions."""
+    warn_of_collapsed_weights([each._study for each in imputers if each._study])
     stopped = [
         each
         for each in imputers

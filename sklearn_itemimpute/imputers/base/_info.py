@@ -47,6 +47,9 @@ class MethodInfo:
         Whether it models many waves with a row per occasion, from the score matrix's ``times``.
     weights : bool, default=False
         Whether it can learn from sampling weights and strata, which it then gets as covariates.
+    analyses : bool, default=False
+        Whether its draws may be resampled to suit the codebook's ``analyses``. For that they must
+        depend on all the other items and covariates.
     ignores_order : bool, default=False
         Whether it treats ordinal items as unordered labels. Pooling them then warns.
     evens_correlations : bool, default=False
@@ -78,6 +81,7 @@ class MethodInfo:
     clusters: bool = False
     occasions: bool = False
     weights: bool = False
+    analyses: bool = False
     ignores_order: bool = False
     evens_correlations: bool = False
     releases_gil: bool = False

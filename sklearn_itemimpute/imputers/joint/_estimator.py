@@ -31,7 +31,7 @@ from sklearn_itemimpute.imputers.base import (
     WeightedItemImputer,
     effective_fill,
 )
-from sklearn_itemimpute.imputers.joint._continuous import expected_score
+from sklearn_itemimpute.imputers.joint._continuous import Curve, expected_score
 from sklearn_itemimpute.imputers.joint._layout import (
     Encoded,
     TermLayout,
@@ -146,6 +146,7 @@ class JointItemImputer(WeightedItemImputer):
         clusters=True,
         occasions=True,
         weights=True,
+        analyses=True,
         releases_gil=True,
     )
     _bootstraps = True
@@ -283,6 +284,10 @@ class JointItemImputer(WeightedItemImputer):
 
     def _before_impute(self, data: ScoreMatrix, rng: RowGenerator) -> ScoreMatrix:
         return with_effects(data, self._effects, self._encode, rng if self.fill == "draw" else None)
+
+    def _skewed_items(self) -> list[int]:
+        terms = [x for x in self._layout.terms if isinstance(x, Continuous)]
+        return [x.index for x in terms if isinstance(x.shape, Curve) or x.point_mass is not None]
 
     def _encode(self, people: ScoreMatrix) -> FloatArray:
         return self._item_layout.encode(with_skip_indicators(people, self._skippable)).rows

@@ -127,6 +127,7 @@ class MultivariateNormalImputer(WeightedItemImputer):
         clusters=True,
         occasions=True,
         weights=True,
+        analyses=True,
         releases_gil=True,
     )
 

@@ -1,0 +1,64 @@
+# The reference values of test_against_r.py and test_formulas.py.
+#   python -m tests.inference.peer_case | Rscript tests/inference/against_r.R
+suppressMessages(for (name in c("survey", "mitools", "mitml", "mice", "lme4", "lavaan")) {
+  library(name, character.only = TRUE)
+})
+options(digits = 9, survey.lonely.psu = "adjust")
+long <- read.csv(file("stdin"), check.names = FALSE)
+tables <- split(long, long$.imp)[-1]
+show <- function(title, value) {
+  cat("\n#", title, "\n")
+  print(value)
+}
+pooled <- function(fit) {
+  combined <- MIcombine(lapply(tables, fit))
+  cbind(estimate = coef(combined), std_error = sqrt(diag(vcov(combined))))
+}
+design <- function(x) svydesign(~psu, strata = ~h, weights = ~w, nest = TRUE, data = x)
+
+show("Means", pooled(function(x) svymean(~ N1 + N, design(x))))
+show("By gender", pooled(function(x) svyby(~N, ~gender, design(x), svymean)))
+show("Difference", pooled(function(x) svyglm(N ~ factor(gender), design(x))))
+show("Proportion", pooled(function(x) svyglm(I(N1 == 6) ~ 1, design(x), family = quasibinomial)))
+show("Subgroup", pooled(function(x) svymean(~N, subset(design(x), age > 38))))
+show("Subgroup, weights alone", pooled(function(x) {
+  svymean(~N, subset(svydesign(~1, weights = ~w, data = x), age > 38))
+}))
+show("A lonely cluster", pooled(function(x) svymean(~N, design(within(x, psu[h == 0] <- 0)))))
+
+tables <- as.mitml.list(tables)
+full <- with(tables, lm(N ~ factor(education) + E3))
+null <- with(tables, lm(N ~ E3))
+for (df in c(234, 30)) show("D1", testModels(full, null, df.com = df)$test)
+show("D4", testModels(full, null, method = "D4", data = tables)$test)
+show("D4, logistic", testModels(
+  with(tables, glm(I(N1 > 3) ~ E3 + E4 + age, binomial)),
+  with(tables, glm(I(N1 > 3) ~ age, binomial)),
+  method = "D4", data = tables
+)$test)
+show("R squared", pool.r.squared(as.mira(unclass(with(tables, lm(N1 ~ N2 + E3))))))
+
+omega <- "f =~ a*N1 + b*N2 + c*N3 + d*N4 + e*N5
+  N1 ~~ p*N1; N2 ~~ q*N2; N3 ~~ r*N3; N4 ~~ s*N4; N5 ~~ t*N5
+  omega := (a+b+c+d+e)^2 / ((a+b+c+d+e)^2 + p+q+r+s+t)"
+fit <- cfa(omega, tables[[1]], std.lv = TRUE, estimator = "MLR")
+show("Omega", unlist(tail(parameterEstimates(fit), 1)[c("est", "se")]))
+items <- c(paste0("N", 1:5), paste0("E", 1:5))
+axes <- eigen(Reduce(`+`, lapply(tables, function(x) cor(x[items]))) / length(tables))
+rotated <- GPArotation::oblimin(axes$vectors[, 1:2] %*% diag(sqrt(axes$values[1:2])), eps = 1e-8)
+show("Oblimin", list(rotated$loadings[c(1, 4, 6), ], rotated$Phi[1, 2]))
+
+show("Linear", pooled(function(x) lm(N ~ E * age, x)))
+show("Linear, survey", pooled(function(x) svyglm(N ~ E * age, design(x))))
+show("Logistic", pooled(function(x) glm(died ~ E + I(E^2), binomial, x)))
+show("Logistic, survey", pooled(function(x) {
+  svyglm(died ~ E + I(E^2), design(x), family = quasibinomial)
+}))
+show("Cox", pooled(function(x) coxph(Surv(time, died) ~ E + log(N), x, ties = "breslow")))
+show("Cox, survey", pooled(function(x) {
+  svycoxph(Surv(time, died) ~ E + log(N), design(x), method = "breslow")
+}))
+mixed <- testEstimates(extra.pars = TRUE, lapply(tables, function(x) {
+  lmer(pay ~ E + age + (1 + age | team), x, control = lmerControl("bobyqa"))
+}))
+show("Mixed", list(mixed$estimates[, 1:2], mixed$extra.pars))

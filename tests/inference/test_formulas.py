@@ -1,0 +1,116 @@
+"""pool_formula against R's lm, glm, survey, survival and lme4. against_r.R prints their figures."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
+
+from sklearn_itemimpute import Codebook, Imputations, ItemImputeWarning
+from sklearn_itemimpute.inference import pool_formula, pool_models
+from tests.designs.studies import MOOD, panel
+from tests.inference import peer_case
+from tests.inference.test_fits import complete
+
+DESIGN = {"weight": "w", "stratum": "h", "cluster": "psu"}
+LINEAR, LOGISTIC, COX = "N ~ E * age", "died ~ E + I(E**2)", "Surv(time, died) ~ E + log(N)"
+
+
+def imputations(*analyses, **design):
+    long = peer_case.with_outcomes(peer_case.long_table()).drop(columns=["N", "E"])
+    return Imputations.from_long(
+        long, Codebook(scales=peer_case.SCALES, analyses=analyses, **design)
+    )
+
+
+@pytest.mark.parametrize(
+    ("formula", "design", "estimate", "std_error"),
+    [
+        (LINEAR, {}, 0.000891807632, 0.00824725852),
+        (LINEAR, DESIGN, 0.00266873947, 0.00991322638),
+        (LOGISTIC, {}, -0.0214027855, 0.110849122),
+        (LOGISTIC, DESIGN, -0.0321093477, 0.0934169367),
+        (COX, {}, -0.151990944, 0.2563130470),
+        (COX, DESIGN, -0.1487378418, 0.2901538033),
+    ],
+)
+def test_the_last_coefficient_agrees_with_r(formula, design, estimate, std_error):
+    pooled = pool_formula(imputations(formula, **design), formula)
+    assert_allclose([pooled.estimate[-1], pooled.std_error[-1]], [estimate, std_error], rtol=1e-4)
+
+
+@pytest.mark.slow
+def test_a_mixed_model_agrees_with_lme4():
+    formula = "pay ~ E + age + (1 + age | team)"
+    pooled = pool_formula(imputations(formula, cluster="team"), formula)
+    assert pooled.names[3:5] == ["var(Intercept | team)", "var(age | team)"]
+    fixed = [-0.227789019, 0.043550562, 0.000736796]
+    variances = [2.750352105, 0.002133432, -0.056945983, 1.094141281]
+    assert_allclose(pooled.estimate, [*fixed, *variances], rtol=2e-3)
+    assert_allclose(pooled.std_error[:3], [0.496613121, 0.072464898, 0.012145084], rtol=1e-3)
+    assert (pooled.ci_low[[3, 4, 6]] > 0).all()
+
+
+def test_a_lag_is_the_persons_wave_before_and_never_reaches_over_a_gap():
+    table = panel(np.random.default_rng(0)).drop(index=[1, 4])
+    earlier = table.assign(month=table["month"] + 6, before=table["m1"])[["id", "month", "before"]]
+    fit = smf.ols("m3 ~ before", table.merge(earlier)).fit()
+    pooled = pool_formula(complete(table[::-1], person="id", wave="month"), "m3 ~ lag(m1)")
+    assert_allclose(pooled.estimate, fit.params)
+
+
+def test_labels_give_statsmodels_terms_and_rows_that_a_filter_drops_are_left_out():
+    table = panel(np.random.default_rng(0))
+    fit = smf.logit("tried ~ sex * hours", table.query("month > 0")).fit(disp=0)
+    later = complete(table).filter(lambda x: x["month"] > 0)
+    with pytest.warns(ItemImputeWarning, match="'tried' is empty in"):
+        pooled = pool_formula(later, "tried ~ sex * hours", exponentiate=True)
+    assert_allclose(np.abs(np.log(pooled.estimate[[1, 3]])), np.abs(fit.params.iloc[[1, 3]]))
+
+
+@pytest.mark.parametrize(
+    ("formula", "fields", "message"),
+    [
+        ("m1 ~ hours + (1 | clinic)", {"weight": "weight"}, "cannot take the weights in 'weight'"),
+        ("m1 ~ arm + C(clinic)", {}, "follows from the terms before it"),
+        ("m1 ~ lag(m3)", {}, "needs person= and wave="),
+        ("m1 ~ log(clinic)", {}, "'clinic' holds 0, which has no logarithm"),
+        ("id ~ m1", {}, "'id' must have two values"),
+    ],
+)
+def test_a_model_that_cannot_be_fitted_is_refused(formula, fields, message):
+    with pytest.raises(ValueError, match=message):
+        pool_formula(complete(items=MOOD, **fields), formula)
+
+
+def test_an_undeclared_product_warns_once_with_the_line_to_add():
+    undeclared = imputations()
+    with pytest.warns(ItemImputeWarning) as caught:
+        pool_formula(undeclared, "N ~ E * age")
+    (message,) = (str(each.message) for each in caught)
+    assert "Add analyses=['N ~ E + age + E:age']" in message
+
+
+@pytest.mark.parametrize(
+    ("fit", "term"),
+    [
+        (lambda x: smf.ols("N ~ E * age", x).fit(), "E:age"),
+        (lambda x: smf.ols("N ~ E + I(E ** 2)", x).fit(), r"I\(E \*\* 2\)"),
+        (lambda x: smf.phreg("time ~ E", x, status=x["died"]).fit(), "the hazard ratio of E"),
+    ],
+)
+def test_map_warns_of_a_statsmodels_fit_with_such_a_term(fit, term):
+    with pytest.warns(ItemImputeWarning, match=f"not made for '{term}'"):
+        imputations().with_scores().map(fit)
+
+
+def test_declared_linear_and_observed_terms_are_quiet():
+    scored = imputations("N ~ E * age").with_scores()
+    apart = scored.with_codebook(replace(scored.codebook, analyses=None))
+    with warnings.catch_warnings(action="error"):
+        pool_models(scored.map(lambda x: smf.ols("N ~ age * E", x).fit()))
+        pool_formula(apart, "N ~ E + age")
+        pool_formula(apart, "pay ~ age * gender")
+        pool_formula(imputations(by="gender"), "N ~ E * gender")
