@@ -11,7 +11,9 @@ from sklearn_itemimpute.inference import pool
 
 SCALES = {"x": X, "w": W, "y": Y}
 _SMCFCS = "smcfcs(X, '{}', '{}', m = {{m}}, method = c({}))$impDatasets"
+# Each incomplete column but the outcome gets a normal model.
 _NORMAL = "ifelse(colSums(is.na(X)) > 0 & names(X) != 'y', 'norm', '')"
+_ALL_NORMAL = "ifelse(colSums(is.na(X)) > 0, 'norm', '')"
 _JOMO = (
     "split(jomo.lmer(y ~ x * z + (1 + x | cluster), X, level = c(1, 1, 1, 2, 1), nimp = {m}, "
     "output = 0), rep(0:{m}, each = nrow(X)))[-1]"
@@ -21,7 +23,7 @@ PEERS = {
     "Moderation, x missing": ([], "smcfcs", _SMCFCS.format("lm", "y ~ x * w", _NORMAL)),
     "Moderation, y missing": ([], "smcfcs", _SMCFCS.format("lm", "y ~ x * w", _NORMAL)),
     "Curve": ([], "smcfcs", _SMCFCS.format("lm", "y ~ x + I(x^2) + w", _NORMAL)),
-    "Cox": (["t", "d"], "smcfcs", _SMCFCS.format("coxph", "Surv(t, d) ~ x + w + y", _NORMAL)),
+    "Cox": (["t", "d"], "smcfcs", _SMCFCS.format("coxph", "Surv(t, d) ~ x + w + y", _ALL_NORMAL)),
     "Random slopes": (["z", "cluster"], "jomo", _JOMO),
 }
 

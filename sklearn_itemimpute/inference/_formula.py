@@ -1,7 +1,7 @@
 """Fit a formula to each completed table, under the study's design, and pool the fits."""
 
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -118,7 +118,7 @@ class TableFit(NamedTuple):
     is_converged: bool = True
 
 
-class _Sample(NamedTuple):
+class Sample(NamedTuple):
     """The rows that a fit can use, and their place in the study's design."""
 
     design: FloatArray
@@ -127,6 +127,45 @@ class _Sample(NamedTuple):
     event: FloatArray
     groups: IntArray
     domain: Domain
+
+
+@dataclass(frozen=True)
+class FormulaData:
+    """The ``values`` of a formula's names in each completed table, over all rows.
+
+    ``previous`` has each row's row at the wave before, if the formula has a lag.
+    """
+
+    analysis: Analysis
+    values: list[Values]
+    regressors: Regressors
+    previous: IntArray | None
+
+    @classmethod
+    def read(cls, imputations: Imputations, formula: Formula, function: str) -> "FormulaData":
+        """Check the formula against the imputations, and read its names."""
+        analysis = Analysis.from_imputations(imputations, None, function)
+        formula_columns(formula, imputations.codebook, column_names(reference_table(imputations)))
+        return cls(analysis, *_read(imputations, formula, function))
+
+    def samples(self) -> Iterator[Sample]:
+        """Yield each table's rows that have all the formula's columns."""
+        regressors, formula, sampling = (
+            self.regressors,
+            self.regressors.formula,
+            self.analysis.sampling,
+        )
+        groups, kept = _groups(self.analysis, formula), rows_in_design(self.analysis.imputations)
+        for number, (values, rows) in enumerate(zip(self.values, kept, strict=True), start=1):
+            sides = formula.terms, formula.random_terms
+            parts = [regressors.matrix(terms, values, self.previous) for terms in sides]
+            parts += [
+                regressors.response(x or formula.outcome, values) for x in (None, formula.event)
+            ]
+            is_used = ~np.isnan(np.column_stack(parts)).any(axis=1) & (groups >= 0)
+            rows = rows[(is_used & (sampling.weights > 0))[rows]]
+            _require_estimable(regressors, parts[0][rows], number)
+            yield Sample._make([*(x[rows] for x in [*parts, groups]), sampling.domain(rows)])
 
 
 @dataclass(frozen=True)
@@ -141,36 +180,20 @@ class FittedFormula:
 
     @classmethod
     def fit(cls, imputations: Imputations, text: str, function: str) -> "FittedFormula":
-        """Check the formula against the imputations, and fit it."""
+        """Read the formula, and fit it."""
         formula = parse_formula(text)
-        analysis = Analysis.from_imputations(imputations, None, function)
-        formula_columns(formula, imputations.codebook, column_names(reference_table(imputations)))
-        values, regressors, previous = _read(imputations, formula, function)
-        groups, sampling, fits, sizes = _groups(analysis, formula), analysis.sampling, [], []
-        for number, (each, rows) in enumerate(
-            zip(values, rows_in_design(imputations), strict=True)
-        ):
-            parts = [
-                regressors.matrix(x, each, previous) for x in (formula.terms, formula.random_terms)
-            ]
-            parts += [
-                regressors.response(x or formula.outcome, each) for x in (None, formula.event)
-            ]
-            is_used = ~np.isnan(np.column_stack(parts)).any(axis=1) & (groups >= 0)
-            rows = rows[(is_used & (sampling.weights > 0))[rows]]
-            _require_estimable(regressors, parts[0][rows], number + 1)
-            sample = _Sample._make([*(x[rows] for x in [*parts, groups]), sampling.domain(rows)])
-            fits.append(_fit_table(regressors, sample))
-            sizes.append(len(rows))
+        data, fits, sizes = FormulaData.read(imputations, formula, function), [], []
+        for sample in data.samples():
+            fits.append(_fit_table(data.regressors, sample))
+            sizes.append(len(sample.design))
         if stopped := [number for number, fit in enumerate(fits, start=1) if not fit.is_converged]:
             warn(
                 f"The fit of '{formula}' did not converge in imputation {listing(stopped)}, so the "
                 "pooled result cannot be trusted. Simplify the model."
             )
         warn_of_flattened_terms(imputations, formula)
-        return cls(
-            regressors, fits, values[0], previous, _describe(regressors, sample.domain, sizes)
-        )
+        description = _describe(data.regressors, sample.domain, sizes)
+        return cls(data.regressors, fits, data.values[0], data.previous, description)
 
 
 def _read(
@@ -262,7 +285,7 @@ def _describe(regressors: Regressors, domain: Domain, sizes: Sequence[int]) -> s
     return f"{kind}, on {rows} rows{robust}."
 
 
-def _fit_table(regressors: Regressors, sample: _Sample) -> TableFit:
+def _fit_table(regressors: Regressors, sample: Sample) -> TableFit:
     formula, (n_rows, size) = regressors.formula, sample.design.shape
     names, domain = regressors.names(formula.terms), sample.domain
     with warnings.catch_warnings():
@@ -286,14 +309,14 @@ def _fit_table(regressors: Regressors, sample: _Sample) -> TableFit:
 _Solution = tuple[FloatArray, FloatArray, FloatArray, bool]
 
 
-def _linear(sample: _Sample, weights: FloatArray) -> _Solution:
+def _linear(sample: Sample, weights: FloatArray) -> _Solution:
     model = require("statsmodels.regression.linear_model", "models")
     fit = model.WLS(sample.outcome, sample.design, weights).fit()
     scores = (weights * fit.resid / max(fit.scale, 1e-300))[:, None] * sample.design
     return fit.params, fit.cov_params(), scores, True
 
 
-def _logistic(sample: _Sample, weights: FloatArray) -> _Solution:
+def _logistic(sample: Sample, weights: FloatArray) -> _Solution:
     glm = require("statsmodels.genmod.api", "models")
     fit = glm.GLM(sample.outcome, sample.design, glm.families.Binomial(), var_weights=weights).fit()
     scores = (weights * (sample.outcome - fit.mu))[:, None] * sample.design
@@ -301,7 +324,7 @@ def _logistic(sample: _Sample, weights: FloatArray) -> _Solution:
     return fit.params, fit.cov_params(), scores, fit.converged and not is_separated
 
 
-def _cox(sample: _Sample, weights: FloatArray) -> _Solution:
+def _cox(sample: Sample, weights: FloatArray) -> _Solution:
     """Fit it by Newton's method, since statsmodels' Cox model takes no weights."""
     design = sample.design - sample.design.mean(axis=0)
     slopes, sds = np.zeros(design.shape[1]), design.std(axis=0)
@@ -314,7 +337,7 @@ def _cox(sample: _Sample, weights: FloatArray) -> _Solution:
     return slopes, np.linalg.inv(sets.information), sets.scores, is_converged
 
 
-def _mixed(regressors: Regressors, sample: _Sample) -> TableFit:
+def _mixed(regressors: Regressors, sample: Sample) -> TableFit:
     formula, random = regressors.formula, sample.random
     if (whiten := whitener(random)).shape[1] < random.shape[1]:
         raise ValueError(f"In the formula '{formula}', one random term follows from the others.")

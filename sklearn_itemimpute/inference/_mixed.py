@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 from scipy.special import chdtri
 
 from sklearn_itemimpute._utils import FloatArray, IntArray
+from sklearn_itemimpute.inference._sampling import dense
 from sklearn_itemimpute.inference.rules import PooledEstimate
 
 
@@ -39,7 +40,7 @@ def variance_components(
     first = np.zeros((len(values), *precision.shape))
     second = np.zeros((len(values), *first.shape))
     for number, fixed in enumerate(model.exog_li):
-        blocks = [_dense(each[number]) for each in model.exog_vc.mats]
+        blocks = [dense(each[number]) for each in model.exog_vc.mats]
         own = model.exog_re_li[number] @ np.linalg.inv(unwhiten) if size else fixed[:, :0]
         random = np.hstack([own, *blocks])
         owner = np.repeat(np.arange(-1, len(blocks)), [size, *(x.shape[1] for x in blocks)])
@@ -118,7 +119,3 @@ def df_by_level(
         between = np.column_stack([np.ones(n_groups), slopes[is_between].T])
         df[is_between] = np.minimum(df[is_between], n_groups - np.linalg.matrix_rank(between))
     return df.clip(1)
-
-
-def _dense(matrix: Any) -> FloatArray:
-    return matrix.toarray() if hasattr(matrix, "toarray") else np.asarray(matrix)

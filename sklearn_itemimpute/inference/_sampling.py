@@ -1,6 +1,7 @@
 """From each person's influence to a variance, under the study's design."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -83,12 +84,12 @@ class Domain:
     def variances(self, influence: Influence) -> FloatArray:
         """Return each estimate's sampling variance."""
         squares = np.einsum("ij,ij->j", influence.values, influence.values)
-        return squares * influence.counts / (influence.counts - 1).clip(1)
+        return squares * (1 + 1 / (influence.counts - 1).clip(1))
 
     def covariance(self, influence: Influence) -> FloatArray:
         """Return the covariance matrix of estimates that all rest on the same people."""
-        count = influence.counts.min()
-        return influence.values.T @ influence.values * (count / max(count - 1, 1))
+        products = dense(influence.values.T @ influence.values)
+        return products * (1 + 1 / max(influence.counts.min() - 1, 1))
 
     def df(self, influence: Influence) -> FloatArray:
         """Return the degrees of freedom of those variances."""
@@ -128,11 +129,16 @@ class SurveyDomain(Domain):
         totals = influence.values if self.by_unit is None else self.by_unit @ influence.values
         sums, others = self.by_stratum @ totals, (self.sizes - 1).clip(1)
         products = (totals.T * (self.by_stratum.T @ (self.sizes / others))) @ totals
-        return products - (sums.T * ((self.sizes > 1) / others)) @ sums
+        return dense(products - (sums.T * ((self.sizes > 1) / others)) @ sums)
 
     def df(self, influence: Influence) -> FloatArray:
         """Return the design's degrees of freedom."""
         return np.minimum(self.design_df, influence.counts - 1.0).clip(1)
+
+
+def dense(matrix: Any) -> FloatArray:
+    """Return a matrix, which may be sparse, as an array."""
+    return matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)
 
 
 def _summing(groups: IntArray) -> sparse.csc_array:

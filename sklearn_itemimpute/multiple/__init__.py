@@ -12,6 +12,7 @@ from sklearn_itemimpute.multiple._formula_values import NameReader
 from sklearn_itemimpute.multiple._imputations import (
     Imputations,
     design_of,
+    imputed_apart,
     incomplete_table,
     is_as_imputed,
     kept_rows,
@@ -49,6 +50,7 @@ __all__ = [
     "child_seeds",
     "codebook_of",
     "design_of",
+    "imputed_apart",
     "imputed_cells",
     "imputer_of",
     "incomplete_table",

@@ -121,13 +121,18 @@ def _declared(run: Run, book: Codebook) -> list[Formula]:
     return list(map(parse_formula, (run.codebook or book).analyses or ()))
 
 
+def separate_columns(run: Run, store: Store, book: Codebook) -> list[str]:
+    """Return the columns whose groups each had their own parameters in a run."""
+    design = resolve_layout(run.codebook or book, store.names).design
+    roles = ["by"] if run.has_occasions else ["by", "wave"]
+    return [str(store.names[x]) for role in roles for x in design.get(role, ())]
+
+
 def _undeclared(formula: Formula, run: Run, store: Store, book: Codebook) -> dict[str, Term]:
     """Return the terms that neither a run's groups nor its analyses keep, by their description."""
     if formula.is_linear(()):
         return {}
-    design = resolve_layout(run.codebook or book, store.names).design
-    apart = ["by"] if run.has_occasions else ["by", "wave"]
-    separate = [str(store.names[x]) for role in apart for x in design.get(role, ())]
+    separate = separate_columns(run, store, book)
     declared = [x for x in _declared(run, book) if x.outcome.name == formula.outcome.name]
     fixed = _shapes([term for each in declared for term in each.terms])
     random = _shapes([term for each in declared for term in each.random_terms])

@@ -30,7 +30,7 @@ from sklearn_itemimpute.multiple._deriving import (
     filter_rows,
     rows_that_meet,
 )
-from sklearn_itemimpute.multiple._flattening import formula_of, warn_of_flattening
+from sklearn_itemimpute.multiple._flattening import formula_of, separate_columns, warn_of_flattening
 from sklearn_itemimpute.multiple._formula_values import NameReader
 from sklearn_itemimpute.multiple._joining import join_stores
 from sklearn_itemimpute.multiple._long import Style, require_one_shape, stack_blocks, unstack_blocks
@@ -481,6 +481,12 @@ def name_reader(imputations: Imputations, names: Iterable[str]) -> NameReader:
 def warn_of_flattened_terms(imputations: Imputations, formula: Formula) -> None:
     """Warn of the terms that these imputations were not made to keep."""
     warn_of_flattening(imputations._store, imputations.codebook, formula)
+
+
+def imputed_apart(imputations: Imputations) -> list[list[str]]:
+    """Return, for each run, the columns whose groups had their own parameters."""
+    store = imputations._store
+    return [separate_columns(run, store, imputations.codebook) for run in store.runs]
 
 
 def tables_of_all_rows(imputations: Imputations) -> Iterator[Table]:

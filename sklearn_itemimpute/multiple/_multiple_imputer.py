@@ -26,6 +26,7 @@ from sklearn_itemimpute.imputers import (
     JointItemImputer,
     has_occasions,
     kept_analyses,
+    models_of,
     warn_unless_converged,
 )
 from sklearn_itemimpute.multiple._clones import (
@@ -313,6 +314,7 @@ class MultipleImputer(TableTransformer):
             clone_seeds=self._seeds,
             fitted_apart=other_rows is not None,
             has_occasions=has_occasions(first),
+            shrinkage=max(getattr(x, "_shrinkage", 0.0) for x in models_of(first).values()),
             kept_analyses=kept_analyses(first),
             warnings=list(dict.fromkeys([*self._warnings, *messages, *later])),
             chains=Chains.stack(self.imputers_),

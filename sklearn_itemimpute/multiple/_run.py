@@ -83,6 +83,8 @@ class Run:
         Whether the clones may have been fitted on other rows.
     has_occasions : bool
         Whether many waves got the stationary model.
+    shrinkage : float
+        The most by which a group's model was shrunk towards a factor model.
     kept_analyses : list of str
         The formulas that the draws were resampled for.
     warnings : list of str
@@ -96,6 +98,7 @@ class Run:
     clone_seeds: Sequence[int] = ()
     fitted_apart: bool = False
     has_occasions: bool = False
+    shrinkage: float = 0.0
     kept_analyses: Sequence[str] = ()
     warnings: Sequence[str] = ()
     chains: Chains | None = None

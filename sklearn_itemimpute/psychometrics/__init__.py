@@ -7,7 +7,13 @@ from sklearn_itemimpute.psychometrics._alpha import (
 )
 from sklearn_itemimpute.psychometrics._complete import require_complete, require_scores
 from sklearn_itemimpute.psychometrics._correlation import Correlations
-from sklearn_itemimpute.psychometrics._influence import TINY, Influence, mean_influence
+from sklearn_itemimpute.psychometrics._factor_model import (
+    FactorFit,
+    FactorModel,
+    Invariance,
+    Moments,
+)
+from sklearn_itemimpute.psychometrics._influence import TINY, Influence, centre, mean_influence
 from sklearn_itemimpute.psychometrics._loadings import (
     correlation_of_blocks,
     oblimin,
@@ -35,13 +41,18 @@ __all__ = [
     "MIN_OMEGA_ITEMS",
     "TINY",
     "Correlations",
+    "FactorFit",
+    "FactorModel",
     "Influence",
+    "Invariance",
     "MeanSquares",
+    "Moments",
     "Scalability",
     "ScaleScorer",
     "Scoring",
     "alpha_from_scores",
     "alpha_influence",
+    "centre",
     "correlation_of_blocks",
     "cronbach_alpha",
     "learn_scales",

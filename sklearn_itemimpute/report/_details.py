@@ -6,6 +6,7 @@ from sklearn_itemimpute import plot
 from sklearn_itemimpute._utils import captured_warnings, notes_of
 from sklearn_itemimpute.evaluation import count_missing, describe_predictors
 from sklearn_itemimpute.multiple import incomplete_table
+from sklearn_itemimpute.report._factor_model import describe_factor_model
 from sklearn_itemimpute.report._findings import Findings
 from sklearn_itemimpute.report._first_screen import INTERVALS
 from sklearn_itemimpute.report._html import bullets, folded, heading, image, paragraph, table
@@ -19,6 +20,7 @@ def details(found: Findings) -> list[str]:
         "Methods paragraph": _methods,
         "Analyses": _analyses,
         "Scales": _scales,
+        "Factor model": _factor_model,
         "Comparisons": _comparisons,
         "Missing answers": _missing,
         "Checks of the imputations": _checks,
@@ -55,6 +57,13 @@ def _scales(found: Findings) -> Iterator[str]:
         alpha = plot.pooled_estimates(found.scales.statistics["alpha"])
         alpha.set_title("Cronbach's alpha", loc="left", fontsize=10)
         yield image(alpha.figure, "Pooled alpha per scale")
+
+
+def _factor_model(found: Findings) -> Iterator[str]:
+    if found.scales and found.imputations.codebook.scales:
+        people = found.design.person
+        n_people = len(people.present) if people else len(found.data)
+        yield from describe_factor_model(found.scales, n_people)
 
 
 def _comparisons(found: Findings) -> Iterator[str]:

@@ -1,4 +1,4 @@
-# The reference values of test_against_r.py and test_formulas.py.
+# The reference values of test_against_r.py, test_formulas.py and test_factor_models.py.
 #   python -m tests.inference.peer_case | Rscript tests/inference/against_r.R
 suppressMessages(for (name in c("survey", "mitools", "mitml", "mice", "lme4", "lavaan")) {
   library(name, character.only = TRUE)
@@ -62,3 +62,21 @@ mixed <- testEstimates(extra.pars = TRUE, lapply(tables, function(x) {
   lmer(pay ~ E + age + (1 + age | team), x, control = lmerControl("bobyqa"))
 }))
 show("Mixed", list(mixed$estimates[, 1:2], mixed$extra.pars))
+
+one <- tables[[1]]
+simple <- "FN =~ N1 + N2 + N3 + N4 + N5; FE =~ E1 + E2 + E3 + E4 + E5"
+indices <- c(
+  "chisq.scaled", "df", "pvalue.scaled", "cfi.robust", "tli.robust", "rmsea.robust", "srmr"
+)
+fit <- cfa(paste(simple, "; FE =~ N4; N1 ~~ N2"), one, std.lv = TRUE, estimator = "MLM")
+show("CFA", unclass(fitMeasures(fit, indices)))
+standardised <- standardizedSolution(fit)
+show("Standardised", cbind(standardised[c(1, 11, 25), 1:3], as.matrix(standardised[c(1, 11, 25), 4:5])))
+show("Error covariance", unlist(parameterEstimates(fit)[12, c("est", "se")]))
+levels <- lapply(list("", "loadings", c("loadings", "intercepts")), function(equal) {
+  cfa(simple, one, estimator = "MLM", group = "gender", group.equal = equal)
+})
+show("Invariance", sapply(levels, fitMeasures, indices))
+show("Differences", lavTestLRT(levels[[1]], levels[[2]], levels[[3]])[["Chisq diff"]])
+paths <- "E3 ~ a1*age; E4 ~ a2*age; N ~ b1*E3 + b2*E4 + age; E3 ~~ E4; both := a1*b1 + a2*b2"
+show("Indirect", mean(sapply(tables, function(x) tail(parameterEstimates(sem(paths, x))$est, 1))))

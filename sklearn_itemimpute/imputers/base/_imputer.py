@@ -115,6 +115,8 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
     # The variables that had not converged, and whether each clone's trace has a limit of its own.
     _unsettled: Sequence[Hashable] = ()
     _bootstraps = False
+    # How far the fit was drawn towards a factor model, from 0 to 1.
+    _shrinkage = 0.0
     # For a method whose own __init__ does not know this parameter.
     add_indicator: bool | str = False
 

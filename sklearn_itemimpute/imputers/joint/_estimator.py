@@ -244,6 +244,7 @@ class JointItemImputer(WeightedItemImputer):
             if draws:
                 warn_of_too_few_answers(data, posterior.single.shrinkage.n_predictors)
         self.shrinkage_ = posterior.single.shrinkage.amount if posterior else given or 0.0
+        self._shrinkage = self.shrinkage_
         self._describe(data, moments, posterior.single if posterior else None)
         return posterior
 

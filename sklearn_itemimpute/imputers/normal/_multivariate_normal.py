@@ -181,6 +181,7 @@ class MultivariateNormalImputer(WeightedItemImputer):
             unsettled = fit.em.unsettled(self.tol) if self.n_iter_ == self.max_iter else []
             self._unsettled = [data.variables[x].name for x in variables[unsettled]]
             self.converged_ = not self._unsettled
+            self._shrinkage = fit.shrinkage.amount if isinstance(fit, ShrunkenFit) else 0.0
             self._bootstraps = (
                 isinstance(fit, ShrunkenFit) or sample.is_weighted or data.clusters is not None
             )

@@ -6,6 +6,7 @@ from sklearn_itemimpute.inference.rules._rubin import (
     choose,
     pool,
     rubin,
+    take,
     transform_back,
 )
 from sklearn_itemimpute.inference.rules._tests import (
@@ -27,5 +28,6 @@ __all__ = [
     "require_several",
     "rubin",
     "stacked_likelihood_ratio",
+    "take",
     "transform_back",
 ]

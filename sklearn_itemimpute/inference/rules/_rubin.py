@@ -265,6 +265,12 @@ def choose(condition: BoolArray, first: PooledEstimate, second: PooledEstimate) 
     return replace(first, **mixed)
 
 
+def take(pooled: PooledEstimate, part: slice) -> PooledEstimate:
+    """Return some of the entries."""
+    kept: Any = {x: getattr(pooled, x)[part] for x in (*_STATISTICS, "names", "labels")}
+    return replace(pooled, **kept)
+
+
 def _ratio(numerator: FloatArray, denominator: FloatArray) -> FloatArray:
     """Divide, with 0 / 0 = 0 and x / 0 = infinity."""
     with np.errstate(divide="ignore", invalid="ignore"):

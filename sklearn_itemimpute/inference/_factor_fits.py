@@ -1,0 +1,317 @@
+"""Fit factor models once, to the mean of the imputations' moments, and find their variances.
+
+The moments' sampling variance follows Rubin's rules. It gives sandwich standard errors, and scales
+the chi-square as in Satorra and Bentler (1994). See Lee and Cai (2012), and Chung and Cai (2019).
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.special import chdtrc
+
+from sklearn_itemimpute._utils import FloatArray, IntArray, Table, TabularResult, listing, warn
+from sklearn_itemimpute.inference._completed import CompletedScores
+from sklearn_itemimpute.inference._sampling import Domain, SurveyDomain
+from sklearn_itemimpute.multiple import observed_scores, rows_in_design, runs_of
+from sklearn_itemimpute.psychometrics import FactorFit, FactorModel, Influence, Moments, centre
+
+# The matrices over all entries of all groups are dense.
+MAX_ENTRIES = 3000
+# If imputing takes this much off the residual covariances, the chi-square's excess loses a tenth.
+_TOLERATED_LOSS = 0.05
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ModelFit(TabularResult):
+    """How well a factor model fits.
+
+    Attributes
+    ----------
+    statistic, df, p_value : float
+        The chi-square test of exact fit. The statistic is divided by ``scaling``.
+    cfi, tli, rmsea : float
+        The robust versions, of Brosseau-Liard, Savalei and Li (2012) and Brosseau-Liard and Savalei
+        (2014).
+    srmr : float
+        It is not corrected for sampling error, so small samples and missing answers raise it.
+    scaling : float
+        The correction for scores that are not normal, for missing answers and for the design.
+
+    See Also
+    --------
+    pool_cfa, pool_invariance : Their results hold this.
+    """
+
+    statistic: float
+    df: int
+    p_value: float
+    cfi: float
+    tli: float
+    rmsea: float
+    srmr: float
+    scaling: float
+
+    def __str__(self) -> str:
+        if not self.df:
+            return "The model has no degrees of freedom, so its fit cannot be tested."
+        p_value = "< 0.001" if self.p_value < 0.001 else f"= {self.p_value:.3f}"
+        return (
+            f"Scaled chi-square({self.df}) = {self.statistic:.1f}, p {p_value}; "
+            f"CFI {self.cfi:.3f}, TLI {self.tli:.3f}, RMSEA {self.rmsea:.3f}, SRMR {self.srmr:.3f}."
+        )
+
+    def _row_names(self) -> Sequence[object]:
+        return ["fit"]
+
+    def _columns(self) -> Mapping[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)[:-1]}
+
+
+@dataclass(frozen=True, eq=False)
+class FactorData:
+    """The model's ``columns`` among the completed scores."""
+
+    completed: CompletedScores
+    model: FactorModel
+    columns: IntArray
+
+    def read(self, table: Table) -> FloatArray:
+        """Return a completed table's scores on the model's items."""
+        return self.completed.read(table)[:, self.columns]
+
+    @cached_property
+    def moments(self) -> dict[Any, list[Moments]]:
+        """By group, each imputation's moments."""
+        return self.completed.analysis.each(self.read, self._moments)
+
+    def _moments(self, scores: FloatArray, domain: Domain) -> Moments:
+        is_used = ~np.isnan(scores.sum(axis=1)) & (domain.weights > 0)
+        if is_used.sum() <= len(self.columns):
+            raise ValueError(
+                f"A factor model of {len(self.columns)} items needs more people than that to whom "
+                f"all of them apply; there are {is_used.sum()}. Fit fewer scales at once."
+            )
+        centred, weights = centre(scores, domain.weights)
+        covariance = (centred.T * weights) @ centred
+        varies = np.ptp(scores[is_used], axis=0) > 0
+        sds = np.where(varies, np.sqrt(covariance.diagonal()), np.inf)
+        values, vectors = np.linalg.eigh(covariance / sds / sds[:, None])
+        if values[0] < 1e-10:
+            items = np.flatnonzero(np.abs(vectors[:, 0]) > 0.01)
+            raise ValueError(
+                f"Item {listing(self.model.items[x] for x in items)} is constant, or follows from "
+                "other items, so no factor model fits it. Leave it out."
+            )
+        return Moments(is_used.sum(), weights[is_used] @ scores[is_used], covariance)
+
+    def samples(self, groups: Sequence[Any]) -> list[Moments]:
+        """Return these groups' moments, averaged over the imputations."""
+        if (size := len(groups) * len(self.model.entry_names)) > MAX_ENTRIES:
+            raise ValueError(
+                f"The factor model has {size} parameters over all groups, and the limit is "
+                f"{MAX_ENTRIES}. Fit fewer scales or groups at once."
+            )
+        return [
+            Moments._make(np.mean(part, axis=0) for part in zip(*self.moments[key], strict=True))
+            for key in groups
+        ]
+
+    def pool(self, fits: Sequence[tuple[Sequence[Any], FactorFit]]) -> list["PooledFit"]:
+        """Read the tables once more, for the variances of some fits, each to its groups."""
+        analysis, within = self.completed.analysis, [_Within(fit) for _, fit in fits]
+        for kept, (table, groups) in zip(
+            rows_in_design(analysis.imputations), analysis.domains(), strict=True
+        ):
+            scores = self.read(table)
+            for (keys, _), each in zip(fits, within, strict=True):
+                rows = [groups[key][0] for key in keys]
+                together = analysis.sampling.domain(kept[np.hstack(rows)])
+                each.add([scores[x] for x in rows], [groups[key][1] for key in keys], together)
+        return [
+            PooledFit(fit, [self.moments[key] for key in keys], each)
+            for (keys, fit), each in zip(fits, within, strict=True)
+        ]
+
+    def warn_of_flattered_fit(self) -> None:
+        """Warn if the imputer has drawn the items' relations towards a factor model."""
+        imputations = self.completed.analysis.imputations
+        data = observed_scores(imputations)[1]
+        names = [item.name for item in data.items]
+        observed = 1.0 - data.missing[:, [names.index(name) for name in self.model.items]]
+        # The proportion of the covariances' products that rest on an imputed answer.
+        imputed = 1 - np.mean(observed.mean(axis=1) ** 2)
+        for run in runs_of(imputations):
+            is_simple = bool(run.method and run.method.within_scales)
+            shrinkage = 1.0 if is_simple else run.shrinkage
+            # That is where EM settles, if each step shrinks the imputed part.
+            loss = imputed * shrinkage / (1 - imputed + imputed * shrinkage + 1e-12)
+            if loss >= _TOLERATED_LOSS and run.method:
+                cause = (
+                    f"The {run.method.name} method imputes as if each scale had one factor, and "
+                    "the scales were unrelated. Impute with JointItemImputer."
+                    if is_simple
+                    else f"They were shrunk towards a factor model, by {shrinkage:.2f}. Impute "
+                    "fewer columns at once, or with JointItemImputer(shrinkage=0)."
+                )
+                warn(f"These imputations may flatter the model's fit. {cause}")
+                return
+
+
+class _Within:
+    """Sums over the imputations of the variances within each.
+
+    ``gradient`` is the covariance matrix of the gradient. ``traces`` has the total variance of the
+    moments, in the metric of the model and in that of the model of unrelated items.
+    """
+
+    def __init__(self, fit: FactorFit) -> None:
+        self.fit, self.gradient, self.traces = fit, np.zeros(fit.information.shape), np.zeros(2)
+        self.weighted, self.df = [each.weighted() for each in fit.implied], np.inf
+        self.whiteners = [np.linalg.inv(np.linalg.cholesky(x.covariance)).T for x in fit.implied]
+
+    def add(self, scores: Sequence[FloatArray], domains: Sequence[Domain], whole: Domain) -> None:
+        """Add one completed table, given group by group."""
+        blocks = []
+        for number, (sample, domain) in enumerate(zip(self.fit.samples, domains, strict=True)):
+            centred, weights = centre(scores[number], domain.weights)
+            u, v, of_mean = (centred @ each for each in self.weighted[number])
+            blocks.append(sample.n * _influence(u * v + of_mean, weights).values)
+            white = centred @ self.whiteners[number]
+            of_model = _total_variance(np.hstack([white, white**2 / np.sqrt(2)]), weights, domain)
+            of_model += _variance_of_products(white, weights, domain)
+            standard = centred / np.sqrt(sample.covariance.diagonal())
+            of_unrelated = _variance_of_products(standard, weights, domain)
+            self.traces += sample.n * np.array([of_model, of_unrelated])
+        values = blocks[0] if len(blocks) == 1 else sparse.csr_array(sparse.block_diag(blocks))
+        influence = Influence(np.zeros(0), values, np.array([np.inf]))
+        self.gradient += whole.covariance(influence)
+        if isinstance(whole, SurveyDomain):
+            self.df = min(self.df, max(whole.design_df, 1))
+
+
+def _variance_of_products(values: FloatArray, weights: FloatArray, domain: Domain) -> float:
+    """Return the total variance of the mean products of each two columns."""
+    if isinstance(domain, SurveyDomain):
+        products = (values[:, :x] * values[:, [x]] for x in range(1, values.shape[1]))
+        return sum(_total_variance(each, weights, domain) for each in products)
+    squares = values**2 * weights[:, None]  # The weights are equal, so this is the same.
+    means = (values.T * weights) @ values
+    return np.tril(squares.T @ squares - means**2 * (weights @ weights), -1).sum()
+
+
+def _influence(values: FloatArray, weights: FloatArray) -> Influence:
+    """Return that of the columns' means. As in maximum likelihood, their variances divide by n."""
+    means = weights @ values
+    return Influence(means, weights[:, None] * (values - means), np.array([np.inf]))
+
+
+def _total_variance(values: FloatArray, weights: FloatArray, domain: Domain) -> float:
+    return domain.variances(_influence(values, weights)).sum()
+
+
+@dataclass(frozen=True, eq=False)
+class PooledFit:
+    """A fit, each of its groups' moments in each imputation, and the variances within those."""
+
+    fit: FactorFit
+    moments: Sequence[Sequence[Moments]]
+    within: _Within
+
+    @property
+    def n_imputations(self) -> int:
+        """The number of completed tables."""
+        return len(self.moments[0])
+
+    @cached_property
+    def gradients(self) -> FloatArray:
+        """How far each imputation's gradient (a row) lies from their mean."""
+        groups = zip(self.fit.implied, self.fit.samples, self.moments, strict=True)
+        return np.hstack(
+            [
+                [
+                    mean.n * implied.scores(x.mean - mean.mean, x.covariance - mean.covariance)
+                    for x in each
+                ]
+                for implied, mean, each in groups
+            ]
+        )
+
+    @cached_property
+    def gradient_variance(self) -> FloatArray:
+        """The total covariance matrix of the gradient."""
+        return self._total(self.within.gradient, self.gradients.T @ self.gradients)
+
+    @cached_property
+    def _traces(self) -> FloatArray:
+        between = np.zeros(2)
+        for whitener, mean, each in zip(
+            self.within.whiteners, self.fit.samples, self.moments, strict=True
+        ):
+            means = np.array([x.mean for x in each]) - mean.mean
+            covariances = np.array([x.covariance for x in each]) - mean.covariance
+            sds = np.sqrt(mean.covariance.diagonal())
+            white = whitener.T @ covariances @ whitener
+            between[0] += mean.n * (np.sum((means @ whitener) ** 2) + np.sum(white**2) / 2)
+            between[1] += mean.n * np.sum(np.tril(covariances / sds / sds[:, None], -1) ** 2)
+        return self._total(self.within.traces, between)
+
+    def _total(self, within: FloatArray, squares: FloatArray) -> FloatArray:
+        m = self.n_imputations
+        return within / m + (1 + 1 / m) * squares / (m - 1)
+
+    def expected_statistic(self, parameters: sparse.csc_array | None = None) -> float:
+        """Return the mean of the chi-square, if the model with these free parameters is true."""
+        return self._traces[0] - np.sum(self.fit.sensitivity(parameters) * self.gradient_variance)
+
+    def summary(self, *, with_means: bool) -> ModelFit:
+        """Return the test of fit, and the indices."""
+        fit, df, samples = self.fit, self.fit.df, self.fit.samples
+        counts, n_items = np.array([each.n for each in samples]), len(fit.model.items)
+        srmr, unrelated = [], 0.0
+        for sample, implied in zip(samples, fit.implied, strict=True):
+            sds = np.sqrt(sample.covariance.diagonal())
+            residuals = (sample.covariance - implied.covariance) / sds / sds[:, None]
+            of_means = ((sample.mean - implied.mean) / sds)[: n_items * with_means]
+            srmr.append(
+                np.mean(np.append(residuals[np.tril_indices(n_items)], of_means) ** 2) ** 0.5
+            )
+            unrelated -= sample.n * np.linalg.slogdet(sample.covariance / sds / sds[:, None])[1]
+        if not df:
+            return ModelFit(0.0, 0, np.nan, np.nan, np.nan, np.nan, 0.0, np.nan)
+        scaling = self.expected_statistic() / df
+        excess, unrelated = fit.statistic - scaling * df, unrelated - self._traces[1]
+        return ModelFit(
+            float(fit.statistic / scaling),
+            df,
+            float(chdtrc(df, fit.statistic / scaling)),
+            float(1 - max(excess, 0) / max(unrelated, excess, 1e-300)),
+            float(1 - excess / df / unrelated * len(samples) * n_items * (n_items - 1) / 2),
+            float(np.sqrt(max(excess, 0) / df / counts.mean())),
+            float(np.average(srmr, weights=counts)),
+            float(scaling),
+        )
+
+
+def warn_of_improper_solution(fit: FactorFit, groups: Sequence[Hashable]) -> None:
+    """Warn of a negative variance, or of factors that correlate too well to be distinct."""
+    model = fit.model
+    for group, values in zip(groups, fit.values, strict=True):
+        _, factors, errors = model.matrices(values)
+        where = f"Where {group}, the" if group else "The"
+        if len(items := np.flatnonzero(errors.diagonal() <= 0)):
+            warn(
+                f"{where} error variance of {listing(model.items[x] for x in items)} is negative, "
+                "so the model is wrong or the sample too small. Do not report it as it is: give "
+                "its factor more items, or look for two items that nearly repeat each other."
+            )
+        eigenvalues, vectors = np.linalg.eigh(factors)
+        if eigenvalues[0] <= 0:
+            named = np.flatnonzero(np.abs(vectors[:, 0]) > np.abs(vectors[:, 0]).max() / 2)
+            warn(
+                f"{where} variances and correlations of {listing(model.factors[x] for x in named)} "
+                "are impossible, such as a correlation over 1. Join factors that are so alike."
+            )
