@@ -179,7 +179,8 @@ def speed_table(args):
     items = load_items(args.data, "bfi")
     X = standard_mask(items.assign(**{x: 7 - items[x] for x in BFI_REVERSED}))[1]
     imputations = impute(JointItemImputer(Codebook(scales=blocks_of(5, 5))), X, 20, 0)
-    call = f"fit <- cfa.mi('{lavaan_model(5)}', tables); summary(fit); fitMeasures(fit, c('cfi', 'rmsea'))"
+    call = f"fit <- cfa.mi('{lavaan_model(5)}', tables); summary(fit); "
+    call += "fitMeasures(fit, c('cfi', 'rmsea'))"
     setup = "tables <- split(X, rep(1:20, each = nrow(X) / 20))"
     theirs = run_r("semTools", call, np.vstack(list(imputations)), setup=setup, repeats=2)[0]
     ours = timed(lambda: pool_cfa(imputations), 2)[0]

@@ -7,6 +7,7 @@ from sklearn_itemimpute._utils.display import (
     cells_of,
     columns_of,
     label_of,
+    labels_of,
     notes_of,
 )
 from sklearn_itemimpute._utils.extras import require

@@ -99,6 +99,11 @@ def columns_of(result: TabularResult) -> tuple[Sequence[object], Mapping[str, An
     return result._row_names(), result._columns()
 
 
+def labels_of(result: TabularResult) -> list[str]:
+    """Return the names of a result's rows, as they are printed."""
+    return list(map(label_of, result._row_labels()))
+
+
 def cells_of(result: TabularResult) -> list[list[str]]:
     """Return a result's header and all its rows, as they are printed."""
     return result._cells(None)
@@ -123,7 +128,7 @@ def _format(column: str, value: Any, decimals: int | None) -> str:
     if decimals is not None:
         return f"{number:.{decimals}f}"
     if column == "p_value":
-        return "<0.001" if number < 0.001 else f"{number:.3f}"
+        return "-" if np.isnan(number) else "<0.001" if number < 0.001 else f"{number:.3f}"
     if column.startswith("df") or column == "n_effective":
         return f"{number:.1f}" if number < 1e6 else f"{number:.0e}"
     return f"{number:.3f}" if number == 0 or 1e-3 <= abs(number) < 1e7 else f"{number:.1e}"

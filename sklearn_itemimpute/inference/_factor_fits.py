@@ -101,7 +101,7 @@ class FactorData:
         sds = np.where(varies, np.sqrt(covariance.diagonal()), np.inf)
         values, vectors = np.linalg.eigh(covariance / sds / sds[:, None])
         if values[0] < 1e-10:
-            items = np.flatnonzero(np.abs(vectors[:, 0]) > 0.01)
+            items = np.flatnonzero(np.abs(vectors[:, 0]) > 0.01).tolist()
             raise ValueError(
                 f"Item {listing(self.model.items[x] for x in items)} is constant, or follows from "
                 "other items, so no factor model fits it. Leave it out."
@@ -302,7 +302,7 @@ def warn_of_improper_solution(fit: FactorFit, groups: Sequence[Hashable]) -> Non
     for group, values in zip(groups, fit.values, strict=True):
         _, factors, errors = model.matrices(values)
         where = f"Where {group}, the" if group else "The"
-        if len(items := np.flatnonzero(errors.diagonal() <= 0)):
+        if items := np.flatnonzero(errors.diagonal() <= 0).tolist():
             warn(
                 f"{where} error variance of {listing(model.items[x] for x in items)} is negative, "
                 "so the model is wrong or the sample too small. Do not report it as it is: give "
@@ -310,7 +310,7 @@ def warn_of_improper_solution(fit: FactorFit, groups: Sequence[Hashable]) -> Non
             )
         eigenvalues, vectors = np.linalg.eigh(factors)
         if eigenvalues[0] <= 0:
-            named = np.flatnonzero(np.abs(vectors[:, 0]) > np.abs(vectors[:, 0]).max() / 2)
+            named = np.flatnonzero(np.abs(vectors[:, 0]) > np.abs(vectors[:, 0]).max() / 2).tolist()
             warn(
                 f"{where} variances and correlations of {listing(model.factors[x] for x in named)} "
                 "are impossible, such as a correlation over 1. Join factors that are so alike."

@@ -201,6 +201,11 @@ def _read(
 ) -> tuple[list[Values], Regressors, IntArray | None]:
     """Return each table's values, over all rows, and each row's previous one if there is a lag."""
     reader, values = name_reader(imputations, formula.names), list[Values]()
+    if twice := [x for x in column_names(reference_table(imputations)) if str(x) in reader.scales]:
+        warn(
+            f"{listing(twice)} is both a scale and a column, and {function} takes the scale's mean "
+            "score. If the column is its total, list it in derived=; if not, rename one of them."
+        )
     reachable = {x.name for x in formula.predictors if x.lag} - reader.added
     for table, rows in zip(
         tables_of_all_rows(imputations), rows_in_design(imputations), strict=True
@@ -208,7 +213,7 @@ def _read(
         values.append(found := reader.read(table))
         is_dropped = np.bincount(rows, minlength=len(table)) == 0
         if len(values) == 1:
-            _warn_of_empty_cells(reader, {x: y[rows] for x, y in found.items()}, function)
+            _warn_of_empty_cells(reader, formula, {x: y[rows] for x, y in found.items()}, function)
         # Only a lag may reach a row that a filter has dropped, and not in a column added since.
         for name in found.keys() - reachable:
             found[name] = np.where(is_dropped, np.nan, found[name])
@@ -260,13 +265,16 @@ def _require_estimable(regressors: Regressors, design: FloatArray, number: int) 
         )
 
 
-def _warn_of_empty_cells(reader: NameReader, values: Values, function: str) -> None:
+def _warn_of_empty_cells(
+    reader: NameReader, formula: Formula, values: Values, function: str
+) -> None:
     items = {str(coding.rules.name) for coding in reader.encoder.items}
     for name in reader.columns.keys() - items:
         if count := np.isnan(values[name]).sum():
+            can_be_imputed = name not in formula.names[: 2 * bool(formula.event)]
             warn(
-                f"Column {name!r} is empty in {count} row(s), which {function} leaves out. If "
-                "those are missing answers, make it an item."
+                f"Column {name!r} is empty in {count} row(s), which {function} leaves out."
+                + " If those are missing answers, make it an item." * can_be_imputed
             )
 
 

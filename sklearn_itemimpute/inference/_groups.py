@@ -11,6 +11,7 @@ from sklearn_itemimpute._utils import (
     Table,
     TabularResult,
     columns_of,
+    labels_of,
     listing,
     notes_of,
     warn,
@@ -117,7 +118,7 @@ class GroupedResults(TabularResult, Mapping[Hashable, Any]):
 
     def _row_labels(self) -> Sequence[object]:
         pairs = zip(self._descriptions, self.values(), strict=True)
-        return [f"{group}: {name}" for group, result in pairs for name in columns_of(result)[0]]
+        return [f"{group}: {name}" for group, result in pairs for name in labels_of(result)]
 
     def _columns(self) -> Mapping[str, Any]:
         parts = [columns_of(result)[1] for result in self.values()]

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from sklearn_itemimpute.codebook import Factor, Formula
 from sklearn_itemimpute.inference._formula import FormulaData, Sample
 from sklearn_itemimpute.inference._sampling import SurveyDomain
 from sklearn_itemimpute.inference.rules import PooledEstimate, rubin
-from sklearn_itemimpute.multiple import Imputations
+from sklearn_itemimpute.multiple import Imputations, warn_of_flattened_terms
 from sklearn_itemimpute.psychometrics import Influence
 
 # The ends of an interval then repeat to about 1% of a standard error.
@@ -85,6 +86,7 @@ def pool_indirect(
     formula = Formula(outcome, ((), *((term,) for term in terms)))
     data, size = FormulaData.read(imputations, formula, "pool_indirect"), len(mediators)
     _check_columns(data, terms[0], terms[1 : size + 1])
+    warn_of_flattened_terms(imputations, formula)
     fits = [_paths(sample, size) for sample in data.samples()]
     paths, covariances, df = (np.array(each) for each in zip(*fits, strict=True))
     a, b = paths[:, :size], paths[:, size:-1]
@@ -124,8 +126,8 @@ def pool_indirect(
     )
 
 
-def _as_list(names: Hashable | Sequence[Hashable]) -> list[Hashable]:
-    return [names] if isinstance(names, str | int) else list(names)  # type: ignore[arg-type]
+def _as_list(names: Any) -> list[Hashable]:
+    return [names] if isinstance(names, str | int) else list(names)
 
 
 def _check_columns(data: FormulaData, x: Factor, mediators: Sequence[Factor]) -> None:

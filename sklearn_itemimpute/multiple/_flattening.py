@@ -1,8 +1,9 @@
-"""Warn when a model has terms that the imputations were not made to keep."""
+"""Warn when a model has columns or terms that the imputations were not made to keep."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from sklearn_itemimpute.codebook import (
 from sklearn_itemimpute.multiple._formula_values import NameReader
 from sklearn_itemimpute.multiple._run import Run
 from sklearn_itemimpute.multiple._store import Store
-from sklearn_itemimpute.table import cell_values, get_column
+from sklearn_itemimpute.table import cell_values, column_names, get_column
 
 # A term loses about the part of its columns' variance that was imputed. This much is about a fifth
 # of a standard error, for a term that is four standard errors from 0.
@@ -33,12 +34,16 @@ _CURVE = re.compile(r"(?:\*\*\s*|power\([^,]*,\s*)([234])\b|square\(|\b(?:bs|cr|
 
 
 def warn_of_flattening(store: Store, book: Codebook, formula: Formula) -> None:
-    """Give one warning for a formula's products, curves, random slopes and hazard ratios."""
-    if len(store) < 2 or not any(_undeclared(formula, run, store, book) for run in store.runs):
+    """Warn once of columns that the imputer did not see, and once of terms that it did not keep."""
+    added = [name for name in formula.names if name in map(str, store.added)]
+    unseen = _unseen(formula, store)
+    is_bent = any(_undeclared(formula, run, store, book) for run in store.runs)
+    if len(store) < 2 or not (added or unseen or is_bent):
         return
     declared = [x for run in store.runs for each in _declared(run, book) for x in each.names]
-    sources = [x for x in [*map(str, book.scales or ()), *declared] if x not in formula.names]
-    sources = [x for x in sources if x in map(str, [*store.names, *(book.scales or ())])]
+    scales = list(map(str, book.scales or ()))
+    sources = [x for x in [*scales, *declared] if x not in formula.names]
+    sources = [x for x in sources if x in [*map(str, store.names), *scales]]
     with captured_warnings(quietly=True):
         try:
             reader = NameReader(store, book, [*formula.names, *sources])
@@ -48,11 +53,19 @@ def warn_of_flattening(store: Store, book: Codebook, formula: Formula) -> None:
         except ValueError:  # The model has read what we cannot, and its result must not be lost.
             return
     first, second = ({x: y[store.visible] for x, y in each.items()} for each in (first, second))
-    added = [name for name in formula.names if name in map(str, store.added)]
-    formula = _renamed(
-        formula, {x: y for x in added for y in sources if _is_copy(first[x], first[y])}
-    )
-    imputed = {name: _part_imputed(first[name], second[name]) for name in formula.names}
+    imputed = {name: _part_imputed(first[name], second[name]) for name in first}
+    if unseen and sum(imputed[name] for name in formula.names) >= _SUBSTANTIAL:
+        fields = [f"cluster={formula.group!r}"] * (formula.group in unseen)
+        columns = [name for name in unseen if name != formula.group]
+        warn(
+            f"Column {listing(unseen)} did not inform the imputation, so this model's estimates "
+            "that involve it will be too near 0. Add "
+            f"{' and '.join(fields + [f'covariates={columns!r}'] * bool(columns))} to the "
+            "codebook, and impute again."
+        )
+    copies = {x: (Factor(y),) for x in added for y in sources if _is_copy(first[x], first[y])}
+    formula = _substituted(formula, copies)
+    formula = _substituted(formula, _products(formula, set(added) - set(scales), first))
     found = [
         text
         for run in store.runs
@@ -61,11 +74,42 @@ def warn_of_flattening(store: Store, book: Codebook, formula: Formula) -> None:
     ]
     if found:
         is_able = all(run.method and run.method.analyses for run in store.runs)
+        later = [name for name in formula.names if name in added and name not in scales]
         warn(
             f"The imputations were not made for {listing(dict.fromkeys(found))}, so this model's "
             f"estimate of it will be too near 0. Add analyses=[{str(formula)!r}] to the codebook, "
             f"and impute again{'' if is_able else ' with JointItemImputer'}."
+            + f" For {listing(later)}, name the column or scale that it comes from."
+            * bool(later)
         )
+
+
+def _unseen(formula: Formula, store: Store) -> list[str]:
+    """Return the formula's columns to which some run's codebook gave no role."""
+    columns, unseen = list(map(str, column_names(store.table))), set[str]()
+    for book in filter(None, (run.codebook for run in store.runs)):
+        layout = resolve_layout(book, column_names(store.table))
+        seen = {*layout.rules, *(x for design in layout.design.values() for x in design)}
+        others = {name for position, name in enumerate(columns) if position not in seen}
+        unseen |= others.difference(map(str, [*(book.scales or ()), *store.added]))
+    return [name for name in [*formula.names, formula.group or ""] if name in unseen]
+
+
+def _products(
+    formula: Formula, added: Collection[str], values: Mapping[str, FloatArray]
+) -> dict[str, Term]:
+    """Return the added predictors that are a product of two others, or a square, centred or not."""
+    names, found = list(dict.fromkeys(x.name for x in formula.predictors)), dict[str, Term]()
+    for name in filter(added.__contains__, names):
+        for x, y in combinations_with_replacement([each for each in names if each != name], 2):
+            table = np.column_stack([values[x], values[y], values[x] * values[y], values[name]])
+            table = table[~np.isnan(table).any(axis=1)]
+            linear = np.column_stack([np.ones(len(table)), table[:, :2]])
+            rest = table[:, 2:] - linear @ np.linalg.lstsq(linear, table[:, 2:], rcond=None)[0]
+            if rest.size and rest[:, 1].std() > 1e-6 * table[:, 3].std() and _is_copy(*rest.T):
+                found[name] = (Factor(x, power=2),) if x == y else (Factor(x), Factor(y))
+                break
+    return found
 
 
 def formula_of(fit: Any, store: Store, book: Codebook) -> Formula | None:
@@ -84,8 +128,9 @@ def formula_of(fit: Any, store: Store, book: Codebook) -> Formula | None:
         formula = replace(formula, terms=formula.terms[1:], event=event)
         return formula if event.name in columns else None
     slopes = [_term(str(name), columns) for name in getattr(data, "exog_re_names", None) or ()]
-    if any(slopes):
-        group = _column_like(model.groups, store) or str(book.cluster or book.person or "cluster")
+    group = _column_like(model.groups, store) if slopes else None
+    if group or any(slopes):
+        group = group or str(book.cluster or book.person or "cluster")
         formula = replace(formula, random_terms=distinct_terms([(), *slopes]), group=group)
     return formula
 
@@ -148,9 +193,15 @@ def _shapes(terms: Sequence[Term]) -> list[set[Factor]]:
     return [{replace(factor, is_categorical=False) for factor in term} for term in terms]
 
 
-def _renamed(formula: Formula, names: dict[str, str]) -> Formula:
+def _substituted(formula: Formula, meanings: Mapping[str, Term]) -> Formula:
+    """Put what some names stand for in their place."""
+
     def term(factors: Term) -> Term:
-        return tuple(replace(x, name=names.get(x.name, x.name)) for x in factors)
+        return tuple(
+            replace(x, name=y.name, power=x.power * y.power)
+            for x in factors
+            for y in meanings.get(x.name, (Factor(x.name),))
+        )
 
     return replace(
         formula,

@@ -75,7 +75,7 @@ def simple_slopes(
     first, last = np.nanquantile(fitted.values[x], [0.01, 0.99])
     grid = np.array(list(categories.values()) or np.linspace(first, last, _N_POINTS))
     ax = new_figure(6.5, 4.2).add_subplot() if ax is None else ax
-    lines = _moderator_values(fitted, moderator, at)
+    lines = _moderator_values(fitted, moderator, [at] if np.isscalar(at) else at)
     colours = _COLOURS if len(lines) != 2 else (BLUE, ORANGE)
     for number, (label, value) in enumerate(lines.items()):
         rows = np.array([_mean_row(fitted, {x: each, moderator: value}) for each in grid])

@@ -91,7 +91,12 @@ def _results(found: Findings) -> str:
 def _last_coefficient(analysis: PooledAnalysis) -> str:
     """Return the term of the highest order, for which the analysis was probably declared."""
     name = [x for x in analysis.pooled.names if not str(x).startswith(("var(", "cov("))][-1]
-    return f"In {analysis.formula}, {name} is {_interval(analysis.pooled[name])} See Analyses."
+    kind = analysis.pooled.remarks[0].split()[0]
+    unit = {"Logistic": "log odds ratio", "Cox": "log hazard ratio"}.get(kind, "coefficient")
+    return (
+        f"In {analysis.formula}, the {unit} of {name} is {_interval(analysis.pooled[name])} "
+        "Analyses, below, has the other terms."
+    )
 
 
 def _interval(pooled: PooledEstimate) -> str:

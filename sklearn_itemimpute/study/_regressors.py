@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, IntArray, listing, plain_number
+from sklearn_itemimpute._utils import FloatArray, IntArray, is_number, listing, plain_number
 from sklearn_itemimpute.codebook import MAX_CATEGORIES, Factor, Formula, Term
 from sklearn_itemimpute.study._design import Design
 from sklearn_itemimpute.study._occasions import read_times
@@ -41,15 +41,15 @@ class Regressors:
             problem, has_labels = "", factor.name in labels
             is_categorical = has_labels or factor.is_categorical
             distinct = np.unique(known) if is_categorical or factor == binary else known
-            if not len(known) or known.min() == known.max():
+            if factor == formula.event:
+                problem, distinct = _event_levels(distinct, labels.get(factor.name))
+            elif not len(known) or known.min() == known.max():
                 problem = "does not vary. Leave it out"
-                if factor == formula.event and len(known) and known[0] == 1:
-                    problem, distinct = "", np.arange(2.0)
             elif has_labels and factor.is_curve:
                 problem = f"holds labels, so there is no {factor}. Convert it to numbers"
             elif factor.is_logged and known.min() <= 0:
                 problem = f"holds {known.min():g}, which has no logarithm. Add a constant to it"
-            elif factor == binary and len(distinct) > 2 and (is_categorical or formula.event):
+            elif factor == binary and len(distinct) > 2 and is_categorical:
                 problem = "must have two values, or be a numeric outcome. Join its categories"
             elif is_categorical and len(distinct) > MAX_CATEGORIES:
                 problem = f"has over {MAX_CATEGORIES} categories. Join some, or use it as a number"
@@ -136,6 +136,17 @@ class Regressors:
                         for x in self.levels[factor][has_base:]
                     ]
         return plans
+
+
+def _event_levels(distinct: FloatArray, labels: Sequence[Any] | None) -> tuple[str, FloatArray]:
+    """Return what is wrong with a Cox model's event, if anything, and its levels."""
+    cells = distinct.tolist() if labels is None else [labels[int(x)] for x in distinct]
+    remedy = "Write Surv(time, event), with 1 for the event and 0 for a censored time"
+    if not all(is_number(cell) or isinstance(cell, np.bool_) for cell in cells):
+        return f"holds the labels {listing(cells, 3)}, and any may be the event. {remedy}", distinct
+    if len(cells) != 2 and cells != [1]:
+        return f"is the event, but holds {listing(map(plain_number, cells), 3)}. {remedy}", distinct
+    return "", distinct[np.argsort(cells)]
 
 
 def evaluate(factor: Factor, values: Values, previous: IntArray | None) -> FloatArray:

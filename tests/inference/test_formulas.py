@@ -8,8 +8,14 @@ import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
-from sklearn_itemimpute import Codebook, Imputations, ItemImputeWarning
-from sklearn_itemimpute.inference import pool_formula, pool_models
+from sklearn_itemimpute import (
+    Codebook,
+    Imputations,
+    ItemImputeWarning,
+    JointItemImputer,
+    MultipleImputer,
+)
+from sklearn_itemimpute.inference import pool_formula, pool_indirect, pool_models
 from tests.designs.studies import MOOD, panel
 from tests.inference import peer_case
 from tests.inference.test_fits import complete
@@ -114,3 +120,50 @@ def test_declared_linear_and_observed_terms_are_quiet():
         pool_formula(apart, "N ~ E + age")
         pool_formula(apart, "pay ~ age * gender")
         pool_formula(imputations(by="gender"), "N ~ E * gender")
+
+
+def test_a_product_made_with_assign_warns_like_one_in_the_formula():
+    scored = imputations().with_scores()
+    scored = scored.assign(both=lambda x: (x["E"] - 3) * (x["age"] - 30), other=lambda x: x["E1"])
+    with pytest.warns(ItemImputeWarning, match=r"analyses=\['N ~ E \+ age \+ E:age'\]"):
+        pool_formula(scored, "N ~ E + age + both")
+    with warnings.catch_warnings(action="error"):
+        pool_formula(scored, "N ~ E + age + other")
+
+
+@pytest.mark.parametrize(
+    ("analyse", "remedy"),
+    [
+        (lambda x: pool_formula(x, "pay ~ E + age"), r"covariates=\['pay'\]"),
+        (lambda x: x.map(lambda y: smf.ols("pay ~ E3", y).fit()), r"covariates=\['pay'\]"),
+        (lambda x: pool_indirect(x, "age", "E", "pay"), r"covariates=\['pay'\]"),
+        (lambda x: pool_formula(x, "E ~ age + (1 | team)"), "cluster='team'"),
+    ],
+)
+def test_a_column_that_the_imputer_did_not_see_warns(analyse, remedy):
+    table = imputations().original
+    book = Codebook(scales=peer_case.SCALES, covariates=["age"])
+    imputer = MultipleImputer(JointItemImputer(book), n_imputations=2, random_state=0)
+    with pytest.warns(ItemImputeWarning, match=f"did not inform the imputation.*{remedy}"):
+        analyse(imputer.fit_impute(table))
+
+
+def test_the_event_of_a_cox_model_is_never_guessed_from_its_labels():
+    table = imputations()[0]
+
+    def fit(died, formula="Surv(time, died) ~ age"):
+        return pool_formula(complete(table.assign(died=died), items=["N1"]), formula).estimate
+
+    assert_allclose(fit(table["died"] == 1), fit(table["died"]))
+    assert_allclose(fit(True), smf.phreg("time ~ age", table).fit().params, rtol=1e-5)
+    with pytest.raises(ValueError, match="'Died', 'censored', and any may be the event"):
+        fit(table["died"].map({0: "censored", 1: "Died"}))
+    with pytest.raises(ValueError, match="'time' is the event, but holds"):
+        fit(table["died"], "Surv(died, time) ~ age")
+
+
+def test_a_name_that_is_both_a_scale_and_a_column_warns():
+    long = peer_case.long_table().assign(N=1.0)
+    both = Imputations.from_long(long, Codebook(scales=peer_case.SCALES))
+    with pytest.warns(ItemImputeWarning, match="'N' is both a scale and a column"):
+        pool_formula(both, "N ~ age")

@@ -296,3 +296,9 @@ def test_nothing_is_vouched_for_beyond_what_was_done(report):
         methods = report(impute(SURVEY, BOOK, fill="mean")).methods
     assert "not draws" in methods
     assert "sufficed" not in methods
+
+
+def test_the_scales_factor_model_is_shown_only_if_the_sample_allows_one(report):
+    imputer = ii.MultipleImputer(ii.JointItemImputer(BOOK), n_imputations=3, random_state=0)
+    assert "Scaled chi-square(34)" in report(imputer.fit_impute(SURVEY)).all
+    assert "Factor model" not in report(imputer.fit_impute(SURVEY[:80])).all
