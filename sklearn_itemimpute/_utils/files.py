@@ -29,7 +29,13 @@ def atomic_path(path: Path) -> Iterator[Path]:
     target = path.resolve()
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".itemimpute-") as folder:
         temporary = Path(folder) / target.name
-        yield temporary
+        try:
+            yield temporary
+        except OSError as error:
+            raise OSError(
+                f"Cannot write {path} ({error.strerror or error}). Check that the disk has room. "
+                "No file was changed."
+            ) from error
         if target.exists():
             shutil.copymode(target, temporary)
         os.replace(temporary, target)

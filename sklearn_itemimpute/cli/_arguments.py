@@ -47,6 +47,12 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="TOML",
         help="the questionnaire; by default it is worked out",
     )
+    add(
+        "--definition",
+        type=Path,
+        metavar="FILE",
+        help="the survey tool's own definition: a REDCap data dictionary, an XLSForm or a .qsf",
+    )
     add("--write-codebook", type=Path, metavar="TOML", help="write the codebook to edit, and stop")
     add(
         "--method",

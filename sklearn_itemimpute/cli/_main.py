@@ -2,10 +2,14 @@
 
 import re
 import secrets
+import signal
 import sys
+import threading
 import warnings
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +23,7 @@ from sklearn_itemimpute.imputers import BaseItemImputer
 from sklearn_itemimpute.io import check_format, read_survey, write_imputations
 from sklearn_itemimpute.multiple import INDEX_COLUMNS, MultipleImputer, design_of
 from sklearn_itemimpute.report import (
+    PROVISIONAL,
     Findings,
     describe_missing,
     describe_nonrespondents,
@@ -59,7 +64,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _exit_on_sigterm():
             warnings.simplefilter("always", UserWarning)
             warnings.showwarning = show  # type: ignore[assignment]
             _run(build_parser().parse_args(argv), shown)
@@ -69,6 +74,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+@contextmanager
+def _exit_on_sigterm() -> Iterator[None]:
+    """Turn a request to terminate into an exception, so that half-written files are removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 def _for_the_terminal(message: object) -> str:
@@ -121,6 +139,10 @@ def _run(args: Namespace, shown_warnings: list[str]) -> None:
         write_imputations(imputations, output, args.style)
         print(f"Wrote {output}.")
     scales = pool_scales(imputations)
+    if _as_reported(guess, args).is_provisional:
+        print(
+            f"\n{PROVISIONAL} Check it with --write-codebook, and pass it with --codebook.", end=""
+        )
     print(f"\n{scales or 'There is no scale of two or more ordered items to pool.'}")
     with captured_warnings() as of_analyses:
         analyses = run_analyses(imputations)
@@ -130,9 +152,17 @@ def _run(args: Namespace, shown_warnings: list[str]) -> None:
             (warn if check.flagged.any() else print)(check.advice)
     if args.report:
         source = args.file.name if args.file else "a simulated questionnaire"
-        found = Findings.collect(imputations, None, guess, about_the_file + of_analyses, analyses)
+        found = Findings.collect(
+            imputations, None, _as_reported(guess, args), about_the_file + of_analyses, analyses
+        )
         write_page(found, args.report, f"Imputation of {source}")
         print(f"\nWrote {args.report}.")
+
+
+def _as_reported(guess: Guess, args: Namespace) -> Guess:
+    """Return the guess. What completes a user's codebook makes no figure provisional."""
+    known = [replace(each, is_known=True) for each in guess.decisions]
+    return replace(guess, decisions=known) if args.codebook else guess
 
 
 def _check_paths(args: Namespace) -> Path | None:
@@ -150,7 +180,7 @@ def _check_paths(args: Namespace) -> Path | None:
         raise FileExistsError(
             f"{args.write_codebook} exists, and may hold your edits. Choose another name."
         )
-    taken = [args.file, args.codebook]
+    taken = [args.file, args.codebook, args.definition]
     for path in filter(None, [output, args.report, args.write_codebook]):
         check_destination(path, *taken)
         taken.append(path)
@@ -158,6 +188,10 @@ def _check_paths(args: Namespace) -> Path | None:
 
 
 def _load(args: Namespace, method: type[BaseItemImputer]) -> tuple[Any, Guess]:
+    if args.definition and (args.codebook or args.demo):
+        raise ValueError(
+            "--definition is for working out a file's codebook, and you have one. Drop it."
+        )
     book = Codebook.from_toml(args.codebook) if args.codebook else None
     if args.demo:
         answers, demo_book = make_questionnaire(random_state=0)
@@ -172,10 +206,10 @@ def _load(args: Namespace, method: type[BaseItemImputer]) -> tuple[Any, Guess]:
         raise ValueError(f"{args.file.name} already holds imputations. Pass the original file.")
     if book is not None:
         return frame, complete_codebook(frame, book)
-    guess = guess_for(frame, method.info)
+    guess = guess_for(frame, method.info, args.definition)
     if frame.attrs.get("blanked", {}).keys() & set(guess.codebook.not_applicable or ()):
         # Such a code, which the file declares missing, was read as a missing value.
         skips = Codebook(not_applicable=guess.codebook.not_applicable)
         frame = read_survey(args.file, skips, **options)
-        guess = guess_for(frame, method.info)
+        guess = guess_for(frame, method.info, args.definition)
     return frame, guess

@@ -6,6 +6,13 @@ from sklearn_itemimpute.codebook._codebook import (
     map_columns,
     write_codebook,
 )
+from sklearn_itemimpute.codebook._conditions import (
+    ANSWERED,
+    Condition,
+    alternatives_of,
+    is_code,
+    is_ticked,
+)
 from sklearn_itemimpute.codebook._fields import check_min_answered
 from sklearn_itemimpute.codebook._formula import (
     Factor,
@@ -21,6 +28,7 @@ from sklearn_itemimpute.codebook._layout import (
     MAX_ITEMS,
     MAX_LIKERT_CATEGORIES,
     UNNAMED_SCALE,
+    Alternative,
     ColumnFinder,
     ColumnRules,
     Layout,
@@ -29,3 +37,4 @@ from sklearn_itemimpute.codebook._layout import (
     pin_columns,
     resolve_layout,
 )
+from sklearn_itemimpute.codebook._patterns import ShortNames, expand_patterns, with_patterns

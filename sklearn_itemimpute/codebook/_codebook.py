@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+from sklearn_itemimpute.codebook._conditions import alternatives_of
 from sklearn_itemimpute.codebook._fields import DESIGN_FIELDS, normalise
 from sklearn_itemimpute.codebook._toml import read_toml, write_toml
 
@@ -20,7 +22,9 @@ class Codebook:
     """A frozen description of a questionnaire, shared by imputers, scoring, pooling and files.
 
     Columns are given by name or by position; a name wins where an integer could be both.
-    Every field is optional. Only items and ``derived`` columns are ever filled.
+    Where no column has that very name, ``"mood*"`` is a pattern, ``"q1..q9"`` a range in the
+    table's order, and a scale's name stands for its items. Every field is optional. Only items and
+    ``derived`` columns are ever filled.
 
     Parameters
     ----------
@@ -33,7 +37,7 @@ class Codebook:
     reverse : list of columns or "auto", default=None
         Reverse-scored items. They are reversed internally, and the output keeps your coding.
         ``"auto"`` reverses the items that correlate negatively with most of their scale.
-    categories : list, or dict of {column: list}, default=None
+    categories : list, or dict of {column or scale: list}, default=None
         The possible answers in order. By default every integer from an item's lowest to its
         highest answer, or an ordered categorical's own order.
     nominal : list of columns, default=None
@@ -44,7 +48,7 @@ class Codebook:
         are always continuous.
     missing : list, or dict of {column: list}, default=None
         Codes that mean "no answer", such as 99. NaN, None, ``pd.NA``, null and blank text
-        always do.
+        always do. A code is no answer even if ``categories`` lists it.
     not_applicable : list, or dict of {column: list}, default=None
         Codes of cells skipped by design. They are not answers, are not filled, and come back
         as they went in.
@@ -63,7 +67,9 @@ class Codebook:
         The sampling weights and strata.
     applies_if : dict of {item: {filter question: list of answers}}, default=None
         Skip rules. The item stays blank unless each of its filter questions, observed or imputed,
-        has one of these answers.
+        has one of these answers. In place of the answers, give tests such as ``{"min": 18}``:
+        ``in``, ``not``, ``min``, ``max``, ``above``, ``below``, ``ticked``, ``not_ticked`` and
+        ``blank``. A list of rules gives alternatives. ``"answered"`` leaves every blank blank.
     bounds : dict of {column: [low, high]}, default=None
         Draws stay within them. ``None`` or infinity leaves an end open.
     derived : dict of {column: {"sum" or "mean": scale}}, default=None
@@ -103,7 +109,7 @@ class Codebook:
     cluster: Hashable | None = None
     weight: Hashable | None = None
     stratum: Hashable | None = None
-    applies_if: Mapping[Any, Mapping[Any, Sequence[Any]]] | None = None
+    applies_if: Mapping[Any, Any] | None = None
     bounds: Mapping[Any, Sequence[float | None]] | None = None
     derived: Mapping[Any, Mapping[str, Any]] | None = None
     min_answered: int | float | None = None
@@ -111,7 +117,7 @@ class Codebook:
 
     def __post_init__(self) -> None:
         # Copies, so that a later change to the caller's lists does not reach a fitted imputer.
-        for name, value in _given(self).items():
+        for name, value in given_fields(self).items():
             object.__setattr__(self, name, normalise(name, value))
         if (self.person is None) != (self.wave is None):
             raise ValueError(
@@ -120,7 +126,7 @@ class Codebook:
             )
 
     def __repr__(self) -> str:
-        arguments = ", ".join(f"{name}={value!r}" for name, value in _given(self).items())
+        arguments = ", ".join(f"{name}={value!r}" for name, value in given_fields(self).items())
         return f"Codebook({arguments})"
 
     def __hash__(self) -> int:
@@ -170,8 +176,8 @@ class Codebook:
 
 
 def write_codebook(codebook: Codebook, path: str | PathLike[str], comments: Sequence[str]) -> None:
-    """Write a codebook below some lines of comment."""
-    write_toml(_given(codebook), Path(path), comments)
+    """Write a codebook, and then some lines of comment."""
+    write_toml(given_fields(codebook), Path(path), comments)
 
 
 def check_codebook(codebook: object) -> Codebook:
@@ -188,7 +194,7 @@ def check_codebook(codebook: object) -> Codebook:
 
 def map_columns(codebook: Codebook, convert: Callable[[str, Any], Any]) -> Codebook:
     """Return the codebook with ``convert(field, column)`` in place of each column that it names."""
-    given = _given(codebook)
+    given = given_fields(codebook)
     for field, value in given.items():
         if field == "scales":
             given[field] = {
@@ -196,8 +202,8 @@ def map_columns(codebook: Codebook, convert: Callable[[str, Any], Any]) -> Codeb
             }
         elif field == "applies_if":
             given[field] = {
-                convert(field, item): {convert(field, x): answers for x, answers in filters.items()}
-                for item, filters in value.items()
+                convert(field, item): map_filters(rule, partial(convert, field))
+                for item, rule in value.items()
             }
         elif field in DESIGN_FIELDS and not isinstance(value, list):
             given[field] = convert(field, value)
@@ -208,6 +214,12 @@ def map_columns(codebook: Codebook, convert: Callable[[str, Any], Any]) -> Codeb
     return Codebook(**given)
 
 
-def _given(codebook: Codebook) -> dict[str, Any]:
+def map_filters(rule: Any, convert: Callable[[Any], Any]) -> Any:
+    """Return a skip rule with ``convert(question)`` in place of each filter question."""
+    mapped = [{convert(x): test for x, test in each.items()} for each in alternatives_of(rule)]
+    return mapped[0] if isinstance(rule, Mapping) else mapped or rule
+
+
+def given_fields(codebook: Codebook) -> dict[str, Any]:
     values = {field.name: getattr(codebook, field.name) for field in fields(codebook)}
     return {name: value for name, value in values.items() if value is not None}

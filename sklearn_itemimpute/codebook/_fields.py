@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import is_null, is_number, listing
+from sklearn_itemimpute._utils import is_null, is_number, listing, suggestion
+from sklearn_itemimpute.codebook._conditions import ANSWERED, LIMIT_KEYS, LIST_KEYS
 from sklearn_itemimpute.codebook._formula import parse_formula
 
 DESIGN_FIELDS = ("by", "person", "wave", "cluster", "weight", "stratum")
@@ -108,8 +109,36 @@ def _per_column(normalise: Callable[[str, Any], Any], example: str) -> Callable[
     return apply
 
 
-def _qualifying_answers(field: str, answers: Any) -> list[Any]:
-    return _answers(field, _codes(field, answers))
+def _skip_rule(field: str, rule: Any) -> Any:
+    if isinstance(rule, str) and rule == ANSWERED:
+        return rule
+    alternative = _per_column(_condition, "{'smokes': ['yes']}")
+    if isinstance(rule, list | tuple) and rule and all(isinstance(x, Mapping) for x in rule):
+        return [alternative(field, each) for each in rule]
+    return alternative(field, rule)
+
+
+def _condition(field: str, condition: Any) -> Any:
+    if not isinstance(condition, Mapping):
+        return _answers(field, _codes(field, condition))
+    tests, known = dict(condition), [*LIST_KEYS, *LIMIT_KEYS, "blank"]
+    for key, value in tests.items():
+        if key not in known:
+            raise ValueError(
+                f"Codebook {field} has the unknown test {key!r}. {suggestion(key, known)}"
+            )
+        if key in LIST_KEYS:
+            tests[key] = _codes(f"{field}[{key!r}]", value)
+        elif not (
+            isinstance(value, bool) if key == "blank" else is_number(value) and value == value
+        ):
+            kind = "true or false" if key == "blank" else "a number"
+            raise ValueError(f"Codebook {field}[{key!r}] must be {kind}; got {value!r}.")
+        elif isinstance(value, np.generic):
+            tests[key] = value.item()
+    if not tests:
+        raise ValueError(f"Codebook {field} is empty. List the answers, or a test such as 'min'.")
+    return tests
 
 
 def _bounds(field: str, bounds: Any) -> list[Any]:
@@ -148,9 +177,7 @@ _NORMALISERS: dict[str, Callable[[str, Any], Any]] = {
     "not_applicable": _shared_or_per_column(_codes),
     **dict.fromkeys(DESIGN_FIELDS, _one_column),
     "by": _one_or_more,
-    "applies_if": _per_column(
-        _per_column(_qualifying_answers, "{'smokes': ['yes']}"), "{'packs': {'smokes': ['yes']}}"
-    ),
+    "applies_if": _per_column(_skip_rule, "{'packs': {'smokes': ['yes']}}"),
     "bounds": _per_column(_bounds, "{'hours': [0, 168]}"),
     "derived": _per_column(_total, "{'total': {'sum': 'mood'}}"),
     "min_answered": check_min_answered,

@@ -10,8 +10,10 @@ import numpy as np
 
 from sklearn_itemimpute._utils import IntArray, is_number, listing, suggestion
 from sklearn_itemimpute.codebook._codebook import Codebook, map_columns
+from sklearn_itemimpute.codebook._conditions import Condition, alternatives_of
 from sklearn_itemimpute.codebook._fields import DESIGN_FIELDS
 from sklearn_itemimpute.codebook._formula import Formula, parse_formula
+from sklearn_itemimpute.codebook._patterns import expand_patterns
 
 # These bound the memory, which grows with the square of the items or of the categories.
 MAX_ITEMS = 2000
@@ -51,6 +53,8 @@ class ColumnFinder:
             remedy = f"The table has {count} columns, numbered from 0."
         elif list(self._names) == list(range(count)):
             remedy = "The table has no column names: give positions, or pass a data frame."
+        elif "*" in str(column) or ".." in str(column):
+            remedy = "Nor does any column match it as a pattern, or as a range from first to last."
         else:
             remedy = suggestion(column, self._names)
         raise ValueError(
@@ -78,6 +82,10 @@ class ColumnRules:
         return f"{'Item' if self.is_item else 'Covariate'} {self.name!r}"
 
 
+# Filter questions, and the conditions that must all hold.
+Alternative = list[tuple[ColumnRules, Condition]]
+
+
 @dataclass(frozen=True)
 class Layout:
     """The roles of a table's columns. Scales hold indices into ``items``.
@@ -88,8 +96,8 @@ class Layout:
         The positions of the design columns, by field.
     design_codes : dict
         By position, a design column's missing codes: its own, or the shared negative ones.
-    skip_rules : list of (follow-up item, filter question, qualifying answers)
-        In the order of asking.
+    skip_rules : list of (follow-up item, its alternatives)
+        In the order of asking. An item without alternatives applies only where it is answered.
     derived : list of (column, statistic, scale)
     described : dict
         By position, the rules of the columns with a role, and of others that a field names.
@@ -100,16 +108,21 @@ class Layout:
     scales: dict[Any, IntArray]
     design: dict[str, list[int]]
     design_codes: dict[int, Sequence[Any]]
-    skip_rules: list[tuple[ColumnRules, ColumnRules, Sequence[Any]]]
+    skip_rules: list[tuple[ColumnRules, list[Alternative]]]
     derived: list[tuple[ColumnRules, str, Any]]
     min_answered: int | float | None
     described: dict[int, ColumnRules]
     analyses: list[Formula]
 
     @property
+    def filters(self) -> list[ColumnRules]:
+        """The filter questions."""
+        return [x for _, alternatives in self.skip_rules for each in alternatives for x, _ in each]
+
+    @property
     def rules(self) -> dict[int, ColumnRules]:
         """The rules of the items, covariates, filter questions and totals, by position."""
-        others = [*(x for _, x, _ in self.skip_rules), *(total for total, _, _ in self.derived)]
+        others = [*self.filters, *(total for total, _, _ in self.derived)]
         return {each.position: each for each in [*self.items, *self.covariates, *others]}
 
     @property
@@ -121,7 +134,7 @@ class Layout:
 
 def resolve_layout(codebook: Codebook, names: Sequence[Hashable]) -> Layout:
     """Find every column that the codebook names, and check that its roles agree."""
-    finder = ColumnFinder(names)
+    codebook, finder = expand_patterns(codebook, names), ColumnFinder(names)
     design = _design_positions(codebook, finder)
     in_design = {position for columns in design.values() for position in columns}
     # As covariates, their dummies would conflict with the model of waves or clusters.
@@ -129,7 +142,7 @@ def resolve_layout(codebook: Codebook, names: Sequence[Hashable]) -> Layout:
     covariates = [x for x in finder.positions("covariates", codebook.covariates) if x not in units]
     derived = finder.per_column("derived", codebook.derived, ())
     skip_rules = _skip_rules_in_order(codebook, finder, names)
-    filters = {question for _, question, _ in skip_rules}
+    filters = {x for alternatives in skip_rules.values() for each in alternatives for x in each}
     scales = {
         scale: finder.positions(f"scales[{scale!r}]", members)
         for scale, members in (codebook.scales or {}).items()
@@ -179,11 +192,12 @@ def resolve_layout(codebook: Codebook, names: Sequence[Hashable]) -> Layout:
     bounds = finder.per_column("bounds", codebook.bounds, ())
 
     def rules_of(position: int) -> ColumnRules:
+        codes = [*missing.get(position, ()), *not_applicable.get(position, ())]
         return ColumnRules(
             name=names[position],
             position=position,
             is_item=position in items,
-            categories=categories.get(position),
+            categories=[x for x in categories.get(position, ()) if x not in codes] or None,
             categories_are_shared=not isinstance(codebook.categories, Mapping),
             nominal=position in nominal,
             continuous=position in continuous,
@@ -206,7 +220,10 @@ def resolve_layout(codebook: Codebook, names: Sequence[Hashable]) -> Layout:
         scales=indices or {UNNAMED_SCALE: np.arange(len(items))},
         design=design,
         design_codes={x: missing.get(x, negative) for x in in_design if x not in covariates},
-        skip_rules=[(rules_of(x), rules_of(asked), answers) for x, asked, answers in skip_rules],
+        skip_rules=[
+            (rules_of(item), [[(rules_of(x), y) for x, y in each.items()] for each in alternatives])
+            for item, alternatives in skip_rules.items()
+        ],
         derived=[(rules_of(x), kind, derived[x][kind]) for x in derived for kind in derived[x]],
         min_answered=codebook.min_answered,
         described={x: rules_of(x) for x in sorted(named)} | {x.position: x for x in rules},
@@ -252,11 +269,17 @@ def _design_positions(codebook: Codebook, finder: ColumnFinder) -> dict[str, lis
 
 def _skip_rules_in_order(
     codebook: Codebook, finder: ColumnFinder, names: Sequence[Hashable]
-) -> list[tuple[int, int, Sequence[Any]]]:
-    filters = {
-        item: finder.per_column("applies_if", conditions, ())
-        for item, conditions in finder.per_column("applies_if", codebook.applies_if, ()).items()
+) -> dict[int, list[dict[int, Condition]]]:
+    def conditions(alternative: Any) -> dict[int, Condition]:
+        found = finder.per_column("applies_if", alternative, ())
+        return {question: Condition.from_field(given) for question, given in found.items()}
+
+    rules = {
+        item: list(map(conditions, alternatives_of(rule)))
+        for item, rule in finder.per_column("applies_if", codebook.applies_if, ()).items()
+        if rule != {}
     }
+    filters = {item: [x for each in rule for x in each] for item, rule in rules.items()}
     try:
         order = list(TopologicalSorter(filters).static_order())
     except CycleError as error:
@@ -264,7 +287,7 @@ def _skip_rules_in_order(
             f"The rules in applies_if= form a cycle: {listing(names[x] for x in error.args[1])}. "
             "Keep only the rules that follow the order in which the questions were asked."
         ) from None
-    return [(item, *rule) for item in order for rule in filters.get(item, {}).items()]
+    return {item: rules[item] for item in order if item in rules}
 
 
 def _check_item_count(count: int) -> None:
@@ -286,12 +309,10 @@ def _check_rules(rules: ColumnRules) -> None:
         )
     if categories and rules.continuous:
         raise ValueError(f"{rules} is continuous and has categories. Keep one of the two.")
-    codes = [*rules.missing, *rules.not_applicable]
-    twice = set(rules.missing).intersection(rules.not_applicable) | set(categories) & set(codes)
-    if twice:
+    if twice := set(rules.missing).intersection(rules.not_applicable):
         raise ValueError(
-            f"{rules} has {listing(twice)} in more than one of categories=, missing= and "
-            "not_applicable=. Give each code one meaning."
+            f"{rules} has {listing(twice)} in both missing= and not_applicable=. Give each code "
+            "one meaning."
         )
 
 
@@ -300,7 +321,7 @@ def pin_columns(codebook: Codebook, names: Sequence[Hashable]) -> Codebook:
 
     Otherwise a new column would be an item by default, and -1 would point at it.
     """
-    finder = ColumnFinder(names)
+    codebook, finder = expand_patterns(codebook, names), ColumnFinder(names)
     if codebook.items is None and not codebook.scales:
         items = resolve_layout(codebook, names).items
         codebook = replace(codebook, items=[rules.name for rules in items])

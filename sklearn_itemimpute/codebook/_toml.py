@@ -93,23 +93,25 @@ def write_toml(given: Mapping[str, Any], path: Path, comments: Sequence[str]) ->
     """Write the fields with dotted keys and no table headers, so that lines can go anywhere."""
     dumps = require("tomli_w", "io").dumps
 
+    def name(key: Any) -> str:
+        if not isinstance(key, str):
+            raise ValueError(f"TOML keys are text, but the codebook has {key!r}. Use column names.")
+        return dumps({key: 0}).strip().removesuffix(" = 0")
+
     def text(value: Any) -> str:
-        if value == {}:
-            return "{}"
+        if isinstance(value, Mapping):
+            return f"{{{', '.join(f'{name(key)} = {text(x)}' for key, x in value.items())}}}"
         if isinstance(value, list):
             return f"[{', '.join(map(text, value))}]"
         return dumps({"x": value}).strip().removeprefix("x = ")
 
     def lines(keys: list[Any], value: Any) -> list[str]:
-        if isinstance(value, Mapping) and value:
+        if isinstance(value, Mapping) and value and len(keys) < 3:
             return [line for key, inner in value.items() for line in lines([*keys, key], inner)]
-        if not all(isinstance(key, str) for key in keys):
-            raise ValueError(f"TOML keys are text, but {keys[0]} has other keys. Use column names.")
-        names = [dumps({key: 0}).strip().removesuffix(" = 0") for key in keys]
-        return [f"{'.'.join(names)} = {text(value)}\n"]
+        return [f"{'.'.join(map(name, keys))} = {text(value)}\n"]
 
     content = f"format_version = {FORMAT_VERSION}\n"
-    content += "".join(f"# {_UNPRINTABLE.sub(' ', each)}\n" for each in comments)
     content += "".join(line for field, value in given.items() for line in lines([field], value))
+    content += "".join(f"# {_UNPRINTABLE.sub(' ', each)}\n" for each in comments)
     with atomic_path(path) as temporary:
         temporary.write_text(content, encoding="utf-8")

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import binary_opening
 
-from sklearn_itemimpute._utils import listing
+from sklearn_itemimpute._utils import is_number, listing
 from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
 from sklearn_itemimpute.guessing._batteries import FEWEST_ITEMS, find_batteries, neighbours
 from sklearn_itemimpute.guessing._column import Column
@@ -16,13 +17,47 @@ from sklearn_itemimpute.table import looks_like_code
 
 _MOST_VALUES = 18  # Room for a Likert item's categories and several codes.
 _RARE = 0.1
+# Odd cells up to this proportion are slips. More of them are another kind of column.
+FEW_STRAYS = 0.02
 _ONES_PER_RARE_ZERO = 20
 _IF_ANSWERS = "If they are answers, take them out of missing."
 
 
-def numeric_codes(draft: Draft) -> None:
+def take_as_missing(draft: Draft, column: Column, strays: list[Any]) -> None:
+    """Declare some odd values to be missing codes, and name the first cell."""
+    if strays:
+        reason = f"unlike the other answers: {column.describe_cell(strays[0])}"
+        advice = "Correct the file, if you know the true answer."
+        draft.decide([column], f"No answer is {listing(strays, 4)}", reason, advice)
+        draft.add_codes("missing", column, strays)
+
+
+def stray_cells(draft: Draft) -> None:
+    """Keep a column's role despite a few texts among numbers, or fractions among Likert answers."""
+    for column in draft.open:
+        whole = [x for x in column.answers if isinstance(x, int)]
+        is_likert = len(whole) > 1 and max(whole) - min(whole) < MAX_LIKERT_CATEGORIES
+        for strays in (
+            [x for x in column.answers if isinstance(x, str)] * any(map(is_number, column.answers)),
+            [x for x in column.answers if isinstance(x, float)] * is_likert,
+        ):
+            # Words such as "never" or "30+" say something, and typed numbers are left alone.
+            is_junk = not any(isinstance(x, str) and not x.startswith("#") for x in strays)
+            if (
+                strays
+                and is_junk
+                and column.rows_with(strays).sum() <= max(FEW_STRAYS * column.answered.sum(), 1)
+            ):
+                take_as_missing(draft, column, strays)
+
+
+def numeric_codes(draft: Draft, columns: list[Column] | None = None) -> None:
     """Judge the numbers of each battery together, and those of any other column alone."""
-    numeric = [x for x in draft.open if x.answers and x.is_numeric and not x.order]
+    numeric = [
+        x
+        for x in (draft.open if columns is None else columns)
+        if x.answers and x.is_numeric and not x.order
+    ]
     few = [x for x in numeric if x.is_whole and len(x.answers) <= _MOST_VALUES]
     batteries = list(find_batteries(few).values())
     named = {column for group in batteries for column in group}
@@ -30,12 +65,33 @@ def numeric_codes(draft: Draft) -> None:
         alike = (list(group) for _, group in groupby(run, key=_highest_answer))
         batteries += [group for group in alike if len(group) >= FEWEST_ITEMS]
     in_batteries = {column for group in batteries for column in group}
-    for columns in [*batteries, *([x] for x in numeric if x not in in_batteries)]:
-        _far_codes(draft, columns)
-        if len(columns) > 1 or columns[0] in few:
-            _negative_codes(draft, columns)
-        if len(columns) > 1:
-            _codes_at_the_ends(draft, columns)
+    for group in [*batteries, *([x] for x in numeric if x not in in_batteries)]:
+        _far_codes(draft, group)
+        if len(group) > 1 or group[0] in few:
+            _negative_codes(draft, group)
+        if len(group) > 1:
+            _codes_at_the_ends(draft, group)
+
+
+def last_choices(draft: Draft) -> None:
+    """Flag a scale's last label, if those who chose it are not extreme on the other items."""
+    for items in draft.scales.values():
+        first, scores = items[0], scores_of(items)
+        levels = np.unique(scores[~np.isnan(scores)])
+        if len(levels) < 4 or not (first.value_labels or draft.is_defined):
+            continue
+        for value, neighbour in (levels[[-1, -2]], levels[[0, 1]]):
+            ratio, error = acts_as_an_answer(scores, [value], neighbour)
+            if ratio < 0.4 and ratio + 2.5 * error < 1:
+                answer = (
+                    int(value)
+                    if first.is_numeric and first.is_in_order
+                    else (first.order or [])[int(value) - 1]
+                )
+                label = first.value_labels.get(answer, answer)
+                reason = "though those who give it are not extreme on the other items"
+                advice = f"If it means no answer, add {answer!r} to missing."
+                draft.decide(items, f"{label!r} is kept as an answer", reason, advice)
 
 
 def _highest_answer(column: Column) -> int:

@@ -7,7 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, is_number, plain_number
+from sklearn_itemimpute._utils import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    is_number,
+    listing,
+    plain_number,
+)
 
 # A longer name is the question itself, and its words say nothing about the column.
 _MOST_WORDS_IN_A_NAME = 3
@@ -94,10 +101,16 @@ class Column:
         return all(isinstance(each, int) for each in self.answers)
 
     @property
+    def is_in_order(self) -> bool:
+        """Whether its numbers rise with its ``order``, and so are its scores."""
+        order = self.order or []
+        return not all(map(is_number, order)) or order == sorted(order)
+
+    @property
     def scores(self) -> FloatArray:
         """Each row's number, or its answer's place in the order from 1; NaN without an answer."""
         values = self.answers
-        if not self.is_numeric:
+        if not (self.is_numeric and self.is_in_order):
             values = [1 + (self.order or self.answers).index(each) for each in self.answers]
         return np.array([*values, np.nan], dtype=float)[self.codes]
 
@@ -105,6 +118,10 @@ class Column:
         """Return the rows that have one of these answers."""
         wanted = set(answers)
         return np.array([*(each in wanted for each in self.answers), False])[self.codes]
+
+    def describe_cell(self, answer: Any) -> str:
+        """Return an answer with the first row that has it, counted from 1."""
+        return f"{listing([answer])} in row {self.rows_with([answer]).argmax() + 1}"
 
     def remove(self, codes: Iterable[Any]) -> None:
         """Stop treating these values as answers."""

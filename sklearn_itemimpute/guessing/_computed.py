@@ -40,15 +40,22 @@ def recoded_copies(draft: Draft) -> None:
 def totals(draft: Draft) -> None:
     """Find the sums and means of the scales, and leave other totals alone."""
     numeric = [x for x in draft.unscaled if x.is_numeric and len(x.answers) > 3]
-    keyed = {name: _keyed(draft, members) for name, members in draft.scales.items()}
+    keyed = {name: keyed_scores(draft, members) for name, members in draft.scales.items()}
     if numeric and keyed:
         values, sums = scores_of(numeric), np.array([x.sum(axis=1) for x in keyed.values()]).T
-        correlation = correlate(np.hstack([values, sums]))[0][: len(numeric), len(numeric) :]
+        correlation, counts = correlate(np.hstack([values, sums]))
+        # Over a few rows, anything can correlate.
+        correlation = (correlation * (counts >= _FEWEST_ROWS))[: len(numeric), len(numeric) :]
         for column, total, with_scales in zip(numeric, values.T, np.abs(correlation), strict=True):
             scale = list(keyed)[with_scales.argmax()]
             if statistic := _statistic_of(total, keyed[scale]):
                 draft.set("derived", column, {statistic: scale})
-                draft.close([column], f"The {statistic} of {scale}", "it equals that in every row")
+                draft.close(
+                    [column],
+                    f"The {statistic} of {scale}",
+                    "it equals that in every row",
+                    known=True,
+                )
             elif with_scales.max() > 0.95 or (
                 with_scales.max() > 0.4 and len(find_parts(total[:1000], keyed[scale][:1000]))
             ):
@@ -82,13 +89,18 @@ def _determines(source: Column, copy: Column) -> bool:
     return len(pairs) == len(np.unique(source.codes[both]))
 
 
-def _keyed(draft: Draft, members: list[Column]) -> FloatArray:
+def keyed_scores(draft: Draft, members: list[Column]) -> FloatArray:
+    """Return the items' scores, after reverse-scoring."""
     scores = scores_of(members)
     for item, column in zip(scores.T, members, strict=True):
         if column.name in draft.fields.get("reverse", ()):
             given = {**draft.fields.get("categories", {}), **draft.fields.get("bounds", {})}
             levels = given.get(column.name) or column.order or []
-            item[:] = (levels[0] + levels[-1] if column.is_numeric else len(levels) + 1) - item
+            item[:] = (
+                levels[0] + levels[-1]
+                if column.is_numeric and column.is_in_order
+                else len(levels) + 1
+            ) - item
     return scores
 
 

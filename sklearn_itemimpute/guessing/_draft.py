@@ -21,6 +21,9 @@ class Decision:
     decision, reason : str
     advice : str
         What to check, or to write in the codebook. Empty unless the decision is uncertain.
+    is_known : bool
+        Whether the file or its definition states it, or an exact identity shows it. Otherwise it is
+        a guess, from names or from the answers.
 
     See Also
     --------
@@ -31,6 +34,7 @@ class Decision:
     decision: str
     reason: str
     advice: str = ""
+    is_known: bool = False
 
     def __str__(self) -> str:
         return describe(self)
@@ -44,7 +48,10 @@ def describe(decision: Decision, most: int = MOST_NAMED) -> str:
 
 @dataclass
 class Draft:
-    """The codebook's ``fields`` so far, and the ``open`` columns, which rules may still examine."""
+    """The codebook's ``fields`` so far, and the ``open`` columns, which rules may still examine.
+
+    It ``is_defined`` if a survey tool's definition says what the columns are.
+    """
 
     open: list[Column]
     n_rows: int
@@ -53,11 +60,17 @@ class Draft:
     scales: dict[str, list[Column]] = field(default_factory=dict)
     design: dict[str, Column] = field(default_factory=dict)
     decisions: list[Decision] = field(default_factory=list)
+    is_defined: bool = False
 
     @property
     def in_scales(self) -> list[Column]:
         """The items of the scales."""
-        return [column for members in self.scales.values() for column in members]
+        return list(dict.fromkeys(x for members in self.scales.values() for x in members))
+
+    @property
+    def nominal(self) -> list[Hashable]:
+        """The columns of numbers or labels that are marked as having no order."""
+        return self.fields.setdefault("nominal", [])
 
     @property
     def unscaled(self) -> list[Column]:
@@ -66,27 +79,48 @@ class Draft:
         return [column for column in self.open if column not in taken]
 
     def decide(
-        self, columns: Iterable[Column], decision: str, reason: str, advice: str = ""
+        self,
+        columns: Iterable[Column],
+        decision: str,
+        reason: str,
+        advice: str = "",
+        *,
+        known: bool = False,
     ) -> None:
-        """Note a decision, unless it is about no column."""
+        """Note a decision, unless it is about no column. One that is not ``known`` is a guess."""
         if names := tuple(column.name for column in columns):
-            self.decisions.append(Decision(names, decision, reason, advice))
+            self.decisions.append(Decision(names, decision, reason, advice, known))
 
-    def note(self, decision: str, reason: str, advice: str = "") -> None:
+    def note(self, decision: str, reason: str, advice: str = "", *, known: bool = False) -> None:
         """Note a decision about the rows."""
-        self.decisions.append(Decision((), decision, reason, advice))
+        self.decisions.append(Decision((), decision, reason, advice, known))
 
     def close(
-        self, columns: Iterable[Column], decision: str, reason: str, advice: str = ""
+        self,
+        columns: Iterable[Column],
+        decision: str,
+        reason: str,
+        advice: str = "",
+        *,
+        known: bool = False,
     ) -> None:
         """Note a final decision: no later rule looks at these columns."""
         settled = dict.fromkeys(columns)
         self.open = [column for column in self.open if column not in settled]
-        self.decide(settled, decision, reason, advice)
+        self.decide(settled, decision, reason, advice, known=known)
 
-    def leave_alone(self, columns: Iterable[Column], reason: str, advice: str = "") -> None:
+    def leave_alone(
+        self, columns: Iterable[Column], reason: str, advice: str = "", *, known: bool = False
+    ) -> None:
         """Keep these columns out of the imputation, unchanged."""
-        self.close(columns, LEFT_ALONE, reason, advice)
+        self.close(columns, LEFT_ALONE, reason, advice, known=known)
+
+    def add_scale(self, name: str, items: list[Column]) -> str:
+        """Add a scale, and return the name that it gets, which no column has."""
+        while name in self.scales or name in self.attrs["names"]:
+            name += " scale"
+        self.scales[name] = items
+        return name
 
     def set(self, field: str, column: Column, value: Any) -> None:
         """Give a column its entry in a field that is a mapping."""

@@ -16,14 +16,21 @@ from sklearn_itemimpute.guessing._not_answers import MAX_LABELS
 from sklearn_itemimpute.guessing._wordings import in_order, is_shifted
 
 _NO_ANSWER = re.compile(
-    r"(i )?(don.?t|do not) know.*|dk|dk/\w+|refus(ed?|al)|no (answer|response)|not answered|"
-    r"missing|(i )?(prefer|would rather) not( to)?( say| answer| respond| disclose)?|declined?|"
-    r"can.?t (say|choose)|not ascertained|[-?]+",
+    r"(i )?(do(es)?n.?t|do(es)? not) know.*|dk|dk/\w+|refus(ed?|al)|"
+    r"no (answer|response)|not answered|"
+    r"missing|(i )?(prefers?|would rather) not( to)?( say| answer| respond| disclose)?|declined?|"
+    r"can.?t (say|choose)|not ascertained|[-?]+|"
+    # German, French, Spanish, Portuguese, Italian, Dutch, and the Scandinavian languages.
+    r"(ich )?wei(ß|ss) (es )?nicht.*|keine (angabe|antwort)|(je )?ne sai[st] pas.*|nsp|"
+    r"sans réponse|no (lo )?s(é|e|abe)\b.*|no (contesta|responde)|ns/nc|não (sei|sabe)\b.*|"
+    r"non (lo )?s[oa]|non risponde|(ik )?weet (het |ik )?niet.*|geen antwoord|"
+    r"ve[td] (ej|inte|ikke)",
     re.IGNORECASE,
 )
 _NOT_APPLICABLE = re.compile(
     r"(not |in)applicable.*|does(n.?t| not) apply.*|n/a|nap|iap|not asked|not in universe|"
-    r"(valid|legitimate) skip",
+    r"(valid|legitimate) skip|nicht zutreffend|non (applicable|concerné)|no aplica(ble)?|"
+    r"não se aplica|niet van toepassing",
     re.IGNORECASE,
 )
 _ANSWERS_PER_LABEL = 10
@@ -41,7 +48,9 @@ def worded_codes(draft: Draft) -> None:
         gone = set(blanked[column.name].tolist()) if column.name in blanked else set()
         present = {*column.answers, *gone}
         found = {
-            field: [code for code in texts if code in present and _field_of(texts[code]) == field]
+            field: [
+                code for code in texts if code in present and field_of_code(texts[code]) == field
+            ]
             for field in ("missing", "not_applicable")
         }
         if "NA" in texts and n_with_na > 1:
@@ -65,7 +74,8 @@ def worded_codes(draft: Draft) -> None:
                 )
 
 
-def _field_of(text: str) -> str | None:
+def field_of_code(text: str) -> str | None:
+    """Return "missing" or "not_applicable" for a label that says so."""
     text = re.sub(r"(?<=\w)\.?( ?\(-?\d+\))?$", "", text.strip())
     # In "NA/Don't know", a missing answer cannot be told from a skip by design.
     if _NO_ANSWER.fullmatch(re.sub(r"^(n/?a|not applicable) ?(/|or) ?", "", text, flags=re.I)):

@@ -43,7 +43,7 @@ def is_named_like_an_id(column: Column) -> bool:
     """Say whether the name is that of an ID."""
     name = str(column.name).lower()
     return bool(
-        (column.words & {"id", *_ID_WORDS} and "gender" not in column.words)
+        (column.words & {"id", *_ID_WORDS} and not column.words & {"gender", "age"})
         or re.fullmatch(r"(sub|subj|pat|case|user|resp|person|record)_?id", name)
         or (_ENDS_IN_ID.fullmatch(name) and len(column.answers) > MAX_LIKERT_CATEGORIES)
     )
@@ -117,10 +117,15 @@ def identifiers(draft: Draft) -> None:
 
 def one_value(draft: Draft) -> None:
     """Leave alone empty and constant columns, and tick boxes, where a blank means no."""
-    draft.leave_alone([x for x in draft.unscaled if not x.answers], "empty")
+    draft.leave_alone([x for x in draft.unscaled if not x.answers], "empty", known=True)
     single = [x for x in draft.unscaled if len(x.answers) == 1]
-    draft.leave_alone([x for x in single if x.answered.all()], "constant")
-    draft.leave_alone([x for x in single if not x.answered.all()], "tick boxes: one value or blank")
+    draft.leave_alone([x for x in single if x.answered.all()], "constant", known=True)
+    reason = (
+        "everyone who answered gave one answer"
+        if draft.is_defined
+        else "tick boxes: one value or blank"
+    )
+    draft.leave_alone([x for x in single if not x.answered.all()], reason, known=draft.is_defined)
 
 
 def split_tick_boxes(draft: Draft) -> None:
@@ -142,9 +147,12 @@ def rankings(draft: Draft) -> None:
     """Leave alone a battery in which nobody gives the same number twice."""
     for battery in find_batteries([x for x in draft.open if x.is_whole]).values():
         ranks = np.sort(scores_of(battery))
-        ranks = ranks[~np.isnan(ranks).any(axis=1)]
-        is_ranking = np.all(ranks == ranks[:, :1] + np.arange(len(battery)), axis=1)
-        if len(ranks) >= _RECURRING and np.mean(is_ranking & (ranks[:, 0] <= 1)) > 0.9:
+        ranks = ranks[~np.isnan(ranks[:, 1])]  # People may rank only their first few.
+        if (
+            len(ranks) >= _RECURRING
+            and np.mean(np.all(np.diff(ranks) != 0, axis=1)) > 0.9
+            and np.nanmax(ranks) <= len(battery)
+        ):
             draft.leave_alone(battery, "a ranking, whose ranks cannot be imputed one by one")
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from sklearn_itemimpute.codebook import alternatives_of
 from sklearn_itemimpute.guessing._batteries import FEWEST_ITEMS
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._draft import Draft
@@ -26,7 +27,7 @@ def coded_labels(draft: Draft) -> None:
     coded = [x for x in draft.unscaled if x.is_whole and len(x.answers) > 2 and is_nominal(x)]
     draft.leave_alone([x for x in coded if len(x.answers) > MAX_LABELS], "codes of many categories")
     nominal = [column for column in coded if len(column.answers) <= MAX_LABELS]
-    draft.fields["nominal"] = [column.name for column in nominal]
+    draft.nominal.extend(column.name for column in nominal)
     shared = Counter(frozenset(x.value_labels.items()) for x in nominal if x.value_labels)
     alike = [x for x in nominal if shared[frozenset(x.value_labels.items())] >= FEWEST_ITEMS]
     advice = "If they are Likert items, take them out of nominal and list them in scales."
@@ -45,6 +46,10 @@ def procedure(draft: Draft) -> None:
 def items_and_covariates(draft: Draft, method: MethodInfo) -> None:
     """Make items of the scales and the incomplete columns, and covariates of the rest."""
     others = [column for column in draft.unscaled if column.missing.any()]
+    if draft.is_defined:  # As items, the filter questions pass their own skips on.
+        rules = draft.fields.get("applies_if", {})
+        filters = {name for rule in rules.values() for x in alternatives_of(rule) for name in x}
+        others = [x for x in draft.unscaled if x in others or x.name in filters & rules.keys()]
     reason = "they have missing values" if others else "nothing else is"
     if not (others or draft.scales):
         # As an item, a complete column would count as an answer from people who gave none.
@@ -54,14 +59,18 @@ def items_and_covariates(draft: Draft, method: MethodInfo) -> None:
     if draft.scales and method.within_scales:
         others = []
     elif draft.scales and not method.unordered_labels:
-        nominal = draft.fields.get("nominal", ())
-        others = [x for x in others if (x.is_numeric or x.order) and x.name not in nominal]
+        others = [x for x in others if (x.is_numeric or x.order) and x.name not in draft.nominal]
     items = sorted([*draft.in_scales, *others], key=lambda column: column.position)
     covariates = [column for column in draft.unscaled if column not in others]
-    draft.decide(others, "Other items" if draft.scales else "Items, in no scale", reason)
+    draft.decide(
+        others,
+        "Other items" if draft.scales else "Items, in no scale",
+        reason,
+        known=draft.is_defined,
+    )
     if method.covariates == "any":
-        draft.decide(covariates, "Covariates", "they can inform the items")
+        draft.decide(covariates, "Covariates", "they can inform the items", known=draft.is_defined)
         draft.fields["covariates"] = [column.name for column in covariates]
     else:
-        draft.leave_alone(covariates, "this method cannot use them")
+        draft.leave_alone(covariates, "this method cannot use them", known=True)
     draft.fields["items"] = [column.name for column in items]

@@ -25,15 +25,20 @@ _SLIDER = (0, 100)
 _MANY_ANSWERS = 300
 _WEAK_AGREEMENT = 0.45  # An item's summed correlations, over those of the scale's median item.
 _SEVERAL_TRAITS = 0.45  # The second eigenvalue over the first.
-_BACKGROUND_WORDS = {"age", "sex", "educ", "education", "income", "children"}
+# In a scale with reversed items, at most two thirds of the pairs correlate negatively.
+_MOST_OPPOSED, _FEWEST_COMPLETE = 0.7, 10
+_BACKGROUND_WORDS = {"age", "sex", "gender", "educ", "education", "income", "children", "race"}
 _CHECK = "Check the scales against the questionnaire."
 
 
 def named_scales(draft: Draft) -> None:
     """Make a scale of the Likert items that share a stem and a format, if their answers agree."""
-    items = [x for x in draft.open if _format_of(x) not in (None, _SLIDER)]
-    # A constant column is an item if its name has a number, and otherwise a page of instructions.
-    _by_stem(draft, [x for x in items if len(x.answers) > 1 or re.search(r"\d", str(x.name))])
+    items = [x for x in draft.unscaled if _format_of(x) not in (None, _SLIDER)]
+    items = [x for x in items if x.name not in {*draft.nominal, *_rejected(draft)}]
+    # Without a number in its name, a constant column is a page of instructions. In a form that has
+    # matrices for its scales, a yes-or-no question without one is a fact of its own.
+    fewest = 3 if draft.is_defined else 2
+    _by_stem(draft, [x for x in items if len(x.answers) >= fewest or re.search(r"\d", str(x.name))])
 
 
 def sliders(draft: Draft) -> None:
@@ -43,26 +48,38 @@ def sliders(draft: Draft) -> None:
 
 def _by_stem(draft: Draft, items: list[Column]) -> None:
     for stem, battery in find_batteries(items).items():
-        groups = _by_format(battery, nested=True)
-        others = [x for x in battery if not any(x in members for members in groups)]
-        if groups or all(column.order for column in others):
-            draft.decide(
-                others,
-                "In no scale",
-                "they share a stem with others, but not an answer format",
-                "If they belong to one, list them in scales, with their whole range in categories.",
-            )
-        for number, members in enumerate(groups, start=1):
-            name = stem if len(groups) == 1 else f"{stem} ({number})"
-            _add_scales(draft, name, members, "a shared stem and answer format", "")
+        scales_of_battery(draft, stem, battery, "a shared stem and answer format")
+
+
+def scales_of_battery(draft: Draft, stem: str, battery: list[Column], reason: str) -> None:
+    """Make a scale of each answer format among columns that were asked together."""
+    battery = [x for x in battery if _format_of(x) and x.name not in draft.nominal]
+    background = _BACKGROUND_WORDS.intersection(word for x in battery for word in x.words)
+    if (
+        2 * sum(bool(x.words & _BACKGROUND_WORDS) for x in battery) > len(battery)
+        and len(background) > 1
+    ):
+        return  # Such as dem_age, dem_sex and dem_education.
+    groups = _by_format(battery, nested=True)
+    others = [x for x in battery if not any(x in members for members in groups)]
+    if len(battery) >= FEWEST_ITEMS and (groups or all(column.order for column in others)):
+        draft.decide(
+            others,
+            "In no scale",
+            "they share a stem with others, but not an answer format",
+            "If they belong to one, list them in scales, with their whole range in categories.",
+        )
+    for number, members in enumerate(groups, start=1):
+        _add_scales(draft, stem if len(groups) == 1 else f"{stem} ({number})", members, reason, "")
+
+
+def _rejected(draft: Draft) -> set[Any]:
+    return {x for each in draft.decisions if each.decision == "No scale" for x in each.columns}
 
 
 def unnamed_scales(draft: Draft) -> None:
     """Make a scale of other adjacent items with one format, if their answers agree."""
-    rejected = {
-        name for each in draft.decisions if each.decision == "No scale" for name in each.columns
-    }
-    unfit = rejected.union(draft.fields["nominal"])
+    unfit = _rejected(draft).union(draft.nominal)
     items = [
         column
         for column in draft.unscaled
@@ -138,11 +155,10 @@ def _add_scales(draft: Draft, name: str, members: list[Column], reason: str, adv
         reason, advice = f"{reason}, though they may be totals or counts", _CHECK
     for number, places in enumerate(traits, start=1):
         items = [members[place] for place in places]
-        title = name if len(traits) == 1 else f"{name}, part {number}"
-        while title in draft.scales or title in draft.attrs["names"]:
-            title += " scale"
-        if len(items) >= FEWEST_ITEMS:
-            draft.scales[title] = items
+        if len(items) >= FEWEST_ITEMS and _exclude_each_other(items):
+            draft.decide(items, "No scale", "choosing one rules out another, as in a ranking")
+        elif len(items) >= FEWEST_ITEMS:
+            title = draft.add_scale(name if len(traits) == 1 else f"{name}, part {number}", items)
             draft.decide(items, f"Scale {title}", reason, advice)
             _set_range(draft, items)
             _find_reversed(draft, items)
@@ -150,6 +166,20 @@ def _add_scales(draft: Draft, name: str, members: list[Column], reason: str, adv
         else:
             advice_if_one = "If they belong to one, list them in scales."
             draft.decide(items, "No scale", "too few of them agree", advice_if_one)
+
+
+def _exclude_each_other(items: list[Column]) -> bool:
+    """Say whether the items' sum hardly varies, as that of ranks, shares or single ticks."""
+    scores = scores_of(items)
+    scores = scores[~np.isnan(scores).any(axis=1)]
+    if len(scores) < _FEWEST_COMPLETE:
+        return False
+    # Reversed items lower the sum's variance too, but then other pairs correlate positively.
+    covariances = np.cov(scores.T)
+    is_negative = covariances[np.triu_indices(len(items), 1)] < 0
+    return bool(
+        is_negative.mean() > _MOST_OPPOSED or covariances.sum() < 0.02 * covariances.trace()
+    )
 
 
 def _set_range(draft: Draft, members: list[Column]) -> None:
@@ -210,11 +240,9 @@ def _find_reversed(draft: Draft, members: list[Column]) -> None:
     draft.fields.setdefault("reverse", []).extend(column.name for column in reverse)
     draft.decide(reverse, "Reversed", reason, advice)
     for column in reverse if _format_of(members[0]) == _SLIDER else ():
-        draft.set(
-            "bounds",
-            column,
-            [min(min(x.answers) for x in members), max(max(x.answers) for x in members)],
-        )
+        ends = [min(min(x.answers) for x in members), max(max(x.answers) for x in members)]
+        stated = draft.fields.get("bounds", {}).get(column.name, ends)
+        draft.set("bounds", column, stated if np.isfinite(stated).all() else ends)
     draft.decide(
         [x for x, z in zip(members, evidence, strict=True) if abs(z) <= CLEAR_EVIDENCE],
         "Not reversed",

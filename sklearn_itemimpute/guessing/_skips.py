@@ -30,21 +30,29 @@ def never_started(draft: Draft) -> None:
         silent = silent[~np.isin(people[silent], people[~_absent(draft)])]
     if len(silent) and any(column.missing[silent].any() for column in draft.open):
         draft.fields["min_answered"] = 1
-        draft.note(f"{len(silent):,} row(s) stay blank", "those people answered no item")
+        draft.note(
+            f"{len(silent):,} row(s) stay blank", "those people answered no item", known=True
+        )
         for column in draft.open:
             column.skipped[silent] |= ~column.answered[silent]
 
 
-def skip_rules(draft: Draft) -> None:
+def rules_of_waves(draft: Draft) -> None:
+    """Find the waves in which an item without a skip rule is always blank."""
+    skip_rules(draft, by_questions=False)
+
+
+def skip_rules(draft: Draft, *, by_questions: bool = True) -> None:
     """Find a filter question, or the wave, after some of whose answers an item is always blank."""
     present = ~_absent(draft)
     candidates = [
         column
-        for column in [*draft.unscaled, *filter(None, [draft.design.get("wave")])]
+        for column in [*draft.unscaled * by_questions, *filter(None, [draft.design.get("wave")])]
         if 1 < len(column.answers) <= MAX_LIKERT_CATEGORIES and not column.words & _PLANNED_WORDS
         if all(isinstance(each, str | int) for each in column.answers)
     ]
     follow_ups = [x for x in draft.open if np.sum(x.missing & present) >= _FEWEST_SKIPPED]
+    follow_ups = [x for x in follow_ups if x.name not in draft.fields.get("applies_if", ())]
     if not (candidates and follow_ups):
         return
     # In a wave without any of the scales, nobody is absent.
@@ -116,11 +124,18 @@ def unexplained_blanks(draft: Draft) -> None:
         "worded as if not asked of everyone",
         "To impute them, add them to items, with their skip rule in applies_if.",
     )
+    many_blanks(draft)
+
+
+def many_blanks(draft: Draft) -> None:
+    """Flag the columns and scales that many people lack."""
+    present = ~_absent(draft)
     draft.decide(
         [x for x in draft.unscaled if _proportion_blank([x], present) > _MANY],
         "Imputed, though many lack them",
         "no skip rule explains it",
         "If they were not meant for everyone, take them out of items.",
+        known=draft.is_defined,
     )
     for name, members in draft.scales.items():
         if (proportion := _proportion_blank(members, present)) > _MANY:

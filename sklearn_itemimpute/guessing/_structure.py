@@ -61,7 +61,7 @@ def find_traits(scores: FloatArray) -> tuple[list[IntArray], float]:
 
 
 def acts_as_an_answer(
-    scores: FloatArray, suspects: list[int], neighbour: int
+    scores: FloatArray, suspects: list[int], neighbour: float
 ) -> tuple[float, float]:
     """Compare the people who give a value at a scale's end with those who give its neighbour.
 

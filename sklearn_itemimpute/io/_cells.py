@@ -1,6 +1,7 @@
 """Turn the cells of a text file or a sheet into typed columns."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import datetime
@@ -111,14 +112,14 @@ def _meanings(
     """Return the value of each distinct cell; NaN for no answer."""
     declared = [*(rules.categories or ()), *rules.not_applicable] if rules else []
     spelling = {
-        label.casefold(): label
+        _folded(label): label
         for label in [*declared, *(rules.missing if rules else ())]
         if isinstance(label, str)
     }
     known = {
-        cell: cell if cell in declared else spelling[cell.casefold()]
+        cell: cell if cell in declared else spelling[_folded(cell)]
         for cell in counts
-        if isinstance(cell, str) and cell.casefold() in spelling
+        if isinstance(cell, str) and _folded(cell) in spelling
     }
     blanks = {
         cell
@@ -163,31 +164,36 @@ def _unify_case(
     counts: Mapping[str, Counter[Any]],
     rules: Mapping[Any, ColumnRules],
 ) -> None:
-    """Give labels that differ only in case the spelling that is commonest in the file."""
+    """Give labels that look alike the spelling that is commonest in the file."""
     spellings: dict[str, Counter[str]] = {}
     labelled = {}
     for name, meaning in meanings.items():
         labels = [
             cell for cell, value in meaning.items() if isinstance(value, str) and value == cell
         ]
-        folded = {label.casefold() for label in labels}
+        folded = {_folded(label) for label in labels}
         repeat = len(folded) <= min(_MAX_LABELS, 0.8 * sum(counts[name][label] for label in labels))
         if repeat and (not rules or (name in rules and not rules[name].categories)):
             labelled[name] = labels
             for label in labels:
-                spellings.setdefault(label.casefold(), Counter())[label] += counts[name][label]
+                spellings.setdefault(_folded(label), Counter())[label] += counts[name][label]
     changed = {}
     for name, labels in labelled.items():
-        if len({label.casefold() for label in labels}) < len(labels):
+        if len({_folded(label) for label in labels}) < len(labels):
             for label in labels:
-                meanings[name][label] = spellings[label.casefold()].most_common(1)[0][0]
+                meanings[name][label] = spellings[_folded(label)].most_common(1)[0][0]
                 if meanings[name][label] != label:
                     changed[name] = f"{label!r} is read as {meanings[name][label]!r}"
     if changed:
         warn(
-            f"Column {listing(changed)} spells a label in more than one letter case: "
+            f"Column {listing(changed)} spells a label in more than one way: "
             f"{next(iter(changed.values()))}. If they differ, list both in categories=."
         )
+
+
+def _folded(label: str) -> str:
+    """Return a label without its letter case, its Unicode form, and a word's final full stop."""
+    return re.sub(r"(?<=[^\W\d])\.$", "", unicodedata.normalize("NFKC", label).casefold())
 
 
 def _holds_na_text(meaning: dict[Any, Any], rules: ColumnRules | None) -> bool:

@@ -199,10 +199,14 @@ def _name_columns(
 
 
 def _refuse_second_header(columns: dict[str, tuple[Any, ...]], line: int) -> None:
-    n_regular, text = 0, []
+    n_regular, text = 0, []  # Of the columns with numbers or a few labels, and a first cell.
     for first, *rest in (column[:200] for column in columns.values()):
         below = [cell for cell in rest if cell != ""]
-        if below and (all(map(_is_number, below)) or len(set(below)) <= len(below) / 3):
+        if (
+            below
+            and first != ""
+            and (all(map(_is_number, below)) or len(set(below)) <= len(below) / 3)
+        ):
             n_regular += 1
             is_answer = first in below or _is_number(first) or str(first).casefold() in NO_ANSWER
             text += [] if is_answer else [first]

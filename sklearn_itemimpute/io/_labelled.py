@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import plain_number, require
+from sklearn_itemimpute._utils import BoolArray, plain_number, require
 from sklearn_itemimpute.codebook import ColumnRules
 from sklearn_itemimpute.io._cells import parse_number
 from sklearn_itemimpute.io._dates import from_numbers, is_date_format
@@ -60,6 +60,7 @@ def read_labelled(path: Path, encoding: str | None) -> Any:
         labels = about.variable_value_labels.get(stored, {})
         column = column.mask(column == "") if column.dtype.kind not in "iufM" else column
         if is_date_format(form := about.original_variable_types.get(stored) or "", suffix):
+            column = column.mask(_in_ranges(column, about.missing_ranges.get(stored, [])))
             column, attrs["date_formats"][name] = from_numbers(name, column, form, suffix), form
             if kind and kind.startswith("zone: ") and column.dtype.kind == "M":
                 column = column.dt.tz_localize("UTC").dt.tz_convert(kind.removeprefix("zone: "))
@@ -67,7 +68,7 @@ def read_labelled(path: Path, encoding: str | None) -> Any:
             order = [labels[code] for code in sorted(labels)]
             column = column.map(labels).astype(pandas.CategoricalDtype(order, kind == "ordered"))
         elif kind == "mixed":
-            column = column.astype(object).map(_number_or_text)
+            column = _exact(pandas.Series(list(map(_number_or_text, column)), dtype=object))
         elif labels:
             attrs["value_labels"][name] = {
                 code if isinstance(code, str) else plain_number(code): text
@@ -84,6 +85,27 @@ def read_labelled(path: Path, encoding: str | None) -> Any:
     return frame
 
 
+def _exact(column: Any) -> Any:
+    """Return whole numbers beside blanks as integers, since floats would round the long ones."""
+    known = column.dropna()
+    is_whole = all(isinstance(x, int) and abs(x) < 2**63 for x in known)
+    return (
+        column.where(column.notna(), None).astype("Int64")
+        if is_whole and len(known) < len(column)
+        else column
+    )
+
+
+def _in_ranges(column: Any, ranges: list[dict[str, Any]]) -> BoolArray:
+    inside = np.zeros(len(column), dtype=bool)
+    for bounds in ranges:
+        low, high = bounds["lo"], bounds["hi"]
+        inside |= (column == low if isinstance(low, str) else column.between(low, high)).to_numpy(
+            bool
+        )
+    return inside
+
+
 def _number_or_text(cell: Any) -> Any:
     number = parse_number(cell)
     return cell if number is None else number
@@ -95,16 +117,9 @@ def blank_user_missing(frame: Any, rules: Mapping[Any, ColumnRules]) -> None:
     ``attrs["blanked"]`` keeps them, to be written back.
     """
     for name, ranges in frame.attrs["missing_ranges"].items():
-        column, inside = frame[name], np.zeros(len(frame), dtype=bool)
-        for bounds in ranges if name not in frame.attrs["date_formats"] else ():
-            low, high = bounds["lo"], bounds["hi"]
-            inside |= (
-                column == low if isinstance(low, str) else column.between(low, high)
-            ).to_numpy(bool)
-        inside &= (
-            ~column.isin(rules[name].not_applicable if name in rules else []).to_numpy(bool)
-            if ranges
-            else inside
-        )
+        if not ranges or name in frame.attrs["date_formats"]:
+            continue
+        column, kept = frame[name], rules[name].not_applicable if name in rules else []
+        inside = _in_ranges(column, ranges) & ~column.isin(kept).to_numpy(bool)
         if inside.any():
             frame.attrs["blanked"][name], frame[name] = column[inside], column.mask(inside)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import cycle
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -138,12 +139,11 @@ def _build_frame(grid: Grid, codebook: Codebook, decimal: str | None, separator:
 
 
 def _blank_na_written_for_r(columns: dict[str, tuple[Any, ...]]) -> None:
-    """In a long file, NA means missing in a text column that has it in block 0 alone."""
+    """In a long file, NA means missing in a text column where an imputation has replaced it."""
+    n_rows = sum(str(block) == "0" for block in columns[".imp"])
     for name, cells in columns.items():
-        blocks = {
-            str(block) for block, cell in zip(columns[".imp"], cells, strict=True) if cell == "NA"
-        }
-        if blocks == {"0"}:
+        pairs = zip(cycle(cells[:n_rows]), cells[n_rows:], strict=False)
+        if "NA" in cells[:n_rows] and any(x == "NA" != y for x, y in pairs):
             columns[name] = tuple("" if cell == "NA" else cell for cell in cells)
 
 

@@ -3,7 +3,8 @@
 import re
 import warnings
 import zipfile
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
@@ -19,22 +20,13 @@ _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufff
 
 def read_workbook(path: Path, sheet: str | None) -> list[Row]:
     """Return the rows of one sheet, all of the same length."""
-    require("openpyxl", "io")
-    try:
-        with zipfile.ZipFile(path) as archive:
-            check_bytes(
-                sum(part.file_size for part in archive.infolist()), "The workbook unpacks to"
-            )
+    with _checked(path):
         sheet, cells, formulas = _read_sheet(path, sheet, results=False)
         if formulas:
             results = _read_sheet(path, sheet, results=True)[1]
             # A formula that was never calculated has no result, and stays as its text.
             for line, column in formulas:
                 cells[line][column] = results.get(line, {}).get(column, cells[line][column])
-    except (zipfile.BadZipFile, KeyError, SyntaxError) as error:
-        raise ValueError(
-            "The file is not a readable .xlsx workbook. Save it again as one."
-        ) from error
     used = sorted({column for row in cells.values() for column in row})
     if far := [after for before, after in pairwise(used) if after - before > _WIDEST_GAP]:
         letters = require("openpyxl.utils", "io").get_column_letter(far[0] + 1)
@@ -47,13 +39,43 @@ def read_workbook(path: Path, sheet: str | None) -> list[Row]:
     ]
 
 
+def read_sheets(path: Path) -> dict[str, list[list[Any]]]:
+    """Return every sheet's rows, each up to its last cell."""
+    sheets, n_seen = dict[str, list[list[Any]]](), 0
+    with _checked(path), closing(_open(path, results=True)) as book:
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()
+            rows = sheets[sheet.title] = []
+            for row in sheet.iter_rows(values_only=True):
+                check_cells(n_seen := n_seen + len(row) + 1)
+                rows.append(["" if cell is None else cell for cell in row])
+    return sheets
+
+
+@contextmanager
+def _checked(path: Path) -> Iterator[None]:
+    """Refuse a workbook that unpacks to too much, or that turns out to be damaged."""
+    require("openpyxl", "io")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            check_bytes(sum(x.file_size for x in archive.infolist()), "The workbook unpacks to")
+        yield
+    except (zipfile.BadZipFile, KeyError, SyntaxError) as error:
+        raise ValueError(
+            "The file is not a readable .xlsx workbook. Save it again as one."
+        ) from error
+
+
+def _open(path: Path, *, results: bool) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # About styles and extensions.
+        return require("openpyxl", "io").load_workbook(path, read_only=True, data_only=results)
+
+
 def _read_sheet(
     path: Path, sheet: str | None, *, results: bool
 ) -> tuple[str, dict[int, dict[int, Any]], list[tuple[int, int]]]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # About styles and extensions.
-        book = require("openpyxl", "io").load_workbook(path, read_only=True, data_only=results)
-    with closing(book):
+    with closing(_open(path, results=results)) as book:
         sheet = _choose_sheet(book, sheet)
         book[sheet].reset_dimensions()  # The stated size is often wrong.
         cells: dict[int, dict[int, Any]] = {}
@@ -120,9 +142,14 @@ def write_workbook(frame: Any, path: Path) -> None:
         cell.data_type, cell.quotePrefix = "s", value.startswith(("=", "+", "-", "@"))
         return cell
 
-    for row in zip(*columns, strict=True):
-        sheet.append([as_text(value) if isinstance(value, str) else value for value in row])
-    book.save(path)
+    try:
+        for row in zip(*columns, strict=True):
+            sheet.append([as_text(value) if isinstance(value, str) else value for value in row])
+        book.save(path)
+    finally:  # Else its unfinished stream fails once more, when it is collected.
+        for _ in range(2):
+            with suppress(Exception):
+                sheet.close()
 
 
 def _plain_values(name: object, column: Any) -> list[Any]:

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from narwhals.dependencies import get_polars, is_polars_dataframe
 
 from sklearn_itemimpute._utils import atomic_path, check_destination, require
@@ -133,10 +134,9 @@ def _write_text(long: Any, path: Path, separator: str) -> None:
             long[name] = column.astype("Int64")
         elif ".imp" in long and column.dtype.kind not in "iufM":
             # R's read.csv reads an empty cell of a text column as an answer, and NA as missing.
-            is_missing = column.isna() & (long[".imp"] == 0)
-            is_imputed = is_missing.any() and column[long[".imp"] > 0].notna().all()
-            if is_imputed and not column.isin(["NA"]).any():
-                long[name] = column.astype(object).mask(is_missing, "NA")
+            is_empty = column.isna().to_numpy().reshape(long[".imp"].nunique(), -1)
+            if np.any(is_empty[0] & ~is_empty[1:]) and not column.isin(["NA"]).any():
+                long[name] = column.astype(object).mask(column.isna(), "NA")
     texts = (column.dropna().astype(str) for _, column in long.items() if column.dtype.kind == "O")
     # The writer quotes a line feed, but not a carriage return.
     has_returns = any(each.str.contains("\r").any() for each in texts)

@@ -67,6 +67,8 @@ def write_labelled(frame: Any, path: Path, suffix: str) -> None:
                 for x, y in kept.items()
                 if is_numeric and re.fullmatch(r"-?\d{1,9}|[a-z]", str(x))
             }
+        elif columns[stored].dtype.kind == "f":  # SPSS has no .a to .z.
+            kept, labels = ({x: z[x] for x in z if not isinstance(x, str)} for z in (kept, labels))
         value_labels |= {stored: kept} if kept else {}
         formats |= {stored: form} if form else {}
         cut += [name] * (short != text or kept != labels or (name != stored and not tags))
@@ -102,6 +104,8 @@ def write_labelled(frame: Any, path: Path, suffix: str) -> None:
             file_label=_cut(frame.attrs.get("file_label", ""), 64),
         )
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
+        if re.search("write|open", str(error), re.IGNORECASE):
+            raise OSError(str(error)) from error
         raise ValueError(
             f"The table cannot be stored as {suffix} ({error}). Write .csv."
         ) from error
@@ -154,7 +158,8 @@ def _storable(column: Any) -> tuple[Any, bool]:
         kind = "mixed"
     if kind in ("integer", "floating", "mixed-integer-float", "boolean", "empty", "decimal"):
         return column.astype("Float64").astype(np.float64), False
-    return column.astype(object).map(str).where(column.notna(), ""), kind.startswith("mixed")
+    texts = require("pandas", "io").Series(list(map(str, column.astype(object))), dtype=object)
+    return texts.where(column.notna(), ""), kind.startswith("mixed")
 
 
 def _valid_names(names: list[Any], suffix: str) -> dict[Any, str]:

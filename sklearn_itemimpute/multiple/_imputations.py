@@ -20,6 +20,7 @@ from sklearn_itemimpute.codebook import (
     Codebook,
     Formula,
     check_codebook,
+    expand_patterns,
     keep_skip_rules,
     pin_columns,
     resolve_layout,
@@ -33,7 +34,13 @@ from sklearn_itemimpute.multiple._deriving import (
 from sklearn_itemimpute.multiple._flattening import formula_of, separate_columns, warn_of_flattening
 from sklearn_itemimpute.multiple._formula_values import NameReader
 from sklearn_itemimpute.multiple._joining import join_stores
-from sklearn_itemimpute.multiple._long import Style, require_one_shape, stack_blocks, unstack_blocks
+from sklearn_itemimpute.multiple._long import (
+    INDEX_COLUMNS,
+    Style,
+    require_one_shape,
+    stack_blocks,
+    unstack_blocks,
+)
 from sklearn_itemimpute.multiple._run import Run
 from sklearn_itemimpute.multiple._shifting import shift_imputed
 from sklearn_itemimpute.multiple._store import Store, only_rows
@@ -406,7 +413,9 @@ class Imputations(Sequence[Table]):
         >>> Imputations.from_long(long)
         Imputations(2 tables of 2 rows x 1 columns, 1 cells filled)
         """
-        book = check_codebook(codebook)
+        index = {name for names in INDEX_COLUMNS.values() for name in names}
+        names = [name for name in getattr(long, "columns", ()) if name not in index]
+        book = expand_patterns(check_codebook(codebook), names)
         original, imputed = unstack_blocks(long, [*(book.applies_if or ()), *(book.derived or ())])
         return from_store(Store.from_table(original, imputed, [None] * len(imputed)), book)
 
@@ -414,7 +423,7 @@ class Imputations(Sequence[Table]):
 def from_store(store: Store, codebook: Codebook) -> Imputations:
     """Return the imputations that a store holds."""
     imputations = Imputations.__new__(Imputations)
-    imputations._store, imputations.codebook = store, codebook
+    imputations._store, imputations.codebook = store, expand_patterns(codebook, store.names)
     return imputations
 
 

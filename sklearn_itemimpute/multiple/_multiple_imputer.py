@@ -20,7 +20,7 @@ from sklearn_itemimpute._utils import (
     single_threaded,
     warn,
 )
-from sklearn_itemimpute.codebook import check_codebook
+from sklearn_itemimpute.codebook import check_codebook, expand_patterns
 from sklearn_itemimpute.imputers import (
     BaseItemImputer,
     JointItemImputer,
@@ -46,6 +46,7 @@ from sklearn_itemimpute.table import (
     ScoreMatrix,
     TableTransformer,
     append_columns,
+    column_names,
     pin_ranges,
     validate_table,
     write_cells,
@@ -274,7 +275,7 @@ class MultipleImputer(TableTransformer):
         imputed = [cells for _, cells in results]
         require_same_cells(template, imputed)
         self._optional_column = getattr(self.imputers_[0], "_optional_column", None)
-        return table, shared.data, imputed
+        return _without_unfilled_codes(self.imputers_[0], table, shared.data), shared.data, imputed
 
     def _impute(self, X: Table) -> _Imputed:
         check_is_fitted(self)
@@ -286,7 +287,7 @@ class MultipleImputer(TableTransformer):
             task, [(x, encoded) for x in self.imputers_], **self._parallel_options()
         )
         require_same_cells(first, imputed)
-        return table, encoded, imputed
+        return _without_unfilled_codes(first, table, encoded), encoded, imputed
 
     def _parallel_options(self) -> dict[str, Any]:
         imputer = imputer_of(self)
@@ -306,6 +307,7 @@ class MultipleImputer(TableTransformer):
             book = codebook_of(first)
         if other_rows is not None and isinstance(first, BaseItemImputer):
             book = pin_ranges(check_codebook(first.codebook), first._encoder, other_rows)
+        book = expand_patterns(book, column_names(table))
         run = Run(
             method=first.info if isinstance(first, BaseItemImputer) else None,
             imputer=clone(imputer_of(self)),
@@ -345,6 +347,11 @@ def tables_to_predict_from(multiple: MultipleImputer, X: Table, *, fit: bool) ->
     """Yield the m completed tables, with any indicators, and without the warnings on inference."""
     table, encoded, imputed = multiple._fit(X, None, impute=True) if fit else multiple._impute(X)
     return (multiple._with_indicators(write_cells(table, cells), encoded) for cells in imputed)
+
+
+def _without_unfilled_codes(imputer: Any, table: Table, encoded: Any) -> Table:
+    is_ours = isinstance(imputer, BaseItemImputer)
+    return imputer._encoder.without_unfilled_codes(table, encoded) if is_ours else table
 
 
 def _tables_of(multiple: MultipleImputer, X: Table) -> Iterator[Table]:

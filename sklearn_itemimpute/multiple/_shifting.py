@@ -80,7 +80,7 @@ def _choose_items(
     units = [codes for codes in units if np.bincount(codes).max() > 1]
     # If only one wave asked a question, only the imputed values show that it is constant.
     completed = encoder.encode(write_cells(store.table, store.imputed[0])).scores
-    filters = {question.position for _, question, _ in encoder.layout.skip_rules}
+    filters = {question.position for question in encoder.layout.filters}
 
     def obstacle(item: int) -> str | None:
         if data.items[item].kind == "nominal":

@@ -11,7 +11,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 from sklearn_itemimpute._utils import BoolArray, Table, is_null, is_number, listing
-from sklearn_itemimpute.codebook import check_codebook
+from sklearn_itemimpute.codebook import check_codebook, is_code
 from sklearn_itemimpute.imputers import BaseItemImputer
 from sklearn_itemimpute.table import (
     Cells,
@@ -20,7 +20,6 @@ from sklearn_itemimpute.table import (
     column_names,
     get_column,
     is_blank,
-    is_code,
     is_frame,
     write_cells,
 )

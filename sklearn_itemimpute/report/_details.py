@@ -8,7 +8,7 @@ from sklearn_itemimpute.evaluation import count_missing, describe_predictors
 from sklearn_itemimpute.multiple import incomplete_table
 from sklearn_itemimpute.report._factor_model import describe_factor_model
 from sklearn_itemimpute.report._findings import Findings
-from sklearn_itemimpute.report._first_screen import INTERVALS
+from sklearn_itemimpute.report._first_screen import INTERVALS, PROVISIONAL
 from sklearn_itemimpute.report._html import bullets, folded, heading, image, paragraph, table
 from sklearn_itemimpute.report._methods import methods_paragraph
 from sklearn_itemimpute.study import StudyEncoder
@@ -32,6 +32,7 @@ def details(found: Findings) -> list[str]:
 
 def _methods(found: Findings) -> Iterator[str]:
     text, references = methods_paragraph(found)
+    yield paragraph(PROVISIONAL * found.is_provisional)
     yield f"<blockquote>{paragraph(text)}</blockquote>"
     yield from map(paragraph, references)
 
@@ -50,8 +51,9 @@ def _analyses(found: Findings) -> Iterator[str]:
 def _scales(found: Findings) -> Iterator[str]:
     if found.scales:
         yield paragraph(
+            PROVISIONAL * found.is_provisional,
             "Alpha is a scale's reliability and H its scalability. The mean is the average answer, "
-            "after reverse-scoring."
+            "after reverse-scoring.",
         )
         yield table(found.scales, notes=False) + paragraph(INTERVALS)
         alpha = plot.pooled_estimates(found.scales.statistics["alpha"])
@@ -124,8 +126,9 @@ def _columns(found: Findings) -> Iterator[str]:
     decisions = found.guess.decisions if found.guess else []
     if uncertain := [each for each in decisions if each.advice]:
         yield heading("Guessed, please check") + bullets(uncertain)
-    if routine := [each for each in decisions if not each.advice]:
-        yield heading("Guessed") + bullets(routine)
+    for title, is_known in (("Guessed", False), ("Decided", True)):
+        if routine := [x for x in decisions if not x.advice and x.is_known == is_known]:
+            yield heading(title) + bullets(routine)
     if found.scales:
         data = found.data
         names = [f"{item.name}{' (reversed)' * item.is_reversed}" for item in data.items]

@@ -80,6 +80,11 @@ class Findings:
         return {**of_scales, **{x.formula: x.pooled for x in self.analyses}, **others}
 
     @property
+    def is_provisional(self) -> bool:
+        """Whether the codebook rests on a guess."""
+        return self.guess is not None and self.guess.is_provisional
+
+    @property
     def are_draws(self) -> bool:
         """Whether no imputer was set to give point predictions instead of random draws."""
         return all(getattr(run.imputer, "fill", "draw") in ("draw", "auto") for run in self.runs)

@@ -12,6 +12,7 @@ from sklearn_itemimpute.report._methods import describe_model
 from sklearn_itemimpute.report._missing import describe_missing, describe_worst_item
 
 INTERVALS = "Brackets hold 95% intervals."
+PROVISIONAL = "Provisional: these figures rest on a guessed codebook."
 _MOST_WARNINGS = 3
 _MOST_RESULTS = 3
 _MOST_ROWS = 12
@@ -26,7 +27,7 @@ def first_screen(found: Findings) -> str:
         _warnings(found),
         section("missing", "What was missing", paragraph(missing, describe_worst_item(found.data))),
         section("done", "What was done and assumed", _done(found)),
-        section("results", "Results", _results(found)),
+        section("results", "Results" + " (provisional)" * found.is_provisional, _results(found)),
     ]
     return f"<main>{''.join(parts)}</main>"
 
@@ -62,12 +63,11 @@ def _done(found: Findings) -> str:
     model = describe_model(found)
     short = [text for text in model if len(text) <= _LONGEST_SENTENCE][:_MOST_SENTENCES]
     is_shifted = any(run.shifts for run in found.runs)
-    guessed = found.guess is not None and bool(found.guess.decisions)
     return paragraph(
         opening,
         *short,
         "The methods paragraph has the rest." * (short != model),
-        "The columns' roles were guessed from the file." * guessed,
+        PROVISIONAL * found.is_provisional,
     ) + paragraph(
         f"{'Apart from the shift, this' if is_shifted else 'This'} assumes that answers are "
         "missing at random: that people who skipped would have answered like others who are "

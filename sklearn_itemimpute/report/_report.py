@@ -67,7 +67,7 @@ def write_report(
     if not (guess is None or isinstance(guess, Guess)):
         raise TypeError("guess must be what guess_codebook returned, and not its codebook.")
     require("matplotlib", "plot")
-    check_destination(Path(path))
+    check_destination(Path(path), getattr(imputations.original, "attrs", {}).get("source"))
     cautions = [cautions] if isinstance(cautions, str) else list(map(str, cautions))
     write_page(
         Findings.collect(imputations, results, guess, cautions, None), Path(path), str(title)

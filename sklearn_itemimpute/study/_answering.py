@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, IntArray, Table, plain_number
-from sklearn_itemimpute.codebook import Codebook, ColumnRules, resolve_layout
+from sklearn_itemimpute.codebook import Codebook, ColumnRules, is_code, resolve_layout
 from sklearn_itemimpute.study._min_answered import too_few_answers
-from sklearn_itemimpute.study._skip_rules import skipped_rows
+from sklearn_itemimpute.study._skip_rules import read_skip_rules
 from sklearn_itemimpute.table import (
     blank_cells,
     cell_values,
@@ -16,7 +16,6 @@ from sklearn_itemimpute.table import (
     distinct_values,
     get_column,
     is_blank,
-    is_code,
 )
 
 Answer: TypeAlias = Any
@@ -35,7 +34,7 @@ def read_column(table: Table, name: Hashable, book: Codebook) -> tuple[list[Answ
     values, null = cell_values(get_column(table, position))
     null = null | _holds(values, null, rules, _KINDS)
     if rules and rules.is_item and layout.min_answered:
-        null |= too_few_answers(table, layout, skipped_rows(table, layout, checked=False))[1]
+        null |= too_few_answers(table, layout, read_skip_rules(table, layout, checked=False)[0])[1]
     answers, places = distinct_values(values[~null])
     answers = [plain_number(each) if isinstance(each, float) else each for each in answers]
     rank = {answer: place for place, answer in enumerate(declared_order(table, name, book))}

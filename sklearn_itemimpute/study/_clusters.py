@@ -93,7 +93,12 @@ class ClusterColumns:
         item_scores = np.array(
             [value_per_unit(data.scores[:, x], clusters, len(first)) for x in items]
         ).T
+        evidence = None
+        if data.follow_up_evidence is not None:
+            evidence = np.zeros(item_scores.shape, dtype=data.follow_up_evidence.dtype)
+            np.maximum.at(evidence, clusters, data.follow_up_evidence[:, items])
         return ScoreMatrix(
+            follow_up_evidence=evidence,
             scores=item_scores,
             missing=np.isnan(item_scores),
             covariate_scores=np.array(scores).T,

@@ -150,7 +150,7 @@ class Completions:
             count = len(numbers[block])
             scores = self.complete(np.tile(rows, count), numbers[block].repeat(len(rows)), hidden)
             scores = scores.T.reshape(-1, count, len(rows)).transpose(1, 2, 0)
-            blank_skipped(self.filters, scores, drawn)
+            blank_skipped(self.filters, scores, drawn, data.take(rows))
             for name, source in imputed.items():
                 columns = people.columns_of(lines, source.items)
                 values[name][block] = source.from_scores(scores[:, place[:, None], columns])

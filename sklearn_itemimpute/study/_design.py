@@ -58,11 +58,25 @@ class Design:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """The rows' design, the rows that ``min_answered`` leaves out, and each total's empty rows."""
+    """The rows' design, and what the codebook's rules make of them.
+
+    Attributes
+    ----------
+    left_out : ndarray
+        The rows that fall short of ``min_answered``.
+    missing_totals : list of ndarray
+        Each total's empty rows.
+    possible : dict
+        By a follow-up's position: for each alternative, the rows where no answer rules it out.
+    unfilled_codes : dict
+        By an item's position, the rows that hold a missing code but are not imputed.
+    """
 
     design: Design
     left_out: BoolArray
     missing_totals: list[IntArray]
+    possible: dict[int, list[BoolArray]]
+    unfilled_codes: dict[int, IntArray]
 
 
 def value_per_unit(scores: FloatArray, units: IntArray, n_units: int) -> FloatArray:

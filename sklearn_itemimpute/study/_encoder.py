@@ -14,11 +14,18 @@ from sklearn_itemimpute.study._skip_rules import (
     SkipRule,
     apply_skip_rules,
     find_skip_rules,
-    skipped_rows,
-    telling_codes,
+    follow_up_evidence,
+    read_skip_rules,
 )
 from sklearn_itemimpute.study._totals import Total, find_totals, warn_of_copies, warn_of_totals
-from sklearn_itemimpute.table import Cells, ScoreMatrix, TableEncoder, cell_values, get_column
+from sklearn_itemimpute.table import (
+    Cells,
+    ScoreMatrix,
+    TableEncoder,
+    blank_cells,
+    cell_values,
+    get_column,
+)
 
 
 @dataclass(frozen=True)
@@ -64,10 +71,15 @@ class StudyEncoder(TableEncoder):
         if data.study is None or not (self.skip_rules or self.totals):
             return cells
         completed = data.completed(imputed)
-        cells = apply_skip_rules(self.skip_rules, self.items, cells, completed)
+        cells = apply_skip_rules(self.layout, self.items, data, cells, completed)
         for total, rows in zip(self.totals, data.study.missing_totals, strict=True):
             cells.append(total.cells(completed, rows, means=means))
         return cells
+
+    def without_unfilled_codes(self, table: Table, data: ScoreMatrix) -> Table:
+        """Empty the missing codes that are not imputed. Other programs would count them."""
+        rows = data.study.unfilled_codes if data.study else {}
+        return blank_cells(table, rows) if any(map(len, rows.values())) else table
 
     def _follow_design(
         self, table: Table, data: ScoreMatrix, *, is_new: bool = False
@@ -77,7 +89,7 @@ class StudyEncoder(TableEncoder):
             warn_of_answers_out_of_bounds(table, [*layout.items, *layout.covariates])
         if layout.is_plain or not len(data):
             return data
-        skipped = skipped_rows(table, layout, checked=not self.for_analysis)
+        skipped, possible = read_skip_rules(table, layout, checked=not self.for_analysis)
         left_out, is_incomplete = too_few_answers(table, layout, skipped)
         scores, missing = data.scores, data.missing.copy(order="F")
         for coding, column in zip(self.items, missing.T, strict=True):
@@ -86,7 +98,7 @@ class StudyEncoder(TableEncoder):
         if (unused := left_out & (is_incomplete | (not self.for_analysis))).any():
             scores = scores.copy(order="F")
             scores[unused] = np.nan
-        data = replace(data, scores=scores, missing=missing)
+        unanswered, data = data.missing, replace(data, scores=scores, missing=missing)
         if self.for_analysis:
             return data
         totals = [np.flatnonzero(x.find_missing(table, data) & ~left_out) for x in self.totals]
@@ -98,5 +110,13 @@ class StudyEncoder(TableEncoder):
         ):
             del roles["weight"]  # New rows need none.
         design = Design.read(table, roles, layout.design_codes)
-        codes = telling_codes(table, layout, self.skip_rules, data)
-        return replace(data, telling_codes=codes, study=Study(design, left_out, totals))
+        unfilled = {
+            rules.position: np.flatnonzero(
+                rows & ~cell_values(get_column(table, rules.position))[1]
+            )
+            for rules, before, now in zip(layout.items, unanswered.T, missing.T, strict=True)
+            if rules.missing and (rows := before & ~now).any()
+        }
+        evidence = follow_up_evidence(table, layout, data, skipped, possible)
+        study = Study(design, left_out, totals, possible, unfilled)
+        return replace(data, follow_up_evidence=evidence, study=study)

@@ -1,13 +1,13 @@
 """Skip rules: a follow-up item applies only after certain answers to its filter question.
 
-The observed answers settle most cells (``skipped_rows``). A missing filter question is imputed so
-that it agrees with its follow-ups (``FilterQuestion``), and the follow-ups that its imputed answer
-skips are then left blank (``apply_skip_rules``).
+The observed answers settle most cells (``read_skip_rules``). A missing filter question is imputed
+so that it agrees with its follow-ups (``FilterQuestion``), and the follow-ups that its imputed
+answer skips are then left blank (``apply_skip_rules``).
 """
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from sklearn_itemimpute._utils import (
     listing,
     warn,
 )
-from sklearn_itemimpute.codebook import ColumnRules, Layout
+from sklearn_itemimpute.codebook import Alternative, Layout
 from sklearn_itemimpute.table import (
     Answers,
     Cells,
@@ -34,104 +34,162 @@ from sklearn_itemimpute.table import (
 
 # A floor on the acceptance rate, so that the rejection of draws ends.
 _MIN_BLANK_PROBABILITY = 0.02
+# In ``follow_up_evidence``: a not-applicable code shows that the filter question skipped the item;
+# or the item says nothing about that question, since another alternative may have held.
+_SHOWS_SKIP, _SAYS_NOTHING = 1, 2
+
+RowsByPosition = dict[int, BoolArray]
 
 
 class SkipRule(NamedTuple):
-    """A filter question that is an item, its qualifying scores (keyed), and a follow-up item."""
+    """A filter question that is an item, its keyed scores on both sides, and a follow-up item."""
 
     question: int
     qualifying: FloatArray
+    others: FloatArray
     follow_up: int
 
 
-def skipped_rows(table: Table, layout: Layout, *, checked: bool) -> dict[int, BoolArray]:
-    """Return, by a follow-up's position, the rows in which the observed answers skip it.
+def read_skip_rules(
+    table: Table, layout: Layout, *, checked: bool
+) -> tuple[RowsByPosition, dict[int, list[BoolArray]]]:
+    """Return the rows in which the observed answers skip each follow-up, by its position.
 
-    If ``checked``, warn of answers that contradict a rule.
+    Also return, for each of its alternatives, the rows in which that may hold. If ``checked``, warn
+    of answers that contradict a rule.
     """
-    skipped: dict[int, BoolArray] = {}
+    skipped, possible = RowsByPosition(), dict[int, list[BoolArray]]()
     conflicts: dict[tuple[str, str], list[tuple[Hashable, BoolArray]]] = {}
-    for follow_up, question, qualifying in layout.skip_rules:
-        given, filtering = read_answers(table, [follow_up, question])[1]
-        rows = ~find_values(filtering, qualifying) & ~(filtering.missing & question.is_item)
-        rows |= skipped.get(question.position, False)
-        skipped[follow_up.position] = rows | skipped.get(follow_up.position, False)
-        if checked:
-            for what, where, why in _conflicts(question, qualifying, given, filtering, rows):
+    columns = {x.position: x for x in [*layout.filters, *(item for item, _ in layout.skip_rules)]}
+    answers = dict(zip(columns, read_answers(table, list(columns.values()))[1], strict=True))
+    for follow_up, alternatives in layout.skip_rules:
+        given, position = answers[follow_up.position], follow_up.position
+        possible[position] = [np.ones(len(given.values), dtype=bool) for _ in alternatives]
+        for rows, alternative in zip(possible[position], alternatives, strict=True):
+            for question, condition in alternative:
+                filtering = answers[question.position]
+                may_meet = find_values(filtering, condition) | filtering.missing & question.is_item
+                may_meet &= ~skipped.get(question.position, np.False_)
+                rows &= may_meet | np.isnan(filtering.values) & condition.admits_blank
+        skipped[position] = ~np.any(possible[position] or [~np.isnan(given.values)], axis=0)
+        if checked and alternatives:
+            for what, where, why in _conflicts(alternatives, given, answers, skipped[position]):
                 conflicts.setdefault((what, why), []).append((follow_up.name, where))
     for (what, why), found in conflicts.items():
         names, masks = zip(*found, strict=True)
         warn(f"Item {listing(names)} {what} in {np.any(masks, axis=0).sum()} row(s) {why}")
-    return skipped
+    return skipped, possible
 
 
 def _conflicts(
-    question: ColumnRules,
-    qualifying: Sequence[Any],
+    alternatives: Sequence[Alternative],
     follow_up: Answers,
-    filtering: Answers,
+    answers: dict[int, Answers],
     skipped: BoolArray,
 ) -> Iterator[tuple[str, BoolArray, str]]:
     """Yield what is odd about a follow-up, in which rows, and the rest of a warning."""
-    unknown = filtering.missing & (not question.is_item)
-    where = f"where its filter question {question.name!r}"
+    tests, unknown = [test for each in alternatives for test in each], np.zeros_like(skipped)
+    for question, condition in tests:
+        if not (question.is_item or condition.admits_blank):
+            unknown |= (is_empty := answers[question.position].missing & skipped)
+            if (rows := follow_up.missing & is_empty).any():
+                why = "is empty. To impute both, add the filter question to items=."
+                yield "stays blank", rows, f"where its filter question {question.name!r} {why}"
     if (rows := ~np.isnan(follow_up.values) & skipped & ~unknown).any():
+        names = listing(dict.fromkeys(question.name for question, _ in tests))
+        question, condition = tests[0]
+        used = listing(answers[question.position].used_labels())
         why = (
-            f"{where} says that it does not apply. Those answers are kept. Check them, and that "
-            f"applies_if= lists the right answers: it has {listing(qualifying)}, and the filter "
-            f"question has {listing(filtering.used_labels())}."
+            f"where its filter question {names} says that it does not apply. Those answers are "
+            f"kept. Check them, and that applies_if= has the right answers: it has {condition} for "
+            f"{question.name!r}, which holds {used}."
         )
         yield "is answered", rows, why
-    if (rows := follow_up.missing & unknown).any():
-        why = f"{where} is empty. To impute both, add the filter question to items=."
-        yield "stays blank", rows, why
 
 
-def telling_codes(
-    table: Table, layout: Layout, rules: Sequence[SkipRule], data: ScoreMatrix
-) -> BoolArray | None:
-    """Return the follow-ups whose not-applicable code only one missing filter question explains."""
-    items = sorted({x.follow_up for x in rules if layout.items[x.follow_up].not_applicable})
-    if not items:
+def follow_up_evidence(
+    table: Table,
+    layout: Layout,
+    data: ScoreMatrix,
+    skipped: RowsByPosition,
+    possible: dict[int, list[BoolArray]],
+) -> IntArray | None:
+    """Mark the cells that say more about a missing filter question than usual, or less."""
+    index = {rules.position: number for number, rules in enumerate(layout.items)}
+    rules = [(x, each) for x, each in layout.skip_rules if x.not_applicable or len(each) > 1]
+    if not rules:
         return None
-    cells = np.zeros(data.missing.shape, dtype=bool, order="F")
-    skipped, columns = skipped_rows(table, layout, checked=False), [layout.items[x] for x in items]
-    for item, column, answers in zip(items, columns, read_answers(table, columns)[1], strict=True):
-        questions = [rule.question for rule in rules if rule.follow_up == item]
-        is_coded = np.isnan(answers.values) & ~answers.missing & ~skipped[column.position]
-        cells[:, item] = is_coded & (data.missing[:, questions].sum(axis=1) == 1)
-    return cells
+    evidence = np.zeros(data.missing.shape, dtype=np.int8, order="F")
+    for follow_up, alternatives in rules:
+        column, may_hold = evidence[:, index[follow_up.position]], possible[follow_up.position]
+        n_missing = [
+            data.missing[:, [index[x.position] for x, _ in _imputable(each)]].sum(axis=1)
+            for each in alternatives
+        ]
+        answers = read_answers(table, [follow_up])[1][0]
+        is_coded = np.isnan(answers.values) & ~answers.missing & ~skipped[follow_up.position]
+        column[is_coded & (sum(n_missing) == 1)] = _SHOWS_SKIP
+        for count, rows in zip(n_missing, may_hold, strict=True):
+            column[(count > 0) & (sum(may_hold) > rows)] = _SAYS_NOTHING
+    return evidence
+
+
+def _imputable(alternative: Alternative) -> Alternative:
+    """Return the tests that an imputed answer can fail."""
+    return [
+        (x, condition) for x, condition in alternative if x.is_item and not condition.admits_blank
+    ]
 
 
 def find_skip_rules(layout: Layout, items: Sequence[Coding]) -> list[SkipRule]:
     """Return the rules whose filter questions can be imputed, in the order of asking."""
     index = {coding.rules.position: number for number, coding in enumerate(items)}
     rules = []
-    for follow_up, question, qualifying in layout.skip_rules:
+    for follow_up, alternatives in layout.skip_rules:
         if follow_up.position not in index:
             raise ValueError(
                 f"Column {follow_up.name!r} is in applies_if= but is not an item. Add it to items=."
             )
-        if question.position in index:
-            scores = items[index[question.position]].keyed_scores(qualifying)
-            rules.append(SkipRule(index[question.position], scores, index[follow_up.position]))
+        for question, condition in (test for each in alternatives for test in _imputable(each)):
+            number = index[question.position]
+            sides = items[number].split_scores(condition)
+            rules.append(SkipRule(number, *sides, index[follow_up.position]))
     return rules
 
 
+def qualify(scores: FloatArray, qualifying: FloatArray, others: FloatArray) -> BoolArray:
+    """Return which scores lie nearer to a qualifying one than to any other. NaN does not."""
+    if not (len(qualifying) and len(others)):
+        return ~np.isnan(scores) & bool(len(qualifying))
+    levels = np.union1d(qualifying, others)
+    nearest = np.searchsorted((levels[1:] + levels[:-1]) / 2, scores)
+    return np.isin(levels, qualifying)[nearest] & ~np.isnan(scores)
+
+
 def apply_skip_rules(
-    rules: Sequence[SkipRule], items: Sequence[Coding], cells: list[Cells], completed: FloatArray
+    layout: Layout,
+    items: Sequence[Coding],
+    data: ScoreMatrix,
+    cells: list[Cells],
+    completed: FloatArray,
 ) -> list[Cells]:
     """Blank the imputed answers that an imputed filter question skips, in ``completed`` too."""
     cells, skipped = list(cells), dict[int, BoolArray]()
-    for question, qualifying, follow_up in rules:
-        rows = ~np.isin(completed[:, question], qualifying) | skipped.get(question, False)
-        skipped[follow_up] = rows | skipped.get(follow_up, False)
-    for question in {rule.question for rule in rules}:
-        # A filter question needs a real answer. With an order, its draws are averaged by the mode.
-        coding, scores = items[question], completed[cells[question].rows, question]
-        order = coding.labels or coding.variable.levels.tolist()
-        values = coding.answers(scores, between_levels=False)
-        cells[question] = replace(cells[question], values=values, order=order)
+    index = {coding.rules.position: number for number, coding in enumerate(items)}
+    for follow_up, alternatives in layout.skip_rules:
+        holds = [rows.copy() for rows in data.study.possible[follow_up.position]]
+        for rows, alternative in zip(holds, alternatives, strict=True):
+            for question, condition in _imputable(alternative):
+                item = index[question.position]
+                coding, drawn = items[item], cells[item].rows
+                rows[drawn] &= qualify(completed[drawn, item], *coding.split_scores(condition))
+                rows &= ~skipped.get(item, np.False_)
+                # It needs a real answer. With an order, its draws are averaged by the mode.
+                values = coding.answers(completed[drawn, item], between_levels=False)
+                order = coding.labels or coding.variable.levels.tolist()
+                cells[item] = replace(cells[item], values=values, order=order)
+        if any(map(_imputable, alternatives)):
+            skipped[index[follow_up.position]] = ~np.any(holds, axis=0)
     for item, rows in skipped.items():
         cells[item] = replace(cells[item], blank=rows[cells[item].rows])
         completed[cells[item].rows[cells[item].blank], item] = np.nan
@@ -168,9 +226,20 @@ class FilterQuestion:
     same_wave: IntArray
     blank_ratio: float = 1.0
 
+    def qualify(self, scores: FloatArray) -> BoolArray:
+        """Return where its score qualifies, of scores with the items along the last axis."""
+        return qualify(scores[..., self.item], self.qualifying, self.others)
+
+    def depend_on_it(self, data: ScoreMatrix) -> BoolArray:
+        """Return, by row and follow-up, whether that applies only if this question qualifies."""
+        if data.follow_up_evidence is None:
+            return np.ones((len(data), len(self.follow_ups)), dtype=bool)
+        return data.follow_up_evidence[:, self.follow_ups] != _SAYS_NOTHING
+
     def could_follow_up(self, data: ScoreMatrix) -> BoolArray:
         """Return the people who skipped it, but whose follow-ups might have settled it."""
         asked = data.missing[:, self.follow_ups] | ~np.isnan(data.scores[:, self.follow_ups])
+        asked &= self.depend_on_it(data)
         rows = data.missing[:, self.item] & (asked.any(axis=1) | self.has_code(data))
         if len(self.same_wave):
             rows[rows] = ~np.isnan(data.scores[np.ix_(rows, self.same_wave)]).all(axis=1)
@@ -178,9 +247,10 @@ class FilterQuestion:
 
     def has_code(self, data: ScoreMatrix) -> BoolArray:
         """Return the people who skipped it, and have a follow-up marked as not applicable."""
-        if data.telling_codes is None or not len(self.others):
+        if data.follow_up_evidence is None or not len(self.others):
             return np.zeros(len(data), dtype=bool)
-        return data.missing[:, self.item] & data.telling_codes[:, self.follow_ups].any(axis=1)
+        is_coded = data.follow_up_evidence[:, self.follow_ups] == _SHOWS_SKIP
+        return data.missing[:, self.item] & is_coded.any(axis=1)
 
     def learn(self, data: ScoreMatrix, implied: Implied, drawn: FloatArray) -> "FilterQuestion":
         """Estimate ``blank_ratio``, by comparing the ``implied`` people with plain draws.
@@ -189,8 +259,8 @@ class FilterQuestion:
         unless that rate predicts clearly more implied people than there are.
         """
         rows = self.could_follow_up(data)
-        expected = max(np.isin(drawn[rows, self.item], self.qualifying).sum(), 1)
-        qualifies = np.isin(data.scores[:, self.item], self.qualifying)
+        expected = max(self.qualify(drawn[rows]).sum(), 1)
+        qualifies = self.qualify(data.scores)
         n_blank = np.isnan(data.scores[:, self.follow_ups][qualifies]).all(axis=1).sum()
         usual = n_blank / max(qualifies.sum(), 1)
         lacking = max(expected * (1 - usual) - implied.qualifies[rows].sum(), 1)
@@ -204,7 +274,7 @@ class FilterQuestion:
         self, scores: FloatArray, data: ScoreMatrix, implied: Implied, seed: int
     ) -> BoolArray:
         """Return the people whose drawn answer the follow-ups contradict, or make unlikely."""
-        qualifies = np.isin(scores[:, self.item], self.qualifying)
+        qualifies = self.qualify(scores)
         accepted = np.where(qualifies, self.blank_ratio, 1 / self.blank_ratio)
         assert data.keys is not None
         unlikely = self.could_follow_up(data) & (keyed_uniforms(data.keys, seed) > accepted)
@@ -221,7 +291,7 @@ class FilterQuestion:
         """Make its imputed values real answers, on the side that is ``implied``."""
         column, rows = scores[:, self.item], data.missing_rows[self.item]
         column[rows] = variable.nearest_answer(column[rows])
-        qualifies = np.isin(column, self.qualifying)
+        qualifies = self.qualify(scores)
         wrong = implied.qualifies & ~qualifies, implied.skips & qualifies
         for rows, choices in zip(wrong, (self.qualifying, self.others), strict=True):
             if rows.any():
@@ -230,19 +300,19 @@ class FilterQuestion:
 
 def filter_questions(rules: Sequence[SkipRule], items: Sequence[Variable]) -> list[FilterQuestion]:
     """Gather the rules by filter question, in the order of asking."""
-    follow_ups: dict[tuple[int, tuple[float, ...]], list[int]] = {}
-    for question, qualifying, follow_up in rules:
-        follow_ups.setdefault((question, tuple(qualifying)), []).append(follow_up)
+    follow_ups: dict[tuple[int, tuple[float, ...], tuple[float, ...]], list[int]] = {}
+    for question, qualifying, others, follow_up in rules:
+        follow_ups.setdefault((question, tuple(qualifying), tuple(others)), []).append(follow_up)
     conditional, waves = [rule.follow_up for rule in rules], np.array([x.wave for x in items])
     return [
         FilterQuestion(
             question,
             np.array(scores),
-            np.setdiff1d(items[question].levels, scores),
+            np.array(others),
             behind,
             np.setdiff1d(np.flatnonzero(waves == waves[question]), [question, *conditional]),
         )
-        for (question, scores), behind in follow_ups.items()
+        for (question, scores, others), behind in follow_ups.items()
     ]
 
 
@@ -252,7 +322,8 @@ def find_implied(filters: Sequence[FilterQuestion], data: ScoreMatrix) -> list[I
         return []
     reached, implied = ~np.isnan(data.scores), []
     for question in reversed(filters):
-        rows = data.missing[:, question.item] & reached[:, question.follow_ups].any(axis=1)
+        shown = reached[:, question.follow_ups] & question.depend_on_it(data)
+        rows = data.missing[:, question.item] & shown.any(axis=1)
         qualifies = rows & bool(len(question.qualifying))
         implied.append(Implied(qualifies, question.has_code(data) & ~rows))
         reached[:, question.item] |= rows
@@ -279,9 +350,11 @@ def without_follow_ups(filters: Sequence[FilterQuestion], data: ScoreMatrix) -> 
     return data.hide(hidden)
 
 
-def blank_skipped(filters: Sequence[FilterQuestion], scores: FloatArray, drawn: BoolArray) -> None:
-    """Blank, in completions x rows x items, the ``drawn`` values that a filter question skips."""
+def blank_skipped(
+    filters: Sequence[FilterQuestion], scores: FloatArray, drawn: BoolArray, data: ScoreMatrix
+) -> None:
+    """Blank, in completions x rows x items, the ``drawn`` values that a drawn filter skips."""
     for question in filters:
-        skips = ~np.isin(scores[..., question.item], question.qualifying)
-        for item in question.follow_ups:
-            scores[..., item][skips & drawn[:, item]] = np.nan
+        skips = ~question.qualify(scores) & drawn[:, question.item]
+        for item, depends in zip(question.follow_ups, question.depend_on_it(data).T, strict=True):
+            scores[..., item][skips & depends & drawn[:, item]] = np.nan

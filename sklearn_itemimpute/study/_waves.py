@@ -60,8 +60,10 @@ class Waves:
     def widen_rules(self, rules: Sequence[SkipRule]) -> list[SkipRule]:
         """Return the skip rules between the wide items."""
         return [
-            SkipRule(int(column[question]), qualifying, int(column[follow_up]))
-            for question, qualifying, follow_up in rules
+            rule._replace(
+                question=int(column[rule.question]), follow_up=int(column[rule.follow_up])
+            )
+            for rule in rules
             for column in self.column
         ]
 
@@ -86,17 +88,17 @@ class Waves:
             if index < n_items:
                 missing[:, columns[self.was_asked[:, index]]] = True
                 missing[people, columns[waves]] = data.missing[:, index]
-        codes = None
-        if data.telling_codes is not None:
-            codes, (rows, items) = np.zeros(missing.shape, dtype=bool), data.telling_codes.nonzero()
-            codes[people[rows], self.column[waves[rows], items]] = True
+        evidence = None
+        if (given := data.follow_up_evidence) is not None:
+            evidence, (rows, items) = np.zeros(missing.shape, dtype=given.dtype), given.nonzero()
+            evidence[people[rows], self.column[waves[rows], items]] = given[rows, items]
         wide = ScoreMatrix(
             scores=values[:, : self.n_items],
             missing=missing & np.isnan(values[:, : self.n_items]),
             covariate_scores=values[:, self.n_items :],
             items=self.variables[: self.n_items],
             covariates=self.variables[self.n_items :],
-            telling_codes=codes,
+            follow_up_evidence=evidence,
             weights=None
             if data.weights is None
             else np.bincount(people, data.weights) / np.bincount(people),

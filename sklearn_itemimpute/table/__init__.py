@@ -6,7 +6,6 @@ from sklearn_itemimpute.table._coding import (
     Coding,
     find_values,
     is_blank,
-    is_code,
     read_answers,
 )
 from sklearn_itemimpute.table._columns import (

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray, Table, is_number, listing, plain_number
-from sklearn_itemimpute.codebook import ColumnRules
+from sklearn_itemimpute.codebook import ColumnRules, Condition, is_code
 from sklearn_itemimpute.table._reading import Labels, read_columns
 from sklearn_itemimpute.table._variable import Variable
 
@@ -47,12 +47,11 @@ def read_answers(table: Table, rules: Sequence[ColumnRules]) -> tuple[FloatArray
     return matrix, list(map(_remove_codes, matrix.T, labels, rules))
 
 
-def find_values(answers: Answers, wanted: Sequence[Any]) -> BoolArray:
-    """Return the rows of a column, not yet scored, that have one of these answers."""
-    if answers.labels is None:
-        return np.isin(answers.values, [each for each in wanted if is_number(each)])
-    places = [place for place, x in enumerate(answers.labels.values) if is_code(x, wanted)]
-    return np.isin(answers.values, places)
+def find_values(answers: Answers, condition: Condition) -> BoolArray:
+    """Return the rows of a column, not yet scored, whose answer meets a condition."""
+    distinct = np.unique(answers.values[~np.isnan(answers.values)])
+    meets = np.array(list(map(condition.admits, answers.used_labels())), dtype=bool)
+    return np.isin(answers.values, distinct[meets])
 
 
 def _remove_codes(values: FloatArray, labels: Labels | None, rules: ColumnRules) -> Answers:
@@ -78,11 +77,6 @@ def _remove_codes(values: FloatArray, labels: Labels | None, rules: ColumnRules)
     if np.isinf(answers.extremes).any():
         raise ValueError(f"{rules} contains infinity. Replace it with an answer or with NaN.")
     return answers
-
-
-def is_code(label: Any, codes: Any) -> bool:
-    """Say whether an answer is one of the codes, or one of them as text."""
-    return label in codes or (isinstance(label, str) and label in map(str, codes))
 
 
 def is_blank(label: Any, rules: ColumnRules | None = None) -> bool:
@@ -129,15 +123,21 @@ class Coding:
         is_ordered = self.variable.kind == "ordinal"
         return replace(self, variable=replace(self.variable, has_mean=True)) if is_ordered else self
 
-    def keyed_scores(self, answers: Sequence[Any]) -> FloatArray:
-        """Return the scores, as the methods see them, of those answers that the column can take."""
-        variable = self.variable
-        if self.labels is None:
-            scores = np.array([each for each in answers if is_number(each)], dtype=float)
-            scores = scores[variable.nearest_answer(scores) == scores]
-        else:
-            scores = variable.levels[[is_code(label, answers) for label in self.labels]]
-        return variable.reverse_score(scores) if self.is_reversed else scores
+    def split_scores(self, condition: Condition) -> tuple[FloatArray, FloatArray]:
+        """Return the keyed scores that meet a condition, and the others.
+
+        Of a continuous variable, they are those on both sides of each number in the condition. So
+        any score meets it if the nearest of all these does.
+        """
+        variable, scores = self.variable, self.variable.levels
+        if not variable.is_categorical:
+            edges = np.array(condition.numbers, dtype=float)
+            step = 1.0 if variable.kind == "whole" else 1e-9 * (1 + np.abs(edges))
+            near = np.concatenate([edges - step, edges, edges + step])
+            scores = np.union1d(scores, near.round() if variable.kind == "whole" else near)
+        meets = np.array(list(map(condition.admits, self.labels or scores.tolist())))
+        scores = variable.reverse_score(scores) if self.is_reversed else scores
+        return np.sort(scores[meets]), np.sort(scores[~meets])
 
     def score(self, answers: Answers, *, for_analysis: bool) -> None:
         """Replace the answers by scores in the user's keying, in place.

@@ -72,7 +72,7 @@ class TableEncoder:
             suspects += warn_of_identifiers(scores, items)
             warn_of_odd_fractions(scores, items)
         items = set_keying(items, scores, layout.scales, auto=codebook.reverse == "auto")
-        follow_ups = {item.position for item, _, _ in layout.skip_rules}
+        follow_ups = {item.position for item, _ in layout.skip_rules}
         items = [restricted(coding, coding.rules.position in follow_ups) for coding in items]
         items = [coding.as_scores() for coding in items] if as_scores else items
         encoder = cls(items, covariates, layout.scales, for_analysis, layout)

@@ -22,7 +22,14 @@ from sklearn_itemimpute.table._variable import Variable
 
 Result = TypeVar("Result")
 
-_OPTIONAL_ROW_FIELDS = ("clusters", "times", "weights", "keys", "cluster_keys", "telling_codes")
+_OPTIONAL_ROW_FIELDS = (
+    "clusters",
+    "times",
+    "weights",
+    "keys",
+    "cluster_keys",
+    "follow_up_evidence",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +90,8 @@ class ScoreMatrix:
     # What each row's random numbers depend on, and those of its cluster.
     keys: IntArray | None = None
     cluster_keys: IntArray | None = None
-    # The not-applicable codes that show a missing filter question to have skipped the item.
-    telling_codes: BoolArray | None = None
+    # What each follow-up item says about its missing filter questions; see ``study/_skip_rules``.
+    follow_up_evidence: IntArray | None = None
     # The rows' design, which ``study/`` reads. No method sees it, nor does a part of the rows.
     study: Any = None
     _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)

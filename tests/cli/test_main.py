@@ -72,7 +72,7 @@ def test_the_scales_and_keys_of_bfi_are_worked_out(run, bfi):
     run("bfi.csv --write-codebook book.toml")
     book = Codebook.from_toml("book.toml")
     assert (book.scales, book.reverse, book.covariates) == (
-        BFI_SCALES,
+        {name: [f"{name}*"] for name in BFI_SCALES},
         BFI_REVERSED,
         ["gender", "age"],
     )

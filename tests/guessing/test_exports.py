@@ -30,7 +30,8 @@ def run(tmp_path, capsys):
         assert main([str(FOLDER / name), "--write-codebook", str(toml)]) == 0
         assert main([str(FOLDER / name), "-o", str(output), "--seed", "0", "-m", "10"]) == 0
         book = Codebook.from_toml(toml)
-        return book, Imputations.from_long(read_survey(output, book), book), capsys.readouterr().out
+        imputations = Imputations.from_long(read_survey(output, book), book)
+        return imputations.codebook, imputations, capsys.readouterr().out
 
     return run
 
@@ -57,7 +58,7 @@ def test_a_zero_that_is_a_code_does_not_lower_the_mean(run):
 def test_unlabelled_negative_codes_are_asked_about(run):
     book, _, printed = run("negative_codes.dta")
     assert book.reverse == ["q2", "q4"]
-    assert printed.index("Which are refusals") < printed.index("Decided")
+    assert printed.index("Which are refusals") < printed.index("Guessed")
 
 
 def test_an_spss_file_comes_back_with_what_it_declared(run, tmp_path):
@@ -105,9 +106,10 @@ CANTEEN = [f"Rate the canteen [{each}]" for each in ("soup", "bread", "queue", "
 def test_the_scales_and_items_are_found(run, name, scales, other_items, fields):
     book, imputations, _ = run(name)
     assert list(book.scales.values()) == scales
-    assert book.items == [*(item for scale in scales for item in scale), *other_items]
+    items = [*(item for scale in scales for item in scale), *other_items]
+    assert book.items == (items if other_items else None)
     assert {field: getattr(book, field) for field in fields} == fields
-    assert imputations[0][book.items].notna().all().all()
+    assert imputations[0][items].notna().all().all()
 
 
 def test_leftover_columns_get_no_alpha(run, tmp_path, capsys):
@@ -153,3 +155,21 @@ def test_reading_says_what_it_corrected(name, message):
 def test_bfi_gives_its_published_key(bfi):
     book = guess_codebook(bfi).codebook
     assert (book.scales, book.reverse) == (BFI_SCALES, BFI_REVERSED)
+
+
+def test_dont_know_in_german_is_a_missing_code(run):
+    assert (run("dont_know_german.sav")[1].filled.sum(axis=None)) >= 24
+    table = read_survey(FOLDER / "dont_know_german.sav")
+    assert guess_codebook(table).codebook.missing["zuf1"] == [6]
+
+
+def test_an_end_label_in_an_unknown_language_is_flagged():
+    table = read_survey(FOLDER / "dont_know_german.sav")
+    for labels in table.attrs["value_labels"].values():
+        labels[6] = "En osaa sanoa"
+    assert "'En osaa sanoa' is kept as an answer" in str(guess_codebook(table).doubts[0])
+
+
+def test_two_complete_rows_do_not_make_a_column_a_total():
+    book = guess_codebook(read_survey(FOLDER / "few_complete_rows.csv")).codebook
+    assert book.covariates == ["age", "height"]

@@ -344,7 +344,7 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
 
     def _complete_table(self, table: Table, data: ScoreMatrix) -> Table:
         cells, added = self._impute_cells(data), self._missing_indicator.columns(table, data)
-        table = self._encoder.with_scores(table, data)
+        table = self._encoder.with_scores(self._encoder.without_unfilled_codes(table, data), data)
         del data  # The score matrix is freed before the copy is made.
         return append_columns(write_cells(table, cells), added)
 

@@ -1,0 +1,79 @@
+"""The conditions of a skip rule, as ``applies_if`` spells them."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sklearn_itemimpute._utils import is_number, plain_number
+
+# The rule of an item whose blanks all stay blank.
+ANSWERED = "answered"
+LIST_KEYS = ("in", "not", "ticked", "not_ticked")
+LIMIT_KEYS = ("min", "max", "above", "below")
+
+
+@dataclass(frozen=True)
+class Condition:
+    """What the answer to a filter question must be. It has to pass all the ``tests``."""
+
+    tests: Mapping[str, Any]
+
+    @classmethod
+    def from_field(cls, given: Sequence[Any] | Mapping[str, Any]) -> "Condition":
+        """Read a list of answers, or a mapping of tests."""
+        return cls(given if isinstance(given, Mapping) else {"in": given})
+
+    def __str__(self) -> str:
+        return repr(self.as_field())
+
+    def as_field(self) -> Any:
+        """Return the shortest spelling."""
+        return list(self.tests["in"]) if list(self.tests) == ["in"] else dict(self.tests)
+
+    @property
+    def admits_blank(self) -> bool:
+        """Whether no answer passes too."""
+        return bool(self.tests.get("blank"))
+
+    @property
+    def numbers(self) -> list[float]:
+        """The numbers at which passing may turn into failing."""
+        listed = [x for key in LIST_KEYS for x in self.tests.get(key, ())]
+        named = [*listed, *(self.tests[key] for key in LIMIT_KEYS if key in self.tests)]
+        return [x for x in named if is_number(x) and math.isfinite(x)]
+
+    def admits(self, answer: Any) -> bool:
+        """Say whether an answer passes."""
+        tests = self.tests
+        if self.admits_blank and len(tests) == 1:
+            return False
+        if any(key in tests for key in LIMIT_KEYS) and not (
+            is_number(answer)
+            and tests.get("min", -math.inf) <= answer <= tests.get("max", math.inf)
+            and tests.get("above", -math.inf) < answer < tests.get("below", math.inf)
+        ):
+            return False
+        return (
+            is_code(answer, tests.get("in", [answer]))
+            and not is_code(answer, tests.get("not", ()))
+            and all(is_ticked(option, answer) for option in tests.get("ticked", ()))
+            and not any(is_ticked(option, answer) for option in tests.get("not_ticked", ()))
+        )
+
+
+def is_code(label: Any, codes: Any) -> bool:
+    """Say whether an answer is one of the codes, or one of them as text."""
+    return label in codes or (isinstance(label, str) and label in map(str, codes))
+
+
+def is_ticked(option: Any, cell: Any) -> bool:
+    """Say whether a cell that lists ticked boxes has this one, between spaces, commas or ;."""
+    text = str(plain_number(cell) if isinstance(cell, float) else cell)
+    return bool(re.search(rf"(?<![^\s,;]){re.escape(str(option))}(?![^\s,;])", text))
+
+
+def alternatives_of(rule: Any) -> list[Mapping[Any, Any]]:
+    """Return a rule's alternatives, each a mapping from filter question to condition."""
+    return [] if rule == ANSWERED else rule if isinstance(rule, list) else [rule]
