@@ -121,7 +121,7 @@ def parse_formula(text: object) -> Formula:
 
 @lru_cache
 def _parsed(text: str) -> Formula:
-    return _Parser(text).formula()
+    return _FormulaParser(text).formula()
 
 
 def _sum_text(terms: tuple[Term, ...]) -> str:
@@ -129,7 +129,7 @@ def _sum_text(terms: tuple[Term, ...]) -> str:
     return " + ".join(parts) or "1"
 
 
-class _Parser:
+class _FormulaParser:
     """Recursive descent, with a method for each level: sum, product, interaction, factor."""
 
     def __init__(self, text: str) -> None:

@@ -75,7 +75,7 @@ class ShortNames:
             yield from (f"{text}*" for text in (stem[:_LONGEST_NAME], stem))
         following = (x for x in self.names[self.places[columns[0]] :] if x not in self.reserved)
         run = _shared_start(columns, list(following))
-        if len(run) >= _FEWEST_JOINED:
+        if len(run) > _FEWEST_JOINED:
             yield f"{self.abbreviate(run[0])}..{self.abbreviate(run[-1])}"
 
     def _n_covered(self, entry: Hashable, columns: list[Hashable]) -> int:

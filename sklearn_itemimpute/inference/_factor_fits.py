@@ -17,7 +17,7 @@ from sklearn_itemimpute._utils import FloatArray, IntArray, Table, TabularResult
 from sklearn_itemimpute.inference._completed import CompletedScores
 from sklearn_itemimpute.inference._sampling import Domain, SurveyDomain
 from sklearn_itemimpute.multiple import observed_scores, rows_in_design, runs_of
-from sklearn_itemimpute.psychometrics import FactorFit, FactorModel, Influence, Moments, centre
+from sklearn_itemimpute.psychometrics import FactorFit, FactorModel, GroupMoments, Influence, centre
 
 # The matrices over all entries of all groups are dense.
 MAX_ENTRIES = 3000
@@ -84,11 +84,11 @@ class FactorData:
         return self.completed.read(table)[:, self.columns]
 
     @cached_property
-    def moments(self) -> dict[Any, list[Moments]]:
+    def moments(self) -> dict[Any, list[GroupMoments]]:
         """By group, each imputation's moments."""
         return self.completed.analysis.each(self.read, self._moments)
 
-    def _moments(self, scores: FloatArray, domain: Domain) -> Moments:
+    def _moments(self, scores: FloatArray, domain: Domain) -> GroupMoments:
         is_used = ~np.isnan(scores.sum(axis=1)) & (domain.weights > 0)
         if is_used.sum() <= len(self.columns):
             raise ValueError(
@@ -106,9 +106,9 @@ class FactorData:
                 f"Item {listing(self.model.items[x] for x in items)} is constant, or follows from "
                 "other items, so no factor model fits it. Leave it out."
             )
-        return Moments(is_used.sum(), weights[is_used] @ scores[is_used], covariance)
+        return GroupMoments(is_used.sum(), weights[is_used] @ scores[is_used], covariance)
 
-    def samples(self, groups: Sequence[Any]) -> list[Moments]:
+    def samples(self, groups: Sequence[Any]) -> list[GroupMoments]:
         """Return these groups' moments, averaged over the imputations."""
         if (size := len(groups) * len(self.model.entry_names)) > MAX_ENTRIES:
             raise ValueError(
@@ -116,7 +116,9 @@ class FactorData:
                 f"{MAX_ENTRIES}. Fit fewer scales or groups at once."
             )
         return [
-            Moments._make(np.mean(part, axis=0) for part in zip(*self.moments[key], strict=True))
+            GroupMoments._make(
+                np.mean(part, axis=0) for part in zip(*self.moments[key], strict=True)
+            )
             for key in groups
         ]
 
@@ -218,7 +220,7 @@ class PooledFit:
     """A fit, each of its groups' moments in each imputation, and the variances within those."""
 
     fit: FactorFit
-    moments: Sequence[Sequence[Moments]]
+    moments: Sequence[Sequence[GroupMoments]]
     within: _Within
 
     @property

@@ -10,8 +10,8 @@ from sklearn_itemimpute.psychometrics._correlation import Correlations
 from sklearn_itemimpute.psychometrics._factor_model import (
     FactorFit,
     FactorModel,
+    GroupMoments,
     Invariance,
-    Moments,
 )
 from sklearn_itemimpute.psychometrics._influence import TINY, Influence, centre, mean_influence
 from sklearn_itemimpute.psychometrics._loadings import (
@@ -43,10 +43,10 @@ __all__ = [
     "Correlations",
     "FactorFit",
     "FactorModel",
+    "GroupMoments",
     "Influence",
     "Invariance",
     "MeanSquares",
-    "Moments",
     "Scalability",
     "ScaleScorer",
     "Scoring",

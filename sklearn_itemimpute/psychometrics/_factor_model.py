@@ -24,7 +24,7 @@ _TOLERANCE = 1e-9
 _SINGULAR = 1e-9
 
 
-class Moments(NamedTuple):
+class GroupMoments(NamedTuple):
     """A group's size, means, and covariance matrix with the divisor n."""
 
     n: float
@@ -32,7 +32,7 @@ class Moments(NamedTuple):
     covariance: FloatArray
 
 
-class Implied(NamedTuple):
+class ImpliedMoments(NamedTuple):
     """A group's moments under the model, and their derivatives, with a column per entry.
 
     The derivative of the covariance matrix is u v' + v u', and that of the means is ``of_mean``.
@@ -44,7 +44,7 @@ class Implied(NamedTuple):
     v: FloatArray
     of_mean: FloatArray
 
-    def discrepancy(self, sample: Moments) -> float:
+    def discrepancy(self, sample: GroupMoments) -> float:
         """Return twice the log likelihood ratio against the saturated model."""
         try:
             lower = np.linalg.cholesky(self.covariance)
@@ -54,7 +54,7 @@ class Implied(NamedTuple):
         logs = 2 * np.log(lower.diagonal()).sum() - np.linalg.slogdet(sample.covariance)[1]
         return float(sample.n * (ratio + logs - len(lower)))
 
-    def gradient(self, sample: Moments) -> FloatArray:
+    def gradient(self, sample: GroupMoments) -> FloatArray:
         """Return the derivative of the log likelihood by each entry."""
         residuals = self._scatter(sample) - self.covariance
         return sample.n * self.scores(sample.mean - self.mean, residuals)
@@ -75,7 +75,7 @@ class Implied(NamedTuple):
         precision = np.linalg.inv(self.covariance)
         return precision @ self.u, precision @ self.v, precision @ self.of_mean
 
-    def _scatter(self, sample: Moments) -> FloatArray:
+    def _scatter(self, sample: GroupMoments) -> FloatArray:
         return sample.covariance + np.outer(sample.mean - self.mean, sample.mean - self.mean)
 
 
@@ -125,7 +125,7 @@ class FactorModel:
                 found[number][columns, rows] = values[self.parts[number]]
         return found
 
-    def implied(self, values: FloatArray) -> Implied:
+    def implied(self, values: FloatArray) -> ImpliedMoments:
         """Return what a group's entries imply."""
         (loadings, factors, errors), unit = self.matrices(values), np.eye(len(self.items))
         in_l, in_f, in_e = self.places
@@ -140,7 +140,7 @@ class FactorModel:
         of_mean[:, self.parts[0]] = unit[:, in_l[0]] * means[in_l[1]]
         of_mean[:, first:] = np.hstack([unit, loadings])
         covariance = loadings @ factors @ loadings.T + errors
-        return Implied(intercepts + loadings @ means, covariance, u, v, of_mean)
+        return ImpliedMoments(intercepts + loadings @ means, covariance, u, v, of_mean)
 
     def parameters(self, n_groups: int, invariance: Invariance) -> sparse.csc_array:
         """Return which entries of the groups (rows) each free parameter (column) stands for.
@@ -162,7 +162,7 @@ class FactorModel:
         shape = numbers.size, columns.max() + 1
         return sparse.csc_array((np.ones(len(free)), (free, columns)), shape)
 
-    def start(self, samples: Sequence[Moments]) -> FloatArray:
+    def start(self, samples: Sequence[GroupMoments]) -> FloatArray:
         """Return starting values that are the same in every group, from principal components."""
         covariance = np.mean([each.covariance for each in samples], axis=0)
         sds, loadings = np.sqrt(covariance.diagonal()), np.zeros(self.pattern.shape)
@@ -187,13 +187,16 @@ class FactorFit:
     """A model's ``values``, with a row per group. ``parameters`` says which are free."""
 
     model: FactorModel
-    samples: Sequence[Moments]
+    samples: Sequence[GroupMoments]
     parameters: sparse.csc_array
     values: FloatArray
 
     @classmethod
     def estimate(
-        cls, model: FactorModel, samples: Sequence[Moments], invariance: Invariance = "configural"
+        cls,
+        model: FactorModel,
+        samples: Sequence[GroupMoments],
+        invariance: Invariance = "configural",
     ) -> "FactorFit":
         """Fit it by Fisher scoring. Refuse a model that is not identified, or does not converge."""
         fit = cls(model, samples, model.parameters(len(samples), invariance), model.start(samples))
@@ -227,14 +230,14 @@ class FactorFit:
         return fit
 
     @cached_property
-    def implied(self) -> list[Implied]:
+    def implied(self) -> list[ImpliedMoments]:
         """Each group's moments under the model."""
         return list(map(self.model.implied, self.values))
 
     @cached_property
     def statistic(self) -> float:
         """The likelihood-ratio chi-square, before any scaling."""
-        return sum(map(Implied.discrepancy, self.implied, self.samples))
+        return sum(map(ImpliedMoments.discrepancy, self.implied, self.samples))
 
     @property
     def df(self) -> int:
@@ -245,7 +248,7 @@ class FactorFit:
     @property
     def gradient(self) -> FloatArray:
         """That of the log likelihood, by every entry of every group."""
-        return np.hstack(list(map(Implied.gradient, self.implied, self.samples)))
+        return np.hstack(list(map(ImpliedMoments.gradient, self.implied, self.samples)))
 
     @cached_property
     def information(self) -> FloatArray:

@@ -42,7 +42,7 @@ def parse_expression(text: str, own_name: str = "") -> Expression:
     try:
         if len(text) > MAX_LENGTH:
             raise ValueError(f"it has over {MAX_LENGTH:,} characters")
-        parser = _Parser(text, own_name)
+        parser = _ExpressionParser(text, own_name)
         expression = parser.operation(0, 0)
         parser.expect("")
     except ValueError as error:
@@ -50,7 +50,7 @@ def parse_expression(text: str, own_name: str = "") -> Expression:
     return expression
 
 
-class _Parser:
+class _ExpressionParser:
     """Recursive descent. A run of one operator becomes one node, so long sums stay shallow."""
 
     def __init__(self, text: str, own_name: str) -> None:
