@@ -1,36 +1,75 @@
-"""Time to compile the kernels, and to load them from the cache in a later process."""
+"""Time of a new process, with and without compiled code, and of one row through a Pipeline."""
 
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
-
-from benchmarks.common import options, report
-
-_FIRST_CALL = """
 import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+
+from benchmarks.common import options, report, timed
 from benchmarks.data import simulated
 from sklearn_itemimpute import JointItemImputer
 
-X = simulated(100, 10)
-start = time.perf_counter()
-JointItemImputer().fit_transform(X)
-print(time.perf_counter() - start)
-"""
+REPEATS, N_CALLS = 5, 200
+_PREDICT = (
+    "import pickle, sys; model, row = pickle.load(open(sys.argv[1], 'rb')); model.predict(row)"
+)
 
 
-def first_call(cache):
-    environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
-    return float(subprocess.check_output([sys.executable, "-c", _FIRST_CALL], env=environment))
+def process_seconds(cache, *arguments):
+    start, environment = time.perf_counter(), {**os.environ, "NUMBA_CACHE_DIR": str(cache)}
+    subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
+def pipelines(X):
+    y = np.arange(len(X)) % 2
+    imputers = JointItemImputer(), SimpleImputer()
+    return [make_pipeline(each, LogisticRegression()).fit(X, y) for each in imputers]
+
+
+def one_row(model, row):
+    return timed(lambda: [model.predict(row) for _ in range(N_CALLS)], REPEATS)[0] / N_CALLS
 
 
 def main():
-    args = options(__doc__)
-    with tempfile.TemporaryDirectory() as cache:
-        seconds = {"After installing": first_call(cache)}
-        seconds["In a later process"] = min(first_call(cache) for _ in range(3))
-    rows = [{"First call": when, "Seconds": f"{each:.2f}"} for when, each in seconds.items()]
-    report(args, "speed_compiling", rows)
+    args, X, seconds = options(__doc__), simulated(2000, 25), {}
+    row = X[[np.argmax(np.isnan(X).sum(axis=1) == 3)]]
+    with tempfile.TemporaryDirectory() as name:
+        paths = [Path(name, each) for each in ("joint", "simple")]
+        for path, model in zip(paths, pipelines(X), strict=True):
+            path.write_bytes(pickle.dumps((model, row)))
+        compiling = process_seconds(Path(name, "full"), "-m", "sklearn_itemimpute", "--compile")
+        for cache in ("empty", "full"):
+            seconds[f"A new process loads it and predicts, {cache} cache"] = [
+                min(process_seconds(Path(name, cache), "-c", _PREDICT, x) for _ in range(REPEATS))
+                for x in paths
+            ]
+    for kind, convert in [
+        ("array", np.asarray),
+        ("frame", lambda x: pd.DataFrame(x).add_prefix("q")),
+    ]:
+        seconds[f"A later row, as {kind}"] = [
+            one_row(x, convert(row)) for x in pipelines(convert(X))
+        ]
+    rows = [
+        {
+            "Task": task,
+            "Ours (ms)": f"{1000 * ours:.1f}",
+            "With `SimpleImputer` (ms)": f"{1000 * simple:.1f}",
+            "Times as long": f"{ours / simple:.1f}",
+        }
+        for task, (ours, simple) in seconds.items()
+    ]
+    report(args, "speed_compiling", rows, f"`itemimpute --compile` takes {compiling:.0f} s.")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """Time for studies with groups or clusters, against an expert's set-up in R."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from benchmarks.common import impute, options, report, timed
@@ -55,6 +57,10 @@ def main():
     note = f"Ten groups take {ten_groups(bfi, 2400)}, and {ten_groups(bfi, 24_000)}."
     waves = growth(lambda days: diary(days, 100), 20)
     note += f" A diary of 200 days takes {waves:.1f} times as long as one of 20."
+    clusters = growth(
+        lambda count: replace(simulated_designs()["Classes"], n_people=12 * count), 100
+    )
+    note += f" 1,000 classes take {clusters:.1f} times as long as 100."
     report(args, "speed_designs", rows, note)
 
 

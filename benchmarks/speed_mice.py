@@ -1,4 +1,6 @@
-"""Time of JointItemImputer against mice's predictive mean matching, on the standard mask."""
+"""Time of JointItemImputer against predictive mean matching in R and in Python, on the standard mask."""
+
+import importlib.util
 
 import numpy as np
 from scipy.stats import gmean
@@ -9,17 +11,27 @@ from benchmarks.r_peers import run_r
 from sklearn_itemimpute import JointItemImputer
 
 
+def pystatistics_seconds(X, repeats):
+    """Return its time for twenty imputations. On a wide table, two count ten times."""
+    if not importlib.util.find_spec("pystatistics"):
+        return np.nan
+    from pystatistics.mice import mice
+
+    m = 2 if X.shape[1] > 100 else 20
+    return timed(lambda: mice(X, n_imputations=m, seed=0).completed_datasets(), repeats)[0] * 20 / m
+
+
 def seconds(X):
-    """Return our time for one imputation and for twenty, and mice's for one in two ways."""
+    """Return our time for one and for twenty, mice's for one in two ways, and pystatistics's."""
     # Each imputation of mice is a separate chain, so twenty take twenty times as long as one.
-    repeats = 1 if X.shape[1] > 100 else 5
+    repeats = 1 if X.shape[1] > 100 else 3
     call = "mice(X, m = 1, method = 'pmm', printFlag = FALSE)"
     theirs, _ = run_r("mice", call, X, repeats=repeats)
     quick = "mice(X, m = 1, method = 'pmm', predictorMatrix = quickpred(X), printFlag = FALSE)"
     picked, _ = run_r("mice", quick, X, repeats=repeats)
     alone, _ = timed(lambda: JointItemImputer().fit_transform(X), repeats)
     twenty, _ = timed(lambda: list(impute(JointItemImputer(), X, 20, 0)), repeats)
-    return alone, twenty, theirs or np.nan, picked or np.nan
+    return alone, twenty, theirs or np.nan, picked or np.nan, pystatistics_seconds(X, repeats)
 
 
 def main():
@@ -28,7 +40,7 @@ def main():
     tables = {name: standard_mask(load_items(args.data, name))[1] for name in names}
     tables["bfi, first rows"] = standard_mask(load_items(args.data, "bfi"))[1][:200]
     JointItemImputer().fit_transform(tables["bfi, first rows"])  # Loads the kernels.
-    alone, twenty, theirs, picked = np.array([seconds(X) for X in tables.values()]).T
+    alone, twenty, theirs, picked, python = np.array([seconds(X) for X in tables.values()]).T
     rows = {
         "Data": list(tables),
         "People x items": ["{} x {}".format(*X.shape) for X in tables.values()],
@@ -38,11 +50,13 @@ def main():
         "Times faster, one": [f"{each:.0f}" for each in theirs / alone],
         "Times faster, twenty": [f"{each:.0f}" for each in 20 * theirs / twenty],
         "The same, against quickpred": [f"{each:.0f}" for each in 20 * picked / twenty],
+        "The same, against pystatistics": [f"{each:.1f}" for each in python / twenty],
     }
     note = (
         f"Geometric means: {gmean(theirs / alone):.0f} times for one imputation, "
         f"and {gmean(20 * theirs / twenty):.0f} times for twenty; "
-        f"against quickpred, {gmean(20 * picked / twenty):.0f}."
+        f"against quickpred, {gmean(20 * picked / twenty):.0f}; "
+        f"against pystatistics, {gmean(python / twenty):.1f}."
     )
     report(args, "speed_mice", rows, note)
 

@@ -1,9 +1,17 @@
 """Compile kernels with numba on their first call, so that importing the package is quick."""
 
+import hashlib
+import os
+import pickle
 import threading
 from collections.abc import Callable
-from functools import cache, wraps
+from contextlib import suppress
+from functools import cache, cached_property, update_wrapper
+from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar
+
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,6 +26,10 @@ _OPTIONS: dict[str, Any] = {
 # halves the kernels' time. It is used only up to this release, the newest that it was tested on.
 NEWEST_NUMBA_TESTED = (0, 68)
 
+# Python takes about a second for so many steps of a kernel. Past that, compiling pays.
+_MOST_INTERPRETED_STEPS = 200_000
+_CACHE_ERRORS = (OSError, EOFError, pickle.UnpicklingError)
+
 _unregistered_helpers: list[Callable[..., Any]] = []
 _lock = threading.Lock()
 
@@ -28,16 +40,79 @@ def helper(function: Function) -> Function:
     return function
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on the first call, and keep the code beside the source or in the user's cache."""
+class Kernel:
+    """A function that is compiled on its first call.
 
-    @wraps(function)
-    def compile_and_call(*arguments: Any) -> Any:
+    The machine code is kept beside the source, or in the user's cache. A cache that cannot be read
+    or written only costs the time to compile.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self.function, self.n_interpreted_steps = function, 0
+        self.compiled: Any = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        """Run the machine code."""
         with _lock:
-            compiled = _compile(function)
-        return compiled(*arguments)
+            self.compiled = self.compiled or self._compile(is_cached=True)
+        with suppress(*_CACHE_ERRORS):  # They come before any work is done.
+            return self.compiled(*arguments)
+        with suppress(*_CACHE_ERRORS):
+            self._compile(is_cached=True).recompile()  # This empties a damaged index.
+        # If only saving failed, the code is there now.
+        with suppress(*_CACHE_ERRORS):
+            return self.compiled(*arguments)
+        self.compiled = self._compile(is_cached=False)
+        return self.compiled(*arguments)
 
-    return compile_and_call
+    def run_soonest(self, n_steps: int, *arguments: Any) -> Any:
+        """Run it in Python, if so few steps take less time than waiting for the compiler."""
+        self.n_interpreted_steps += n_steps
+        if self.compiled or self.n_interpreted_steps > _MOST_INTERPRETED_STEPS or self._is_on_disk:
+            return self(*arguments)
+        with np.errstate(all="ignore"):
+            return self.function(*arguments)
+
+    @cached_property
+    def _folder(self) -> Path:
+        return Path(self.function.__code__.co_filename).parent
+
+    @cached_property
+    def _cached_name(self) -> str:
+        """Its name in the cache. numba would notice a change only in the kernel's own file."""
+        digests = "".join(map(_digest_of, (self._folder, Path(__file__).parent)))
+        return f"{self.function.__name__}_{hashlib.sha256(digests.encode()).hexdigest()[:12]}"
+
+    @cached_property
+    def _is_on_disk(self) -> bool:
+        """Whether one of numba's usual folders has its code. Importing numba to ask is slow."""
+        pattern, home = f"*{self._cached_name}*.nbi", Path(os.path.expanduser("~"))
+        if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+            return any(Path(chosen).glob(f"*/{pattern}"))
+        caches = [
+            Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache"),
+            home / "Library/Caches",
+        ]
+        found = (any(each.glob(f"numba/*/{pattern}")) for each in caches)
+        with suppress(OSError):
+            return any(self._folder.glob(f"__pycache__/{pattern}")) or any(found)
+        return False
+
+    def _compile(self, *, is_cached: bool) -> Any:
+        import numba.extending
+
+        while _unregistered_helpers:
+            options = helper_options(numba.version_info.short)
+            numba.extending.register_jitable(**options)(_unregistered_helpers.pop())
+        named = FunctionType(self.function.__code__, self.function.__globals__)
+        named.__qualname__ = self._cached_name
+        with suppress(RuntimeError):  # No folder is writable.
+            return numba.njit(cache=is_cached, **_OPTIONS)(named)
+        return numba.njit(**_OPTIONS)(named)
+
+
+kernel = Kernel
 
 
 def helper_options(numba_version: tuple[int, int]) -> dict[str, Any]:
@@ -47,13 +122,6 @@ def helper_options(numba_version: tuple[int, int]) -> dict[str, Any]:
 
 
 @cache
-def _compile(function: Callable[..., Any]) -> Any:
-    import numba.extending
-
-    while _unregistered_helpers:
-        options = helper_options(numba.version_info.short)
-        numba.extending.register_jitable(**options)(_unregistered_helpers.pop())
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # No folder is writable.
-        return numba.njit(**_OPTIONS)(function)
+def _digest_of(folder: Path) -> str:
+    """Return a hash of a folder's source. A kernel uses only its own folder's, and this one's."""
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(folder.glob("*.py"))))).hexdigest()

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from sklearn_itemimpute._numerics._normal import Normal
 from sklearn_itemimpute._numerics._sample import IncompleteSample, Moments
@@ -54,47 +55,55 @@ def run_em(
 
     ``maximise`` is the M-step. It raises LinAlgError for moments that have no model.
     """
-    state, rate, shortest = np.vstack(start), 0.0, np.inf
+    size, rate, shortest = len(start.mean), 0.0, np.inf
+    state = np.concatenate(start, axis=None)
     results: list[FloatArray] = []
     changes: list[FloatArray] = []
     trace: list[list[FloatArray]] = []
+
+    def moments_of(vector: FloatArray) -> Moments:
+        return Moments(vector[:size], vector[size:].reshape(size, size))
+
     while len(trace) < max_steps:
         try:
-            normal = maximise(Moments(state[0], state[1:]))
+            normal = maximise(moments_of(state))
         except np.linalg.LinAlgError:
             if len(results) < 2:
                 raise
             state, results, changes = results[-1], [], []
-            normal = maximise(Moments(state[0], state[1:]))
-        result = np.vstack(sample.expected_moments(normal))
-        change = (result - state).ravel()
-        trace.append([result[0].copy(), result[1:].diagonal().copy()])
-        if np.abs(change).max(initial=0.0) <= (
-            tol if len(trace) >= min_steps else min(tol, _SETTLED)
-        ):
+            normal = maximise(moments_of(state))
+        moments = sample.expected_moments(normal)
+        result = np.concatenate(moments, axis=None)
+        change, enough = result - state, tol if len(trace) + 1 >= min_steps else min(tol, _SETTLED)
+        trace.append([moments.mean, moments.covariance.diagonal().copy()])
+        if np.abs(change).max(initial=0.0) <= enough:
             break
-        if len(results) > 1 and np.linalg.norm(change) > 3 * shortest:  # The leap overshot.
+        length = _length(change)
+        if len(results) > 1 and length > 3 * shortest:  # The leap overshot.
             state, results, changes, shortest = results[-1], [], [], np.inf
             continue
         if results:
-            moved = np.linalg.norm(state.ravel() - (results[-1].ravel() - changes[-1]))
-            rate = max(rate, 1 - float(np.linalg.norm(change - changes[-1]) / (moved + 1e-300)))
-        shortest = min(shortest, float(np.linalg.norm(change)))
-        results, changes = (
-            [*results[-_HISTORY_LENGTH:], result],
-            [*changes[-_HISTORY_LENGTH:], change],
-        )
-        state = result if len(trace) // _STRETCH % 2 else _extrapolate(results, changes)
-    by_column = np.abs(change).reshape(result.shape).max(axis=0)
-    return EMResult(Moments(result[0], result[1:]), rate, np.array(trace), by_column)
+            moved = _length(state - results[-1] + changes[-1])
+            rate = max(rate, 1 - _length(change - changes[-1]) / (moved + 1e-300))
+        shortest = min(shortest, length)
+        results = [*results[-_HISTORY_LENGTH:], result]
+        changes = [*changes[-_HISTORY_LENGTH:], change]
+        is_plain = len(results) == 1 or len(trace) // _STRETCH % 2
+        state = result if is_plain else _extrapolate(np.array(results), np.array(changes))
+    by_column = np.abs(change).reshape(size + 1, size).max(axis=0)
+    return EMResult(moments, rate, np.array(trace), by_column)
 
 
-def _extrapolate(results: list[FloatArray], changes: list[FloatArray]) -> FloatArray:
+def _length(vector: FloatArray) -> float:
+    return math.sqrt(vector @ vector)
+
+
+def _extrapolate(results: FloatArray, changes: FloatArray) -> FloatArray:
     """Return the weighted mean of the results whose weighted mean change is shortest."""
-    products = np.array([[one @ other for other in changes] for one in changes])
-    ridge = np.diag(1e-10 * products.diagonal())
-    weights = np.linalg.solve(products + ridge, np.ones(len(changes)))
-    return np.tensordot(weights / weights.sum(), results, axes=1)
+    products = changes @ changes.T
+    products.flat[:: len(products) + 1] *= 1 + 1e-10
+    weights = dgesv(products, np.ones(len(products)))[2]
+    return weights / weights.sum() @ results
 
 
 def bootstrap_em(

@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from sklearn_itemimpute._numerics._cholesky import condition_on, factorise, find_offsets, invert
+from sklearn_itemimpute._numerics._cholesky import (
+    condition_on,
+    factorise,
+    find_offsets,
+    invert,
+    square,
+)
 from sklearn_itemimpute._numerics._compiling import helper, kernel
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
 
@@ -142,19 +148,20 @@ def expect_rows(
 ) -> None:
     """Put the rows' deviations in ``out``, with conditional means for the NaNs.
 
-    Their covariances, times the row's weight, are added to the lower triangle of ``unexplained``.
-    Their variances are put in ``variances``, unless that has no rows.
+    Each is multiplied by the square root of its weight. The missing values' covariances, times the
+    weight, are added to the lower triangle of ``unexplained``. Their variances are put in
+    ``variances``, unless that has no rows.
     """
     size, last_count = len(mean), -1
     missing, factorised = np.empty(size + 1, np.uint16), np.full(size + 1, -1)
     cholesky, offsets = np.empty((size, size)), np.empty(size)
-    inverse, covariance = np.empty((size, size)), np.empty((size, size))
+    inverse, covariance = np.zeros((size, size)), np.empty((size, size))
     for person in range(len(rows)):
         count = _read_row(rows[person], mean, out[person], missing)
         kept = factorise(precision, missing, count, factorised, cholesky)
         if kept < count or count != last_count:
             invert(cholesky, kept, count, inverse)
-            _square(inverse, count, covariance)
+            square(inverse, count, covariance)
         last_count = count
         find_offsets(precision, out[person], missing, count, cholesky, offsets)
         for i in range(count - 1, -1, -1):
@@ -164,6 +171,9 @@ def expect_rows(
                 unexplained[missing[i], missing[j]] += weights[person] * covariance[i, j]
             if len(variances):
                 variances[person, missing[i]] = covariance[i, i]
+        root_weight = math.sqrt(weights[person])
+        for column in range(size):
+            out[person, column] *= root_weight
 
 
 @kernel
@@ -193,14 +203,3 @@ def add_evidence(
                 weighted_means[cluster, i] -= cholesky[first + i, k] * offsets[k]
                 for j in range(k - first, n_last):
                     precisions[cluster, i, j] += cholesky[first + i, k] * cholesky[first + j, k]
-
-
-@helper
-def _square(inverse: FloatArray, count: int, covariance: FloatArray) -> None:
-    for i in range(count):
-        for j in range(i + 1):
-            covariance[i, j] = 0.0
-        for k in range(i, count):
-            weight = inverse[k, i]
-            for j in range(i + 1):
-                covariance[i, j] += weight * inverse[k, j]

@@ -130,19 +130,24 @@ class IncompleteSample:
 
     def expected_moments(self, normal: Normal) -> Moments:
         """Take EM's E-step."""
-        total, products = self.complete_sum.copy(), self.complete_products.copy()
-        unexplained, mean = np.zeros(products.shape), normal.mean
+        mean, (products, unexplained) = normal.mean, np.zeros((2, self.size, self.size))
+        total = np.zeros(self.size)
         for block, weights, roots in self._weighted_blocks:
             rows = np.empty(block.shape)
             expect_rows(block, weights, mean, normal.precision, rows, unexplained, NO_ROWS)
-            rows += mean
-            rows *= roots[:, None]
             total += roots @ rows
             products += rows.T @ rows
-        products += unexplained + unexplained.T
-        products.flat[:: self.size + 1] -= unexplained.diagonal()
-        mean = total / self._total_weight
-        return Moments(mean, products / self._total_weight - mean[:, None] * mean)
+        # Those sums are of deviations from the model's mean, and the complete rows' are not.
+        half = self._incomplete_weight / 2 * mean
+        unexplained.flat[:: self.size + 1] /= 2
+        unexplained += (total + half)[:, None] * mean
+        products += unexplained
+        products += unexplained.T
+        products += self.complete_products
+        products /= self._total_weight
+        mean = (total + 2 * half + self.complete_sum) / self._total_weight
+        products -= mean[:, None] * mean
+        return Moments(mean, products)
 
     def _set_weights(self, weights: list[FloatArray]) -> None:
         self._total_weight, self._weighted_blocks = sum(each.sum() for each in weights), []
@@ -154,6 +159,7 @@ class IncompleteSample:
                 rows = block * np.sqrt(each)[:, None]
                 self.complete_sum += each @ block
                 self.complete_products += rows.T @ rows
+        self._incomplete_weight = sum(each.sum() for _, each, _ in self._weighted_blocks)
 
 
 def raise_eigenvalues(matrix: FloatArray, floor: float) -> FloatArray:

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.linalg.lapack import dposv
 
+from sklearn_itemimpute._numerics._compiling import kernel
 from sklearn_itemimpute._numerics._normal import Normal
 from sklearn_itemimpute._numerics._sample import IncompleteSample, Moments
 from sklearn_itemimpute._numerics._sums import Sums
-from sklearn_itemimpute._utils import FloatArray
+from sklearn_itemimpute._utils import FloatArray, IntArray
 
 # The manual's methods page gives the measured sensitivity to these three.
 # To predict, the prior is worth this many people per column.
@@ -47,35 +48,57 @@ class Shrinkage:
         self.n_predictors = len(sums) + (1 - amount) * (len(answer_counts) - len(sums))
         weaker = CROSS_LOADING_PRIOR * amount
         self._own_sum_only = weaker / (weaker + 1 - amount)
-        self._same_sum = sums.of_column[:, None] == sums.of_column
         # A column with under two answers per predictor gets the rest from unrelated people.
         lacking = (2 * self.n_predictors - answer_counts).clip(_TINY * n_rows)
-        self._kept = n_rows / (n_rows + lacking)
+        kept = n_rows / (n_rows + lacking)
+        self._kept = kept * kept[:, None]
 
     def apply(self, moments: Moments) -> Normal:
         """Return the normal model with the shrunken covariances."""
-        sample = moments.covariance * self._kept * self._kept[:, None]
-        variances = moments.covariance.diagonal().clip(_TINY)
-        sample.flat[:: len(sample) + 1] = variances
+        sample = moments.covariance * self._kept
+        sample.flat[:: len(sample) + 1] = np.maximum(moments.covariance.diagonal(), _TINY)
         with_sums = sample @ self._matrix
-        among_sums, own = self._matrix.T @ with_sums, self.sums.of_column
+        among_sums = self._matrix.T @ with_sums
         _, slopes, failed = dposv(among_sums, with_sums.T)
         if failed:
             raise np.linalg.LinAlgError("The sums' covariance matrix is singular.")
-        own_slopes = with_sums[np.arange(len(own)), own] / among_sums.diagonal()[own]
-        on_own_sum = among_sums[own][:, own] * own_slopes * own_slopes[:, None]
-        shrunken = (
-            (1 - self.amount) * sample
-            + (self.amount - self._own_sum_only) * self._plus_errors(with_sums @ slopes, variances)
-            + self._own_sum_only * self._plus_errors(on_own_sum, variances)
-        )
-        return Normal.from_moments(moments.mean, shrunken)
+        versions = self.amount - self._own_sum_only, self._own_sum_only
+        sums = self.sums.of_column, self.sums.weights
+        mix_versions(sample, with_sums @ slopes, with_sums, among_sums, *sums, *versions)
+        return Normal.from_moments(moments.mean, sample)
 
-    def _plus_errors(self, explained: FloatArray, variances: FloatArray) -> FloatArray:
-        """Add the covariances that independent errors have, given their weighted sum."""
-        own, weights = self.sums.of_column, self.sums.weights
-        errors = (variances - explained.diagonal()).clip(_TINY) / (1 - weights**2).clip(_TINY)
-        with_sum = errors * weights / np.sqrt(np.bincount(own, errors * weights**2))[own]
-        explained -= self._same_sum * with_sum * with_sum[:, None]
-        explained.flat[:: len(own) + 1] += errors
-        return explained
+
+@kernel
+def mix_versions(
+    sample: FloatArray,
+    explained: FloatArray,
+    with_sums: FloatArray,
+    among_sums: FloatArray,
+    own: IntArray,
+    weights: FloatArray,
+    on_all_sums: float,
+    on_own_sum: float,
+) -> None:
+    """Mix into ``sample`` its two simpler versions, with these weights.
+
+    ``explained`` is what all the sums explain. The errors are independent, except that their
+    weighted sum is 0 within each sum.
+    """
+    size = len(sample)
+    slopes, errors, totals = np.empty(size), np.empty((2, size)), np.zeros((2, size))
+    for i in range(size):
+        slopes[i] = with_sums[i, own[i]] / among_sums[own[i], own[i]]
+        for version in range(2):
+            part = slopes[i] * with_sums[i, own[i]] if version else explained[i, i]
+            errors[version, i] = max(sample[i, i] - part, _TINY) / max(1 - weights[i] ** 2, _TINY)
+            totals[version, own[i]] += errors[version, i] * weights[i] ** 2
+    for i in range(size):
+        for j in range(size):
+            first, second = explained[i, j], among_sums[own[i], own[j]] * slopes[i] * slopes[j]
+            if own[i] == own[j]:
+                both = weights[i] * weights[j]
+                first += errors[0, i] * ((i == j) - both * errors[0, j] / totals[0, own[i]])
+                second += errors[1, i] * ((i == j) - both * errors[1, j] / totals[1, own[i]])
+            sample[i, j] += on_all_sums * (first - sample[i, j]) + on_own_sum * (
+                second - sample[i, j]
+            )

@@ -3,9 +3,10 @@
 import argparse
 from collections.abc import Callable
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from sklearn_itemimpute._utils import __version__
+from sklearn_itemimpute.cli._compile import compile_kernels
 from sklearn_itemimpute.imputers import known_methods
 from sklearn_itemimpute.multiple import INDEX_COLUMNS
 
@@ -15,6 +16,12 @@ READING_OPTIONS = ("encoding", "separator", "decimal", "header_row", "sheet")
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message}. See itemimpute --help.")
+
+
+class _Compile(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        compile_kernels()
+        parser.exit(message="The compiled code is in the cache.\n")
 
 
 def _whole_number(low: int, high: int) -> Callable[[str], int]:
@@ -78,6 +85,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--style", choices=INDEX_COLUMNS, help="the long file's index columns (default: by format)")
     add("-o", "--output", type=Path, metavar="OUT", help="default: FILE's name with _imputed")
     add("--report", type=Path, metavar="HTML", help="also write a report")
+    add("--compile", action=_Compile, nargs=0, help="fill the cache of compiled code, and stop")
     add("--version", action="version", version=__version__)
     add = parser.add_argument_group("reading an ambiguous file").add_argument
     add("--encoding", metavar="NAME", help="such as utf-8 or cp1250")

@@ -10,8 +10,8 @@ from sklearn_itemimpute.codebook._fields import DESIGN_FIELDS
 _LISTS = ("items", "reverse", "nominal", "continuous", "covariates")
 _CODES = ("missing", "not_applicable")
 _MAPPINGS = ("categories", *_CODES, "bounds", "applies_if")
-# A written codebook spells out fewer columns than this, and shortens a longer name.
-_FEWEST_JOINED, _LONGEST_NAME = 3, 40
+# A written codebook spells out fewer columns than these, and shortens a longer name.
+_FEWEST_JOINED, _FEWEST_IN_RANGE, _LONGEST_NAME = 3, 5, 40
 
 
 class ShortNames:
@@ -75,7 +75,7 @@ class ShortNames:
             yield from (f"{text}*" for text in (stem[:_LONGEST_NAME], stem))
         following = (x for x in self.names[self.places[columns[0]] :] if x not in self.reserved)
         run = _shared_start(columns, list(following))
-        if len(run) > _FEWEST_JOINED:
+        if len(run) >= _FEWEST_IN_RANGE:
             yield f"{self.abbreviate(run[0])}..{self.abbreviate(run[-1])}"
 
     def _n_covered(self, entry: Hashable, columns: list[Hashable]) -> int:

@@ -13,6 +13,7 @@ from sklearn_itemimpute.guessing._batteries import FEWEST_ITEMS, find_batteries,
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._draft import Draft
 from sklearn_itemimpute.guessing._structure import acts_as_an_answer, find_traits, scores_of
+from sklearn_itemimpute.guessing._wordings import in_order
 from sklearn_itemimpute.table import looks_like_code
 
 _MOST_VALUES = 18  # Room for a Likert item's categories and several codes.
@@ -78,7 +79,7 @@ def last_choices(draft: Draft) -> None:
     for items in draft.scales.values():
         first, scores = items[0], scores_of(items)
         levels = np.unique(scores[~np.isnan(scores)])
-        if len(levels) < 4 or not (first.value_labels or draft.is_defined):
+        if len(levels) < 4 or not first.value_labels or in_order(list(first.value_labels.values())):
             continue
         for value, neighbour in (levels[[-1, -2]], levels[[0, 1]]):
             ratio, error = acts_as_an_answer(scores, [value], neighbour)

@@ -34,6 +34,7 @@ from sklearn_itemimpute.table import looks_like_code
 _MOST_WORDED_STEPS = 7
 # The most columns that a tool adds to the questions, and the longest rule that is printed.
 _MOST_BOOKKEEPING, _LONGEST_RULE = 20, 120
+_MAY_BE_AN_ANSWER = re.compile("declin|refus|no (answer|response)|missing", re.IGNORECASE)
 _HOW_TO_EXPORT = {
     r"^redcap_|___\w+$|_complete$": "a REDCap export. Download its data dictionary, under Project "
     "Setup and Data Dictionary",
@@ -85,29 +86,31 @@ class DefinedColumns:
         summed = {name for x in self.questions.values() for name in _names(x.field.calculation)}
         for column in list(draft.open):
             question = self.columns[column]
-            kind, n_numbers = (
-                question.field.kind,
-                column.counts[list(map(is_number, column.answers))].sum(),
-            )
+            kind, strays = question.field.kind, [x for x in column.answers if not is_number(x)]
             if kind == "choice":
                 is_shared = shared[tuple(question.field.choices)] >= FEWEST_ITEMS
                 self._choices(draft, question, column, is_shared, question.field.name in summed)
-            elif (
-                kind in ("number", "text") and n_numbers >= (1 - FEW_STRAYS) * column.answered.sum()
-            ):
-                take_as_missing(draft, column, [x for x in column.answers if not is_number(x)])
+            elif kind == "number":
+                if self._are_few(draft, column, strays):
+                    take_as_missing(draft, column, strays)
             elif kind != "calculated":
                 what = {"ticks": "tick boxes", "other": "IDs, dates, rankings and the like"}
                 draft.leave_alone([column], what.get(kind, "text"), known=True)
         self._limits(draft)
 
+    def _are_few(self, draft: Draft, column: Column, strays: list[Any]) -> bool:
+        """Say whether the answers that it does not allow are slips. If not, leave it alone."""
+        if column.rows_with(strays).sum() <= max(FEW_STRAYS * column.answered.sum(), 1):
+            return True
+        reason = f"{self.source} does not allow answers such as {listing(strays, 2)}"
+        draft.leave_alone([column], reason, "Is the definition of another version?")
+        return False
+
     def _choices(
         self, draft: Draft, question: Question, column: Column, is_shared: bool, is_summed: bool
     ) -> None:
         strays = [x for x in column.answers if x not in question.answers.values()]
-        if column.rows_with(strays).sum() > max(FEW_STRAYS * column.answered.sum(), 1):
-            reason = f"{self.source} lacks answers such as {listing(strays, 2)}"
-            draft.leave_alone([column], reason, "Is the definition of another version?")
+        if not self._are_few(draft, column, strays):
             return
         take_as_missing(draft, column, strays)
         choices = self._without_codes(draft, question, column)
@@ -132,6 +135,9 @@ class DefinedColumns:
             )
             return
         column.order = order
+        column.value_labels = {
+            question.answers[x]: label for x, label in zip(choices, labels, strict=True)
+        }
         if (
             all(map(is_number, order))
             and column.is_in_order
@@ -144,7 +150,7 @@ class DefinedColumns:
             advice = (
                 "" if is_stated or is_worded else "If they have no order, list them in nominal."
             )
-            reason = self.source if is_stated else f"listed so in {self.source}"
+            reason = f"from low to high, as in {self.source}"
             draft.decide(
                 [column], f"Ordered as {listing(labels, 7)}", reason, advice, known=is_stated
             )
@@ -153,9 +159,20 @@ class DefinedColumns:
         """Declare the choices that are no answers, and return the others."""
         kept, found = [], defaultdict(list)
         numbers = {x for x in (as_code(x.code) for x in question.answers) if is_number(x)}
-        for choice, answer in question.answers.items():
-            texts = [*choice.labels, choice.code.replace("_", " ") * ("_" in choice.code)]
-            field, code = next(filter(None, map(field_of_code, texts)), None), as_code(choice.code)
+        fields = list(map(_field_of_choice, question.answers))
+        for place, (choice, answer) in enumerate(question.answers.items()):
+            code = as_code(choice.code)
+            # Between other answers, "Declined" is one of them, such as a reason for leaving.
+            is_amid = (
+                code in numbers
+                and {code - 1, code + 1} <= numbers
+                and not (all(fields[:place]) or all(fields[place:]))
+            )
+            field = (
+                None
+                if is_amid and _MAY_BE_AN_ANSWER.match([*choice.labels, ""][0])
+                else fields[place]
+            )
             # Qualtrics numbers its answers as they are added, so a lone 9 may well be one.
             is_apart = code in numbers and not (numbers & {code - 1, code + 1} or 0 <= code < 10)
             if field or choice.is_excluded:
@@ -179,7 +196,7 @@ class DefinedColumns:
         return kept
 
     def _limits(self, draft: Draft) -> None:
-        numbers = [x for x in draft.open if self.columns[x].field.kind in ("number", "text")]
+        numbers = [x for x in draft.open if self.columns[x].field.kind == "number"]
         for column in numbers:
             low, high = self.columns[column].field.bounds
             outside = [x for x in column.answers if not low <= x <= high]
@@ -246,10 +263,20 @@ class DefinedColumns:
             may_apply |= np.all(rows, axis=0)
         column.skipped |= ~may_apply & ~column.answered
         draft.set("applies_if", column, spelt[0] if len(spelt) == 1 else spelt or ANSWERED)
-        words = (" and ".join(f"{x!r} is {y}" for x, y in each.items()) for each in spelt)
+        words = (
+            " and ".join(
+                f"{x!r} is {'filled in' if y == {'not': []} else y}" for x, y in each.items()
+            )
+            for each in spelt
+        )
         text = ", or ".join(words)
         shown = text if 0 < len(text) <= _LONGEST_RULE else "their rule in applies_if holds"
         draft.decide([column], f"Asked only if {shown}", self.source, known=True)
+
+
+def _field_of_choice(choice: Choice) -> str | None:
+    texts = [*choice.labels, choice.code.replace("_", " ") * ("_" in choice.code)]
+    return next(filter(None, map(field_of_code, texts)), None)
 
 
 def _names(expression: Any) -> set[str]:

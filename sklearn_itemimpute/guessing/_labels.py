@@ -28,7 +28,8 @@ _NO_ANSWER = re.compile(
     re.IGNORECASE,
 )
 _NOT_APPLICABLE = re.compile(
-    r"(not |in)applicable.*|does(n.?t| not) apply.*|n/a|nap|iap|not asked|not in universe|"
+    r"(not |in)applicable.*|does(n.?t| not) apply.*|n/a|n/?a ?[-:(,].*|nap|iap|"
+    r"not asked.*|not in universe|"
     r"(valid|legitimate) skip|nicht zutreffend|non (applicable|concerné)|no aplica(ble)?|"
     r"não se aplica|niet van toepassing",
     re.IGNORECASE,

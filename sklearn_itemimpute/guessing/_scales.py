@@ -34,7 +34,8 @@ _CHECK = "Check the scales against the questionnaire."
 def named_scales(draft: Draft) -> None:
     """Make a scale of the Likert items that share a stem and a format, if their answers agree."""
     items = [x for x in draft.unscaled if _format_of(x) not in (None, _SLIDER)]
-    items = [x for x in items if x.name not in {*draft.nominal, *_rejected(draft)}]
+    unfit = {*draft.nominal, *_rejected(draft)}
+    items = [x for x in items if x.name not in unfit and (x.order or not draft.is_defined)]
     # Without a number in its name, a constant column is a page of instructions. In a form that has
     # matrices for its scales, a yes-or-no question without one is a fact of its own.
     fewest = 3 if draft.is_defined else 2

@@ -133,7 +133,7 @@ def many_blanks(draft: Draft) -> None:
     draft.decide(
         [x for x in draft.unscaled if _proportion_blank([x], present) > _MANY],
         "Imputed, though many lack them",
-        "no skip rule explains it",
+        "no skip rule explains those blanks",
         "If they were not meant for everyone, take them out of items.",
         known=draft.is_defined,
     )

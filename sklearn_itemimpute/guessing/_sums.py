@@ -10,7 +10,7 @@ from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._computed import keyed_scores
 from sklearn_itemimpute.guessing._draft import Draft
 from sklearn_itemimpute.guessing._matching import Question
-from sklearn_itemimpute.guessing._structure import scores_of
+from sklearn_itemimpute.guessing._structure import correlate, scores_of
 from sklearn_itemimpute.io import Expression, as_code
 from sklearn_itemimpute.study import TOTAL_ROUNDING
 
@@ -30,7 +30,7 @@ def stated_scales(draft: Draft, questions: Mapping[str, Question]) -> None:
             weights = _weights(question.field.calculation, questions, [])
         except (ValueError, ZeroDivisionError, RecursionError):
             continue
-        if signs := _signs(weights, questions, draft):
+        if (signs := _signs(weights, questions, draft)) and _agree(signs):
             _add_scale(draft, question, signs)
 
 
@@ -93,6 +93,13 @@ def _signs(
     return (
         signs if is_reversal and any(len(x.column.answers) > 1 for x in signs if x.column) else {}
     )
+
+
+def _agree(signs: Mapping[Question, bool]) -> bool:
+    """Say whether the items go together. A sum of unrelated counts is no scale."""
+    keying = np.where(list(signs.values()), -1, 1)
+    correlation = correlate(scores_of([x.column for x in signs if x.column]))[0]
+    return bool(keying @ correlation @ keying > len(signs))
 
 
 def _add_scale(draft: Draft, total: Question, signs: Mapping[Question, bool]) -> None:

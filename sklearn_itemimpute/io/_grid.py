@@ -9,6 +9,7 @@ from sklearn_itemimpute._utils import listing, warn
 
 NO_ANSWER = frozenset(["", ".", "na", "n/a", "#n/a", "nan", "null", "#null!", "<na>"])
 _WHOLE_QUESTION = frozenset(["Response", "Open-Ended Response"])
+_IMPORT_ID = re.compile("[\"']ImportId[\"']")
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?")
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|median|sd|count):?", re.IGNORECASE)
 
@@ -40,7 +41,7 @@ def find_table(rows: list[Row], header_row: int | None) -> Grid:
     header, *body = rows[_header_index(rows, header_row) :]
     questions: list[Any] = []
     for count in (2, 1):
-        if len(body) >= count and any('"ImportId"' in str(cell) for cell in body[count - 1].cells):
+        if len(body) >= count and any(map(_IMPORT_ID.search, map(str, body[count - 1].cells))):
             questions, body = body[0].cells if count == 2 else [], body[count:]
             break
     else:

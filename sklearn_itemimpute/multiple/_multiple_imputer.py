@@ -1,5 +1,6 @@
 """Fit m clones of an imputer in parallel."""
 
+import copy
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -20,7 +21,7 @@ from sklearn_itemimpute._utils import (
     single_threaded,
     warn,
 )
-from sklearn_itemimpute.codebook import check_codebook, expand_patterns
+from sklearn_itemimpute.codebook import Codebook, check_codebook, expand_patterns
 from sklearn_itemimpute.imputers import (
     BaseItemImputer,
     JointItemImputer,
@@ -38,6 +39,7 @@ from sklearn_itemimpute.multiple._clones import (
     require_same_cells,
 )
 from sklearn_itemimpute.multiple._imputations import Imputations, from_store
+from sklearn_itemimpute.multiple._long import stack_blocks
 from sklearn_itemimpute.multiple._run import Chains, Run
 from sklearn_itemimpute.multiple._store import Store
 from sklearn_itemimpute.multiple._third_party import third_party_cells
@@ -46,6 +48,7 @@ from sklearn_itemimpute.table import (
     ScoreMatrix,
     TableTransformer,
     append_columns,
+    blank_cells,
     column_names,
     pin_ranges,
     validate_table,
@@ -57,6 +60,8 @@ _FEW_DRAWS = 20
 
 # A table, the same as the clones read it, and each clone's imputed values.
 _Imputed = tuple[Table, Any, list[list[Cells]]]
+
+_IDS_PER_PARTITION = 10**9
 
 
 class MultipleImputer(TableTransformer):
@@ -136,7 +141,7 @@ class MultipleImputer(TableTransformer):
         -------
         self
         """
-        self._fit(X, sample_weight, impute=False)
+        self._fit(self._in_memory(X, sample_weight), sample_weight, impute=False)
         return self
 
     def impute(self, X: Table) -> Imputations:
@@ -150,8 +155,12 @@ class MultipleImputer(TableTransformer):
         Returns
         -------
         Imputations
-            The m completed tables.
+            The m completed tables. For a Dask frame, a lazy long frame in their place, with the
+            columns ``.imp`` and ``.id`` of :meth:`Imputations.to_long`.
         """
+        if self._is_lazy(X):
+            check_is_fitted(self)
+            return self._lazily(X, _long_partition).clear_divisions()
         with captured_warnings() as messages:
             table, encoded, imputed = self._impute(X)
         is_new = self._checksum is None or encoded.checksum != self._checksum
@@ -173,6 +182,8 @@ class MultipleImputer(TableTransformer):
         Imputations
             The m completed tables.
         """
+        if self._is_lazy(X):
+            return self.fit(X, y, sample_weight).impute(X)
         table, _, imputed = self._fit(X, sample_weight, impute=True)
         return self._collect(table, imputed, [], None)
 
@@ -191,6 +202,9 @@ class MultipleImputer(TableTransformer):
         array or data frame of shape (n_people, n_columns)
             A copy of ``X``, of the same kind, with its missing values imputed.
         """
+        if self._is_lazy(X):
+            check_is_fitted(self)
+            return self._lazily(X)
         return self._shape_output(self._average(*self._impute(X)), X)
 
     def fit_transform(self, X: Table, y: object = None, sample_weight: Any = None) -> Table:
@@ -209,6 +223,8 @@ class MultipleImputer(TableTransformer):
         array or data frame of shape (n_people, n_columns)
             A copy of ``X``, of the same kind, with its missing values imputed.
         """
+        if self._is_lazy(X):
+            return self.fit(X, y, sample_weight).transform(X)
         return self._shape_output(self._average(*self._fit(X, sample_weight, impute=True)), X)
 
     def score(self, X: Table, y: object = None) -> float:
@@ -229,7 +245,9 @@ class MultipleImputer(TableTransformer):
             At most 0; higher is better.
         """
         check_is_fitted(self)
-        return -masked_loss(self, "rps", self._check_rows(X), partial(_tables_of, self))
+        return -masked_loss(
+            self, "rps", self._check_rows(self._in_memory(X)), partial(_tables_of, self)
+        )
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns, then those of the imputer's indicators.
@@ -246,6 +264,19 @@ class MultipleImputer(TableTransformer):
         names, first = super().get_feature_names_out(input_features), self.imputers_[0]
         added = first._missing_indicator.names(names) if isinstance(first, BaseItemImputer) else []
         return np.array([*names, *added], dtype=object)
+
+    def _codebook(self) -> Codebook:
+        return codebook_of(imputer_of(self))
+
+    def _is_lazy(self, X: Any) -> bool:
+        # Someone else's imputer would repeat its random numbers in every partition.
+        return super()._is_lazy(X) and isinstance(imputer_of(self), BaseItemImputer)
+
+    def _for_partition(self, number: int) -> Self:
+        other = copy.copy(self)
+        other.imputers_ = [imputer._for_partition(number) for imputer in self.imputers_]
+        other.n_jobs, other.verbose = None, 0
+        return other
 
     def _average(self, table: Table, encoded: Any, imputed: list[list[Cells]]) -> Table:
         cells = average_cells(self.imputers_[0], table, imputed)
@@ -352,6 +383,15 @@ def tables_to_predict_from(multiple: MultipleImputer, X: Table, *, fit: bool) ->
 def _without_unfilled_codes(imputer: Any, table: Table, encoded: Any) -> Table:
     is_ours = isinstance(imputer, BaseItemImputer)
     return imputer._encoder.without_unfilled_codes(table, encoded) if is_ours else table
+
+
+def _long_partition(multiple: MultipleImputer, part: Table, number: int) -> Table:
+    """Return a partition's blocks 0 to m. Its ``.id`` differs from every other partition's."""
+    table, _, imputed = multiple._for_partition(number)._impute(part)
+    original = blank_cells(table, {cells.position: cells.rows for cells in imputed[0]})
+    long = stack_blocks([original, *(write_cells(table, cells) for cells in imputed)], "mice")
+    long[".id"] += number * _IDS_PER_PARTITION
+    return long
 
 
 def _tables_of(multiple: MultipleImputer, X: Table) -> Iterator[Table]:

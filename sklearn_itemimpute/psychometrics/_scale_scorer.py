@@ -81,7 +81,7 @@ class ScaleScorer(TableTransformer):
         """
         book = check_codebook(self.codebook)
         self._scoring = Scoring.from_options(self.statistic, self.min_answered, book)
-        table = validate_table(self, X, reset=True)
+        table = validate_table(self, self._in_memory(X), reset=True)
         encoder, data = learn_scales(table, _after_imputer(book, table), "ScaleScorer")
         self._check_complete(data)
         warn_of_uncertain_reversal(encoder)
@@ -111,6 +111,8 @@ class ScaleScorer(TableTransformer):
             Of the same kind as ``X``.
         """
         check_is_fitted(self)
+        if self._is_lazy(X):
+            return self._lazily(X)
         table = self._check_rows(X)
         data = self._encoder.encode(table)
         self._check_complete(data)

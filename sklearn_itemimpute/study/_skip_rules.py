@@ -92,7 +92,8 @@ def _conflicts(
     for question, condition in tests:
         if not (question.is_item or condition.admits_blank):
             unknown |= (is_empty := answers[question.position].missing & skipped)
-            if (rows := follow_up.missing & is_empty).any():
+            asks_for_any = condition.tests == {"not": []}  # Then an empty cell is the very reason.
+            if (rows := follow_up.missing & is_empty).any() and not asks_for_any:
                 why = "is empty. To impute both, add the filter question to items=."
                 yield "stays blank", rows, f"where its filter question {question.name!r} {why}"
     if (rows := ~np.isnan(follow_up.values) & skipped & ~unknown).any():

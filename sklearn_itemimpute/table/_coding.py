@@ -44,7 +44,13 @@ def read_answers(table: Table, rules: Sequence[ColumnRules]) -> tuple[FloatArray
     if not rules:
         return np.empty((table.shape[0], 0)), []
     matrix, labels = read_columns(table, [each.position for each in rules])
-    return matrix, list(map(_remove_codes, matrix.T, labels, rules))
+    missing, has_infinity = np.isnan(matrix), np.isinf(matrix).any()
+    return matrix, [
+        _remove_codes(values, labelled, is_null, each)
+        if labelled or each.missing or each.not_applicable or has_infinity
+        else Answers(values, None, is_null)
+        for values, labelled, is_null, each in zip(matrix.T, labels, missing.T, rules, strict=True)
+    ]
 
 
 def find_values(answers: Answers, condition: Condition) -> BoolArray:
@@ -54,9 +60,10 @@ def find_values(answers: Answers, condition: Condition) -> BoolArray:
     return np.isin(answers.values, distinct[meets])
 
 
-def _remove_codes(values: FloatArray, labels: Labels | None, rules: ColumnRules) -> Answers:
+def _remove_codes(
+    values: FloatArray, labels: Labels | None, missing: BoolArray, rules: ColumnRules
+) -> Answers:
     """Blank the missing and not-applicable codes, in place."""
-    missing = np.isnan(values)
     for codes, is_missing in [(rules.missing, True), (rules.not_applicable, False)]:
         if labels is None:
             found = [code for code in codes if is_number(code)]
@@ -74,7 +81,7 @@ def _remove_codes(values: FloatArray, labels: Labels | None, rules: ColumnRules)
     if labels is not None and not labels.typed and all(map(is_number, answers.used_labels())):
         _look_up(values, [label if is_number(label) else np.nan for label in labels.values])
         answers = Answers(values, None, missing)
-    if np.isinf(answers.extremes).any():
+    if np.isinf(values).any():
         raise ValueError(f"{rules} contains infinity. Replace it with an answer or with NaN.")
     return answers
 
@@ -108,7 +115,7 @@ class Coding:
     declared: bool = False
     is_reversed: bool = False
 
-    @property
+    @cached_property
     def keyed_variable(self) -> Variable:
         """The variable as the methods see it."""
         return self.variable.reversed() if self.is_reversed else self.variable
@@ -173,7 +180,11 @@ class Coding:
     def answers(self, scores: FloatArray, *, between_levels: bool) -> np.ndarray:
         """Translate keyed scores back to answers, in the narrowest dtype that suits them."""
         variable = self.variable
-        if self.is_reversed and variable.kind == "ordinal":
+        if (
+            self.is_reversed
+            and not (variable.has_unit_steps and variable.low.is_integer())
+            and variable.kind == "ordinal"
+        ):
             # Interpolating gives each level back exactly, where subtraction might not.
             scores = np.interp(scores, variable.reversed().levels, variable.levels[::-1])
         elif self.is_reversed:
@@ -181,10 +192,14 @@ class Coding:
         if self.labels is not None and not variable.has_mean:
             dtype = None if all(map(is_number, self.labels)) else object
             return np.array(self.labels, dtype=dtype)[variable.nearest_level(scores)]
-        if between_levels or variable.kind == "continuous" or np.any(variable.levels % 1):
-            return scores
-        largest = int(max(-variable.low, variable.high))
-        return scores.astype(np.min_scalar_type(-largest - 1))
+        return scores if between_levels else scores.astype(self._narrowest_dtype, copy=False)
+
+    @cached_property
+    def _narrowest_dtype(self) -> Any:
+        variable = self.variable
+        if variable.kind == "continuous" or np.any(variable.levels % 1):
+            return float
+        return np.min_scalar_type(-int(max(-variable.low, variable.high)) - 1)
 
     def _check_declared_numbers(self, values: FloatArray, allow_means: bool) -> None:
         variable = self.variable
@@ -194,7 +209,8 @@ class Coding:
                 outside |= np.floor(values) < values
             else:
                 outside |= ~np.isin(values, variable.levels) & ~np.isnan(values)
-        self._refuse([plain_number(value) for value in np.unique(values[outside])])
+        if outside.any():
+            self._refuse([plain_number(value) for value in np.unique(values[outside])])
 
     def _refuse(self, unknown: list[Any]) -> None:
         if unknown:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -25,6 +26,9 @@ from sklearn_itemimpute.table._suspects import (
     warn_of_stray_codes,
 )
 from sklearn_itemimpute.table._writing import Cells, blank_cells
+
+# Up to here, a call per column takes longer than the work on its rows.
+_FEW_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -85,11 +89,11 @@ class TableEncoder:
         covariate_scores, covariate_answers = read_answers(
             table, [each.rules for each in self.covariates]
         )
-        for coding, column in zip(
-            self.items + self.covariates, answers + covariate_answers, strict=True
-        ):
+        is_usual = self._is_usual(scores, answers)
+        unchecked = [] if is_usual else list(zip(self.items, answers, strict=True))
+        for coding, column in [*unchecked, *zip(self.covariates, covariate_answers, strict=True)]:
             coding.score(column, for_analysis=self.for_analysis)
-        if not self.for_analysis:
+        if not (self.for_analysis or is_usual):
             warn_of_stray_codes(list(scores.T), self.items, fitted=True)
         return self._assemble(scores, answers, covariate_scores)
 
@@ -126,6 +130,24 @@ class TableEncoder:
         """Return a copy of the table with nulls in these rows of each item."""
         positions = [coding.rules.position for coding in self.items]
         return blank_cells(table, dict(zip(positions, rows, strict=True)))
+
+    @cached_property
+    def _whole_ranges(self) -> FloatArray | None:
+        """The items' lowest and highest answers, if every whole number between is a valid score."""
+        variables = [coding.variable for coding in self.items]
+        are_plain = all(
+            x.labels is None
+            and (not x.declared or (x.variable.has_unit_steps and x.variable.low.is_integer()))
+            for x in self.items
+        )
+        return np.array([(x.low, x.high) for x in variables]).T if are_plain else None
+
+    def _is_usual(self, scores: FloatArray, answers: list[Answers]) -> bool:
+        """Say at once, of a few rows, whether they need no translating and no checks by column."""
+        if len(scores) > _FEW_ROWS or self._whole_ranges is None or any(x.labels for x in answers):
+            return False
+        low, high = self._whole_ranges
+        return not np.any((scores < low) | (scores > high) | (np.floor(scores) < scores))
 
     def _assemble(
         self, scores: FloatArray, answers: list[Answers], covariate_scores: FloatArray

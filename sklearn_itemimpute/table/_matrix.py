@@ -1,7 +1,7 @@
 """The numeric view of a table that every method works on."""
 
 import zlib
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -22,6 +22,8 @@ from sklearn_itemimpute.table._variable import Variable
 
 Result = TypeVar("Result")
 
+# 16 MiB of floats.
+_FEW_CELLS = 2**21
 _OPTIONAL_ROW_FIELDS = (
     "clusters",
     "times",
@@ -106,7 +108,7 @@ class ScoreMatrix:
     @property
     def missing_rows(self) -> list[IntArray]:
         """For each item, the rows to fill."""
-        return self.cached("rows", lambda data: list(map(np.flatnonzero, data.missing.T)))
+        return self.cached("rows", lambda data: [column.nonzero()[0] for column in data.missing.T])
 
     @cached_property
     def answer_counts(self) -> IntArray:
@@ -198,6 +200,15 @@ class ScoreMatrix:
             if "rows" in self._cache:
                 block.cached("rows", partial(_cut_rows, self.missing_rows, rows))
             yield block
+
+    def shared_blocks(self) -> Iterable["ScoreMatrix"]:
+        """Return the ``blocks``. A few are kept, so that clones share what they cache in them."""
+        if (
+            self.scores.size < _FEW_CELLS
+            and len(list(row_blocks(len(self), len(self.variables)))) > 1
+        ):
+            return self.cached("blocks", lambda data: list(data.blocks()))
+        return self.blocks()
 
     def hide(self, cells: BoolArray) -> "ScoreMatrix":
         """Return a copy in which these cells are the ones to fill."""

@@ -7,7 +7,12 @@ from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
-from narwhals.dependencies import is_pandas_dataframe, is_polars_dataframe, is_polars_lazyframe
+from narwhals.dependencies import (
+    is_dask_dataframe,
+    is_pandas_dataframe,
+    is_polars_dataframe,
+    is_polars_lazyframe,
+)
 from scipy import sparse
 from sklearn.utils import check_array
 
@@ -19,7 +24,11 @@ from sklearn_itemimpute._utils import (
     is_number,
     listing,
     row_blocks,
+    warn,
 )
+
+# A frame up to this size may be copied once more.
+_FEW_CELLS = 2**19
 
 
 @dataclass(frozen=True)
@@ -37,7 +46,9 @@ class Labels:
 
 def is_frame(table: Table) -> bool:
     """Say whether the table is a pandas or polars frame."""
-    return is_pandas_dataframe(table) or is_polars_dataframe(table)
+    return type(table) is not np.ndarray and (
+        is_pandas_dataframe(table) or is_polars_dataframe(table)
+    )
 
 
 def as_table(X: Any, *, allow_empty: bool = False) -> Table:
@@ -49,6 +60,12 @@ def as_table(X: Any, *, allow_empty: bool = False) -> Table:
         )
     if is_polars_lazyframe(X):
         raise TypeError("A LazyFrame holds no rows yet. Call collect() first.")
+    if is_dask_dataframe(X):
+        warn(
+            "The Dask frame is loaded whole, since this step cannot work on parts. If it is large, "
+            "pass a sample. Our imputers, MultipleImputer and ScaleScorer work on parts."
+        )
+        X = X.compute()
     table = X if is_frame(X) else _as_array(X)
     if table.shape[0] == 0 and not allow_empty:
         raise ValueError("The table has no rows (0 samples). Pass at least one person.")
@@ -58,6 +75,8 @@ def as_table(X: Any, *, allow_empty: bool = False) -> Table:
 
 
 def _as_array(X: Any) -> np.ndarray:
+    if type(X) is np.ndarray and X.ndim == 2 and X.shape[1] and X.dtype.kind in "iuf":
+        return X  # For one row, check_array would take longer than imputing.
     if isinstance(X, np.ma.MaskedArray):
         X = np.ma.filled(X.astype(float if X.dtype.kind in "biuf" else object), np.nan)
     elif isinstance(X, list | tuple) and np.asarray(X).dtype.kind in "SU":
@@ -67,6 +86,8 @@ def _as_array(X: Any) -> np.ndarray:
 
 def column_names(table: Table) -> list[Hashable]:
     """Return a frame's column names, or an array's positions."""
+    if is_pandas_dataframe(table):
+        return table.columns.tolist()
     return list(table.columns) if is_frame(table) else list(range(table.shape[1]))
 
 
@@ -83,6 +104,16 @@ def read_columns(table: Table, positions: Sequence[int]) -> tuple[FloatArray, li
         for rows in row_blocks(len(table), 16 * table.shape[1]):
             matrix[rows] = table[rows] if everything else table[rows, positions]
         return matrix, labels
+    if is_pandas_dataframe(table) and table.size <= _FEW_CELLS:
+        is_plain = [isinstance(x, np.dtype) and x.kind in "iuf" for x in table.dtypes.tolist()]
+        if all(is_plain[x] for x in positions):  # Each access to a frame is slow.
+            chosen = (
+                table
+                if list(positions) == list(range(len(is_plain)))
+                else table.take(positions, axis=1)
+            )
+            matrix[:] = chosen.to_numpy()
+            return matrix, labels
     names = column_names(table)
     for index, position in enumerate(positions):
         if is_frame(table):

@@ -1,18 +1,21 @@
 """What the package's transformers share: the checks of their input, and the kind of output."""
 
+import copy
 from collections.abc import Hashable
 from contextlib import suppress
 from typing import Any, Self
 
 import narwhals.stable.v2 as nw
 import numpy as np
-from narwhals.dependencies import is_polars_dataframe
+from narwhals.dependencies import is_dask_dataframe, is_polars_dataframe
 from sklearn import get_config
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import validate_data
 
 from sklearn_itemimpute._utils import Table, listing
+from sklearn_itemimpute.codebook import Codebook, check_codebook
 from sklearn_itemimpute.table._columns import as_column, set_column
+from sklearn_itemimpute.table._dask import map_partitions, sample_of
 from sklearn_itemimpute.table._reading import as_table, column_names, is_frame
 
 # An imputer's indicators of missing values begin with this, as scikit-learn's do.
@@ -47,6 +50,36 @@ class TableTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             clone.set_output(transform=self._output_container) if self._output_container else clone
         )
 
+    def _codebook(self) -> Codebook:
+        return check_codebook(self.codebook)
+
+    def _is_lazy(self, X: Any) -> bool:
+        """Say whether ``X`` is to be worked on partition by partition."""
+        return type(X) is not np.ndarray and is_dask_dataframe(X)
+
+    def _in_memory(self, X: Any, sample_weight: Any = None) -> Any:
+        """Return the rows to learn from: all, or a Dask frame's sample."""
+        if not self._is_lazy(X):
+            return X
+        if sample_weight is not None:
+            raise ValueError(
+                "sample_weight cannot go with a Dask frame. Put the weights in a column, and name "
+                "it in Codebook(weight=...)."
+            )
+        return sample_of(X, self._codebook())
+
+    def _for_partition(self, number: int) -> Self:
+        """Return the fitted transformer with this partition's own random numbers."""
+        return self
+
+    def _lazily(self, X: Any, work: Any = None) -> Any:
+        """Return a lazy frame of ``work(self, partition, number)``; by default, transformed."""
+        if (self._output_container or get_config()["transform_output"]) != "default":
+            raise ValueError(
+                "A Dask frame comes back as a Dask frame. Use set_output(transform='default')."
+            )
+        return map_partitions(X, self._codebook(), work or _transform_partition, copy.copy(self))
+
     def _check_rows(self, X: Any) -> Table:
         """Return new rows as a table with the columns seen in ``fit``."""
         if self._lacks_optional_column(X):
@@ -71,6 +104,10 @@ class TableTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return is_frame(X) and name in (self._column_names or ()) and name not in column_names(X)
 
 
+def _transform_partition(fitted: TableTransformer, part: Table, number: int) -> Table:
+    return fitted._for_partition(number).transform(part)
+
+
 def validate_table(estimator: BaseEstimator, X: Any, *, reset: bool) -> Table:
     """Return ``X`` as a table, setting or checking ``n_features_in_`` and the column names.
 
@@ -78,6 +115,12 @@ def validate_table(estimator: BaseEstimator, X: Any, *, reset: bool) -> Table:
     not read those of every kind of frame. Those cases are handled here.
     """
     table, names = as_table(X, allow_empty=not reset), _names_of(X)
+    if (
+        not reset
+        and names == estimator._column_names
+        and table.shape[1] == estimator.n_features_in_
+    ):
+        return table
     all_text = names is not None and all(type(name) is str for name in names)
     is_plain = names is None or (all_text and is_frame(table) and not is_polars_dataframe(table))
     checked = table if is_plain else np.empty((1, table.shape[1]))

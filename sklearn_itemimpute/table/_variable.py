@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -61,12 +62,12 @@ class Variable:
     def __post_init__(self) -> None:
         object.__setattr__(self, "has_unit_steps", bool(np.all(np.diff(self.levels) == 1)))
 
-    @property
+    @cached_property
     def low(self) -> float:
         """The lowest score."""
         return float(self.levels[0])
 
-    @property
+    @cached_property
     def high(self) -> float:
         """The highest score."""
         return float(self.levels[-1])

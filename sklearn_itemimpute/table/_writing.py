@@ -37,8 +37,14 @@ def write_cells(table: Table, cells: Sequence[Cells]) -> Table:
 
 def _write_values(table: Table, cells: Sequence[Cells]) -> Table:
     if is_pandas_dataframe(table):
-        copy, is_float = table.copy(), [dtype == np.float64 for dtype in table.dtypes]
+        is_float, pandas = [dtype == np.float64 for dtype in table.dtypes.tolist()], get_pandas()
         floats = {x.position: x for x in cells if is_float[x.position] and x.values.dtype != object}
+        if all(is_float) and len(floats) == len(cells) and type(table) is pandas.DataFrame:
+            values = _write_values(table.to_numpy(), cells)  # Each access to a frame is slow.
+            return pandas.DataFrame(
+                values, table.index.copy(), table.columns.copy(), copy=False
+            ).__finalize__(table)
+        copy = table.copy()
         _write_pandas_floats(copy, list(floats.values()))
         for each in cells:
             if each.position not in floats:
@@ -48,9 +54,10 @@ def _write_values(table: Table, cells: Sequence[Cells]) -> Table:
         return table.with_columns(
             [_write_polars(table.to_series(each.position), each) for each in cells]
         )
-    dtypes = {_dtype_holding(table.dtype, each.values) for each in cells}
+    wider = (x for x in cells if table.dtype.kind != "f" or x.values.dtype == object)
+    dtypes = {_dtype_holding(table.dtype, each.values) for each in wider}
     array = table.astype(np.result_type(table.dtype, *dtypes))
-    for each in cells:
+    for each in (x for x in cells if len(x.rows)):
         array[each.rows, each.position] = each.values
     return array
 
@@ -126,6 +133,7 @@ def _dtype_holding(dtype: np.dtype, values: np.ndarray) -> np.dtype:
 
 def _write_pandas_floats(frame: Any, cells: Sequence[Cells]) -> None:
     """Write the usual columns all at once, as each access to a frame is slow."""
+    cells = [each for each in cells if len(each.rows)]
     if positions := [each.position for each in cells]:
         block = np.array(frame.iloc[:, positions], order="F")
         for column, each in zip(block.T, cells, strict=True):

@@ -101,6 +101,7 @@ def test_an_item_with_a_condition_in_doubt_stays_in_its_scale(tmp_path):
     [
         ("round(mean([calm_1], [calm_2], 3 - [calm_3], [calm_4]), 1)", ["calm_3"]),
         ("(6 - [calm_1] - [calm_2] + [calm_3] + 3 - [calm_4]) / 4", ["calm_1", "calm_2", "calm_4"]),
+        ("[calm_1] + [calm_3]", None),
         ("[calm_1] - [calm_2]", None),
         ("[calm_1] * [calm_2] + [calm_4]", None),
     ],
@@ -300,3 +301,24 @@ def test_figures_are_provisional_until_a_codebook_or_a_definition_settles_them(t
     assert Codebook.from_toml(book).scales == {"calm": ["calm_*"]}
     for options in (["--codebook", book], ["--definition", str(DICTIONARY)]):
         assert "Provisional" not in "".join(run(*options))
+
+
+def test_declined_among_other_answers_is_an_answer_and_digits_in_a_text_field_are_text(tmp_path):
+    (tmp_path / "d.csv").write_text(
+        "A title\nfield_name,field_type,select_choices_or_calculations\nid,text,\nphone,text,\n"
+        'left,radio,"1, Moved | 2, Declined | 3, Unreachable | 4, Refused"\n'
+    )
+    table = pd.DataFrame({"phone": [5551, 5552, None] * 20, "left": [1, 2, 3, 4] * 15})
+    book = guess_codebook(table, definition=tmp_path / "d.csv").codebook
+    assert (book.items, book.missing) == (["left"], {"left": [4]})
+
+
+def test_a_qualtrics_export_of_2018_with_named_rows_is_matched(tmp_path):
+    survey, export = qualtrics("display"), qualtrics_export()[0].rename(columns={"Q2_7": "Q2_end"})
+    survey["SurveyElements"][-1]["Payload"]["ChoiceDataExportTags"] = {"7": "end"}
+    (tmp_path / "s.qsf").write_text(json.dumps(survey))
+    header, rows = export.to_csv(index=False).split("\n", 1)
+    more = [",".join([cell] * export.shape[1]) for cell in ("A question", "{'ImportId': 'x'}")]
+    (tmp_path / "s.csv").write_text("\n".join([header, *more, rows]))
+    guess = guess_codebook(read_survey(tmp_path / "s.csv"), definition=tmp_path / "s.qsf")
+    assert guess.codebook.scales["Q2"][-1] == "Q2_end"

@@ -138,7 +138,12 @@ def test_sample_weights_count_as_repeated_rows(cls):
     repeated, plain = (cls(fill="mean").fit(x) for x in (table.repeat(weights, axis=0), table))
     # Half a standard error: the normal scores come from the unweighted proportions.
     assert_allclose(weighted.mean_, repeated.mean_, atol=0.01)
-    assert_allclose(weighted.transform(X), repeated.transform(X), atol=0.1)
+    # Single values differ by up to 0.2 even between two orders of the same rows, since the logits
+    # learn from randomly hidden answers. Their mean does not.
+    found, expected, ignored = (
+        x.transform(X)[np.isnan(X)].mean() for x in (weighted, repeated, plain)
+    )
+    assert abs(found - expected) < abs(ignored - expected) / 4
     assert np.all(weighted.mean_ > plain.mean_ + 0.3)
 
 

@@ -1,7 +1,8 @@
-"""MultipleImputer on a Dask cluster that runs on the loopback address."""
+"""Dask frames, and a Dask cluster that runs on the loopback address."""
 
 import os
 
+import dask
 import dask.dataframe as dd
 import joblib
 import numpy as np
@@ -9,8 +10,20 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
+from sklearn.pipeline import make_pipeline
 
-from sklearn_itemimpute import MultipleImputer, TwoWayImputer
+from sklearn_itemimpute import (
+    Codebook,
+    Imputations,
+    ItemImputeWarning,
+    JointItemImputer,
+    MultipleImputer,
+    ScaleScorer,
+    TwoWayImputer,
+)
+from sklearn_itemimpute.inference import pool_means
+from sklearn_itemimpute.psychometrics import cronbach_alpha
+from sklearn_itemimpute.table import _dask
 from tests.helpers import likert
 
 # Closing a cluster, or losing a worker, leaves sockets for the garbage collector.
@@ -40,16 +53,6 @@ def test_a_cluster_gives_the_same_numbers(imputer_class):
 
 
 @pytest.mark.usefixtures("client")
-def test_a_table_is_completed_part_by_part():
-    table = pd.DataFrame(likert(400), columns=list("abcd"))
-    imputer = TwoWayImputer(fill="mean").fit(table.sample(100, random_state=0))
-    parts = dd.from_pandas(table, npartitions=4).map_partitions(
-        imputer.transform, meta=table.iloc[:0]
-    )
-    pd.testing.assert_frame_equal(parts.compute(), imputer.transform(table))
-
-
-@pytest.mark.usefixtures("client")
 def test_a_worker_that_dies_changes_nothing(tmp_path):
     marker = tmp_path / "died"
 
@@ -66,3 +69,78 @@ def test_a_worker_that_dies_changes_nothing(tmp_path):
         tables = list(MultipleImputer(DiesOnce(), n_imputations=6, random_state=0).fit_impute(X))
     assert marker.exists()
     assert_array_equal(tables, expected)
+
+
+TABLE = pd.DataFrame(likert(400), columns=list("abcd"))
+
+
+@pytest.fixture
+def in_this_thread():
+    with dask.config.set(scheduler="synchronous"):
+        yield
+
+
+@pytest.mark.usefixtures("in_this_thread")
+def test_a_pipeline_gives_a_lazy_frame_of_the_same_means_despite_an_empty_partition():
+    book, frame = Codebook(scales={"s": list("abcd")}), dd.from_pandas(TABLE, npartitions=4)
+    pipeline = make_pipeline(JointItemImputer(book, fill="mean"), ScaleScorer(book))
+    lazy = pipeline.fit_transform(frame.map_partitions(lambda x: x[x.index >= 100]))
+    assert isinstance(lazy, dd.DataFrame)
+    pd.testing.assert_frame_equal(lazy.compute(), pipeline.fit_transform(TABLE[100:]))
+
+
+@pytest.mark.usefixtures("in_this_thread")
+def test_equal_partitions_get_other_draws_and_those_repeat():
+    frame = dd.from_pandas(pd.concat([TABLE] * 2, ignore_index=True), npartitions=2)
+    lazy = JointItemImputer(random_state=0).fit_transform(frame)
+    first, second = (x.to_numpy()[TABLE.isna()] for x in dask.compute(*lazy.partitions))
+    assert 0.3 < np.mean(first != second) < 0.8
+    again = JointItemImputer(random_state=0).fit_transform(frame)
+    pd.testing.assert_series_equal(again["a"].compute(), lazy.compute()["a"])
+
+
+@pytest.mark.usefixtures("in_this_thread")
+def test_the_sample_is_bounded_and_has_whole_clusters_and_every_answer(monkeypatch):
+    monkeypatch.setattr(_dask, "SAMPLE_ROWS", 60)
+    table = TABLE.assign(team=np.arange(400) % 100, kind="usual", pay=np.arange(400) / 3)
+    table.loc[333, ["a", "kind"]] = 7.0, "rare"
+    sample = _dask.sample_of(dd.from_pandas(table, npartitions=20), Codebook(cluster="team"))
+    assert 56 <= len(sample) <= 60 + 4 * 6
+    assert set(sample["team"].value_counts()) == {4}
+    assert (sample["a"].max(), sample["kind"].nunique(), sample["pay"].max()) == (7, 2, 133)
+
+
+@pytest.mark.usefixtures("in_this_thread")
+def test_a_cluster_in_two_partitions_is_refused_until_it_is_shuffled():
+    frame = dd.from_pandas(TABLE.assign(team=np.arange(400) % 40), npartitions=3)
+    imputer = JointItemImputer(Codebook(cluster="team"), random_state=0).fit(frame)
+    with pytest.raises(ValueError, match=r"shuffle\(on='team'\)"):
+        imputer.transform(frame).compute()
+    shuffled = frame.shuffle(on="team", shuffle_method="tasks")
+    assert imputer.transform(shuffled).compute().notna().all(axis=None)
+
+
+@pytest.mark.usefixtures("in_this_thread")
+def test_a_step_that_needs_the_whole_frame_says_so():
+    with pytest.warns(ItemImputeWarning, match="loaded whole"):
+        cronbach_alpha(dd.from_pandas(TABLE.dropna(), npartitions=2))
+
+
+@pytest.mark.usefixtures("client")
+def test_the_long_frame_reaches_parquet_though_a_worker_is_lost(tmp_path):
+    marker, frame = tmp_path / "died", dd.from_pandas(TABLE, npartitions=4)
+
+    def dies_once(part):
+        if len(part) > 2 and not marker.exists():
+            marker.touch()
+            os._exit(1)
+        return part
+
+    multiple = MultipleImputer(JointItemImputer(), n_imputations=3, random_state=0).fit(frame)
+    multiple.impute(frame.map_partitions(dies_once)).to_parquet(tmp_path / "long")
+    long = pd.read_parquet(tmp_path / "long")
+    assert marker.exists()
+    assert_array_equal(long, multiple.impute(frame).compute(scheduler="synchronous"))
+    imputations = Imputations.from_long(long)
+    assert_array_equal(imputations.original, TABLE)
+    assert np.allclose(pool_means(imputations).estimate, TABLE.mean(), atol=0.1)

@@ -20,7 +20,7 @@ from sklearn_itemimpute.imputers.joint._kernels import (
     reveal_answers,
 )
 from sklearn_itemimpute.imputers.joint._logit import Logit, derivatives
-from sklearn_itemimpute.imputers.mca._kernels import refill_and_probe
+from sklearn_itemimpute.imputers.mca._axes import Indicators, refill_and_probe
 from sklearn_itemimpute.imputers.two_way._kernels import (
     add_to_people,
     sum_answers,
@@ -163,7 +163,9 @@ def test_a_pass_of_mca_is_the_dense_product():
     is_fuzzy, weights = (dense % 1) > 0, rng.random(3)
     memberships, (to_axes, from_axes, probe) = dense[is_fuzzy], rng.normal(size=(3, 5, 2))
     new = np.where(is_fuzzy, dense @ to_axes @ from_axes.T, dense)
-    product, sums = refill_and_probe(codes, starts, weights, memberships, to_axes, from_axes, probe)
+    product, sums = refill_and_probe(
+        Indicators(codes, starts), weights, memberships, (to_axes, from_axes.T), probe
+    )
     assert_allclose(memberships, new[is_fuzzy])
     assert_allclose(product, new.T * weights @ new @ probe)
     assert_allclose(sums, [weights @ new, weights @ new**2, weights @ np.abs(new - dense)])

@@ -73,6 +73,8 @@ def require_valid(
 ) -> None:
     """Refuse scores that are not finite, or that the item cannot take."""
     for item, scores in zip(data.items, imputed, strict=True):
+        if not len(scores):
+            continue
         is_mean = effective_fill(item, fill) == "mean"
         valid = np.isfinite(scores)
         if valid.all():

@@ -47,7 +47,8 @@ class RowGenerator(np.random.Generator):
 
     def per_cell(self, cells: BoolArray, rows: IntArray) -> FloatArray:
         """Return a uniform number for each marked cell of these rows, row by row."""
-        keys, (places, columns) = combine(self._keys[rows], self._next_seed(None)), cells.nonzero()
+        places, columns = np.divmod(np.flatnonzero(cells), cells.shape[1])  # Quicker than in 2-d.
+        keys = combine(self._keys[rows], self._next_seed(None))
         return keyed_uniforms(keys[places], columns)
 
     def per_cluster(self, width: int) -> FloatArray:

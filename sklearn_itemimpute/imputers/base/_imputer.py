@@ -178,7 +178,7 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
         -------
         self
         """
-        self._fit_all(self._start(X, y))
+        self._fit_all(self._start(self._in_memory(X), y))
         return self
 
     def transform(self, X: Table) -> Table:
@@ -195,6 +195,8 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
             A copy of ``X``, of the same kind, with its missing values imputed.
         """
         check_is_fitted(self)
+        if self._is_lazy(X):
+            return self._lazily(X)
         table = self._check_rows(X)
         return self._shape_output(self._complete_table(table, self._encoder.encode(table)), X)
 
@@ -213,6 +215,8 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
         array or data frame of shape (n_people, n_columns + n_indicators)
             A copy of ``X``, of the same kind, with its missing values imputed.
         """
+        if self._is_lazy(X):
+            return self.fit(X, y).transform(X)
         table = self._start(X, y)
         return self._shape_output(self._complete_table(table, self._fit_all(table)), X)
 
@@ -252,7 +256,7 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
 
     def _measure(self, metric: str, X: Table) -> float:
         check_is_fitted(self)
-        data, method = self._encoder.encode(self._check_rows(X)), self._resolved()
+        data, method = self._encoder.encode(self._check_rows(self._in_memory(X))), self._resolved()
         masked = data.hide(choose_hidden(data) | data.missing)
         impute = method._study.impute if method._study else method._impute_matrix
         n_draws = N_DRAWS if method.fill == "draw" else 1
@@ -277,6 +281,11 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
         self.fill_: Fill = ("draw" if y is None else "mean") if self.fill == "auto" else self.fill
         self._gives_scores = self.fill == "auto" and y is not None
         return validate_table(self, X, reset=True)
+
+    def _for_partition(self, number: int) -> Self:
+        other = copy.copy(self)
+        other._seed = key_of(self._seed, "partition", number)
+        return other
 
     def _resolved(self) -> Any:
         """Return itself or, under ``fill="auto"``, a copy whose ``fill`` says what that came to.
@@ -362,7 +371,7 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
         if draws:
             data = data.cached("keyed", ScoreMatrix.with_keys) if data.keys is None else data
         seed *= draws
-        for block in self._with_effects(data, seed).blocks():
+        for block in self._with_effects(data, seed).shared_blocks():
             rng = RowGenerator(block, seed)
             parts = [(block, self._impute(block, rng))]
             if draws and rng.was_used_in_order and len(block) > 1 and block.missing.any():
@@ -371,7 +380,9 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
                 )
                 parts = [(row, self._impute(row, RowGenerator(row, seed))) for row in rows]
             blocks += [require_one_score_per_cell(found, part, method) for part, found in parts]
-        imputed = [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
+        imputed = (
+            blocks[0] if len(blocks) == 1 else list(map(np.concatenate, zip(*blocks, strict=True)))
+        )
         for item, distribution in self._fixed.items():
             rng = RowGenerator(data, key_of(seed, "fixed"))
             imputed[item] = distribution.fill(len(imputed[item]), self.fill, rng)
@@ -418,7 +429,7 @@ class WeightedItemImputer(BaseItemImputer):
         -------
         self
         """
-        self._fit_all(self._start(X, y), sample_weight)
+        self._fit_all(self._start(self._in_memory(X, sample_weight), y), sample_weight)
         return self
 
     def fit_transform(self, X: Table, y: object = None, sample_weight: Any = None) -> Table:

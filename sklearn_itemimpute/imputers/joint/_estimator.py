@@ -44,6 +44,8 @@ from sklearn_itemimpute.imputers.joint._terms import Categories, Continuous, Ter
 from sklearn_itemimpute.study import warn_of_too_few_answers, with_effects
 from sklearn_itemimpute.table import ScoreMatrix, to_user_keying
 
+_NO_SCORES = np.empty(0)
+
 
 class JointItemImputer(WeightedItemImputer):
     """Impute each item from all the others, and from the person's response style.
@@ -295,7 +297,7 @@ class JointItemImputer(WeightedItemImputer):
 
     def _impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
         imputed = [
-            np.full(len(rows), score)
+            np.full(len(rows), score) if len(rows) else _NO_SCORES
             for rows, score in zip(block.missing_rows, self._only_scores, strict=True)
         ]
         if not (self._layout.n_item_terms and block.missing.any()):
@@ -304,8 +306,9 @@ class JointItemImputer(WeightedItemImputer):
         uniforms = rng.per_cell(task.wanted, task.rows) if self.fill == "draw" else None
         results = self._model.impute(task.people, task.wanted, uniforms)
         for number, term in enumerate(self._layout.terms[: self._layout.n_item_terms]):
-            result = results[:, task.places[term.index], number]
-            imputed[term.index] = _to_scores(term, result, self.fill, imputed[term.index])
+            if len(places := task.places[term.index]):
+                result = results[:, places, number]
+                imputed[term.index] = _to_scores(term, result, self.fill, imputed[term.index])
         return imputed
 
     def _probabilities(self, data: ScoreMatrix) -> list[FloatArray]:

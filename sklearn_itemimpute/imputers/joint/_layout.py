@@ -1,6 +1,7 @@
 """The terms of the joint model, laid out as the columns of one normal model."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +62,7 @@ class TermLayout:
         term_of_column = np.append(self.term_of_column, len(self.terms) + np.arange(count))
         return replace(self, terms=self.terms + terms, term_of_column=term_of_column)
 
-    @property
+    @cached_property
     def first_column(self) -> IntArray:
         """Where each term's columns begin, and where the last one's end."""
         return np.searchsorted(self.term_of_column, np.arange(len(self.terms) + 1))
@@ -73,19 +74,61 @@ class TermLayout:
 
     def encode(self, block: ScoreMatrix) -> Encoded:
         """Return some people as the kernels read them."""
-        scores, starts = block.columns, self.first_column.tolist()
         values = np.empty((len(self.term_of_column), len(block)))
         codes = np.empty((len(self.terms), len(block)), dtype=np.int16)
-        for number, term in enumerate(self.terms):
-            columns = slice(starts[number], starts[number + 1])
+        numbers, items, cuts, codings = self._ordered_items
+        scores, places = block.scores.T[items], np.zeros((len(items), len(block)), dtype=np.int8)
+        for cut in cuts:
+            places += scores > cut
+        codes[numbers] = places - 1
+        values[self.first_column[numbers]] = codings.take(
+            places + np.arange(0, codings.size, len(cuts) + 1)[:, None]
+        )
+        for number in self._other_terms:
+            term, columns = self.terms[number], slice(*self.first_column[number : number + 2])
+            index, n_items = term.index, len(block.items)
+            given = (
+                block.scores[:, index]
+                if index < n_items
+                else block.covariate_scores[:, index - n_items]
+            )
             if isinstance(term, Continuous):
-                values[columns] = term.values(scores[term.index])
+                values[columns] = term.values(given)
                 codes[number] = np.where(np.isnan(values[columns.start]), -1, 0)
             else:
-                codes[number] = term.codes(scores[term.index])
+                codes[number] = term.codes(given)
                 with_unknown = np.vstack([term.coding, np.full(term.width, np.nan)])
                 values[columns] = with_unknown.T.take(codes[number], axis=1)
         return Encoded(values.T.copy(), codes.T.copy())
+
+    @cached_property
+    def _ordered_items(self) -> tuple[IntArray, IntArray, FloatArray, FloatArray]:
+        """The terms that are encoded all at once: their numbers, items, cuts, and normal scores.
+
+        A score that is above no cut is NaN, and so is the first of the normal scores.
+        """
+        ordered = {
+            number: term
+            for number, term in enumerate(self.terms)
+            if isinstance(term, Categories)
+            and term.point_mass is None
+            and term.variable.kind != "nominal"
+        }
+        most = max((len(term.answers) for term in ordered.values()), default=0)
+        cuts, codings = (
+            np.full((most, len(ordered), 1), np.inf),
+            np.full((len(ordered), most + 1), np.nan),
+        )
+        for line, term in enumerate(ordered.values()):
+            count = len(term.answers)
+            cuts[:count, line, 0] = [-np.inf, *(term.answers[:-1] + term.answers[1:]) / 2]
+            codings[line, 1 : count + 1] = term.coding[:, 0]
+        numbers, items = np.array([[*ordered], [x.index for x in ordered.values()]], dtype=np.intp)
+        return numbers, items, cuts, codings
+
+    @cached_property
+    def _other_terms(self) -> list[int]:
+        return np.setdiff1d(np.arange(len(self.terms)), self._ordered_items[0]).tolist()
 
     def column_names(self) -> list[str]:
         """Return a name for each column."""

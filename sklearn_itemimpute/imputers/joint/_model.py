@@ -37,6 +37,8 @@ from sklearn_itemimpute.table import ScoreMatrix
 
 # EM stops once no moment changes by more than about this many standard errors.
 _TOLERANCE, _MAX_EM_STEPS = 0.02, 200
+# About the work of a missing value's logit, counted in products of two numbers.
+_STEPS_PER_CELL, _DECIMALS = 100, 10
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Parameters:
         probabilities: FloatArray = NO_ROWS,
     ) -> FloatArray:
         """Return what ``impute_rows`` gives: draws from a number per cell, or else predictions."""
-        out, noise = np.empty((2 if uniforms is None else 1, *wanted.shape)), NO_ROWS
+        out, noise = np.zeros((2 if uniforms is None else 1, *wanted.shape)), NO_ROWS
         if uniforms is not None:
             noise, is_continuous = (
                 np.full(wanted.shape, 0.5),
@@ -68,10 +70,21 @@ class Parameters:
             noise[:, is_continuous] = ndtri(noise[:, is_continuous])
         missing = [Conditional.under(x.mean, x.precision) for x in (self.joint, self.extremity)]
         space, logits = (Person.for_terms(self.terms), *missing), (self.slopes, self.intercepts)
-        impute_rows(
-            self.terms, *people, wanted, self.order, *space, *logits, noise, out, probabilities
+        n_steps = int(np.count_nonzero(people.codes < 0)) * (len(self.order) + _STEPS_PER_CELL)
+        arguments = (
+            self.terms,
+            *people,
+            wanted,
+            self.order,
+            *space,
+            *logits,
+            noise,
+            out,
+            probabilities,
         )
-        return out
+        impute_rows.run_soonest(n_steps, *arguments)
+        # Python and machine code differ in the last digits, and a result must not depend on that.
+        return out.round(_DECIMALS, out=out)
 
 
 @dataclass(frozen=True)

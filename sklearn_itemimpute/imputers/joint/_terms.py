@@ -43,14 +43,11 @@ class Categories:
         return self.coding.shape[1]
 
     def codes(self, scores: FloatArray) -> IntArray:
-        """Return each score's nearest category; -1 for NaN and for an unseen label."""
+        """Return each label's category, or its side of the point mass; -1 if NaN or unseen."""
         if self.point_mass is not None:
             return np.where(np.isnan(scores), -1, scores != self.point_mass)
-        if self.variable.kind == "nominal":
-            codes = np.searchsorted(self.answers, scores).clip(max=len(self.answers) - 1)
-            return np.where(self.answers[codes] == scores, codes, -1)
-        cuts = np.append(-np.inf, (self.answers[:-1] + self.answers[1:]) / 2)
-        return (scores > cuts[:, None]).sum(axis=0, dtype=np.int8) - 1
+        codes = np.searchsorted(self.answers, scores).clip(max=len(self.answers) - 1)
+        return np.where(self.answers[codes] == scores, codes, -1)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from sklearn_itemimpute._utils import FloatArray, IntArray, row_blocks
-from sklearn_itemimpute.imputers.mca._kernels import refill_and_probe
+from sklearn_itemimpute.imputers.mca._kernels import expand, refill
 
 # The probe has more columns than there are axes to keep, so that those converge sooner.
 _SPARE_AXES = 8
@@ -17,6 +17,7 @@ _SPARE_AXES = 8
 _WARM_UP_PASSES = 3
 # The floor of a category's margin, in people.
 _LEAST_PEOPLE = 0.1
+_SINGLE_PRECISION_TOL = 1e-5
 
 
 @dataclass(frozen=True)
@@ -145,16 +146,20 @@ def fit_axes(
     converge to the leading axes along with the memberships.
     """
     n_categories, weights = int(indicators.starts[-1]), weights / weights.sum()
-    table = indicators.codes, indicators.starts, weights
+    # Single precision takes half the time, and is exact enough for a loose tolerance.
+    dtype = (
+        np.float32 if settings.tol >= _SINGLE_PRECISION_TOL and settings.regularize else np.float64
+    )
     memberships = indicators.first_memberships(weights, random_start)
     width = min(2 * settings.n_components + _SPARE_AXES, n_categories)
     # Random sums of rows, so that the result does not depend on the order of the categories.
     probe, rng = np.zeros((n_categories, width)), np.random.default_rng(0)
     for rows in row_blocks(len(weights), max(width, len(indicators.spans))):
         probe += indicators.chosen(rows).T @ rng.standard_normal((rows.stop - rows.start, width))
-    no_axes = np.empty((n_categories, 0))
     for _ in range(_WARM_UP_PASSES):
-        product, sums = refill_and_probe(*table, memberships, no_axes, no_axes, probe)
+        product, sums = refill_and_probe(
+            indicators, weights, memberships, None, probe.astype(dtype)
+        )
         axes, probe = _analyse(product, probe, sums, indicators, settings)
     for iteration in range(1, settings.max_iter + 1):
         # Every row sums to the number of variables, so one more axis gives the proportions.
@@ -162,12 +167,40 @@ def fit_axes(
         to_axes = np.column_stack([axes.weights, mean_axis])
         to_axes[:, :-1] -= mean_axis[:, None] * (axes.proportions @ axes.weights)
         from_axes = np.column_stack([axes.loadings, axes.proportions])
-        refill = map(np.ascontiguousarray, (to_axes, from_axes))
-        product, sums = refill_and_probe(*table, memberships, *refill, probe)
+        maps = to_axes.astype(dtype), from_axes.T.astype(dtype)
+        product, sums = refill_and_probe(
+            indicators, weights, memberships, maps, probe.astype(dtype)
+        )
         previous, (axes, probe) = axes, _analyse(product, probe, sums, indicators, settings)
         if sums[2].max(initial=0.0) <= settings.tol and _movement(previous, axes) <= settings.tol:
             return axes, iteration, True
     return axes, settings.max_iter, False
+
+
+def refill_and_probe(
+    indicators: Indicators,
+    weights: FloatArray,
+    memberships: FloatArray,
+    maps: tuple[FloatArray, FloatArray] | None,
+    probe: FloatArray,
+) -> tuple[FloatArray, FloatArray]:
+    """Replace the memberships by each row times the two ``maps``, if there are any.
+
+    Return the weighted cross-product of the new rows times ``probe``; and per category the weighted
+    sums of the cells, of their squares, and of their absolute changes.
+    """
+    product, sums, rest = np.zeros(probe.shape), np.zeros((3, len(probe))), memberships
+    # Blocks this short stay in the processor's cache.
+    for block in row_blocks(len(weights), 4 * len(probe)):
+        codes, starts = indicators.codes[block], indicators.starts
+        rows = np.zeros((len(codes), len(probe)), dtype=probe.dtype)
+        expand(codes, starts, rest, rows)
+        fitted = rows @ maps[0] @ maps[1] if maps else rows
+        rest = rest[refill(codes, starts, weights[block], fitted, rest, rows, sums) :]
+        probed = rows @ probe
+        probed *= weights[block, None]
+        product += (probed.T @ rows).T
+    return product, sums
 
 
 def _analyse(

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import dropwhile
 from typing import Any, Literal, NamedTuple
 
 from sklearn_itemimpute._utils import is_number, plain_number
@@ -89,10 +90,10 @@ def limits(low: object, high: object) -> tuple[float, float]:
 
 
 def records(rows: Sequence[Sequence[Any]]) -> list[dict[str, str]]:
-    """Return a sheet's rows by the lower-case names in its first one."""
+    """Return a sheet's rows by the lower-case names in its header, below any title."""
     texts = [
         [str(int(x) if isinstance(x, float) and x.is_integer() else x).strip() for x in row]
         for row in rows
     ]
-    header, *body = [row for row in texts if any(row)] or [[]]
+    header, *body = list(dropwhile(lambda row: len(row) - row.count("") < 2, texts)) or [[]]
     return [dict(zip(map(str.lower, header), row, strict=False)) for row in body]

@@ -167,7 +167,7 @@ def _rows(question: Json, tag: str, shown: list[Expression]) -> Iterator[Field]:
         yield Field(
             f"{question['QuestionID']}/{key}",
             kinds.get(type_, "other"),
-            [str(tags.get(key, f"{tag}_{key}")), f"{tag}_{key}"],
+            [f"{tag}_{tags.get(key, key)}", str(tags.get(key, "")), f"{tag}_{key}"],
             _choices(question, "Answer") if is_rating else (),
             matrix=tag * (type_ != "TE"),
             is_ordered=is_rating,

@@ -92,7 +92,7 @@ def impute_rows(
     ``probabilities``, unless it has no rows, gets those of all categories.
     """
     size = 0 if len(noise) else len(joint.mean)
-    inverses = np.empty((2, size, size))
+    inverses = np.zeros((2, size, size))
     for row in range(len(rows)):
         read_person(terms, rows[row], codes[row], wanted[row], person, joint, extremity)
         stop, n_terms, first = list_missing(terms, codes[row], wanted[row], order, joint, extremity)
@@ -190,8 +190,8 @@ def _marginalise(missing: Conditional, reused: int, count: int, inverse: FloatAr
     invert(missing.cholesky, reused, count, inverse)
     for i in range(count):
         missing.variances[i] = 0.0
-        for j in range(i + 1):
-            missing.variances[j] += inverse[i, j] ** 2
+        for j in range(i, count):
+            missing.variances[i] += inverse[i, j] ** 2
 
 
 @helper
