@@ -1,4 +1,4 @@
-"""Time of JointItemImputer against predictive mean matching in R and in Python, on the standard mask."""
+"""Time of JointItemImputer against predictive mean matching, in R and in Python."""
 
 import importlib.util
 

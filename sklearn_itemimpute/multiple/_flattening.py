@@ -127,7 +127,9 @@ def formula_of(fit: Any, store: Store, book: Codebook) -> Formula | None:
         event = Factor(_column_like(status, store) or "event")
         formula = replace(formula, terms=formula.terms[1:], event=event)
         return formula if event.name in columns else None
-    slopes = [_term(str(name), columns) for name in getattr(data, "exog_re_names", None) or ()]
+    # statsmodels may name a random intercept after its groups.
+    names = enumerate(getattr(data, "exog_re_names", None) or ())
+    slopes = [_term(str(name), columns) if np.ptp(model.exog_re[:, x]) else () for x, name in names]
     group = _column_like(model.groups, store) if slopes else None
     if group or any(slopes):
         group = group or str(book.cluster or book.person or "cluster")

@@ -52,7 +52,9 @@ class StudyEncoder(TableEncoder):
         codings, data = TableEncoder.learn(
             table, codebook, for_analysis=for_analysis, as_scores=as_scores
         )
-        encoder = cls(**vars(codings))
+        encoder = cls(
+            codings.items, codings.covariates, codings.scales, for_analysis, codings.layout
+        )
         if not for_analysis:
             warn_of_totals(data.scores, codings.items)
             warn_of_copies(data)

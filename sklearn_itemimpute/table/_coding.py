@@ -192,14 +192,9 @@ class Coding:
         if self.labels is not None and not variable.has_mean:
             dtype = None if all(map(is_number, self.labels)) else object
             return np.array(self.labels, dtype=dtype)[variable.nearest_level(scores)]
-        return scores if between_levels else scores.astype(self._narrowest_dtype, copy=False)
-
-    @cached_property
-    def _narrowest_dtype(self) -> Any:
-        variable = self.variable
-        if variable.kind == "continuous" or np.any(variable.levels % 1):
-            return float
-        return np.min_scalar_type(-int(max(-variable.low, variable.high)) - 1)
+        if between_levels or variable.kind == "continuous" or not variable.has_whole_levels:
+            return scores
+        return scores.astype(np.min_scalar_type(-int(max(-variable.low, variable.high)) - 1))
 
     def _check_declared_numbers(self, values: FloatArray, allow_means: bool) -> None:
         variable = self.variable

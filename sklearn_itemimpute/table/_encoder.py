@@ -1,8 +1,7 @@
 """Turn a user's table into a score matrix, and imputed scores back into answers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -44,6 +43,17 @@ class TableEncoder:
     scales: dict[Any, IntArray]
     for_analysis: bool
     layout: Layout
+    # The items' lowest and highest answers, if every whole number between them is a valid score.
+    _whole_ranges: FloatArray | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        are_plain = all(
+            x.labels is None
+            and (not x.declared or (x.variable.has_unit_steps and x.variable.has_whole_levels))
+            for x in self.items
+        )
+        ends = np.array([(x.variable.low, x.variable.high) for x in self.items]).T
+        object.__setattr__(self, "_whole_ranges", ends if are_plain else None)
 
     @classmethod
     def learn(
@@ -130,17 +140,6 @@ class TableEncoder:
         """Return a copy of the table with nulls in these rows of each item."""
         positions = [coding.rules.position for coding in self.items]
         return blank_cells(table, dict(zip(positions, rows, strict=True)))
-
-    @cached_property
-    def _whole_ranges(self) -> FloatArray | None:
-        """The items' lowest and highest answers, if every whole number between is a valid score."""
-        variables = [coding.variable for coding in self.items]
-        are_plain = all(
-            x.labels is None
-            and (not x.declared or (x.variable.has_unit_steps and x.variable.low.is_integer()))
-            for x in self.items
-        )
-        return np.array([(x.low, x.high) for x in variables]).T if are_plain else None
 
     def _is_usual(self, scores: FloatArray, answers: list[Answers]) -> bool:
         """Say at once, of a few rows, whether they need no translating and no checks by column."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -57,20 +57,19 @@ class Variable:
     # Which wave of a long table the column stands for, and whether it is a function of time.
     wave: int = 0
     is_trend: bool = False
+    low: float = field(init=False, repr=False)
+    high: float = field(init=False, repr=False)
     has_unit_steps: bool = field(init=False)
+    has_whole_levels: bool = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "has_unit_steps", bool(np.all(np.diff(self.levels) == 1)))
-
-    @cached_property
-    def low(self) -> float:
-        """The lowest score."""
-        return float(self.levels[0])
-
-    @cached_property
-    def high(self) -> float:
-        """The highest score."""
-        return float(self.levels[-1])
+        levels = self.levels.tolist()
+        vars(self).update(
+            low=float(levels[0]),
+            high=float(levels[-1]),
+            has_unit_steps=all(y - x == 1 for x, y in pairwise(levels)),
+            has_whole_levels=all(float(x).is_integer() for x in levels),
+        )
 
     @property
     def is_categorical(self) -> bool:
