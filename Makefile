@@ -33,6 +33,8 @@ docs: $(VENV)/installed
 
 figures: $(VENV)/installed
 	$(BIN)/python examples/figures.py
+	$(BIN)/python examples/concept_figures.py
+	$(BIN)/python -m benchmarks.figures
 	$(BIN)/python docs/method_table.py
 
 wheel: $(VENV)/installed

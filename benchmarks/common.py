@@ -99,3 +99,12 @@ def report(args, name, rows, note=""):
     if args.save:
         RESULTS.mkdir(exist_ok=True)
         (RESULTS / f"{name}.md").write_text(text, encoding="utf-8")
+
+
+def saved_table(name):
+    """Return a table that ``report`` has saved, as text."""
+    lines = (RESULTS / f"{name}.md").read_text(encoding="utf-8").splitlines()
+    header, _, *rows = (
+        [x.strip() for x in line[1:-1].split("|")] for line in lines if line[:1] == "|"
+    )
+    return pd.DataFrame(rows, columns=header)

@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import tempfile
 from doctest import DocTestParser
 from pathlib import Path
 
@@ -24,16 +23,20 @@ ours = [ii.JointItemImputer(), ii.MultivariateNormalImputer(), ii.TwoWayImputer(
 comparison = compare_imputers(answers, [*ours, KNNImputer(), SimpleImputer()], codebook=book)
 plot.imputer_comparison(comparison).figure.savefig(FOLDER / "imputer_comparison.png", dpi=110)
 
-names = {}
-page = (FOLDER.parent / "examples.md").read_text("utf-8")
-for example in DocTestParser().get_examples(page.partition("## A prevalence")[0]):
-    exec(example.source, names)
-plot.tipping_point(names["result"]).figure.savefig(FOLDER / "tipping_point.png", dpi=110)
 
-with tempfile.TemporaryDirectory() as folder:
-    report = Path(folder, "report.html")
-    ii.report.write_report(names["imputations"], report, title="Depression in the HELP study")
-    options = ["--headless", "--hide-scrollbars", "--window-size=1100,640"]
-    options += [f"--screenshot={FOLDER / 'report.png'}"]
-    options += ["--no-sandbox"] * (os.name == "posix" and os.getuid() == 0)
-    subprocess.run(["chromium", *options, report.as_uri()], check=True, capture_output=True)
+def run_page(name):
+    """Run a page's examples, and return the names that they define."""
+    names = {}
+    for example in DocTestParser().get_examples((FOLDER.parent / name).read_text("utf-8")):
+        exec(example.source, names)
+    return names
+
+
+tipping = run_page("sensitivity.md")["result"]
+plot.tipping_point(tipping).figure.savefig(FOLDER / "tipping_point.png", dpi=110)
+
+options = ["--headless", "--hide-scrollbars", "--window-size=1100,640"]
+options += [f"--screenshot={FOLDER / 'report.png'}"]
+options += ["--no-sandbox"] * (os.name == "posix" and os.getuid() == 0)
+report = run_page("study.md")["folder"] / "report.html"
+subprocess.run(["chromium", *options, report.as_uri()], check=True, capture_output=True)

@@ -206,7 +206,7 @@ def _read(
             f"{listing(twice)} is both a scale and a column, and {function} takes the scale's mean "
             "score. If the column is its total, list it in derived=; if not, rename one of them."
         )
-    reachable = {x.name for x in formula.predictors if x.lag} - reader.added
+    lagged = {factor.name for factor in formula.predictors if factor.lag}
     for table, rows in zip(
         tables_of_all_rows(imputations), rows_in_design(imputations), strict=True
     ):
@@ -215,8 +215,9 @@ def _read(
         if len(values) == 1:
             _warn_of_empty_cells(reader, formula, {x: y[rows] for x, y in found.items()}, function)
         # Only a lag may reach a row that a filter has dropped, and not in a column added since.
-        for name in found.keys() - reachable:
-            found[name] = np.where(is_dropped, np.nan, found[name])
+        for name in found:
+            is_reachable = reader.added.get(name, np.True_) & (name in lagged)
+            found[name] = np.where(is_dropped & ~is_reachable, np.nan, found[name])
     together = {name: np.hstack([each[name] for each in values]) for name in formula.names}
     regressors, layout = Regressors.learn(formula, together, reader.labels), reader.encoder.layout
     if not any(factor.lag for factor in formula.predictors):

@@ -21,14 +21,15 @@ class NameReader:
     """The values of some scales and columns. ``labels`` grows as tables are read.
 
     A scale gives its mean score, unless a total or an added column has its name. An item's ordered
-    labels give their scores. Other labels give their places in ``labels``.
+    labels give their scores. Other labels give their places in ``labels``. ``added`` has the rows
+    for which each added column was computed.
     """
 
     def __init__(self, store: Store, book: Codebook, names: Iterable[str]) -> None:
         self.book, self.labels = book, dict[str, list[Any]]()
         self.encoder, data = StudyEncoder.learn(store.reference(), book, for_analysis=True)
-        self.added = set(map(str, store.added))
-        computed = self.added.union(map(str, book.derived or ()))
+        self.added = {str(name): column.is_computed for name, column in store.added.items()}
+        computed = {*self.added, *map(str, book.derived or ())}
         scales = {str(x): items for x, items in data.scales.items() if str(x) not in computed}
         items = {str(x.name): n for n, x in enumerate(data.items) if x.kind != "nominal"}
         columns, names = {str(name): name for name in store.names}, list(names)

@@ -34,11 +34,14 @@ class AddedColumn:
         The rows whose value depends on imputed cells.
     values : list of columns
         For each imputation, its values in ``rows``.
+    is_computed : ndarray
+        The rows that every imputation had when the column was added.
     """
 
     common: Column
     rows: IntArray
     values: Sequence[Column]
+    is_computed: BoolArray
 
     @classmethod
     def from_columns(
@@ -62,7 +65,7 @@ class AddedColumn:
             pick_rows(stacked, np.where(mask, start + mask.cumsum() - 1, first)[rows])
             for start, mask in zip(starts, kept, strict=False)
         ]
-        return cls(common, rows, values)
+        return cls(common, rows, values, reduce(np.logical_and, kept))
 
     def column(self, number: int) -> Column:
         """Return the whole column of one imputation."""

@@ -167,3 +167,23 @@ def test_a_name_that_is_both_a_scale_and_a_column_warns():
     both = Imputations.from_long(long, Codebook(scales=peer_case.SCALES))
     with pytest.warns(ItemImputeWarning, match="'N' is both a scale and a column"):
         pool_formula(both, "N ~ age")
+
+
+def test_a_lag_reaches_a_score_that_was_added_before_the_filter_and_no_later_one():
+    imputed = complete(
+        panel(np.random.default_rng(0)),
+        person="id",
+        wave="month",
+        scales={"mood": MOOD},
+        reverse=["m2"],
+    )
+
+    def at_six(each):
+        return each.filter(lambda x: x["month"] == 6)
+
+    expected = pool_formula(at_six(imputed), "mood ~ lag(mood)").estimate
+    assert_allclose(
+        pool_formula(at_six(imputed.with_scores()), "mood ~ lag(mood)").estimate, expected
+    )
+    with pytest.raises(ValueError, match="only 0 rows"):
+        pool_formula(at_six(imputed).with_scores(), "mood ~ lag(mood)")

@@ -35,7 +35,10 @@ def test_coefficients_are_pooled_with_their_names_and_residual_df(imputations, m
     variances = [np.diag(fit.cov_params())[:3] for fit in fits]
     pooled = pool_models(fits)
     assert pooled.names == fits[0].model.exog_names[:3]
-    assert_allclose(pooled.to_frame(), pool(estimates, variances, df_complete=197).to_frame())
+    # A mixed model's degrees of freedom depend on each term's level; test_fits.py has them.
+    columns = ["estimate", "std_error"] if model == "mixed" else slice(None)
+    expected = pool(estimates, variances, df_complete=197).to_frame()
+    assert_allclose(pooled.to_frame()[columns], expected[columns])
 
 
 def test_a_multinomial_model_has_one_entry_per_term_and_outcome(imputations):
