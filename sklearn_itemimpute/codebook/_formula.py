@@ -226,7 +226,7 @@ class _FormulaParser:
             self.fail(f"{function}() of {inner} is not supported")
         elif function == "I":
             if not (self.take("**") or self.take("^")):
-                self.fail("I() holds only a power. Write a product as x:w")
+                self.fail("I() holds only a power. Write a product as x:w, and centre with assign")
             if (power := self.tokens.pop()) not in map(str, range(2, _MAX_POWER + 1)):
                 self.fail(f"a power must be a whole number from 2 to {_MAX_POWER}")
             result = replace(inner, power=int(power))

@@ -175,7 +175,7 @@ def resolve_layout(codebook: Codebook, names: Sequence[Hashable]) -> Layout:
             "is in derived=, and so cannot be an item, covariate, filter question or design "
             "column. Keep one role",
         ),
-        (in_scales - items, "is in a scale but not in items=. Add it there"),
+        (in_scales - items, "is in a scale but not in items=. Add it there, or its scale's name"),
         (reverse - items, "is in reverse= but is not an item. Add it to a scale or to items="),
         (nominal & continuous, "is both nominal and continuous. Keep one"),
     ]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.special import chdtrc
+from scipy.special import chdtr, chdtrc, chndtrinc
 
 from sklearn_itemimpute._utils import FloatArray, IntArray, Table, TabularResult, listing, warn
 from sklearn_itemimpute.inference._completed import CompletedScores
@@ -40,6 +40,8 @@ class ModelFit(TabularResult):
         It is not corrected for sampling error, so small samples and missing answers raise it.
     scaling : float
         The correction for scores that are not normal, for missing answers and for the design.
+    rmsea_interval : (low, high)
+        The 90% interval of the RMSEA.
 
     See Also
     --------
@@ -54,21 +56,23 @@ class ModelFit(TabularResult):
     rmsea: float
     srmr: float
     scaling: float
+    rmsea_interval: tuple[float, float] = (np.nan, np.nan)
 
     def __str__(self) -> str:
         if not self.df:
             return "The model has no degrees of freedom, so its fit cannot be tested."
         p_value = "< 0.001" if self.p_value < 0.001 else f"= {self.p_value:.3f}"
         return (
-            f"Scaled chi-square({self.df}) = {self.statistic:.1f}, p {p_value}; "
-            f"CFI {self.cfi:.3f}, TLI {self.tli:.3f}, RMSEA {self.rmsea:.3f}, SRMR {self.srmr:.3f}."
+            f"Scaled chi-square({self.df}) = {self.statistic:.1f}, p {p_value}; robust CFI "
+            f"{self.cfi:.3f}, TLI {self.tli:.3f} and RMSEA {self.rmsea:.3f} (90% interval "
+            f"{self.rmsea_interval[0]:.3f} to {self.rmsea_interval[1]:.3f}); SRMR {self.srmr:.3f}."
         )
 
     def _row_names(self) -> Sequence[object]:
         return ["fit"]
 
     def _columns(self) -> Mapping[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)[:-1]}
+        return {field.name: getattr(self, field.name) for field in fields(self)[:-2]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -286,6 +290,11 @@ class PooledFit:
             return ModelFit(0.0, 0, np.nan, np.nan, np.nan, np.nan, 0.0, np.nan)
         scaling = self.expected_statistic() / df
         excess, unrelated = fit.statistic - scaling * df, unrelated - self._traces[1]
+        # The noncentralities under which the statistic is at the 95th and the 5th percentile.
+        levels = np.array([0.95, 0.05])
+        is_above_zero = chdtr(df, fit.statistic / scaling) > levels
+        excesses = np.where(is_above_zero, chndtrinc(fit.statistic / scaling, df, levels), 0.0)
+        ends = np.sqrt(scaling * excesses / df / counts.mean())
         return ModelFit(
             float(fit.statistic / scaling),
             df,
@@ -295,6 +304,7 @@ class PooledFit:
             float(np.sqrt(max(excess, 0) / df / counts.mean())),
             float(np.average(srmr, weights=counts)),
             float(scaling),
+            (float(ends[0]), float(ends[1])),
         )
 
 

@@ -27,7 +27,8 @@ def check_fits(results: Iterable[Any], function: str, *, any_estimates: bool = F
     """
     if hasattr(results, "params"):
         require_several(1)
-    fits: list[Any] = [results] if holds_tables(results) else list(results)
+    is_many = isinstance(results, Iterable) and not holds_tables(results)
+    fits: list[Any] = list(results) if is_many else [results]
     is_fit = [_is_model(fit) or (any_estimates and _other_terms(fit) is not None) for fit in fits]
     if any(is_fit) and not all(is_fit):
         number = is_fit.index(False)

@@ -121,9 +121,17 @@ def pool_indirect(
         ci_low=np.where(is_product, low, pooled.ci_low),
         ci_high=np.where(is_product, high, pooled.ci_high),
         p_value=np.where(is_product, p_value.clip(max=1), pooled.p_value),
-        labels=[x if isinstance(x, str) else "{} via {}".format(*np.ravel([x])) for x in labels],
+        labels=[_describe(label, x, y) for label in labels],
         remarks=[f"Effects of {of_x} on {y}. The indirect ones have Monte Carlo intervals."],
     )
+
+
+def _describe(label: Any, x: Hashable, y: Hashable) -> str:
+    if isinstance(label, str):
+        return label
+    path, mediator = label
+    arrows = {"a": f"a: {x} -> {mediator}", "b": f"b: {mediator} -> {y}"}
+    return arrows.get(path, f"indirect via {mediator}")
 
 
 def _as_list(names: Any) -> list[Hashable]:

@@ -40,19 +40,25 @@ class ChiSquareTests(TabularResult):
     df: Any
     p_value: Any
     names: Sequence[Hashable]
+    _remarks: tuple[str, ...] = ()
 
     # Indexing by name would otherwise make it look like a sequence.
     __iter__ = None
 
     def __getitem__(self, name: Hashable) -> "ChiSquareTests":
         place = {each: number for number, each in enumerate(self.names)}[name]
-        return ChiSquareTests(self.statistic[place], self.df[place], self.p_value[place], [name])
+        return ChiSquareTests(
+            self.statistic[place], self.df[place], self.p_value[place], [name], self._remarks
+        )
 
     def _row_names(self) -> Sequence[object]:
         return self.names
 
     def _columns(self) -> Mapping[str, Any]:
         return {"statistic": self.statistic, "df": self.df, "p_value": self.p_value}
+
+    def _notes(self) -> list[str]:
+        return list(self._remarks)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -94,7 +100,7 @@ class PooledInvariance(TabularResult):
         return {x: y for x, y in self._columns().items() if "difference" not in x}
 
     def _notes(self) -> list[str]:
-        notes = []
+        notes = ["The statistics are scaled, and CFI, TLI and RMSEA are the robust versions."]
         for model, kind in [("metric", "loading"), ("scalar", "intercept")]:
             test = self.tests[model]
             p_value = "< 0.001" if test.p_value < 0.001 else f"= {test.p_value:.3f}"
@@ -228,4 +234,7 @@ def _item_tests(metric: PooledFit, scalar: PooledFit) -> ChiSquareTests:
             p_value = min(chdtrc(len(freed), statistic) * len(model.items), 1.0)  # Bonferroni's.
             rows.append((statistic, len(freed), p_value, (item, kind)))
     statistic, df, p_value, names = zip(*sorted(rows, key=lambda x: (x[2], -x[0])), strict=True)
-    return ChiSquareTests(np.array(statistic), np.array(df), np.array(p_value), list(names))
+    adjusted = f"The p-values are multiplied by the {len(model.items)} items (Bonferroni)."
+    return ChiSquareTests(
+        np.array(statistic), np.array(df), np.array(p_value), list(names), (adjusted,)
+    )

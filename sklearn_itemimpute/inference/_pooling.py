@@ -6,6 +6,7 @@ from itertools import compress
 from typing import Any, Literal, TypeVar
 
 import numpy as np
+from narwhals.dependencies import is_dask_dataframe
 
 from sklearn_itemimpute._utils import FloatArray, Table, check_choice, label_of, listing, warn
 from sklearn_itemimpute.inference._groups import Grouping
@@ -139,6 +140,12 @@ def normal_theory_if(variance: str, formula: Callable[[Influence], FloatArray]) 
 
 def require_imputations(imputations: Any, function: str) -> None:
     """Refuse anything but two or more imputations."""
+    if is_dask_dataframe(imputations):
+        raise TypeError(
+            f"{function} cannot pool a lazy long frame. If it fits in memory, pass "
+            "Imputations.from_long(long.compute(), codebook). If not, compute a statistic for each "
+            "imputation, and pass those to pool."
+        )
     if not isinstance(imputations, Imputations):
         raise TypeError(
             f"{function} takes Imputations; got {type(imputations).__name__}. Pass the result of "

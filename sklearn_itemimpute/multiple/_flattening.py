@@ -57,11 +57,15 @@ def warn_of_flattening(store: Store, book: Codebook, formula: Formula) -> None:
     if unseen and sum(imputed[name] for name in formula.names) >= _SUBSTANTIAL:
         fields = [f"cluster={formula.group!r}"] * (formula.group in unseen)
         columns = [name for name in unseen if name != formula.group]
+        incomplete = [name for name in columns if np.isnan(first[name]).any()]
+        if complete := [name for name in columns if name not in incomplete]:
+            fields.append(f"covariates={complete!r}")
+        if incomplete:
+            fields.append(f"items={[*scales, *incomplete]!r}")
         warn(
             f"Column {listing(unseen)} did not inform the imputation, so this model's estimates "
-            "that involve it will be too near 0. Add "
-            f"{' and '.join(fields + [f'covariates={columns!r}'] * bool(columns))} to the "
-            "codebook, and impute again."
+            f"that involve it will be too near 0. Add {' and '.join(fields)} to the codebook, and "
+            "impute again."
         )
     copies = {x: (Factor(y),) for x in added for y in sources if _is_copy(first[x], first[y])}
     formula = _substituted(formula, copies)

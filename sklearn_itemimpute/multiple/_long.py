@@ -5,7 +5,7 @@ from typing import Any, Literal, TypeAlias
 
 import narwhals.stable.v2 as nw
 import numpy as np
-from narwhals.dependencies import get_pandas, get_polars, is_polars_dataframe
+from narwhals.dependencies import get_pandas, get_polars, is_dask_dataframe, is_polars_dataframe
 
 from sklearn_itemimpute._utils import IntArray, Table, check_choice, listing, require
 from sklearn_itemimpute.multiple._store import Store
@@ -65,6 +65,10 @@ def stack_blocks(blocks: Sequence[Table], style: Style) -> Table:
 
 def unstack_blocks(long: Table, skippable: Sequence[Hashable]) -> tuple[Table, list[list[Cells]]]:
     """Return block 0, and each later block's imputed cells. Only ``skippable`` may be blank."""
+    if is_dask_dataframe(long):
+        raise TypeError(
+            "from_long needs the table in memory. Call compute() on the Dask frame first."
+        )
     if not is_frame(long):
         raise TypeError(
             f"from_long takes a pandas or polars frame; got {type(long).__name__}. "

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from sklearn_itemimpute._utils import FloatArray, listing, suggestion
 from sklearn_itemimpute.codebook import Factor
-from sklearn_itemimpute.inference import FittedFormula, pool
+from sklearn_itemimpute.inference import FittedFormula, PooledEstimate, pool
 from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.plot._style import BLUE, ORANGE, literal, new_figure
 
@@ -30,7 +30,8 @@ def simple_slopes(
     """Draw the outcome against a predictor at several values of a moderator, with pooled bands.
 
     The other predictors are at their means. A logistic model shows probabilities, and a Cox model
-    the log hazard against the sample's mean.
+    the log hazard against the sample's mean. The legend gives each straight line's slope with its
+    interval, in log odds for a logistic model.
 
     Parameters
     ----------
@@ -80,19 +81,20 @@ def simple_slopes(
     for number, (label, value) in enumerate(lines.items()):
         rows = np.array([_mean_row(fitted, {x: each, moderator: value}) for each in grid])
         rows -= _mean_row(fitted, {}) * bool(regressors.formula.event)
-        pooled = pool(
-            [rows @ fit.estimates[: rows.shape[1]] for fit in fitted.fits],
-            [np.einsum("ij,jk,ik->i", rows, fit.covariance, rows) for fit in fitted.fits],
-            df_complete=fitted.fits[0].df.min(),
-            confidence=confidence,
-        )
+        pooled = _pool_rows(fitted, rows, confidence)
+        if not categories and all(
+            not y.is_curve for y in regressors.formula.predictors if y.name == x
+        ):
+            slope = _pool_rows(fitted, (rows[1:2] - rows[:1]) / (grid[1] - grid[0]), confidence)
+            ends = f"{slope.ci_low[0]:.2f} to {slope.ci_high[0]:.2f}"
+            label = f"{literal(label)}: slope {slope.estimate[0]:.2f} ({ends})"
+        else:
+            label = literal(label)
         curves = np.array([pooled.estimate, pooled.ci_low, pooled.ci_high])
         middle, low, high = expit(curves) if regressors.is_logistic else curves
         colour, line = colours[number % len(colours)], _LINES[number % len(_LINES)]
         ax.fill_between(grid, low, high, color=colour, alpha=0.15, lw=0)
-        ax.plot(
-            grid, middle, line, color=colour, marker="o" * bool(categories), label=literal(label)
-        )
+        ax.plot(grid, middle, line, color=colour, marker="o" * bool(categories), label=label)
     if categories:
         ax.set_xticks(grid, map(literal, categories))
     outcome = regressors.formula.outcome
@@ -104,6 +106,16 @@ def simple_slopes(
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(title=literal(moderator), frameon=False)
     return ax
+
+
+def _pool_rows(fitted: FittedFormula, rows: FloatArray, confidence: float) -> PooledEstimate:
+    """Pool each row of the design times the coefficients."""
+    return pool(
+        [rows @ fit.estimates[: rows.shape[1]] for fit in fitted.fits],
+        [np.einsum("ij,jk,ik->i", rows, fit.covariance, rows) for fit in fitted.fits],
+        df_complete=fitted.fits[0].df.min(),
+        confidence=confidence,
+    )
 
 
 def _choose(fitted: FittedFormula, x: str | None, moderator: str | None) -> tuple[str, str]:

@@ -70,6 +70,7 @@ indices <- c(
 )
 fit <- cfa(paste(simple, "; FE =~ N4; N1 ~~ N2"), one, std.lv = TRUE, estimator = "MLM")
 show("CFA", unclass(fitMeasures(fit, indices)))
+show("RMSEA", unclass(fitMeasures(fit, paste0("rmsea.ci.", c("lower", "upper"), ".robust"))))
 standardised <- standardizedSolution(fit)
 show("Standardised", cbind(standardised[c(1, 11, 25), 1:3], as.matrix(standardised[c(1, 11, 25), 4:5])))
 show("Error covariance", unlist(parameterEstimates(fit)[12, c("est", "se")]))

@@ -50,6 +50,7 @@ def test_a_complete_table_gives_lavaans_mlm():
         [70.3109143, 32, 1.08016e-4, 0.922856808, 0.891517386, 0.0740092214, 0.0651379107],
         rtol=1e-4,
     )
+    assert_allclose(result.fit.rmsea_interval, [0.050504857, 0.0975182335], rtol=1e-4)
     parts = [
         result.loadings["N", "N1"],
         result.loadings["E", "N4"],

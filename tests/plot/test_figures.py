@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from sklearn.impute import SimpleImputer
 
 from sklearn_itemimpute import BayesianTwoWayImputer, Codebook, MultipleImputer, plot
+from sklearn_itemimpute.datasets import make_questionnaire
 from sklearn_itemimpute.evaluation import compare_imputers
 from sklearn_itemimpute.inference import pool_means
 from sklearn_itemimpute.multiple import rhat
@@ -65,3 +66,12 @@ def test_135_names_do_not_overlap():
     boxes = [label.get_window_extent() for label in wide.get_yticklabels()]
     assert len(boxes) == 135
     assert not any(map(lambda upper, lower: upper.overlaps(lower), boxes, boxes[1:]))
+
+
+def test_the_legend_gives_the_simple_slopes(ax):
+    answers = make_questionnaire(200, random_state=0)[0]
+    imputations = MultipleImputer(n_imputations=2).fit_impute(answers)
+    plot.simple_slopes(imputations, "A1 ~ B1 * group", ax=ax)
+    treated = answers[answers["group"] == 1]
+    slope = np.polyfit(treated["B1"], treated["A1"], 1)[0]
+    assert ax.get_legend().get_texts()[1].get_text().startswith(f"1: slope {slope:.2f} (")
