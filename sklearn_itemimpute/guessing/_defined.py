@@ -138,14 +138,8 @@ class DefinedColumns:
         column.value_labels = {
             question.answers[x]: label for x, label in zip(choices, labels, strict=True)
         }
-        if (
-            all(map(is_number, order))
-            and column.is_in_order
-            and np.ptp(np.diff(order))
-            and not is_summed
-        ):
-            advice = "If the steps are equal, recode them, or export the labels."
-            draft.decide([column], "Scored as they are", f"though their codes are {order}", advice)
+        if are_numbers and len(order) > 2:
+            _flag_scores(draft, column, [as_code(choice.code) for choice in choices], is_summed)
         if len(order) > 2:
             advice = (
                 "" if is_stated or is_worded else "If they have no order, list them in nominal."
@@ -219,7 +213,7 @@ class DefinedColumns:
             matrices[self.columns[column].field.matrix].append(column)
         for name, columns in matrices.items():
             if name:
-                scales_of_battery(draft, name, columns, f"a matrix of {self.source}")
+                scales_of_battery(draft, name, columns, f"a matrix or a group of {self.source}")
 
     def skip_rules(self, draft: Draft) -> None:
         """Give each column its conditions. Where they are in doubt, its blanks stay blank."""
@@ -272,6 +266,20 @@ class DefinedColumns:
         text = ", or ".join(words)
         shown = text if 0 < len(text) <= _LONGEST_RULE else "their rule in applies_if holds"
         draft.decide([column], f"Asked only if {shown}", self.source, known=True)
+
+
+def _flag_scores(draft: Draft, column: Column, codes: list[Any], is_summed: bool) -> None:
+    """Flag an item whose scores may not be those that the questionnaire means."""
+    order = column.order or []
+    if all(map(is_number, order)) and column.is_in_order:
+        if np.ptp(np.diff(order)) and not is_summed:
+            advice = "If the steps are equal, recode them, or export the labels."
+            draft.decide([column], "Scored as they are", f"though their codes are {order}", advice)
+    elif codes == sorted(codes) and codes != list(range(1, len(codes) + 1)):
+        advice = "Their means are on that range. For the questionnaire's own, export the codes."
+        draft.decide(
+            [column], f"Scored 1 to {len(order)}", f"though their codes are {codes}", advice
+        )
 
 
 def _field_of_choice(choice: Choice) -> str | None:

@@ -68,6 +68,7 @@ def test_an_export_with_labels_gives_the_same():
     guess, table = completed(table, DICTIONARY)
     assert table.iloc[:, -3:].count().tolist() == [45, 87, 64]
     assert guess.codebook.reverse == ["I feel rushed"]
+    assert "Scored 1 to 4" in [each.decision for each in guess.doubts]
     assert guess.codebook.categories["I feel rested"] == ["Never", "Sometimes", "Often", "Always"]
 
 

@@ -42,7 +42,7 @@ class Field:
     headers : list of str
         What an export may call its column: names first, then labels.
     matrix : str
-        The matrix that it is a row of.
+        The matrix, or the group of ratings, that it belongs to.
     form : str
         REDCap's instrument.
     is_ordered : bool

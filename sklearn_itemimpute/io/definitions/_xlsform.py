@@ -88,7 +88,7 @@ def _field(
         kind,
         [name, *(mark.join(path) for mark in "/-."), *labels, *titled],
         choices,
-        matrix=groups[-1].name * is_row if groups else "",
+        matrix=groups[-1].name * (is_row or len(choices) > 2) if groups else "",
         is_ordered=is_row or "likert" in appearance,
         bounds=bounds,
         conditions=[*(x for group in groups for x in group.conditions), *_relevant(row)],
