@@ -12,6 +12,7 @@ _CODES = ("missing", "not_applicable")
 _MAPPINGS = ("categories", *_CODES, "bounds", "applies_if")
 # A written codebook spells out fewer columns than these, and shortens a longer name.
 _FEWEST_JOINED, _FEWEST_IN_RANGE, _LONGEST_NAME = 3, 5, 40
+_FEWEST_WORDS, _MOST_WORDS = 4, 12
 
 
 class ShortNames:
@@ -52,18 +53,13 @@ class ShortNames:
         return list(entries)
 
     def abbreviate(self, name: Hashable) -> Hashable:
-        """Return a long name's beginning or end, or both, as a pattern that only it matches."""
-        if isinstance(name, str):
-            for size in range(
-                _LONGEST_NAME // 2, len(name) // 2 if len(name) > _LONGEST_NAME else 0, 5
-            ):
-                for pattern in (
-                    f"{name[:size]}*",
-                    f"*{name[-size:]}",
-                    f"{name[:size]}*{name[-size:]}",
-                ):
-                    if self._matches(pattern) == self.expand(pattern) == [name]:
-                        return pattern
+        """Return a long name's first or last words, or both, as a pattern that only it matches."""
+        words = name.split(" ") if isinstance(name, str) and len(name) > _LONGEST_NAME else []
+        for count in range(_FEWEST_WORDS, min(len(words) // 2 + 1, _MOST_WORDS)):
+            start, end = " ".join(words[:count]), " ".join(words[-count:])
+            for pattern in (f"{start}*", f"*{end}", f"{start}*{end}"):
+                if self._matches(pattern) == self.expand(pattern) == [name]:
+                    return pattern
         return name
 
     def _candidates(self, columns: list[Any]) -> Iterator[Hashable]:
