@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._numerics import Cases, Linear, Mixed, Regression
+from sklearn_itemimpute._numerics import Cases, Linear, Mixed, Regression, raise_eigenvalues
 from sklearn_itemimpute._utils import (
     BoolArray,
     FloatArray,
@@ -93,7 +93,7 @@ class _Round:
         return self._log_likelihood(ratio.fitted) - self._proposed[0]
 
     def errors(self, ratio: "LikelihoodRatio", wanted: Sequence[Regression]) -> list[Any]:
-        """Return how far the slopes in these completions, once weighted, exceed those wanted.
+        """Return how far the ratio's slopes are too high to give these completions those wanted.
 
         The ratio moves a numeric outcome too far where its errors are large, and too little where
         they are small. A binary outcome or an event has no such freedom.
@@ -103,9 +103,14 @@ class _Round:
         found: list[Any] = [0.0] * len(wanted)
         for number, (regression, cases) in enumerate(zip(wanted, self.cases, strict=True)):
             if isinstance(regression, Linear | Mixed):
-                each = weights * cases.known * cases.weights
-                residuals = each * regression.residuals(cases, self.part.starts)
-                found[number] = np.tensordot(residuals, cases.design, 2) / (each.sum() + 1e-300)
+                each = (weights * cases.known * cases.weights).ravel()
+                residuals = regression.residuals(cases, self.part.starts).ravel()
+                scores = cases.design.reshape(len(each), -1) * residuals[:, None]
+                # How strongly the weighted slopes follow the ratio's. Where the errors are large,
+                # a plain step would overshoot, and the sweeps would swing ever wider.
+                response = (scores.T * each) @ scores / (each @ residuals**2 + 1e-300)
+                excess = each @ scores / (each.sum() + 1e-300)
+                found[number] = np.linalg.solve(raise_eigenvalues(response, 1.0), excess)
         return found
 
     def _log_likelihood(self, regressions: Sequence[Regression]) -> FloatArray:

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
+from benchmarks.analysis_studies import analysis_studies, interaction
 from sklearn_itemimpute import (
     Codebook,
     ItemImputeWarning,
@@ -185,3 +186,15 @@ def test_the_command_and_the_report_show_the_analyses(tmp_path, monkeypatch, cap
     page = (tmp_path / "r.html").read_text()
     assert "`<b>`" not in page
     assert "compatible with y ~ x + w + `<b>` + x:w (Bartlett et al., 2015)" in text_of(page)
+
+
+def test_a_skewed_outcome_does_not_make_the_imputations_swing():
+    # Its errors grow with the product, so a plain step on the ratio overshoots.
+    study, ratios = analysis_studies(None)["Skewed outcome"], []
+    for rng in map(np.random.default_rng, range(4)):
+        complete, table = study.draw(rng)
+        imputer = MultipleImputer(JointItemImputer(study.codebook), n_imputations=5, random_state=0)
+        ratios += [
+            interaction(x).value / interaction(complete).value for x in imputer.fit_impute(table)
+        ]
+    assert min(ratios) > 0.25
