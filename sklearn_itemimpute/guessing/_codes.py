@@ -145,13 +145,13 @@ def _negative_codes(draft: Draft, columns: list[Column]) -> None:
     if is_bipolar and len(columns) > 1 and not (is_mirror or values == [-1, 0, 1]):
         ratio, error = acts_as_an_answer(scores_of(columns), negative, positive[0])
         if is_bipolar := ratio + 2 * error > 1:
-            reason = "they mirror the positive ones, and those who give them may be the lowest"
+            reason = "they mirror the positive answers, so the scale may run through 0"
             advice = "If they mean no answer, list them in missing."
             draft.decide(columns, "Negative numbers are kept as answers", reason, advice)
     if not is_bipolar and (
         len(columns) > 1 or positive[-1] > -negative[0] + 1 or negative[-1] < -1
     ):
-        _sort_codes(draft, columns, negative, "negative, on a scale that is not")
+        _sort_codes(draft, columns, negative, "negative, while the scale's answers are not")
 
 
 def _codes_at_the_ends(draft: Draft, columns: list[Column]) -> None:

@@ -147,7 +147,7 @@ def shifted_scores(draft: Draft) -> None:
             draft.decide(
                 members,
                 f"Scored 1 to {len(order)}",
-                "though the labels have other numbers, or lack an end",
+                "though the labels show other numbers, or the lowest or highest was never chosen",
                 "Their mean is on that range. Add any label that nobody chose to categories.",
             )
 
@@ -176,7 +176,7 @@ def kept_na(draft: Draft) -> None:
     draft.decide(
         [column for column in draft.open if "NA" in column.answers],
         "'NA' is kept as an answer",
-        "it may be a label, such as Namibia's",
+        "it may be a real answer, such as the country code of Namibia",
         "If it means no answer, list it in missing.",
     )
 

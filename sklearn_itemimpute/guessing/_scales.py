@@ -67,7 +67,7 @@ def scales_of_battery(draft: Draft, stem: str, battery: list[Column], reason: st
         draft.decide(
             others,
             "In no scale",
-            "they share a stem with others, but not an answer format",
+            "their names are like those of other items, but their possible answers differ",
             "If they belong to one, list them in scales, with their whole range in categories.",
         )
     for number, members in enumerate(groups, start=1):
@@ -147,7 +147,8 @@ def _add_scales(draft: Draft, name: str, members: list[Column], reason: str, adv
         advice = "If they are one, list them in scales."
         draft.decide(members, "No scale", f"{reason}, but their answers hardly agree", advice)
     elif len(traits) > 1:
-        reason, advice = f"{reason} misled, as the answers show {len(traits)} traits", _CHECK
+        reason = f"{reason}, but split, as the answers show {len(traits)} traits"
+        advice = _CHECK
     elif second > _SEVERAL_TRAITS:
         reason, advice = f"{reason}, though the answers suggest several related traits", _CHECK
     elif all(len(column.order or column.answers) <= 2 for column in members):
@@ -219,7 +220,7 @@ def _set_range(draft: Draft, members: list[Column]) -> None:
 def _find_reversed(draft: Draft, members: list[Column]) -> None:
     evidence, is_tie = keying_and_tie(scores_of(members), np.arange(len(members)))
     marked = np.array([bool(REVERSED_SUFFIX.search(str(column.name))) for column in members])
-    reason, advice = "they go against most of their scale", ""
+    reason, advice = "they correlate negatively with most of their scale", ""
     # Marked items may be reverse-scored already, so the mark only says which side is which.
     if (
         np.any(evidence < -CLEAR_EVIDENCE)
@@ -229,14 +230,15 @@ def _find_reversed(draft: Draft, members: list[Column]) -> None:
         if np.array_equal(marked, evidence > 0):
             evidence = -evidence
         if np.array_equal(marked, evidence < 0):
-            reason, is_tie = "they go against the rest, and their names say so", False
+            reason = "they correlate negatively with the rest, and are named as reversed"
+            is_tie = False
     if is_tie:
         evidence *= np.sign(evidence[np.argmax(np.abs(evidence) > CLEAR_EVIDENCE)])
         reason = "half the scale goes each way, and its first item is taken as not reversed"
         advice = "If the scale runs the other way, list the others in reverse."
     elif not marked.any() and evidence[0] < 0 and 3 * np.sum(evidence < 0) >= len(members):
-        reason = "they go against most of their scale, but many items do, and the first among them"
-        advice = "If the scale runs their way, list the others in reverse, or its mean is mirrored."
+        reason = "they correlate negatively with the rest, but are many and include the first item"
+        advice = "If high answers on them mean a high score, list the others in reverse instead."
     reverse = [x for x, z in zip(members, evidence, strict=True) if z < -CLEAR_EVIDENCE]
     draft.fields.setdefault("reverse", []).extend(column.name for column in reverse)
     draft.decide(reverse, "Reversed", reason, advice)
@@ -247,7 +249,7 @@ def _find_reversed(draft: Draft, members: list[Column]) -> None:
     draft.decide(
         [x for x, z in zip(members, evidence, strict=True) if abs(z) <= CLEAR_EVIDENCE],
         "Not reversed",
-        "they hardly go with their scale either way",
+        "they hardly correlate with their scale",
         "Check that they belong to it, and their direction.",
     )
 
@@ -258,6 +260,6 @@ def _flag_weak_items(draft: Draft, members: list[Column]) -> None:
     draft.decide(
         compress(members, agreement < _WEAK_AGREEMENT * np.median(agreement)),
         "Kept in their scale",
-        "though they agree with it far less than its other items",
+        "though they correlate with it far less than its other items",
         "If they are attention checks or fillers, take them out of scales.",
     )

@@ -181,7 +181,7 @@ def pool_loadings(
             worst = np.flatnonzero(undefined == undefined.max()).tolist()
             raise ValueError(
                 f"Item {listing(completed.names[item] for item in worst)} is constant, or shares "
-                "too few people with another item, so the correlations have gaps. Leave it out."
+                "too few people with another item, so a correlation is undefined. Leave it out."
             )
         loadings, among = rotated_components(average, n_components), np.eye(n_components)
         if rotation == "oblimin":

@@ -81,7 +81,7 @@ def pool_models(
     if variance_components:
         if exponentiate:
             raise ValueError(
-                "A variance is no logarithm. Leave out one of exponentiate and variance_components."
+                "Variances cannot be exponentiated. Leave out exponentiate or variance_components."
             )
         more = read_terms(fits, components=True)
         names, df = names + more.names, np.append(df, np.full(len(more.names), np.inf))

@@ -47,7 +47,7 @@ class Sampling:
                 names = (design.stratum.describe(design.stratum.labels[x]) for x in lonely)
                 warn(
                     f"Stratum {listing(names)} has one cluster, and so no variance of its own. It "
-                    "is compared with the whole sample's mean, which errs on the wide side. To "
+                    "is compared with the whole sample's mean, which widens the intervals. To "
                     "avoid that, join it with a similar stratum."
                 )
         if keys and len(strata) < 2:

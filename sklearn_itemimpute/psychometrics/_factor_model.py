@@ -218,7 +218,7 @@ class FactorFit:
         values, vectors = np.linalg.eigh(information / sizes / sizes[:, None])
         if values[0] < _SINGULAR:
             raise ValueError(
-                "The factor model is not identified: the data cannot settle "
+                "The factor model is not identified: the data cannot determine "
                 f"{fit.largest(vectors[:, 0])}. Give each factor three items that correlate, or "
                 "drop a cross-loading or an error covariance."
             )

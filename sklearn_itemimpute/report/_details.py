@@ -110,8 +110,8 @@ def _checks(found: Findings) -> Iterator[str]:
         yield table(found.fit)
     if found.data.missing.any():
         yield heading("Observed and imputed answers") + paragraph(
-            "The sides can differ under a correct model, if people who skip an item differ from "
-            "those who answer it. With few missing answers, the imputed side is noisy."
+            "The two can differ even if the model is right, because people who skip an item may "
+            "differ from those who answer it. With few missing answers, they also differ by chance."
         )
         yield image(plot.observed_vs_imputed(found.imputations).figure, "Answers per item")
     if found.chains:

@@ -64,8 +64,8 @@ def _sensitivity(found: Findings) -> Iterator[str]:
             )
         elif any(np.abs(x.result.deltas).max() < result.small_shift for x in result.tippings):
             yield (
-                f"{result.title} was tested by tiny shifts only. Try up to "
-                f"{result.small_shift:.2g} points at least."
+                f"{result.title} was tested with very small shifts only. Include one of at least "
+                f"{result.small_shift:.2g} points."
             )
 
 

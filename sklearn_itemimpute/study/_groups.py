@@ -58,7 +58,7 @@ def unanswered_items(members: ScoreMatrix, everyone: ScoreMatrix, group: str) ->
     if len(items := np.flatnonzero(only_others & members.missing.any(axis=0))):
         warn(
             f"Nobody with {group} answered item {listing(members.items[x].name for x in items)}, "
-            "so the whole sample's model imputes it, and it says nothing of that group. If it was "
+            "so the whole sample's model imputes it. Do not report it for that group. If it was "
             "not asked there, say so in applies_if=."
         )
     return np.flatnonzero(only_others)
@@ -80,6 +80,6 @@ def warn_of_items_not_asked(data: ScoreMatrix) -> None:
         if names:
             warn(
                 f"At some level of {covariate.name!r}, nobody answered item {listing(names)}. "
-                "There it is imputed from the other items, and says nothing of its own about that "
+                "There it is imputed from the other items alone, so do not report it for that "
                 "level. If it was not asked there, say so in applies_if=."
             )

@@ -309,9 +309,9 @@ def warn_of_collapsed_weights(models: Sequence[StudyModel]) -> None:
     ):
         formulas = " and ".join(f"'{each.text}'" for each in models[0].analyses)
         warn(
-            f"For {proportion:.0%} of the incomplete people, hardly any completion suits "
-            f"{formulas}, even after taking more. Its terms may still be weakened. Compare it with "
-            "the complete cases; for a categorical moderator, use by= instead."
+            f"For {proportion:.0%} of the incomplete people, hardly any of the values that were "
+            f"tried fit {formulas}, so its terms may still be too near 0. Compare its result with "
+            "that of the complete cases. For a categorical moderator, use by= instead."
         )
 
 

@@ -67,7 +67,8 @@ def warn_of_too_few_answers(data: ScoreMatrix, n_predictors: float) -> None:
         warn(
             f"Item {item_names(data, set(items))} has fewer answers than the {n_predictors:.0f} "
             "predictors of the model, so the data cannot identify its relations, and its imputed "
-            "values will weaken them. Leave it out, use fewer covariates or scales, or shrink more."
+            "values will weaken them. Leave it out, use fewer covariates or scales, or raise "
+            "shrinkage (prior_strength, in the normal imputer)."
         )
 
 

@@ -83,10 +83,10 @@ def warn_of_many_waves(design: Design, *, is_able: bool, is_stationary: bool) ->
     start = f"Column {design.wave.names[0]!r} has {len(design.wave.present)} waves"
     if is_stationary and design.cluster:
         warn(
-            f"{start}, so the model has a row per occasion within each person, and no level for "
-            f"cluster={design.cluster.names[-1]!r}. People with few answers will resemble their "
-            "cluster too little, and each gets their own draw of a column that belongs to it. With "
-            "few clusters, make that column a covariate too."
+            f"{start}, so the model has a row per occasion within each person, and ignores "
+            f"cluster={design.cluster.names[-1]!r}. Differences between clusters will be too "
+            "small, and a cluster-level variable may get several imputed values in one cluster. "
+            "With few clusters, list the cluster column in covariates= too."
         )
     elif not is_stationary:
         remedy = "Make them numbers or dates" if is_able else "Use JointItemImputer"

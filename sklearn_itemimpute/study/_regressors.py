@@ -143,7 +143,7 @@ def _event_levels(distinct: FloatArray, labels: Sequence[Any] | None) -> tuple[s
     cells = distinct.tolist() if labels is None else [labels[int(x)] for x in distinct]
     remedy = "Write Surv(time, event), with 1 for the event and 0 for a censored time"
     if not all(is_number(cell) or isinstance(cell, np.bool_) for cell in cells):
-        return f"holds the labels {listing(cells, 3)}, and any may be the event. {remedy}", distinct
+        return f"holds the labels {listing(cells, 3)}, so its event is unknown. {remedy}", distinct
     if len(cells) != 2 and cells != [1]:
         return f"is the event, but holds {listing(map(plain_number, cells), 3)}. {remedy}", distinct
     return "", distinct[np.argsort(cells)]

@@ -135,7 +135,7 @@ def test_weights_that_collapse_give_a_warning():
     rng = np.random.default_rng(0)
     table = pd.DataFrame(rng.standard_normal((300, 2)), columns=["x", "w"])
     table["y"] = table["x"] * table["w"] + 0.003 * rng.standard_normal(300)
-    with pytest.warns(ItemImputeWarning, match="hardly any completion suits"):
+    with pytest.warns(ItemImputeWarning, match="hardly any of the values"):
         impute(hide(table, ["y"], 0.1, rng), Codebook(analyses=["y ~ x * w"]))
 
 

@@ -122,7 +122,7 @@ def test_groups_weights_bounds_and_a_persons_own_columns_work_with_it():
     [
         (TwoWayImputer, None, {}, "'day' has 20 waves, and this method .* Use JointItemImputer"),
         (JointItemImputer, list("abcdefghijklmnopqrst") * 30, {}, "give no times.* number the"),
-        (JointItemImputer, None, {"cluster": "ward"}, "no level for cluster='ward'"),
+        (JointItemImputer, None, {"cluster": "ward"}, "ignores cluster='ward'"),
     ],
 )
 def test_what_the_model_cannot_follow_is_said(cls, day, fields, message):

@@ -156,7 +156,7 @@ def test_the_event_of_a_cox_model_is_never_guessed_from_its_labels():
 
     assert_allclose(fit(table["died"] == 1), fit(table["died"]))
     assert_allclose(fit(True), smf.phreg("time ~ age", table).fit().params, rtol=1e-5)
-    with pytest.raises(ValueError, match="'Died', 'censored', and any may be the event"):
+    with pytest.raises(ValueError, match="'Died', 'censored', so its event is unknown"):
         fit(table["died"].map({0: "censored", 1: "Died"}))
     with pytest.raises(ValueError, match="'time' is the event, but holds"):
         fit(table["died"], "Surv(died, time) ~ age")

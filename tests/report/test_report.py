@@ -287,7 +287,7 @@ def test_nothing_is_vouched_for_beyond_what_was_done(report):
     imputations = impute(trial(1.5), TRIAL)
     analysis = partial(pool_difference, outcome="mood", by="arm")
     tiny = {"T": tipping_point(imputations, analysis, [0, 0.01])}
-    assert "tiny shifts only" in report(imputations, results=tiny).warnings
+    assert "very small shifts only" in report(imputations, results=tiny).warnings
     unaware = impute(SURVEY, replace(BOOK, covariates=None))
     aware = unaware.with_codebook(replace(BOOK, covariates=None, by="group"))
     assert "did not know 'group'" in report(aware).warnings

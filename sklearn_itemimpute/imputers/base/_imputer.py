@@ -485,8 +485,8 @@ def warn_unless_converged(imputers: Sequence[BaseItemImputer]) -> None:
         models = (model for each in stopped for model in models_of(each).values())
         names = dict.fromkeys(name for model in models for name in model._unsettled)
         slowest = (
-            f" The data say little about {listing(names)}: leave out what few people answered, "
-            "or list its scale in scales=."
+            f" It was slowest for item {listing(names)}. Leave out items that few people "
+            "answered, and check that scales= lists the others."
         )
         remedy = (
             "Raise max_iter or tol, or regularise more." if where else "Raise shrinkage or n_iter."

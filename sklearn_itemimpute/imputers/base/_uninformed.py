@@ -51,8 +51,8 @@ def fixed_distributions(data: ScoreMatrix, *, constants: bool) -> dict[int, Fixe
         fixed[index] = _from_other_items(data, index)
     if named := [data.items[index].name for index in empty if data.missing[:, index].any()]:
         warn(
-            f"Nobody answered item {listing(named)}, so it is filled from the answers to other "
-            "items and says nothing of its own. Leave it out with Codebook(items=...)."
+            f"Nobody answered item {listing(named)}, so its imputed values come from other items "
+            "and hold no information about it. Leave it out with Codebook(items=...)."
         )
     return fixed
 

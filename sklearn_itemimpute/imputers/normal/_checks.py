@@ -27,7 +27,7 @@ def warn_of_non_normal_items(data: ScoreMatrix, means: FloatArray, sds: FloatArr
         warn(
             f"Item {listing(negative)} is never negative, but a normal model will draw negative "
             "values. Give its range in Codebook(bounds=...), or use JointItemImputer, which "
-            "also follows its skew."
+            "also keeps its skewness."
         )
     if skewed:
         warn(
