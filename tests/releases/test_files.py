@@ -1,16 +1,17 @@
 """What a release stored opens whole. The files are as it wrote them, and stay for good."""
 
 import csv
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from sklearn_itemimpute import Codebook, Imputations
-from sklearn_itemimpute.inference import pool_scores
+from sklearn_itemimpute.inference import pool_means, pool_scores
 from sklearn_itemimpute.io import read_survey
 
-FIRST, SECOND = (Path(__file__).parent / release for release in ("0.1.0", "0.2.0"))
+FIRST, SECOND, THIRD = (Path(__file__).parent / x for x in ("0.1.0", "0.2.0", "0.3.0"))
 BOOK = Codebook(
     items=["q1", "Q2 [a]", "pain", "pet", "hours"],
     scales={"mood": ["q1", "Q2 [a]"]},
@@ -64,6 +65,24 @@ STUDY = Codebook(
     derived={"total": {"sum": "mood"}},
     min_answered=1,
 )
+PATTERNS = replace(
+    STUDY,
+    items=["mood", "stress", "hours", "job..extra"],
+    scales={"mood": ["m1..m3"], "stress": ["s*"]},
+    categories={"mood": [1, 2, 3, 4, 5], "stress": [1, 2, 3, 4, 5, 99]},
+    nominal=["job"],
+    missing={"*": [99]},
+    covariates=["age"],
+    applies_if={
+        "job": {"age": {"min": 18, "below": 65}},
+        "walks": [{"pets": {"ticked": ["dog"]}}, {"age": {"above": 70}}],
+        "why": {"plan": {"not": ["never"]}, "pets": {"not_ticked": ["fish"]}},
+        "when": {"plan": {"in": ["soon"], "blank": True}, "age": {"max": 70}},
+        "extra": "answered",
+    },
+    bounds={"hours": [0, None]},
+    analyses=["mood ~ stress * age"],
+)
 
 
 def cells(table):
@@ -97,13 +116,13 @@ def test_codebooks_of_version_2_open():
     )
 
 
-def block_as_written(number):
+def block_as_written(release, number):
     """Read one block of the CSV file with the standard library alone."""
 
     def value(text):
         return None if not text else text if text[0].isalpha() else pytest.approx(float(text))
 
-    with open(SECOND / "long.csv", encoding="utf-8-sig") as file:
+    with open(release / "long.csv", encoding="utf-8-sig") as file:
         rows = [row for row in csv.DictReader(file) if row[".imp"] == str(number)]
     return {name: [value(row[name]) for row in rows] for name in list(rows[0])[2:]}
 
@@ -113,6 +132,22 @@ def test_a_long_file_of_version_2_opens_with_its_design(suffix):
     long = read_survey(SECOND / f"long.{suffix}", SECOND / "codebook.toml")
     imputations = Imputations.from_long(long, STUDY)
     tables = [imputations.original, *imputations]
-    assert list(map(cells, tables)) == list(map(block_as_written, range(3)))
+    assert list(map(cells, tables)) == [block_as_written(SECOND, x) for x in range(3)]
     # What release 0.2.0 gave for the imputations before it wrote them.
     assert pool_scores(imputations).estimate == pytest.approx([2.94187889])
+
+
+def test_a_codebook_of_version_3_opens():
+    assert Codebook.from_toml(THIRD / "codebook.toml") == PATTERNS
+
+
+@pytest.mark.parametrize("suffix", ["csv", "tsv", "xlsx", "sav", "dta"])
+def test_a_long_file_of_version_3_opens_with_its_patterns_and_skip_rules(suffix):
+    long = read_survey(THIRD / f"long.{suffix}", THIRD / "codebook.toml")
+    imputations = Imputations.from_long(long, PATTERNS)
+    tables = [imputations.original, *imputations]
+    assert list(map(cells, tables)) == [block_as_written(THIRD, x) for x in range(3)]
+    # What release 0.3.0 gave for the imputations before it wrote them.
+    assert pool_scores(imputations).estimate == pytest.approx([3.1293718, 3.06582758])
+    follow_ups = pool_means(imputations).estimate[-4:]
+    assert follow_ups == pytest.approx([2.62949442, 1.81091754, 2.32, 1.87508091])

@@ -94,6 +94,10 @@ def test_the_command_keeps_its_methods(method, imputer, capsys):
     ("imputer", "attributes"),
     [
         (ii.ChainedItemImputer(), "trace_ trace_names_"),
+        (
+            ii.JointItemImputer(),
+            "fill_ shrinkage_ scales_ mean_ covariance_ item_names_ categories_ converged_ trace_",
+        ),
         (ii.BayesianTwoWayImputer(), "trace_ trace_names_"),
         (ii.FactorTwoWayImputer(), "loadings_ n_factors_"),
         (ii.MCAImputer(), "n_components_ n_iter_ converged_"),
