@@ -8,10 +8,9 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
 from scipy.special import expit
 
-from sklearn_itemimpute._utils import FloatArray, IntArray
+from sklearn_itemimpute._utils import FloatArray, IntArray, summing_matrix
 
 # A weak prior on the slopes, which keeps them finite under separation (Gelman et al., 2008).
 _PRIOR_PRECISION = 2.5**-2
@@ -110,7 +109,7 @@ class RiskSets:
         slopes: FloatArray,
     ) -> None:
         self.times, place = np.unique(time, return_inverse=True)
-        risk, by_time = weights * np.exp(design @ slopes), _summing(place, len(self.times))
+        risk, by_time = weights * np.exp(design @ slopes), summing_matrix(place, len(self.times))
         at_risk = (by_time @ np.column_stack([risk, risk[:, None] * design]))[::-1].cumsum(0)[::-1]
         total, events = at_risk[:, 0].clip(1e-300), by_time @ (weights * event)
         means, self.steps = at_risk[:, 1:] / total[:, None], events / total
@@ -160,7 +159,7 @@ class Mixed:
         """Fit by EM (Laird & Ware, 1982); for a draw, by Gibbs sampling. Weights are not used."""
         rows = np.column_stack([cases.random_design, cases.design, cases.outcome])
         size, n_groups = cases.random_design.shape[1], max(cases.groups.max() + 1, self.n_groups)
-        by_group, is_drawn = _summing(cases.groups, n_groups), rng is not None
+        by_group, is_drawn = summing_matrix(cases.groups, n_groups), rng is not None
         with_random = np.stack([by_group @ (rows * rows[:, [x]]) for x in range(size)], axis=1)
         random, cross = with_random[..., :size], with_random[..., size:]
         products, n_rows = rows[:, size:].T @ rows[:, size:], cases.known.sum()
@@ -262,8 +261,3 @@ def _plus(matrix: FloatArray, diagonal: float) -> FloatArray:
 def _by_person(values: FloatArray, starts: IntArray) -> FloatArray:
     """Sum over the second axis, from each start to the next."""
     return values if len(starts) == values.shape[1] else np.add.reduceat(values, starts, axis=1)
-
-
-def _summing(groups: IntArray, count: int) -> sparse.csc_array:
-    pointers = np.arange(len(groups) + 1)
-    return sparse.csc_array((np.ones(len(groups)), groups, pointers), shape=(count, len(groups)))

@@ -1,6 +1,11 @@
 """Helpers that every layer may use."""
 
-from sklearn_itemimpute._utils.blocks import CACHED_CELLS_PER_ROW, evenly_spaced_rows, row_blocks
+from sklearn_itemimpute._utils.blocks import (
+    CACHED_CELLS_PER_ROW,
+    evenly_spaced_rows,
+    row_blocks,
+    summing_matrix,
+)
 from sklearn_itemimpute._utils.display import (
     PlainTable,
     TabularResult,
@@ -9,6 +14,7 @@ from sklearn_itemimpute._utils.display import (
     label_of,
     labels_of,
     notes_of,
+    p_text,
 )
 from sklearn_itemimpute._utils.extras import require
 from sklearn_itemimpute._utils.files import atomic_path, check_destination

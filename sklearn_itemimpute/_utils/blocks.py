@@ -1,6 +1,11 @@
-"""Work through tall matrices in blocks of rows, so that temporaries stay small."""
+"""Work through tall matrices in blocks or groups of rows, so that temporaries stay small."""
 
 from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from sklearn_itemimpute._utils.typing import IntArray
 
 # 4 MiB of floats.
 _CELLS_PER_BLOCK = 2**19
@@ -18,3 +23,9 @@ def row_blocks(n_rows: int, cells_per_row: int) -> Iterator[slice]:
 def evenly_spaced_rows(n_rows: int, at_most: int) -> slice:
     """Return a slice of at most ``at_most`` evenly spaced rows."""
     return slice(None, None, -(-n_rows // at_most))
+
+
+def summing_matrix(groups: IntArray, n_groups: int | None = None) -> sparse.csc_array:
+    """Return the matrix whose product with some rows gives each group's sum."""
+    shape = None if n_groups is None else (n_groups, len(groups))
+    return sparse.csc_array((np.ones(len(groups)), groups, np.arange(len(groups) + 1)), shape)

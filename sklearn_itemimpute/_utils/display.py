@@ -121,6 +121,11 @@ def _decimals(std_error: float) -> int | None:
     return max(int(1 - np.floor(np.log10(std_error))), 0) + (1 <= std_error < 100)
 
 
+def p_text(p_value: float) -> str:
+    """Return a p-value as a sentence gives it."""
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+
+
 def _format(column: str, value: Any, decimals: int | None) -> str:
     if isinstance(value, Integral) or not isinstance(value, Real):
         return str(value)
