@@ -20,7 +20,6 @@ from sklearn_itemimpute.codebook._formula import (
     Term,
     distinct_terms,
     parse_formula,
-    quoted,
     term_text,
 )
 from sklearn_itemimpute.codebook._layout import (

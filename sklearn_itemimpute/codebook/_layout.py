@@ -192,7 +192,7 @@ def resolve_layout(codebook: Codebook, names: Sequence[Hashable]) -> Layout:
     bounds = finder.per_column("bounds", codebook.bounds, ())
 
     def rules_of(position: int) -> ColumnRules:
-        codes = [*missing.get(position, ()), *not_applicable.get(position, ())]
+        codes = {*missing.get(position, ()), *not_applicable.get(position, ())}
         return ColumnRules(
             name=names[position],
             position=position,

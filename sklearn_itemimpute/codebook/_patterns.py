@@ -28,7 +28,8 @@ class ShortNames:
         if not isinstance(entry, str) or entry in self.places:
             return [entry]
         if entry in self.scales:
-            return list(self.scales[entry])
+            items: Sequence[Any] = self.scales[entry]
+            return [self.names[x] if self._is_position(x) else x for x in items]
         found = self._range(entry) or self._matches(entry)
         return [name for name in found if name not in self.reserved] or [entry]
 
@@ -61,6 +62,12 @@ class ShortNames:
                 if self._matches(pattern) == self.expand(pattern) == [name]:
                     return pattern
         return name
+
+    def _is_position(self, entry: Hashable) -> bool:
+        is_name = entry in self.places
+        return (
+            isinstance(entry, int) and not is_name and -len(self.names) <= entry < len(self.names)
+        )
 
     def _candidates(self, columns: list[Any]) -> Iterator[Hashable]:
         """Yield entries that may stand for the first columns, the most readable first."""
@@ -113,8 +120,14 @@ def expand_patterns(codebook: Codebook, names: Sequence[Hashable]) -> Codebook:
     """Return the codebook with every column by its own name or position."""
     if not (given := given_fields(codebook)):
         return codebook
+    if scales := given.get("scales"):  # A scale may be made of others.
+        parts = {name: items for name, items in scales.items() if name not in names}
+        given["scales"] = {
+            name: [item for entry in items for item in parts.get(entry, [entry])]
+            for name, items in scales.items()
+        }
     changed = _converted(given, ShortNames(names), ShortNames.one, ShortNames.expand_all, _expanded)
-    return codebook if changed == given else Codebook(**changed)
+    return codebook if changed == given_fields(codebook) else Codebook(**changed)
 
 
 def with_patterns(codebook: Codebook, names: Sequence[Hashable]) -> Codebook:

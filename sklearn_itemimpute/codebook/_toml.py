@@ -25,7 +25,6 @@ _EASILY_MISPLACED = (
     "missing",
     "not_applicable",
     "categories",
-    "analyses",
 )
 _SINGLE_VALUES = (*DESIGN_FIELDS, "min_answered", "format_version")
 
@@ -86,7 +85,7 @@ def _is_misplaced(entry: tuple[str, Any]) -> bool:
     # A scale or a column may well be called weight, but then its value is a list or a table.
     key, value = entry
     is_single = key in _SINGLE_VALUES and not isinstance(value, list | dict)
-    return is_single or key in _EASILY_MISPLACED
+    return is_single or (key == "analyses" and "~" in str(value)) or key in _EASILY_MISPLACED
 
 
 def write_toml(given: Mapping[str, Any], path: Path, comments: Sequence[str]) -> None:

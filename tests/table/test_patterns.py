@@ -6,8 +6,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sklearn_itemimpute import Codebook, Imputations, MultipleImputer, TwoWayImputer, guess_codebook
-from sklearn_itemimpute.codebook import expand_patterns, with_patterns
+from sklearn_itemimpute import (
+    Codebook,
+    Imputations,
+    ItemImputeWarning,
+    MultipleImputer,
+    RandomImputer,
+    TwoWayImputer,
+    guess_codebook,
+)
+from sklearn_itemimpute.codebook import expand_patterns, resolve_layout, with_patterns
 from sklearn_itemimpute.datasets import ampute, make_questionnaire
 from sklearn_itemimpute.inference import pool_alpha
 
@@ -91,3 +99,25 @@ def test_the_codebook_of_sixty_items_in_six_scales_takes_a_few_short_lines(tmp_p
     assert len(lines) <= 15
     read = expand_patterns(Codebook.from_toml(tmp_path / "book.toml"), list(table))
     assert (read.scales, read.categories) == (guess.codebook.scales, guess.codebook.categories)
+
+
+def test_a_scale_may_be_made_of_scales():
+    book = Codebook(scales={"all": ["a", "b"], "a": ["q1", "q2"], "b": ["r*"]})
+    assert resolve_layout(book, ["q1", "q2", "r1", "r2"]).scales["all"].tolist() == [0, 1, 2, 3]
+
+
+def test_codes_add_up_where_a_scale_is_given_by_position():
+    book = Codebook(scales={"mood": [0, 1]}, missing={"mood": [99], "q1": [98]})
+    assert [list(x.missing) for x in resolve_layout(book, ["q1", "q2"]).items] == [[99, 98], [99]]
+
+
+def test_a_key_that_names_both_a_scale_and_its_total_warns():
+    table = pd.DataFrame({"q1": [1, 2, 3], "q2": [1, 3, 2], "mood": np.nan})
+    fields = {"scales": {"mood": ["q*"]}, "derived": {"mood": {"sum": "mood"}}}
+    with pytest.warns(ItemImputeWarning, match="names both a scale and its total"):
+        RandomImputer(Codebook(categories={"mood": [1, 2, 3]}, **fields)).fit(table)
+
+
+def test_a_null_may_be_listed_as_a_missing_code():
+    book = Codebook(categories=[1, 2, 99], missing=[99, pd.NA])
+    assert resolve_layout(book, ["q"]).items[0].categories == [1, 2]

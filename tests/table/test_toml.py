@@ -78,3 +78,11 @@ def test_a_format_that_cannot_be_read_is_refused(tmp_path, text, message):
     (tmp_path / "book.toml").write_text(text)
     with pytest.raises(ValueError, match=message):
         Codebook.from_toml(tmp_path / "book.toml")
+
+
+def test_a_scale_may_be_called_analyses(tmp_path):
+    (path := tmp_path / "book.toml").write_text('[scales]\nanalyses = ["q1", "q2"]\n')
+    assert Codebook.from_toml(path).scales == {"analyses": ["q1", "q2"]}
+    path.write_text('[scales]\nmood = ["q1", "q2"]\nanalyses = ["mood ~ age"]\n')
+    with pytest.raises(ValueError, match="stands below"):
+        Codebook.from_toml(path)
