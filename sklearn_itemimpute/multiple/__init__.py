@@ -8,7 +8,7 @@ from sklearn_itemimpute.multiple._clones import (
     seeded,
 )
 from sklearn_itemimpute.multiple._convergence import chains_of, rhat
-from sklearn_itemimpute.multiple._formula_values import NameReader
+from sklearn_itemimpute.multiple._formula_values import NOT_REVERSED, NameReader
 from sklearn_itemimpute.multiple._imputations import (
     Imputations,
     design_of,
@@ -24,6 +24,7 @@ from sklearn_itemimpute.multiple._imputations import (
     runs_of,
     tables_of_all_rows,
     warn_of_flattened_terms,
+    whole_design,
     without_additions,
 )
 from sklearn_itemimpute.multiple._long import INDEX_COLUMNS, Style
@@ -37,6 +38,7 @@ from sklearn_itemimpute.multiple._third_party import imputed_cells
 
 __all__ = [
     "INDEX_COLUMNS",
+    "NOT_REVERSED",
     "Chains",
     "Imputations",
     "MultipleImputationClassifier",
@@ -67,5 +69,6 @@ __all__ = [
     "seeded",
     "tables_of_all_rows",
     "warn_of_flattened_terms",
+    "whole_design",
     "without_additions",
 ]

@@ -184,7 +184,11 @@ def _undeclared(formula: Formula, run: Run, store: Store, book: Codebook) -> dic
     if formula.is_linear(()):
         return {}
     separate = separate_columns(run, store, book)
-    declared = [x for x in _declared(run, book) if x.outcome.name == formula.outcome.name]
+    declared = [
+        x
+        for x in _declared(run, book)
+        if x.outcome.name == formula.outcome.name and x.event == formula.event
+    ]
     fixed = _shapes([term for each in declared for term in each.terms])
     random = _shapes([term for each in declared for term in each.random_terms])
     bent = formula.terms if formula.event else formula.nonlinear_terms(separate)

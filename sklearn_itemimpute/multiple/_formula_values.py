@@ -16,6 +16,8 @@ from sklearn_itemimpute.psychometrics import (
 from sklearn_itemimpute.study import StudyEncoder, declared_order, read_column
 from sklearn_itemimpute.table import warn_of_reversed_items
 
+NOT_REVERSED = "{} is a reversed item, and is not reverse-scored here."
+
 
 class NameReader:
     """The values of some scales and columns. ``labels`` grows as tables are read.
@@ -41,6 +43,12 @@ class NameReader:
         if self.scales:
             warn_of_reversed_items(data, self.scales.values())
             warn_of_uncertain_reversal(self.encoder)
+
+    @property
+    def remarks(self) -> list[str]:
+        """What a reader of the result must know of the names."""
+        names = [name for name, item in self.items.items() if self.encoder.items[item].is_reversed]
+        return list(map(NOT_REVERSED.format, names))
 
     def read(self, table: Table) -> dict[str, FloatArray]:
         """Return each name's values in a completed table, with NaN where there is none."""

@@ -457,6 +457,13 @@ def design_of(imputations: Imputations) -> tuple[Design, int]:
     return design, len(store.table)
 
 
+def whole_design(imputations: Imputations) -> Design:
+    """Return every design column, over all rows, filtered out or not."""
+    store = imputations._store
+    layout = resolve_layout(imputations.codebook, store.names)
+    return Design.read(store.reference(), layout.design, layout.design_codes)
+
+
 def runs_of(imputations: Imputations) -> tuple[Run, ...]:
     """Return what made them. The runs have seeds only if those repeat these very imputations."""
     store = imputations._store

@@ -280,13 +280,13 @@ class MultipleImputer(TableTransformer):
 
     def _average(self, table: Table, encoded: Any, imputed: list[list[Cells]]) -> Table:
         cells = average_cells(self.imputers_[0], table, imputed)
-        return self._with_indicators(write_cells(table, cells), encoded)
+        return append_columns(write_cells(table, cells), self._indicators(table, encoded))
 
-    def _with_indicators(self, completed: Table, encoded: Any) -> Table:
+    def _indicators(self, table: Table, encoded: Any) -> dict[str, Any]:
         first = self.imputers_[0]
         if not isinstance(first, BaseItemImputer):
-            return completed
-        return append_columns(completed, first._missing_indicator.columns(completed, encoded))
+            return {}
+        return first._missing_indicator.columns(table, first._encoder.as_answered(table, encoded))
 
     def _fit(self, X: Table, sample_weight: Any, *, impute: bool) -> _Imputed:
         self.__dict__.pop("imputers_", None)
@@ -377,7 +377,8 @@ def imputer_of(multiple: MultipleImputer) -> Any:
 def tables_to_predict_from(multiple: MultipleImputer, X: Table, *, fit: bool) -> Iterator[Table]:
     """Yield the m completed tables, with any indicators, and without the warnings on inference."""
     table, encoded, imputed = multiple._fit(X, None, impute=True) if fit else multiple._impute(X)
-    return (multiple._with_indicators(write_cells(table, cells), encoded) for cells in imputed)
+    added = multiple._indicators(table, encoded)
+    return (append_columns(write_cells(table, cells), added) for cells in imputed)
 
 
 def _without_unfilled_codes(imputer: Any, table: Table, encoded: Any) -> Table:

@@ -11,7 +11,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 from sklearn_itemimpute._utils import BoolArray, Table, is_null, is_number, listing
-from sklearn_itemimpute.codebook import check_codebook, is_code
+from sklearn_itemimpute.codebook import check_codebook, expand_patterns, is_code
 from sklearn_itemimpute.imputers import BaseItemImputer
 from sklearn_itemimpute.table import (
     Cells,
@@ -160,7 +160,7 @@ def _missing_codes(step: Any, seen: list[Hashable], name: Hashable) -> list[Any]
     if not isinstance(step, BaseItemImputer):
         code = vars(step).get("missing_values") if hasattr(step, "get_params") else None
         return [] if is_null(code) else [code]
-    codes = check_codebook(step.codebook).missing or []
+    codes = expand_patterns(check_codebook(step.codebook), seen).missing or []
     if isinstance(codes, Mapping):
         position = seen.index(name)
         keys = (name, position, position - len(seen))

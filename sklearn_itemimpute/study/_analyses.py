@@ -22,7 +22,7 @@ from sklearn_itemimpute.table import Keys, Variable
 # Another column joins a regression if it correlates this much with the residuals, and so explains
 # 1% of them. Each one needs this many rows.
 _AUXILIARY_CORRELATION, _ROWS_PER_AUXILIARY = 0.1, 20
-# An outcome that the earlier ones explain this well, such as their total, follows from them.
+# An outcome, such as a total, follows from the earlier ones if its partial R² on them is this high.
 _DETERMINED = 0.98
 
 
@@ -244,11 +244,11 @@ def _design_column(design: Design, name: str) -> tuple[list[Any], IntArray] | No
 
 def _in_order(formulas: Sequence[Formula], sources: dict[str, Source]) -> list[Formula]:
     """Join the formulas that have one outcome, and put each after those of its predictors."""
-    joined: dict[Factor, Formula] = {}
+    joined: dict[tuple[Factor, Factor | None], Formula] = {}
     for formula in formulas:
-        first = joined.setdefault(formula.outcome, formula)
+        first = joined.setdefault(key := (formula.outcome, formula.event), formula)
         random = first.random_terms + formula.random_terms * (first.group in (None, formula.group))
-        joined[formula.outcome] = replace(
+        joined[key] = replace(
             first,
             terms=distinct_terms(first.terms + formula.terms),
             random_terms=distinct_terms(random),
@@ -309,8 +309,11 @@ def _model(
     previous = None if waves is None else previous_rows(design, waves)
     outcome = regressors.response(formula.event or formula.outcome, observed)
     plain = regressors.matrix(formula.terms + auxiliary, observed, previous)
-    if before and is_numeric and _is_determined(outcome, plain):
-        return None
+    if before and is_numeric:
+        added = [(each.formula.outcome,) for each in before]
+        rest = formula.terms + tuple(term for term in auxiliary if term not in added)
+        if _is_determined(outcome, plain, regressors.matrix(rest, observed, previous)):
+            return None
     others = _other_columns(formula, outcomes, sources)
     chosen = _strongest(outcome, _filled(plain), [observed[name] for name in others])
     auxiliary += tuple((Factor(others[number]),) for number in chosen)
@@ -362,11 +365,13 @@ def _strongest(outcome: FloatArray, design: FloatArray, columns: Sequence[FloatA
     return best[strength[best] > max(_AUXILIARY_CORRELATION, 2 / np.sqrt(len(table)))]
 
 
-def _is_determined(outcome: FloatArray, design: FloatArray) -> bool:
+def _is_determined(outcome: FloatArray, design: FloatArray, part: FloatArray) -> bool:
+    """Say whether a design explains nearly all that a part of it leaves of the outcome."""
     rows = ~np.isnan(outcome + design.sum(axis=1))
     if rows.sum() < 2 * design.shape[1]:
         return False
-    return _residuals(outcome[rows], design[rows]).var() < (1 - _DETERMINED) * outcome[rows].var()
+    left, left_by_part = (_residuals(outcome[rows], x[rows]).var() for x in (design, part))
+    return left < (1 - _DETERMINED) * left_by_part
 
 
 def _residuals(values: FloatArray, design: FloatArray) -> FloatArray:

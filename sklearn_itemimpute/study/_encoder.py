@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, Table
+from sklearn_itemimpute._utils import FloatArray, Table, captured_warnings
 from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.study._bounds import warn_of_answers_out_of_bounds
 from sklearn_itemimpute.study._design import Design, Study
@@ -82,6 +82,13 @@ class StudyEncoder(TableEncoder):
         """Empty the missing codes that are not imputed. Other programs would count them."""
         rows = data.study.unfilled_codes if data.study else {}
         return blank_cells(table, rows) if any(map(len, rows.values())) else table
+
+    def as_answered(self, table: Table, data: ScoreMatrix) -> ScoreMatrix:
+        """Return the table's matrix with the people whom ``min_answered`` leaves out put back."""
+        if not (data.study and data.study.left_out.any()):
+            return data
+        with captured_warnings(quietly=True):
+            return replace(self, layout=replace(self.layout, min_answered=None)).encode(table)
 
     def _follow_design(
         self, table: Table, data: ScoreMatrix, *, is_new: bool = False

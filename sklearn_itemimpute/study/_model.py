@@ -137,6 +137,10 @@ class PreparedStudy:
         self.groups, self.unanswered, self.clusters = [], [], None
         for number, name in enumerate(arrangement.groups.names):
             members = people.data.take(np.flatnonzero(people.groups == number))
+            if (weights := members.weights) is not None:
+                members = replace(
+                    members, weights=weights / weights.mean() if np.ptp(weights) else None
+                )
             self.unanswered.append(unanswered_items(members, people.data, name))
             with captured_warnings(quietly=True):  # The model of everyone has given these warnings.
                 self.groups.append(PreparedSubmodel(clone(imputer), members, filters))

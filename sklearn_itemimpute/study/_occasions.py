@@ -20,6 +20,7 @@ _FEW_WAVES, _MANY_WAVES = 6, 12
 _PEOPLE_PER_SCORE = 10
 # The trend is a line that may bend at the quartiles of the times.
 _KNOTS = (0.0, 0.25, 0.5, 0.75, 1.0)
+_NUMBERED = re.compile(r"\D*?((?:(?<!\S)-)?\d+(?:\.\d+)?)\D*")
 
 
 def is_too_wide(data: ScoreMatrix, design: Design) -> bool:
@@ -100,13 +101,18 @@ def warn_of_many_waves(design: Design, *, is_able: bool, is_stationary: bool) ->
 def read_times(design: Design) -> FloatArray:
     """Return each row's wave as a time, or NaN."""
     assert design.wave is not None
-    return np.array([_as_time(label[0]) for label in design.wave.labels])[design.wave.codes]
+    labels = [label[0] for label in design.wave.labels]
+    # The numbers in "6 months" and "1 year" are no times on one scale.
+    texts = filter(None, (_NUMBERED.fullmatch(x) for x in labels if isinstance(x, str)))
+    units = {re.sub(r"s\b|[\W\d_]", "", found[0].casefold()) for found in texts}
+    times = [_as_time(label) if len(units) < 2 else np.nan for label in labels]
+    return np.array(times)[design.wave.codes]
 
 
 def _as_time(label: Any) -> float:
     """Return a number, a date in days, or the one number in a text such as "day 3"; else NaN."""
     if isinstance(label, str):
-        if found := re.fullmatch(r"\D*?((?:(?<!\S)-)?\d+(?:\.\d+)?)\D*", label):
+        if found := _NUMBERED.fullmatch(label):
             return float(found[1])
         with suppress(ValueError):
             label = datetime.fromisoformat(label)

@@ -55,7 +55,7 @@ class Regressors:
                 problem = f"has over {MAX_CATEGORIES} categories. Join some, or use it as a number"
             if problem:
                 raise ValueError(f"In the formula '{formula}', {factor.name!r} {problem}.")
-            if is_categorical or (factor == binary and len(distinct) == 2):
+            if is_categorical or (factor == binary and len(distinct) <= 2):
                 levels[factor] = distinct
         regressors = cls(formula, labels, levels)
         if regressors.is_logistic and formula.group is not None:

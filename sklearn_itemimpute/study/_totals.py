@@ -80,6 +80,15 @@ def find_totals(layout: Layout, items: list[Coding]) -> list[Total]:
                 f"derived= makes {rules.name!r} the {statistic} of {scale!r}, which is not in "
                 f"scales=. {suggestion(scale, layout.scales)}"
             )
+        if rules.name == scale and any(
+            getattr(rules, field)
+            and not any(getattr(items[x].rules, field) for x in layout.scales[scale])
+            for field in ("categories", "missing", "not_applicable")
+        ):
+            warn(
+                f"{scale!r} names both a scale and its total, so its categories and codes in the "
+                "codebook are the total's, not the items'. If you meant the items, rename one."
+            )
         variables = [items[item].variable for item in layout.scales[scale]]
         if any(each.kind == "nominal" for each in variables):
             raise ValueError(

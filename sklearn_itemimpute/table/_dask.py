@@ -96,13 +96,13 @@ def _stacked(parts: Sequence[Table]) -> Table:
 
 
 def map_partitions(
-    frame: Any, codebook: Codebook, work: Callable[[Any, Table, int], Table], fitted: Any
+    frame: Any, units: list[Hashable], work: Callable[[Any, Table, int], Table], fitted: Any
 ) -> Any:
     """Return a lazy frame of ``work(fitted, partition, its number)``.
 
-    Computing it fails if a person or a cluster lies in several partitions.
+    Computing it fails if a person or a cluster, by the ``units`` columns, lies in several parts.
     """
-    dask, units, n_parts = require("dask", "dask"), unit_columns(codebook, list(frame.columns)), 1
+    dask, n_parts = require("dask", "dask"), 1
     if units and frame.npartitions > 1:
         keys = frame[units].map_partitions(_distinct_keys, meta=("unit", np.uint64))
         n_parts = (

@@ -15,7 +15,7 @@ from sklearn.utils.validation import validate_data
 from sklearn_itemimpute._utils import Table, listing
 from sklearn_itemimpute.codebook import Codebook, check_codebook
 from sklearn_itemimpute.table._columns import as_column, set_column
-from sklearn_itemimpute.table._dask import map_partitions, sample_of
+from sklearn_itemimpute.table._dask import map_partitions, sample_of, unit_columns
 from sklearn_itemimpute.table._reading import as_table, column_names, is_frame
 
 # An imputer's indicators of missing values begin with this, as scikit-learn's do.
@@ -78,7 +78,11 @@ class TableTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             raise ValueError(
                 "A Dask frame comes back as a Dask frame. Use set_output(transform='default')."
             )
-        return map_partitions(X, self._codebook(), work or _transform_partition, copy.copy(self))
+        names = list(X.columns)
+        if self._column_names and self._optional_column not in [None, *names]:
+            names = self._column_names
+        units = unit_columns(self._codebook(), names)
+        return map_partitions(X, units, work or _transform_partition, copy.copy(self))
 
     def _check_rows(self, X: Any) -> Table:
         """Return new rows as a table with the columns seen in ``fit``."""

@@ -109,7 +109,10 @@ def append_columns(table: Table, new: Mapping[str, FloatArray]) -> Table:
     if not new:
         return table
     if is_pandas_dataframe(table):
-        return get_pandas().concat([table, get_pandas().DataFrame(new, index=table.index)], axis=1)
+        added = get_pandas().DataFrame(new, index=table.index)
+        if table.columns.dtype.kind == "i":  # scikit-learn refuses a mix of numbers and names.
+            added.columns = table.columns.max() + 1 + np.arange(len(new))
+        return get_pandas().concat([table, added], axis=1)
     if is_polars_dataframe(table):
         return table.hstack(get_polars().DataFrame(new))
     dtype = (

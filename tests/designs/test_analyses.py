@@ -198,3 +198,31 @@ def test_a_skewed_outcome_does_not_make_the_imputations_swing():
             interaction(x).value / interaction(complete).value for x in imputer.fit_impute(table)
         ]
     assert min(ratios) > 0.25
+
+
+def kept(analyses, table, formula):
+    """Return the last coefficient after hiding 40% of b, and that of the complete table."""
+    survey = table.assign(b=table["b"].mask(np.random.default_rng(1).random(len(table)) < 0.4))
+    imputer = MultivariateNormalImputer(Codebook(items=["a", "b"], analyses=analyses), n_iter=5)
+    multiple = MultipleImputer(imputer, n_imputations=4, random_state=0)
+    return [pool_formula(multiple.fit_impute(x), formula).estimate[-1] for x in (survey, table)]
+
+
+@pytest.mark.slow
+def test_a_second_analysis_is_kept_however_well_it_fits():
+    a, b, one, other = np.random.default_rng(0).standard_normal((4, 600))
+    table = pd.DataFrame({"a": a, "b": b, "u": 0.3 * a * b + one, "y": 3 * a + a * b + 0.3 * other})
+    found, complete = kept(["u ~ a * b", "y ~ a * b"], table, "y ~ a * b")
+    assert found == pytest.approx(complete, abs=0.1)  # Left out, it is 0.4 too low.
+
+
+@pytest.mark.slow
+def test_competing_risks_are_both_kept():
+    rng = np.random.default_rng(0)
+    a, b = rng.standard_normal((2, 2000))
+    first, second = rng.exponential(np.exp([-a, -1.5 * b]))
+    events = {"e1": 1 * (first < second), "e2": 1 * (second < first)}
+    table = pd.DataFrame({"a": a, "b": b, "t": np.minimum(first, second), **events})
+    formulas = [f"Surv(t, {event}) ~ a + b" for event in events]
+    found, complete = kept(formulas, table, formulas[1])
+    assert found == pytest.approx(complete, abs=0.15)  # Left out, it is 0.4 too low.

@@ -224,3 +224,29 @@ def test_dtypes_are_kept_from_polars_to_pandas():
 def test_arrow_integers_are_kept():
     table = TABLE.astype("Int8").astype("int8[pyarrow]")
     assert JointItemImputer().fit_transform(table).dtypes.equals(table.dtypes)
+
+
+def test_people_below_min_answered_keep_their_answers_and_get_true_indicators():
+    scores = pd.DataFrame(likert(100, 4), columns=list("abcd"))
+    scores.iloc[0] = [3, np.nan, np.nan, np.nan]
+    labels = scores.apply(lambda column: column.map(dict(enumerate("vwxyz", start=1))))
+    book = Codebook(scales={"s": list("abcd")}, categories=list("vwxyz"), min_answered=2)
+    imputer = JointItemImputer(book, add_indicator="scales")
+    first = imputer.fit_transform(labels, np.arange(100)).iloc[0]
+    assert (first["a"], first.iloc[-1]) == (3, 0.75)
+    assert MultipleImputer(imputer, n_imputations=2).fit_transform(labels).iloc[0, -1] == 0.75
+
+
+def test_indicators_suit_the_next_step_where_a_frames_columns_are_numbered():
+    X, y = likert(100, 4), np.arange(100)
+    model = make_pipeline(JointItemImputer(add_indicator=True), Ridge())
+    assert_allclose(
+        model.fit(frame := pd.DataFrame(X), y).predict(frame), model.fit(X, y).predict(X)
+    )
+
+
+def test_weights_that_are_equal_within_each_group_change_nothing():
+    table = pd.DataFrame(likert(200, 4), columns=list("abcd")).assign(g=np.arange(200) % 2)
+    imputer = JointItemImputer(Codebook(by="g"), fill="mean")
+    weighted = imputer.fit_transform(table, sample_weight=np.where(table["g"], 0.01, 1))
+    assert_allclose(weighted, imputer.fit_transform(table))

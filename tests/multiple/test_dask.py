@@ -144,3 +144,11 @@ def test_the_long_frame_reaches_parquet_though_a_worker_is_lost(tmp_path):
     imputations = Imputations.from_long(long)
     assert_array_equal(imputations.original, TABLE)
     assert np.allclose(pool_means(imputations).estimate, TABLE.mean(), atol=0.1)
+
+
+def test_new_rows_may_lack_the_weight_column():
+    table = pd.DataFrame(likert(60, 3)).add_prefix("q")
+    imputer = JointItemImputer(Codebook(weight="w"), fill="mean")
+    imputer.fit(table.assign(w=1.0 + np.arange(60) % 3))
+    lazy = imputer.transform(dd.from_pandas(table, npartitions=2))
+    pd.testing.assert_frame_equal(lazy.compute(scheduler="sync"), imputer.transform(table))

@@ -271,3 +271,9 @@ def test_nominal_codes_are_not_averaged_inside_a_pipeline():
 def test_a_frozen_imputer_is_used_as_it_is():
     frozen = FrozenEstimator(SimpleImputer().fit(X))
     assert_allclose(multiple(frozen).fit_impute(X[:9])[0], MEANS[:9])
+
+
+def test_a_pipelines_codebook_may_give_its_codes_by_pattern():
+    table = pd.DataFrame(likert(60, 3)).add_prefix("q").fillna(99)
+    inner = make_pipeline(RandomImputer(Codebook(missing={"q*": [99]})))
+    assert MultipleImputer(inner, n_imputations=2).fit_impute(table)[0].max(axis=None) == 5

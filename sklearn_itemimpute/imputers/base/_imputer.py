@@ -352,9 +352,11 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
         return data
 
     def _complete_table(self, table: Table, data: ScoreMatrix) -> Table:
-        cells, added = self._impute_cells(data), self._missing_indicator.columns(table, data)
-        table = self._encoder.with_scores(self._encoder.without_unfilled_codes(table, data), data)
-        del data  # The score matrix is freed before the copy is made.
+        encoder, cells = self._encoder, self._impute_cells(data)
+        answered = encoder.as_answered(table, data)
+        added = self._missing_indicator.columns(table, answered)
+        table = encoder.with_scores(encoder.without_unfilled_codes(table, data), answered)
+        del data, answered  # The score matrix is freed before the copy is made.
         return append_columns(write_cells(table, cells), added)
 
     def _impute_cells(self, data: ScoreMatrix) -> list[Cells]:
