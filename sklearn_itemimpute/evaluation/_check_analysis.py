@@ -30,9 +30,9 @@ from sklearn_itemimpute.multiple import (
     MultipleImputer,
     imputer_of,
     observed_scores,
-    reference_table,
     repeated,
     runs_of,
+    whole_design,
 )
 from sklearn_itemimpute.study import Design
 from sklearn_itemimpute.table import blank_cells
@@ -170,8 +170,7 @@ def check_imputations(
         warn(message)
     again = MultipleImputer(runs_of(imputations)[0].imputer, n_imputations=2, random_state=rng)
     (encoder, data), changes = observed_scores(imputations), []
-    layout = encoder.layout
-    design = Design.read(reference_table(imputations), layout.design, layout.design_codes)
+    layout, design = encoder.layout, whole_design(imputations)
     with captured_warnings(quietly=True):
         for number, table in enumerate(imputations):
             hidden = data.missing[_shuffled_rows(design, len(data), rng)]

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.special import chdtrc
 
 from sklearn_itemimpute._numerics import IncompleteSample, WishartFit
-from sklearn_itemimpute._utils import FloatArray, TabularResult
+from sklearn_itemimpute._utils import FloatArray, TabularResult, summing_matrix
 
 # Only so that copied columns leave the covariance matrix invertible.
 _PRIOR_STRENGTH = 1e-6
@@ -64,8 +63,7 @@ def little_test(values: FloatArray) -> MCARTest:
         IncompleteSample([rows], size), _PRIOR_STRENGTH, _MAX_EM_STEPS, _EM_TOLERANCE
     ).normal
     patterns, members, counts = np.unique(missing, axis=0, return_inverse=True, return_counts=True)
-    summing = sparse.csc_array((np.ones(len(rows)), members.ravel(), np.arange(len(rows) + 1)))
-    means = np.ascontiguousarray(summing @ rows / counts[:, None])
+    means = np.ascontiguousarray(summing_matrix(members.ravel()) @ rows / counts[:, None])
     # A row completed with conditional means has the Mahalanobis distance of its observed part.
     deviations = normal.expect(means)[0] - normal.mean
     statistic = float(counts @ np.sum(deviations @ normal.precision * deviations, axis=1))

@@ -15,6 +15,7 @@ from sklearn_itemimpute._utils import (
     TabularResult,
     columns_of,
     notes_of,
+    p_text,
 )
 from sklearn_itemimpute.codebook import Codebook, check_codebook
 from sklearn_itemimpute.evaluation._little import SIGNIFICANCE_LEVEL, MCARTest, little_test
@@ -69,10 +70,10 @@ class Missingness(TabularResult):
                 *notes,
                 "Little's test needs missing values, and more answers per item than columns.",
             ]
-        p_value = "< 0.001" if test.p_value < 0.001 else f"= {test.p_value:.3f}"
         return [
             *notes,
-            f"Little's test: chi-square({test.df:.0f}) = {test.statistic:.1f}, p {p_value}.",
+            f"Little's test: chi-square({test.df:.0f}) = {test.statistic:.1f}, "
+            f"{p_text(test.p_value)}.",
             *notes_of(test),
         ]
 

@@ -159,9 +159,9 @@ def factor_data(
 ) -> FactorData:
     """Check the user's model against the items."""
     if isinstance(factors, Mapping):
-        completed = CompletedScores.for_items(imputations, by, function)
+        kind, completed = "ordered item", CompletedScores.for_items(imputations, by, function)
     else:
-        completed = CompletedScores.for_scales(imputations, by, function)
+        kind, completed = "item of a scale", CompletedScores.for_scales(imputations, by, function)
         scales = {x: [completed.names[y] for y in items] for x, items in completed.scales.items()}
         chosen = scales if factors is None else [factors] if isinstance(factors, str) else factors
         factors = {name: scales[name] for name in chosen if _place(name, [*scales], "scale") >= 0}
@@ -171,7 +171,7 @@ def factor_data(
     loadings = [(name, item) for name, items in factors.items() for item in items]
     loadings += _pairs(cross_loadings, "cross_loadings", "(factor, item)")
     items = list(dict.fromkeys(item for _, item in loadings))
-    columns = np.array([_place(item, completed.names, "ordered item") for item in items])
+    columns = np.array([_place(item, completed.names, kind) for item in items])
     pattern = np.zeros((len(items), len(names)), dtype=bool)
     for name, item in loadings:
         pattern[items.index(item), _place(name, names, "factor")] = True

@@ -6,13 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, IntArray, Table, is_number, listing
+from sklearn_itemimpute._utils import FloatArray, IntArray, Table, is_number, listing, warn
 from sklearn_itemimpute.codebook import resolve_layout
 from sklearn_itemimpute.inference._columns import find_column
 from sklearn_itemimpute.inference._pooling import Analysis, rubin_exact_fmi
 from sklearn_itemimpute.inference._sampling import Sampling, SurveyDomain
 from sklearn_itemimpute.inference.rules import PooledEstimate
-from sklearn_itemimpute.multiple import Imputations, reference_table, rows_in_design
+from sklearn_itemimpute.multiple import (
+    NOT_REVERSED,
+    Imputations,
+    name_reader,
+    reference_table,
+    rows_in_design,
+)
 from sklearn_itemimpute.psychometrics import Influence, mean_influence
 from sklearn_itemimpute.study import read_column
 from sklearn_itemimpute.table import column_names, pin_keying
@@ -93,12 +99,19 @@ def pool_difference(
     column, remarks = outcome, []
     if outcome in scales and outcome not in column_names(imputations[0]):
         items = [rules.name for rules in resolve_layout(book, column_names(imputations[0])).items]
-        book = replace(book, scales={outcome: scales[outcome]}, items=items)
+        book = replace(
+            book, scales={outcome: scales[outcome]}, items=items, derived=None, analyses=None
+        )
         imputations = imputations.with_codebook(book).with_scores()
         analysis = replace(analysis, imputations=imputations)
         column = column_names(imputations[0])[-1]
+    elif outcome in scales and name_reader(imputations, [str(outcome)]).scales:
+        warn(
+            f"{outcome!r} is both a scale and a column, and pool_difference takes the column. If "
+            "it is the scale's total, list it in derived=; if not, rename one of them."
+        )
     elif outcome in list(book.reverse or ()):
-        remarks = [f"{outcome} is a reversed item, and is not reverse-scored here."]
+        remarks = [NOT_REVERSED.format(outcome)]
     name, results = find_column(imputations, column, "pool_difference"), []
     for (table, groups), kept in zip(analysis.domains(), rows_in_design(imputations), strict=True):
         if len(groups) != 2:

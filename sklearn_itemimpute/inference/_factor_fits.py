@@ -13,7 +13,15 @@ import numpy as np
 from scipy import sparse
 from scipy.special import chdtr, chdtrc, chndtrinc
 
-from sklearn_itemimpute._utils import FloatArray, IntArray, Table, TabularResult, listing, warn
+from sklearn_itemimpute._utils import (
+    FloatArray,
+    IntArray,
+    Table,
+    TabularResult,
+    listing,
+    p_text,
+    warn,
+)
 from sklearn_itemimpute.inference._completed import CompletedScores
 from sklearn_itemimpute.inference._sampling import Domain, SurveyDomain
 from sklearn_itemimpute.multiple import observed_scores, rows_in_design, runs_of
@@ -61,11 +69,11 @@ class ModelFit(TabularResult):
     def __str__(self) -> str:
         if not self.df:
             return "The model has no degrees of freedom, so its fit cannot be tested."
-        p_value = "< 0.001" if self.p_value < 0.001 else f"= {self.p_value:.3f}"
         return (
-            f"Scaled chi-square({self.df}) = {self.statistic:.1f}, p {p_value}; robust CFI "
-            f"{self.cfi:.3f}, TLI {self.tli:.3f} and RMSEA {self.rmsea:.3f} (90% interval "
-            f"{self.rmsea_interval[0]:.3f} to {self.rmsea_interval[1]:.3f}); SRMR {self.srmr:.3f}."
+            f"Scaled chi-square({self.df}) = {self.statistic:.1f}, {p_text(self.p_value)}; "
+            f"robust CFI {self.cfi:.3f}, TLI {self.tli:.3f} and RMSEA {self.rmsea:.3f} "
+            f"(90% interval {self.rmsea_interval[0]:.3f} to {self.rmsea_interval[1]:.3f}); "
+            f"SRMR {self.srmr:.3f}."
         )
 
     def _row_names(self) -> Sequence[object]:

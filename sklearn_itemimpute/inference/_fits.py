@@ -124,6 +124,14 @@ def read_terms(fits: list[Any], *, components: bool = False) -> Terms:
     return Terms([name for name, _ in terms[0]], values[..., 0], values[..., 1])
 
 
+def hypothesised_values(fit: Any) -> FloatArray:
+    """Return what each contrast of a ``t_test`` was tested against; for any other result, 0."""
+    if not hasattr(fit, "c_names"):
+        return np.zeros(1)
+    effect, tested = np.ravel(fit.effect), np.ravel(fit.tvalue) * np.ravel(fit.sd)
+    return np.where(np.isclose(effect, tested, rtol=1e-9, atol=0), 0.0, effect - tested)
+
+
 def _converged(fit: Any) -> bool:
     report = getattr(fit, "mle_retvals", None) or {}
     return bool(report.get("converged", getattr(fit, "converged", True)))

@@ -27,10 +27,10 @@ from sklearn_itemimpute.multiple import (
     rows_in_design,
     tables_of_all_rows,
     warn_of_flattened_terms,
+    whole_design,
 )
 from sklearn_itemimpute.psychometrics import Influence
 from sklearn_itemimpute.study import (
-    Design,
     Regressors,
     Values,
     previous_rows,
@@ -101,7 +101,7 @@ def pool_formula(
     pooled = rubin(estimates, errors**2, names, df.min(axis=0), confidence)
     n_fixed = len(fitted.fits[0].covariance)
     is_variance = [x >= n_fixed and str(name).startswith("var(") for x, name in enumerate(names)]
-    pooled = replace(with_variance_intervals(pooled, is_variance), remarks=[fitted.description])
+    pooled = replace(with_variance_intervals(pooled, is_variance), remarks=fitted.remarks)
     if exponentiate and not (regressors.is_logistic or regressors.formula.event):
         raise ValueError("exponentiate is for logistic and Cox models. Leave it out.")
     return exponentiated(pooled) if exponentiate else pooled
@@ -133,13 +133,15 @@ class Sample(NamedTuple):
 class FormulaData:
     """The ``values`` of a formula's names in each completed table, over all rows.
 
-    ``previous`` has each row's row at the wave before, if the formula has a lag.
+    ``previous`` has each row's row at the wave before, if the formula has a lag. ``remarks`` are
+    for the printed result.
     """
 
     analysis: Analysis
     values: list[Values]
     regressors: Regressors
     previous: IntArray | None
+    remarks: list[str]
 
     @classmethod
     def read(cls, imputations: Imputations, formula: Formula, function: str) -> "FormulaData":
@@ -176,7 +178,8 @@ class FittedFormula:
     fits: list[TableFit]
     values: Values
     previous: IntArray | None
-    description: str
+    weights: FloatArray
+    remarks: list[str]
 
     @classmethod
     def fit(cls, imputations: Imputations, text: str, function: str) -> "FittedFormula":
@@ -192,14 +195,15 @@ class FittedFormula:
                 "pooled result cannot be trusted. Simplify the model."
             )
         warn_of_flattened_terms(imputations, formula)
-        description = _describe(data.regressors, sample.domain, sizes)
-        return cls(data.regressors, fits, data.values[0], data.previous, description)
+        remarks = [_describe(data.regressors, sample.domain, sizes), *data.remarks]
+        weights = data.analysis.sampling.weights
+        return cls(data.regressors, fits, data.values[0], data.previous, weights, remarks)
 
 
 def _read(
     imputations: Imputations, formula: Formula, function: str
-) -> tuple[list[Values], Regressors, IntArray | None]:
-    """Return each table's values, over all rows, and each row's previous one if there is a lag."""
+) -> tuple[list[Values], Regressors, IntArray | None, list[str]]:
+    """Return the fields of ``FormulaData`` after the first."""
     reader, values = name_reader(imputations, formula.names), list[Values]()
     if twice := [x for x in column_names(reference_table(imputations)) if str(x) in reader.scales]:
         warn(
@@ -219,11 +223,11 @@ def _read(
             is_reachable = reader.added.get(name, np.True_) & (name in lagged)
             found[name] = np.where(is_dropped & ~is_reachable, np.nan, found[name])
     together = {name: np.hstack([each[name] for each in values]) for name in formula.names}
-    regressors, layout = Regressors.learn(formula, together, reader.labels), reader.encoder.layout
-    if not any(factor.lag for factor in formula.predictors):
-        return values, regressors, None
-    design = Design.read(reference_table(imputations), layout.design, layout.design_codes)
-    return values, regressors, previous_rows(design, wave_times(design, formula))
+    regressors, previous = Regressors.learn(formula, together, reader.labels), None
+    if lagged:
+        design = whole_design(imputations)
+        previous = previous_rows(design, wave_times(design, formula))
+    return values, regressors, previous, reader.remarks
 
 
 def _groups(analysis: Analysis, formula: Formula) -> IntArray:
@@ -237,13 +241,21 @@ def _groups(analysis: Analysis, formula: Formula) -> IntArray:
             f"{book.weight!r}. Drop the random term, for a weighted fit with cluster-robust "
             "errors; or take the weight out of the codebook, with with_codebook."
         )
-    if str(book.cluster) == formula.group:
-        return analysis.sampling.units
-    if book.cluster is not None:
+    is_by_cluster, ignored = str(book.cluster) == formula.group, []
+    if book.cluster is not None and not is_by_cluster:
+        ignored.append(book.cluster)
+    if book.person is not None and str(book.person) != formula.group:
+        people = whole_design(analysis.imputations).person
+        rows = next(iter(rows_in_design(analysis.imputations)))
+        if people and len(np.unique(people.codes[rows])) < len(rows):
+            ignored.append(book.person)
+    if ignored:
         warn(
-            f"The standard errors of '{formula}' take no account of {book.cluster!r}, and may be "
+            f"The standard errors of '{formula}' take no account of {listing(ignored)}, and may be "
             "too small. Drop the random term to get cluster-robust ones."
         )
+    if is_by_cluster:
+        return analysis.sampling.units
     return read_column(
         table, next(x for x in column_names(table) if str(x) == formula.group), book
     )[1]
@@ -262,7 +274,8 @@ def _require_estimable(regressors: Regressors, design: FloatArray, number: int) 
         name = regressors.names(formula.terms)[first - bool(formula.event)]
         raise ValueError(
             f"In imputation {number}, {name!r} of the formula '{formula}' is always 0 or follows "
-            "from the terms before it. Drop it, or join rare categories."
+            "from the terms before it. Drop it, or join rare categories. Write a product of "
+            "categorical columns with *."
         )
 
 

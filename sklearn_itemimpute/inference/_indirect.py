@@ -122,7 +122,10 @@ def pool_indirect(
         ci_high=np.where(is_product, high, pooled.ci_high),
         p_value=np.where(is_product, p_value.clip(max=1), pooled.p_value),
         labels=[_describe(label, x, y) for label in labels],
-        remarks=[f"Effects of {of_x} on {y}. The indirect ones have Monte Carlo intervals."],
+        remarks=[
+            f"Effects of {of_x} on {y}. The indirect ones have Monte Carlo intervals.",
+            *data.remarks,
+        ],
     )
 
 
@@ -135,7 +138,7 @@ def _describe(label: Any, x: Hashable, y: Hashable) -> str:
 
 
 def _as_list(names: Any) -> list[Hashable]:
-    return [names] if isinstance(names, str | int) else list(names)
+    return list(names) if np.iterable(names) and not isinstance(names, str) else [names]
 
 
 def _check_columns(data: FormulaData, x: Factor, mediators: Sequence[Factor]) -> None:

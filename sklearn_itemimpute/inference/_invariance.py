@@ -8,7 +8,7 @@ from typing import Any, get_args
 import numpy as np
 from scipy.special import chdtrc
 
-from sklearn_itemimpute._utils import FloatArray, TabularResult, columns_of, listing, warn
+from sklearn_itemimpute._utils import FloatArray, TabularResult, columns_of, listing, p_text, warn
 from sklearn_itemimpute.inference._cfa import Factors, Pairs, factor_data
 from sklearn_itemimpute.inference._factor_fits import (
     FactorData,
@@ -103,12 +103,13 @@ class PooledInvariance(TabularResult):
         notes = ["The statistics are scaled, and CFI, TLI and RMSEA are the robust versions."]
         for model, kind in [("metric", "loading"), ("scalar", "intercept")]:
             test = self.tests[model]
-            p_value = "< 0.001" if test.p_value < 0.001 else f"= {test.p_value:.3f}"
             clear: Any = compress(self.items.names, self.items.p_value < _LEVEL)
             blamed = [item for item, part in clear if part == kind]
             notes.append(
-                f"Equal {kind}s: scaled difference({test.df}) = {test.statistic:.1f}, p {p_value}."
-                + f" They differ most for {listing(blamed, 5)}." * bool(blamed)
+                f"Equal {kind}s: scaled difference({test.df}) = {test.statistic:.1f}, "
+                f"{p_text(test.p_value)}."
+                + f" They differ most for {listing(blamed, 5)}."
+                * bool(blamed)
             )
         return notes
 

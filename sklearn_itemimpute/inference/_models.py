@@ -11,6 +11,7 @@ from sklearn_itemimpute.inference._fits import (
     check_fits,
     complete_df,
     describe_aliasing,
+    hypothesised_values,
     read_terms,
 )
 from sklearn_itemimpute.inference._mixed import with_variance_intervals
@@ -90,6 +91,14 @@ def pool_models(
     pooled = with_variance_intervals(
         rubin(estimates, errors**2, names, df, confidence), is_variance
     )
+    if (nulls := hypothesised_values(fits[0])).any():
+        values = ", ".join(f"{each:g}" for each in nulls)
+        pooled = replace(
+            pooled,
+            p_value=rubin(estimates - nulls, errors**2, names, df, confidence).p_value,
+            no_effect=nulls[0] if np.allclose(nulls, nulls[0]) else np.nan,
+            remarks=[f"The p-values test the contrasts against {values}."],
+        )
     if hasattr(fits[0], "random_effects") and not variance_components:
         pooled = replace(pooled, remarks=["Fixed effects; variance_components=True adds the rest."])
     return exponentiated(pooled) if exponentiate else pooled
@@ -97,8 +106,8 @@ def pool_models(
 
 def exponentiated(pooled: PooledEstimate) -> PooledEstimate:
     """Return the ratios that some coefficients stand for."""
-    remarks = [*pooled.remarks, "Exponentiated coefficients."]
-    return replace(transform_back(pooled, np.exp, np.exp), remarks=remarks, no_effect=1.0)
+    remarks, ratio = [*pooled.remarks, "Exponentiated coefficients."], np.exp(pooled.no_effect)
+    return replace(transform_back(pooled, np.exp, np.exp), remarks=remarks, no_effect=float(ratio))
 
 
 def pool_r_squared(results: Iterable[Any], *, confidence: float = 0.95) -> PooledEstimate:

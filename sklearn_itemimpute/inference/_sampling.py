@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sklearn_itemimpute._utils import FloatArray, IntArray, listing, warn
+from sklearn_itemimpute._utils import FloatArray, IntArray, listing, summing_matrix, warn
 from sklearn_itemimpute.psychometrics import Influence
 from sklearn_itemimpute.study import Design
 
@@ -68,8 +68,8 @@ class Sampling:
         weighted = present[np.bincount(units, self.weights[rows]) > 0]
         return SurveyDomain(
             self.weights[rows],
-            _summing(units) if np.any(units != np.arange(len(rows))) else None,
-            _summing(stratum_codes),
+            summing_matrix(units) if np.any(units != np.arange(len(rows))) else None,
+            summing_matrix(stratum_codes),
             np.bincount(self.strata)[strata],
             len(weighted) - len(np.unique(self.strata[weighted])),
         )
@@ -139,7 +139,3 @@ class SurveyDomain(Domain):
 def dense(matrix: Any) -> FloatArray:
     """Return a matrix, which may be sparse, as an array."""
     return matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)
-
-
-def _summing(groups: IntArray) -> sparse.csc_array:
-    return sparse.csc_array((np.ones(len(groups)), groups, np.arange(len(groups) + 1)))

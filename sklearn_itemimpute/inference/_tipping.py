@@ -129,7 +129,8 @@ def tipping_point(
                 "several by its name: pool_models(fits)['arm']."
             )
         results.append([np.ravel(getattr(pooled, name))[0] for name in _STATISTICS])
-    null = pooled.no_effect if null is None else null
+    if np.isnan(null := pooled.no_effect if null is None else null):
+        raise ValueError("The contrasts had different hypotheses. Give this one's value in null=.")
     values = dict(zip(_STATISTICS, np.array(results).T, strict=True))
     crossings = [x for end in ("ci_low", "ci_high") for x in _zeros(shifts, values[end] - null)]
     nearest = min(crossings, key=abs, default=None)

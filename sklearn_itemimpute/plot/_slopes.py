@@ -1,6 +1,7 @@
 """The figure of an interaction."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from sklearn_itemimpute.codebook import Factor
 from sklearn_itemimpute.inference import FittedFormula, PooledEstimate, pool
 from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.plot._style import BLUE, ORANGE, literal, new_figure
+from sklearn_itemimpute.study import Regressors, evaluate
 
 _COLOURS = (BLUE, "0.35", ORANGE, "#009E73", "#CC79A7", "#E69F00")
 _LINES = ("-", "--", "-.", ":")
@@ -39,7 +41,7 @@ def simple_slopes(
     formula : str
         As for :func:`~sklearn_itemimpute.inference.pool_formula`.
     x, moderator : str, default=None
-        By default the two names of the formula's first product.
+        By default the two names of the formula's first product. Name a lag as ``"lag(x)"``.
     at : list, default=None
         The moderator's values. By default its categories, or its mean and one standard deviation
         to either side.
@@ -70,8 +72,8 @@ def simple_slopes(
     >>> ax = plot.simple_slopes(imputer.fit_impute(survey), "A ~ B * group")
     >>> plt.close(ax.figure)
     """
-    fitted = FittedFormula.fit(imputations, formula, "simple_slopes")
-    regressors, (x, moderator) = fitted.regressors, _choose(fitted, x, moderator)
+    fitted = _with_lags_apart(FittedFormula.fit(imputations, formula, "simple_slopes"))
+    regressors, (x, moderator) = fitted.regressors, _choose(fitted, formula, x, moderator)
     categories = _categories(fitted, x)
     first, last = np.nanquantile(fitted.values[x], [0.01, 0.99])
     grid = np.array(list(categories.values()) or np.linspace(first, last, _N_POINTS))
@@ -82,14 +84,15 @@ def simple_slopes(
         rows = np.array([_mean_row(fitted, {x: each, moderator: value}) for each in grid])
         rows -= _mean_row(fitted, {}) * bool(regressors.formula.event)
         pooled = _pool_rows(fitted, rows, confidence)
-        if not categories and all(
-            not y.is_curve for y in regressors.formula.predictors if y.name == x
+        label = literal(label)
+        if len(categories) < 3 and not any(
+            y.is_curve for y in regressors.formula.predictors if y.name == x
         ):
-            slope = _pool_rows(fitted, (rows[1:2] - rows[:1]) / (grid[1] - grid[0]), confidence)
-            ends = f"{slope.ci_low[0]:.2f} to {slope.ci_high[0]:.2f}"
-            label = f"{literal(label)}: slope {slope.estimate[0]:.2f} ({ends})"
-        else:
-            label = literal(label)
+            run = 1.0 if x in regressors.labels else grid[1] - grid[0]
+            slope = _pool_rows(fitted, (rows[1:2] - rows[:1]) / run, confidence)
+            decimals = max(2, 1 - int(np.floor(np.log10(slope.std_error[0] * 4 or 1.0))))
+            ends = f"{slope.ci_low[0]:.{decimals}f} to {slope.ci_high[0]:.{decimals}f}"
+            label += f": slope {slope.estimate[0]:.{decimals}f} ({ends})"
         curves = np.array([pooled.estimate, pooled.ci_low, pooled.ci_high])
         middle, low, high = expit(curves) if regressors.is_logistic else curves
         colour, line = colours[number % len(colours)], _LINES[number % len(_LINES)]
@@ -108,6 +111,23 @@ def simple_slopes(
     return ax
 
 
+def _with_lags_apart(fitted: FittedFormula) -> FittedFormula:
+    """Give each lag a name of its own, so that it stays put while today's value is varied."""
+    regressors, values = fitted.regressors, dict(fitted.values)
+    labels, renamed = dict(regressors.labels), {x: x for x in regressors.formula.factors}
+    for factor in regressors.formula.predictors:
+        if factor.lag:
+            lagged = Factor(factor.name, factor.lag)
+            renamed[factor] = replace(factor, name=(name := str(lagged)), lag=0)
+            values[name] = evaluate(lagged, fitted.values, fitted.previous)
+            if factor.name in labels:
+                labels[name] = labels[factor.name]
+    terms = tuple(tuple(renamed[x] for x in term) for term in regressors.formula.terms)
+    formula = replace(regressors.formula, terms=terms, random_terms=(), group=None)
+    levels = {renamed[factor]: each for factor, each in regressors.levels.items()}
+    return replace(fitted, regressors=Regressors(formula, labels, levels), values=values)
+
+
 def _pool_rows(fitted: FittedFormula, rows: FloatArray, confidence: float) -> PooledEstimate:
     """Pool each row of the design times the coefficients."""
     return pool(
@@ -118,12 +138,14 @@ def _pool_rows(fitted: FittedFormula, rows: FloatArray, confidence: float) -> Po
     )
 
 
-def _choose(fitted: FittedFormula, x: str | None, moderator: str | None) -> tuple[str, str]:
+def _choose(
+    fitted: FittedFormula, text: str, x: str | None, moderator: str | None
+) -> tuple[str, str]:
     formula = fitted.regressors.formula
     known = list(dict.fromkeys(factor.name for factor in formula.predictors))
     for name in filter(None, (x, moderator)):
         if name not in known:
-            raise ValueError(f"{name!r} is no predictor in '{formula}'. {suggestion(name, known)}")
+            raise ValueError(f"{name!r} is no predictor in '{text}'. {suggestion(name, known)}")
     for term in formula.terms:
         names = [factor.name for factor in term]
         first = x or next((name for name in names if name != moderator), None)
@@ -135,7 +157,7 @@ def _choose(fitted: FittedFormula, x: str | None, moderator: str | None) -> tupl
             and ((x and moderator) or {first, second} <= {*names})
         ):
             return first, second
-    raise ValueError(f"'{formula}' has no such product of two names. Give x= and moderator=.")
+    raise ValueError(f"'{text}' has no such product of two names. Give x= and moderator=.")
 
 
 def _categories(fitted: FittedFormula, name: str) -> dict[Any, float]:
@@ -157,7 +179,9 @@ def _moderator_values(
         )
     if at is not None:
         return {each: categories.get(each, each) for each in at}
-    mean, sd = float(np.nanmean(values)), float(np.nanstd(values))
+    known = ~np.isnan(values)
+    mean = np.average(values[known], weights=fitted.weights[known])
+    sd = np.average((values[known] - mean) ** 2, weights=fitted.weights[known]) ** 0.5
     usual = {"mean + 1 SD": mean + sd, "mean": mean, "mean - 1 SD": mean - sd}
     return categories or {f"{value:.3g} ({label})": value for label, value in usual.items()}
 
@@ -168,4 +192,4 @@ def _mean_row(fitted: FittedFormula, given: dict[str, float]) -> FloatArray:
     design = fitted.regressors.matrix(fitted.regressors.formula.terms, values, fitted.previous)
     if not (rows := ~np.isnan(design).any(axis=1)).any():
         raise ValueError(f"The formula cannot take the values {given}. Give others in at=.")
-    return design[rows].mean(axis=0)
+    return np.average(design[rows], axis=0, weights=fitted.weights[rows])

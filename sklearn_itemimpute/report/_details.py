@@ -62,10 +62,8 @@ def _scales(found: Findings) -> Iterator[str]:
 
 
 def _factor_model(found: Findings) -> Iterator[str]:
-    if found.scales and found.imputations.codebook.scales:
-        people = found.design.person
-        n_people = len(people.present) if people else len(found.data)
-        yield from describe_factor_model(found.scales, n_people)
+    if found.factor_model is not None:
+        yield describe_factor_model(found.factor_model, has_waves=bool(found.design.wave))
 
 
 def _comparisons(found: Findings) -> Iterator[str]:

@@ -6,10 +6,11 @@ from typing import Any
 
 from sklearn_itemimpute._utils import captured_warnings
 from sklearn_itemimpute.guessing import Guess
-from sklearn_itemimpute.inference import PooledEstimate
+from sklearn_itemimpute.inference import PooledCFA, PooledEstimate
 from sklearn_itemimpute.multiple import Chains, Imputations, Run, observed_scores, runs_of
 from sklearn_itemimpute.report._analyses import PooledAnalysis, run_analyses
 from sklearn_itemimpute.report._comparisons import Result, compare_scales, given_results
+from sklearn_itemimpute.report._factor_model import fit_factor_model
 from sklearn_itemimpute.report._fit import Fit, check_fit
 from sklearn_itemimpute.report._scales import ScaleTable, pool_scales
 from sklearn_itemimpute.report._waves import read_design
@@ -33,6 +34,7 @@ class Findings:
     results_are_given: bool
     analyses: Sequence[PooledAnalysis]
     fit: Fit | None
+    factor_model: PooledCFA | str | None
     guess: Guess | None
     warnings: list[str]
 
@@ -55,6 +57,10 @@ class Findings:
             if scales and results is None:
                 compared = compare_scales(scales.imputations, design)
             fit = check_fit(scales.imputations) if scales else None
+            factor_model = None
+            if scales and imputations.codebook.scales:
+                n_people = len(design.person.present) if design.person else len(data)
+                factor_model = fit_factor_model(scales, n_people)
             analyses = run_analyses(imputations) if analyses is None else analyses
         earlier = [text for run in runs for text in run.warnings]
         warnings = list(dict.fromkeys([*earlier, *captured, *cautions]))
@@ -68,6 +74,7 @@ class Findings:
             bool(results),
             analyses,
             fit,
+            factor_model,
             guess,
             warnings,
         )

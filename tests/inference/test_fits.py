@@ -247,3 +247,11 @@ def test_a_formula_with_the_users_function_survives_other_processes():
         return smf.ols("total ~ half(hours)", table).fit()
 
     assert complete().map(fit, n_jobs=2)[1].params.equals(fit(TABLE).params)
+
+
+def test_a_contrast_is_tested_against_its_own_value():
+    contrast = ols("total ~ m1 + m3")(TABLE).t_test("m1 = 1.5, m3 = 0")
+    pooled = pool_models([contrast] * 2)
+    assert_allclose(pooled.estimate, contrast.effect)
+    assert_allclose(pooled.p_value, 2 * stats.t.sf(np.abs(contrast.tvalue), pooled.df))
+    assert "against 1.5, 0." in str(pooled)

@@ -15,7 +15,7 @@ from sklearn_itemimpute import (
     JointItemImputer,
     MultipleImputer,
 )
-from sklearn_itemimpute.inference import pool_formula, pool_indirect, pool_models
+from sklearn_itemimpute.inference import pool_difference, pool_formula, pool_indirect, pool_models
 from tests.designs.studies import MOOD, panel
 from tests.inference import peer_case
 from tests.inference.test_fits import complete
@@ -187,3 +187,39 @@ def test_a_lag_reaches_a_score_that_was_added_before_the_filter_and_no_later_one
     )
     with pytest.raises(ValueError, match="only 0 rows"):
         pool_formula(at_six(imputed).with_scores(), "mood ~ lag(mood)")
+
+
+def test_a_mixed_model_by_cluster_warns_that_it_ignores_a_persons_repeated_rows():
+    table = panel(np.random.default_rng(0))
+    book = Codebook(items=MOOD, person="id", wave="month", cluster="clinic")
+    done = MultipleImputer(JointItemImputer(book), n_imputations=2).fit_impute(table)
+    with pytest.warns(ItemImputeWarning, match="take no account of 'id'"):
+        pool_formula(done, "m1 ~ m3 + (1 | clinic)")
+    pool_formula(done.filter(table["month"] == 0), "m1 ~ m3 + (1 | clinic)")
+
+
+def test_a_cox_model_needs_no_censored_time():
+    done = imputations().assign(all_died=lambda table: 0 * table["died"] + 1)
+    fits = [smf.phreg("time ~ E", table).fit() for table in done.with_scores()]
+    with pytest.warns(ItemImputeWarning, match="not made for"):
+        found = pool_formula(done, "Surv(time, all_died) ~ E")
+    assert_allclose(found.estimate, pool_models(fits).estimate, rtol=1e-5)
+
+
+def test_a_declared_analysis_does_not_change_the_difference_in_a_scale():
+    declared, plain = (
+        pool_difference(x, "N", "died") for x in (imputations(LINEAR), imputations())
+    )
+    assert declared.estimate == plain.estimate
+
+
+def test_waves_in_mixed_units_are_not_put_in_the_order_of_their_numbers():
+    table = panel(np.random.default_rng(0))
+
+    def slope(*labels):
+        named = table.assign(month=table["month"].map(dict(zip([0, 6, 12], labels, strict=True))))
+        return pool_formula(complete(named, person="id", wave="month"), "m3 ~ lag(m1)").estimate
+
+    assert_allclose(slope("1 month", "6 months", "12 Months"), slope(0, 6, 12))
+    with pytest.raises(ValueError, match="no known order"):
+        slope("6 months", "1 year", "2 years")

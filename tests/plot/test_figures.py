@@ -1,10 +1,17 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from sklearn.impute import SimpleImputer
 
-from sklearn_itemimpute import BayesianTwoWayImputer, Codebook, MultipleImputer, plot
+from sklearn_itemimpute import (
+    BayesianTwoWayImputer,
+    Codebook,
+    JointItemImputer,
+    MultipleImputer,
+    plot,
+)
 from sklearn_itemimpute.datasets import make_questionnaire
 from sklearn_itemimpute.evaluation import compare_imputers
 from sklearn_itemimpute.inference import pool_means
@@ -75,3 +82,15 @@ def test_the_legend_gives_the_simple_slopes(ax):
     treated = answers[answers["group"] == 1]
     slope = np.polyfit(treated["B1"], treated["A1"], 1)[0]
     assert ax.get_legend().get_texts()[1].get_text().startswith(f"1: slope {slope:.2f} (")
+
+
+def test_a_simple_slope_leaves_the_lag_of_its_predictor_alone(ax):
+    answers = make_questionnaire(300, random_state=0)[0]
+    answers = answers.assign(id=np.arange(300) // 3, wave=np.arange(300) % 3)
+    answers["before"] = answers.groupby("id")["B1"].shift()
+    answers["A1"] += answers["before"].fillna(3).astype(int)
+    book = Codebook(items=["A1", "B1"], person="id", wave="wave")
+    imputations = MultipleImputer(JointItemImputer(book), n_imputations=2).fit_impute(answers)
+    plot.simple_slopes(imputations, "A1 ~ B1 * group + lag(B1)", ax=ax)
+    slope = smf.ols("A1 ~ B1 * group + before", answers).fit().params["B1"]
+    assert ax.get_legend().get_texts()[0].get_text().startswith(f"0: slope {slope:.2f} (")

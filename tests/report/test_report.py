@@ -302,3 +302,8 @@ def test_the_scales_factor_model_is_shown_only_if_the_sample_allows_one(report):
     imputer = ii.MultipleImputer(ii.JointItemImputer(BOOK), n_imputations=3, random_state=0)
     assert "Scaled chi-square(34)" in report(imputer.fit_impute(SURVEY)).all
     assert "Factor model" not in report(imputer.fit_impute(SURVEY[:80])).all
+
+
+def test_a_warning_of_the_factor_model_is_on_the_first_screen(report):
+    imputer = ii.MultipleImputer(ii.TwoWayImputer(BOOK), n_imputations=3, random_state=0)
+    assert "flatter the model's fit" in report(imputer.fit_impute(SURVEY)).warnings
