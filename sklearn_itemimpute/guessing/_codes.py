@@ -83,7 +83,7 @@ def last_choices(draft: Draft) -> None:
             continue
         for value, neighbour in (levels[[-1, -2]], levels[[0, 1]]):
             ratio, error = acts_as_an_answer(scores, [value], neighbour)
-            if ratio < 0.4 and ratio + 2.5 * error < 1:
+            if _is_clearly_no_answer(ratio, error):
                 answer = (
                     int(value)
                     if first.is_numeric and first.is_in_order
@@ -166,7 +166,7 @@ def _codes_at_the_ends(draft: Draft, columns: list[Column]) -> None:
             continue
         ratio, error = acts_as_an_answer(scores_of(columns), [value], value + inward)
         reason = "it is rare, and those who give it are not extreme on the other items"
-        is_clear = ratio < 0.4 and ratio + 2.5 * error < 1
+        is_clear = _is_clearly_no_answer(ratio, error)
         is_likely = is_clear or (end is min and ratio < 0.6 and ratio + 1.5 * error < 1)
         # Items that do not agree say nothing about each other.
         is_likely = is_likely and bool(find_traits(scores_of(columns))[0])
@@ -198,3 +198,8 @@ def _sort_codes(draft: Draft, columns: list[Column], codes: list[int], reason: s
     if skips:
         reason += ", and given for several items at once"
         draft.decide(columns, f"Not applicable is {listing(skips)}", reason, ask)
+
+
+def _is_clearly_no_answer(ratio: float, error: float) -> bool:
+    """Judge the result of ``acts_as_an_answer``, which is near 1 for an answer."""
+    return ratio < 0.4 and ratio + 2.5 * error < 1

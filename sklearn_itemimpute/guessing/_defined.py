@@ -223,6 +223,9 @@ class DefinedColumns:
             try:
                 rule = _without_certainties(translator.rule(question.field.conditions))
                 _require_consistent(rule, question, found)
+                totals = draft.fields.get("derived", ())
+                if named := [x.name for each in rule for x in each if x.name in totals]:
+                    raise NotUnderstoodError(f"it depends on the total {named[0]!r}")
             except NotUnderstoodError as error:
                 draft.set("applies_if", column, ANSWERED)
                 column.skipped |= ~column.answered
@@ -325,11 +328,7 @@ def _require_consistent(
 def _spelt(column: Column, tests: Mapping[str, Any], draft: Draft) -> Any:
     """Return the tests for ``applies_if``, to which a code such as "Don't know" is a blank."""
     condition, tests = Condition(tests), dict(tests)
-    codes = [
-        x
-        for field in ("missing", "not_applicable")
-        for x in draft.fields.get(field, {}).get(column.name, ())
-    ]
+    codes = draft.codes_of(column)
     if any(condition.admits(code) for code in codes if code in column.answers):
         tests["blank"] = True
     if "in" in tests:

@@ -10,12 +10,12 @@ from sklearn_itemimpute.guessing._not_answers import is_named_like_an_id
 
 _WAVE_WORDS = {"wave", "time", "timepoint", "visit", "event", "occasion", "session", "month"}
 _WAVE_WORDS |= {"week", "year", "day", "round", "phase", "period"}
-_MAX_WAVES = 20
 _SURELY_A_WEIGHT = re.compile(
-    r"wgt|wght|^wt[a-z]{2}|(samp|surv|pers|final|design|post|pop|ana|^[pdf])\w*[ _]?(weight|wt)"
+    r"wgt|wght|^wt[a-z]{2}|"
+    r"((samp|surv|pers|final|design|post|pop|ana)\w*|^[pdf]|^per)[ _]?(weight|wt)"
 )
 _STRATUM = re.compile(r"strat(um|a)|stra$")
-_SAMPLING_UNIT = re.compile(r"psu|^cluster")
+_SAMPLING_UNIT = re.compile(r"psu(?![lm])|^cluster")
 _NESTING_WORDS = {"school", "classroom", "clinic", "site", "hospital", "team", "company", "ward"}
 
 
@@ -39,7 +39,9 @@ def repeated_measures(draft: Draft) -> None:
     people = [
         x for x in complete if is_named_like_an_id(x) and 1 < len(x.answers) < 0.8 * draft.n_rows
     ]
-    waves = [x for x in complete if x.words & _WAVE_WORDS and 1 < len(x.answers) <= _MAX_WAVES]
+    waves = [
+        x for x in complete if x.words & _WAVE_WORDS and 1 < len(x.answers) <= draft.n_rows / 2
+    ]
     for person in people:
         for wave in waves:
             if len(np.unique(person.codes * len(wave.answers) + wave.codes)) == draft.n_rows:
@@ -67,10 +69,12 @@ def sampling(draft: Draft) -> None:
     named = [x for x in usable if x in sure or x.words & {"weight", "wt", "weights"}]
     # A scaled sampling weight has a mean of 1, and a body weight does not.
     are_scaled = (abs(np.nanmean(x.scores) - 1) < 0.1 for x in named)
-    if not (sure or draft.design.keys() & {"stratum", "cluster"} or any(are_scaled)):
+    is_likely = bool(draft.design.keys() & {"stratum", "cluster"}) or any(are_scaled)
+    if not (sure or is_likely):
         return
     if len(named) == 1 and named[0].answered.all():
-        _assign(draft, "weight", named[0], "by its name")
+        advice = "" if is_likely else "If it is no sampling weight, take it out of weight."
+        _assign(draft, "weight", named[0], "by its name", advice)
     else:
         advice = "Name the right one as weight. It must have no missing values."
         draft.leave_alone(named, "named like weights", advice)
@@ -91,6 +95,6 @@ def nesting(draft: Draft) -> None:
     )
 
 
-def _assign(draft: Draft, role: str, column: Column, reason: str) -> None:
+def _assign(draft: Draft, role: str, column: Column, reason: str, advice: str = "") -> None:
     draft.design[role], draft.fields[role] = column, column.name
-    draft.close([column], f"The {role}", reason)
+    draft.close([column], f"The {role}", reason, advice)

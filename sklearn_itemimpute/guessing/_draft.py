@@ -1,10 +1,11 @@
 """A codebook in the making, and the decisions behind it."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from sklearn_itemimpute._utils import listing
+from sklearn_itemimpute.codebook import alternatives_of
 from sklearn_itemimpute.guessing._column import Column
 
 LEFT_ALONE = "Left alone"
@@ -126,6 +127,11 @@ class Draft:
         """Give a column its entry in a field that is a mapping."""
         self.fields.setdefault(field, {})[column.name] = value
 
+    def codes_of(self, column: Column) -> list[Any]:
+        """Return a column's ``missing`` and ``not_applicable`` codes."""
+        fields = (self.fields.get(name, {}) for name in ("missing", "not_applicable"))
+        return [code for codes in fields for code in codes.get(column.name, ())]
+
     def add_codes(self, field: str, column: Column, codes: Iterable[Any]) -> None:
         """Declare some of a column's values as ``missing`` or ``not_applicable`` codes."""
         codes = sorted(codes, key=str)
@@ -133,3 +139,8 @@ class Draft:
             column.skipped |= column.rows_with(codes)
         column.remove(codes)
         self.set(field, column, [*self.fields.get(field, {}).get(column.name, ()), *codes])
+
+
+def filter_questions(applies_if: Mapping[Hashable, Any]) -> set[Hashable]:
+    """Return the columns that some skip rules depend on."""
+    return {x for rule in applies_if.values() for each in alternatives_of(rule) for x in each}

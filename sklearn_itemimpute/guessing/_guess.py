@@ -14,7 +14,6 @@ from sklearn_itemimpute._utils import Table, require
 from sklearn_itemimpute.codebook import (
     Codebook,
     ShortNames,
-    alternatives_of,
     expand_patterns,
     resolve_layout,
     with_patterns,
@@ -32,7 +31,14 @@ from sklearn_itemimpute.guessing import (
 )
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._defined import DefinedColumns, definition_hint
-from sklearn_itemimpute.guessing._draft import LEFT_ALONE, MOST_NAMED, Decision, Draft, describe
+from sklearn_itemimpute.guessing._draft import (
+    LEFT_ALONE,
+    MOST_NAMED,
+    Decision,
+    Draft,
+    describe,
+    filter_questions,
+)
 from sklearn_itemimpute.imputers import JointItemImputer, MethodInfo
 from sklearn_itemimpute.io import read_definition
 from sklearn_itemimpute.table import as_table, column_names, is_frame
@@ -232,6 +238,21 @@ def complete_codebook(table: Table, book: Codebook) -> Guess:
     rules = resolve_layout(book, column_names(table)).items
     book, draft = expand_patterns(book, column_names(table)), _new_draft(table)
     _apply_rules([*_SETTING_ASIDE, _not_answers.one_value], draft)
+    # The text that the rules took for codes is not in the user's codebook.
+    declared = {each.name: [*each.missing, *each.not_applicable] for each in rules}
+    draft.leave_alone(
+        (
+            column
+            for column in draft.open
+            if column.is_numeric
+            and any(
+                isinstance(code, str) and code not in declared.get(column.name, ())
+                for code in draft.codes_of(column)
+            )
+        ),
+        "numbers mixed with text",
+        "To use it, make those cells numbers, or list them in missing.",
+    )
     left = _left_alone(draft.decisions)
     items = [
         each.name
@@ -299,13 +320,11 @@ def _codebook(draft: Draft) -> Codebook:
     fields = dict(draft.fields)
     items = set(fields["items"])
     fields["applies_if"] = {x: y for x, y in fields.get("applies_if", {}).items() if x in items}
-    filters = {
-        name
-        for rule in fields["applies_if"].values()
-        for each in alternatives_of(rule)
-        for name in each
-    }
-    used = items.union(fields.get("covariates", ()), fields.get("derived", ()), filters)
+    used = items.union(
+        fields.get("covariates", ()),
+        fields.get("derived", ()),
+        filter_questions(fields["applies_if"]),
+    )
     for field in ("categories", "missing", "not_applicable"):
         fields[field] = {name: x for name, x in fields.get(field, {}).items() if name in used}
     fields["bounds"] = {name: x for name, x in fields.get("bounds", {}).items() if name in items}

@@ -22,7 +22,7 @@ _NO_ANSWER = re.compile(
     r"can.?t (say|choose)|not ascertained|[-?]+|"
     # German, French, Spanish, Portuguese, Italian, Dutch, and the Scandinavian languages.
     r"(ich )?wei(ß|ss) (es )?nicht.*|keine (angabe|antwort)|(je )?ne sai[st] pas.*|nsp|"
-    r"sans réponse|no (lo )?s(é|e|abe)\b.*|no (contesta|responde)|ns/nc|não (sei|sabe)\b.*|"
+    r"sans réponse|no (lo )?(se|s(é|abe)\b.*)|no (contesta|responde)|ns/nc|não (sei|sabe)\b.*|"
     r"non (lo )?s[oa]|non risponde|(ik )?weet (het |ik )?niet.*|geen antwoord|"
     r"ve[td] (ej|inte|ikke)",
     re.IGNORECASE,
@@ -30,7 +30,7 @@ _NO_ANSWER = re.compile(
 _NOT_APPLICABLE = re.compile(
     r"(not |in)applicable.*|does(n.?t| not) apply.*|n/a|n/?a ?[-:(,].*|nap|iap|"
     r"not asked.*|not in universe|"
-    r"(valid|legitimate) skip|nicht zutreffend|non (applicable|concerné)|no aplica(ble)?|"
+    r"(valid|legitimate) skip|nicht zutreffend|non (applicable|concerné)|no (se )?aplica(ble)?|"
     r"não se aplica|niet van toepassing",
     re.IGNORECASE,
 )

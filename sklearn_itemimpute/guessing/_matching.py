@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from sklearn_itemimpute._utils import is_number
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.io import Choice, Field, as_code, plain_text
 
@@ -78,8 +79,9 @@ def _spell_choices(field: Field, column: Column) -> dict[Choice, Any]:
             return sum(n for cell, n in counts.items() if any(x in str(cell) for x in texts))
         return sum(counts[cells[code]] for code in cells.keys() & set(map(as_code, texts)))
 
-    answers = {}
-    for choice, text in zip(choices, max(spellings, key=n_explained), strict=True):
-        unused = text if isinstance(code := as_code(text), str) or not column.is_numeric else code
+    answers, texts = {}, max(spellings, key=n_explained)
+    has_numbers = column.is_numeric or any(is_number(cells.get(as_code(x))) for x in texts)
+    for choice, text in zip(choices, texts, strict=True):
+        unused = text if isinstance(code := as_code(text), str) or not has_numbers else code
         answers[choice] = cells.get(code, unused)
     return answers

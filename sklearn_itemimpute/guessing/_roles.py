@@ -2,10 +2,9 @@
 
 from collections import Counter
 
-from sklearn_itemimpute.codebook import alternatives_of
 from sklearn_itemimpute.guessing._batteries import FEWEST_ITEMS
 from sklearn_itemimpute.guessing._column import Column
-from sklearn_itemimpute.guessing._draft import Draft
+from sklearn_itemimpute.guessing._draft import Draft, filter_questions
 from sklearn_itemimpute.guessing._not_answers import MAX_LABELS
 from sklearn_itemimpute.guessing._wordings import in_order
 from sklearn_itemimpute.imputers import MethodInfo
@@ -48,7 +47,7 @@ def items_and_covariates(draft: Draft, method: MethodInfo) -> None:
     others = [column for column in draft.unscaled if column.missing.any()]
     if draft.is_defined:  # As items, the filter questions pass their own skips on.
         rules = draft.fields.get("applies_if", {})
-        filters = {name for rule in rules.values() for x in alternatives_of(rule) for name in x}
+        filters = filter_questions(rules)
         others = [x for x in draft.unscaled if x in others or x.name in filters & rules.keys()]
     reason = "they have missing values" if others else "nothing else is"
     if not (others or draft.scales):

@@ -190,13 +190,8 @@ def _set_range(draft: Draft, members: list[Column]) -> None:
         return
     answers = {each for column in members for each in column.answers}
     low, high = min(answers), max(answers)
-    codes = (
-        draft.fields.get(field, {}).get(x.name, ())
-        for field in ("missing", "not_applicable")
-        for x in members
-    )
     declared = draft.attrs.get("missing_ranges", {}).get(members[0].name, ())
-    labelled = set(members[0].value_labels).difference(*codes)
+    labelled = set(members[0].value_labels).difference(*map(draft.codes_of, members))
     labelled -= {x for x in labelled for span in declared if span["lo"] <= x <= span["hi"]}
     while low - 1 in labelled and low > 0:
         low -= 1
@@ -209,11 +204,7 @@ def _set_range(draft: Draft, members: list[Column]) -> None:
             members, "Scored as they are", f"though nobody has {listing(sorted(unused))}", advice
         )
     for column in members:
-        excluded = {
-            code
-            for field in ("missing", "not_applicable")
-            for code in draft.fields.get(field, {}).get(column.name, ())
-        }
+        excluded = draft.codes_of(column)
         draft.set("categories", column, [x for x in range(low, high + 1) if x not in excluded])
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn_itemimpute._utils import BoolArray, listing
 from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
 from sklearn_itemimpute.guessing._column import Column
-from sklearn_itemimpute.guessing._draft import Draft
+from sklearn_itemimpute.guessing._draft import Draft, filter_questions
 
 # These mark planned missingness: questions that were left out at random, to be imputed.
 _PLANNED_WORDS = {"form", "booklet", "version", "ballot", "split"}
@@ -107,7 +107,7 @@ def skip_rules(draft: Draft, *, by_questions: bool = True) -> None:
 def unexplained_blanks(draft: Draft) -> None:
     """Leave alone a lone question that most people lack, and flag a scale that many lack."""
     present = ~_absent(draft)
-    filters = {name for rule in draft.fields.get("applies_if", {}).values() for name in rule}
+    filters = filter_questions(draft.fields.get("applies_if", {}))
     draft.leave_alone(
         [
             x

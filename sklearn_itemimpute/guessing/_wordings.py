@@ -29,6 +29,7 @@ _DEGREES = {
 }
 _DEGREE = "|".join(sorted(filter(None, _DEGREES), key=len, reverse=True))
 _GRADED = re.compile(rf"(?:({_DEGREE})\b ?)?(.*?)(?: ({_DEGREE}|at all))?")
+_DURATION = re.compile(r"\d+(?: ?(?:-|to) ?\d+)? ?(sec|min|hour|day|week|month|year)")
 _OPPOSITES = {"bad": "good", "poor": "good", "difficult": "easy", "hard": "easy", "false": "true"}
 _OPPOSITES |= {"oppose": "support", "negative": "positive", "worse": "better", "low": "high"}
 # Each lists a wording from low to high, with | between answers that take the same place.
@@ -77,6 +78,8 @@ def in_order(answers: Sequence[Any]) -> list[Any] | None:
         ordered_by([(found := find(text)) and int(found[1]) for text in texts])
         for find in (_LEADING_NUMBER.match, _TRAILING_NUMBER.search)
     )
+    if len({found[1] for text in texts if (found := _DURATION.match(text))}) > 1:
+        leading = None  # 30 minutes is less than 1 hour.
     bare = _respelt([_FIRST_PERSON.sub(r"\1", _TRAILING_NUMBER.sub("", text)) for text in texts])
     if all(map(_PURPOSE.search, bare)):
         bare = [_PURPOSE.sub("", text) for text in bare]

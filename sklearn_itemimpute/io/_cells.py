@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -30,15 +30,25 @@ def type_columns(
     *,
     unify_case: bool,
     semicolons: bool,
+    ticked: Collection[Any],
 ) -> dict[str, Any]:
-    """Return a pandas Series per column. ``rules`` has the codebook's items and covariates."""
+    """Return a pandas Series per column. ``rules`` has the codebook's items and covariates.
+
+    In the ``ticked`` columns, a comma separates ticked boxes.
+    """
     pandas = require("pandas", "io")
     counts = {name: Counter(cells) for name, cells in columns.items()}
-    marks = (
-        _decimal_marks(counts, semicolons) if decimal is None else dict.fromkeys(columns, decimal)
+    others = {name: cells for name, cells in counts.items() if name not in ticked}
+    marks = dict.fromkeys(columns, ".") | (
+        _decimal_marks(others, semicolons) if decimal is None else dict.fromkeys(others, decimal)
     )
     meanings = {
-        name: _meanings(counts[name], rules.get(name), marks[name], grouped=decimal is not None)
+        name: _meanings(
+            counts[name],
+            rules.get(name),
+            marks[name],
+            grouped=decimal is not None and name not in ticked,
+        )
         for name in columns
     }
     if unify_case:
@@ -121,6 +131,12 @@ def _meanings(
         for cell in counts
         if isinstance(cell, str) and _folded(cell) in spelling
     }
+    loose = [x for x, label in known.items() if x.casefold() != label.casefold()]
+    if loose and rules and not rules.categories:
+        warn(
+            f"In column {rules.name!r}, {loose[0]!r} is read as the code {known[loose[0]]!r}. If "
+            "it is an answer, list the column's answers in categories=."
+        )
     blanks = {
         cell
         for cell in counts

@@ -1,14 +1,20 @@
 """Read a survey file of any supported format."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import cycle
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
 from sklearn_itemimpute._utils import check_choice, listing, require, warn
-from sklearn_itemimpute.codebook import Codebook, ColumnRules, check_codebook, resolve_layout
+from sklearn_itemimpute.codebook import (
+    Codebook,
+    ColumnRules,
+    alternatives_of,
+    check_codebook,
+    expand_patterns,
+    resolve_layout,
+)
 from sklearn_itemimpute.io._cells import type_columns
 from sklearn_itemimpute.io._delimited import read_delimited
 from sklearn_itemimpute.io._grid import Grid, find_table
@@ -129,9 +135,23 @@ def _build_frame(grid: Grid, codebook: Codebook, decimal: str | None, separator:
     index = next((names for names in INDEX_COLUMNS.values() if names[0] in columns), ())
     if index == INDEX_COLUMNS["mice"]:
         _blank_na_written_for_r(columns)
-    rules = _rules(codebook, [name for name in columns if name not in index])
+    rules = _rules(codebook, names := [name for name in columns if name not in index])
+    ticked = [
+        name
+        for rule in (expand_patterns(codebook, names).applies_if or {}).values()
+        for alternative in alternatives_of(rule)
+        for name, tests in alternative.items()
+        if isinstance(tests, Mapping) and tests.keys() & {"ticked", "not_ticked"}
+    ]
     frame = require("pandas", "io").DataFrame(
-        type_columns(columns, rules, decimal, unify_case=not index, semicolons=separator == ";")
+        type_columns(
+            columns,
+            rules,
+            decimal,
+            unify_case=not index,
+            semicolons=separator == ";",
+            ticked=ticked,
+        )
     )
     if grid.questions:
         frame.attrs["column_labels"] = SharedLabels(grid.questions)
@@ -140,10 +160,14 @@ def _build_frame(grid: Grid, codebook: Codebook, decimal: str | None, separator:
 
 def _blank_na_written_for_r(columns: dict[str, tuple[Any, ...]]) -> None:
     """In a long file, NA means missing in a text column where an imputation has replaced it."""
-    n_rows = sum(str(block) == "0" for block in columns[".imp"])
+    is_original = [str(block) == "0" for block in columns[".imp"]]
+    people = columns.get(".id") or [x % max(sum(is_original), 1) for x in range(len(is_original))]
     for name, cells in columns.items():
-        pairs = zip(cycle(cells[:n_rows]), cells[n_rows:], strict=False)
-        if "NA" in cells[:n_rows] and any(x == "NA" != y for x, y in pairs):
+        if "NA" not in cells:
+            continue
+        rows = list(zip(people, cells, is_original, strict=True))
+        lacking = {person for person, cell, is_first in rows if is_first and cell == "NA"}
+        if any(person in lacking and cell != "NA" for person, cell, _ in rows):
             columns[name] = tuple("" if cell == "NA" else cell for cell in cells)
 
 

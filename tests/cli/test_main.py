@@ -10,7 +10,7 @@ from sklearn_itemimpute import Codebook
 from sklearn_itemimpute.cli import main
 from sklearn_itemimpute.datasets import ampute, make_questionnaire
 from sklearn_itemimpute.imputers import known_methods
-from tests.helpers import BFI_REVERSED, BFI_SCALES, IMPUTERS
+from tests.helpers import BFI_REVERSED, BFI_SCALES, IMPUTERS, likert
 
 pytestmark = pytest.mark.slow
 
@@ -151,3 +151,13 @@ def test_a_missing_extra_is_named(run, monkeypatch):
 def test_a_file_that_stata_has_imputed_is_refused(run, survey):
     survey.assign(_mi_m=np.arange(120) // 60).to_csv("stacked.csv", index=False)
     assert "already holds imputations" in run("stacked.csv", status=2).err
+
+
+@pytest.mark.parametrize("text", ["#DIV/0!", "weiß nicht"])
+def test_numbers_with_undeclared_text_are_left_alone_by_a_codebook_without_items(text, tmp_path):
+    table = pd.DataFrame(likert(100, 4)).add_prefix("q")
+    table.assign(bmi=[text, *np.linspace(18, 30, 99)]).to_csv(tmp_path / "in.csv", index=False)
+    (tmp_path / "book.toml").write_text("missing = [99]")
+    options = ["--codebook", str(tmp_path / "book.toml"), "-m", "2", "--method", "two-way"]
+    assert main([str(tmp_path / "in.csv"), *options, "-o", str(tmp_path / "out.csv")]) == 0
+    assert pd.read_csv(tmp_path / "out.csv")["bmi"].eq(text).sum() == 3

@@ -323,3 +323,40 @@ def test_a_qualtrics_export_of_2018_with_named_rows_is_matched(tmp_path):
     (tmp_path / "s.csv").write_text("\n".join([header, *more, rows]))
     guess = guess_codebook(read_survey(tmp_path / "s.csv"), definition=tmp_path / "s.qsf")
     assert guess.codebook.scales["Q2"][-1] == "Q2_end"
+
+
+def export_with_dictionary(tmp_path, table, *more):
+    """Return an export whose q0 to q3 are coded 0 to 3, and its data dictionary."""
+    choices = " | ".join(f"{code}, {label}" for code, label in enumerate(STEPS))
+    rows = [[f"q{x}", "f", "radio", f"Item {x}", choices, "", "grid"] for x in range(4)]
+    headings = "field_name form_name field_type field_label select_choices_or_calculations"
+    headings += " branching_logic matrix_group_name"
+    rows = [["record_id", "f", "text", "ID", "", "", ""], *rows, *more]
+    pd.DataFrame(rows, columns=headings.split()).to_csv(tmp_path / "fields.csv", index=False)
+    table.rename_axis("record_id").to_csv(tmp_path / "export.csv")
+    return read_survey(tmp_path / "export.csv"), tmp_path / "fields.csv"
+
+
+def test_a_question_that_a_total_opens_keeps_its_blanks(tmp_path):
+    table = ratings().add_prefix("q")
+    table["total"] = table.sum(axis=1, skipna=False)
+    table["help"] = (table["q0"] % 2).where((table["total"] >= 6) & (table.index % 5 > 0))
+    total = ["total", "f", "calc", "Total", "[q0]+[q1]+[q2]+[q3]", "", ""]
+    follow_up = ["help", "f", "yesno", "Help?", "", "[total] >= 6", ""]
+    guess, done = completed(*export_with_dictionary(tmp_path, table, total, follow_up))
+    assert "depends on the total 'total'" in str(guess)
+    assert (done["help"].count(), done["total"].count()) == (table["help"].count(), N)
+
+
+def test_a_text_code_does_not_turn_an_unused_choice_into_text(tmp_path):
+    table = ratings().add_prefix("q").clip(upper=[3, 3, 3, 2]).astype("Int64").astype(object)
+    table.loc[0, "q3"] = "UNK"
+    guess, _ = completed(*export_with_dictionary(tmp_path, table))
+    assert guess.codebook.categories["q3"] == [0, 1, 2, 3]
+
+
+def test_a_spanish_not_applicable_is_no_dont_know(tmp_path):
+    table = ratings().add_prefix("q").assign(car=np.arange(N) % 4 + 1)
+    car = ["car", "f", "radio", "Coche", "1, Sí | 2, No | 3, No se aplica | 4, No se", "", ""]
+    book = completed(*export_with_dictionary(tmp_path, table, car))[0].codebook
+    assert (book.not_applicable["car"], book.missing["car"]) == ([3], [4])

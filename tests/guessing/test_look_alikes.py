@@ -388,7 +388,7 @@ def test_a_number_among_labels_may_be_text_in_one_column_alone():
 def test_a_direction_is_flagged_if_many_items_and_the_first_go_against_it(reverse, is_flagged):
     table = scale(names=[f"q{n}" for n in range(6)])
     table.iloc[:, reverse] = 6 - table.iloc[:, reverse]
-    assert ("mirrored" in doubts(table)) is is_flagged
+    assert ("list the others in reverse" in doubts(table)) is is_flagged
 
 
 def test_pairs_of_items_under_one_stem_are_flagged():
@@ -516,3 +516,19 @@ def test_the_written_codebook_names_every_column_of_a_decision(tmp_path):
     result.to_toml(tmp_path / "book.toml")
     assert "and 3 more" in repr(result)
     assert "Scale q: 'q*' (" in (tmp_path / "book.toml").read_text()
+
+
+def test_body_weight_capsules_and_mixed_units_are_not_misread():
+    table = pd.DataFrame(likert(200, 4)).add_prefix("q")
+    table["patient_weight"], table["capsules"] = np.linspace(50, 99, 200), np.arange(200) % 5
+    table["commute"] = ["15 minutes", "30 minutes", "1 hour", "2 hours"] * 50
+    book = guess_codebook(table).codebook
+    assert (book.weight, book.cluster) == (None, None)
+    assert "commute" not in book.categories
+
+
+def test_a_long_diary_is_a_design():
+    table = pd.DataFrame(likert(300, 4)).add_prefix("q")
+    table["id"], table["day"] = np.divmod(np.arange(300), 30)
+    book = guess_codebook(table).codebook
+    assert (book.person, book.wave) == ("id", "day")

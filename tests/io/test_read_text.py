@@ -187,3 +187,22 @@ def test_surveymonkeys_headers_are_joined_without_an_id_column(read):
     frame = read(header + "Yes,1,2,3\nNo,2,3,4\n")
     assert list(frame) == ["Do you cycle?", "Rate - Soup", "Rate - Bread", "Rate - Queue"]
     assert len(read("kind,n\nResponse,1\nStimulus,2\n")) == 2
+
+
+def test_a_long_file_sorted_by_person_keeps_na_as_an_answer(tmp_path):
+    rows = [f"{m},{n},{x}\n" for n, x in enumerate(["NA", "ZA", "BW"]) for m in range(3)]
+    (path := tmp_path / "long.csv").write_text(".imp,.id,country\n" + "".join(rows))
+    with pytest.warns(ItemImputeWarning, match="kept as an answer"):
+        assert read_survey(path)["country"].tolist()[:3] == ["NA"] * 3
+
+
+def test_a_label_that_is_taken_for_a_code_by_its_full_stop_warns(tmp_path):
+    (path := tmp_path / "survey.csv").write_text("grade,q\nA,1\nB,2\nB.,3\n")
+    with pytest.warns(ItemImputeWarning, match="'B' is read as the code 'B.'"):
+        read_survey(path, Codebook(items=["grade", "q"], missing=["B."]))
+
+
+def test_ticked_boxes_are_not_read_with_a_decimal_comma(tmp_path):
+    (path := tmp_path / "survey.csv").write_text("pets;walks;hours\n1,3;2;1,5\n2;;2\n1;3;3\n")
+    book = Codebook(items=["walks"], applies_if={"walks": {"pets": {"ticked": [1]}}})
+    assert read_survey(path, book).iloc[0].tolist() == ["1,3", 2, 1.5]
