@@ -119,5 +119,5 @@ def test_a_fit_that_does_not_converge_names_the_columns(monkeypatch):
     rng = np.random.default_rng(0)
     X = pd.DataFrame(likert(3000, missing=0), columns=list("abcd"))
     X["d"] = (X["a"] - X["b"] + rng.standard_normal(3000)).mask(X["a"] > 2)
-    with pytest.warns(ConvergenceWarning, match="Raise shrinkage .* little about .*'d'"):
+    with pytest.warns(ConvergenceWarning, match="Raise shrinkage .* slowest for .*'d'"):
         assert not JointItemImputer(fill="mean").fit(X).converged_

@@ -148,7 +148,7 @@ def test_a_negative_variance_names_its_item():
         ({"factors": {"f": ["N1", "N2"]}}, "not identified"),
         ({"factors": {"f": SCALES["N"], "g": SCALES["N"]}}, "not identified"),
         ({"factors": ["n"]}, "Did you mean 'N'"),
-        ({"cross_loadings": [("E", "N9")]}, "no ordered item called 'N9'"),
+        ({"cross_loadings": [("E", "N9")]}, "no item of a scale called 'N9'"),
         ({"error_covariances": [("N1", "N1")]}, "with itself"),
     ],
 )
