@@ -32,6 +32,8 @@ def scale_scores(table, others):
     """Return what the peers impute: each scale's mean answer, if the person gave most of them."""
     frames = {name: pd.DataFrame(table[:, part]) for name, part in SCALES.items()}
     scores = {name: x.mean(axis=1).where(x.count(axis=1) > 2) for name, x in frames.items()}
+    if scores["x"].notna().all():  # smcfcs refuses a table in which only the outcome is missing.
+        scores["x"].iloc[0] = np.nan
     return pd.DataFrame(scores | dict(zip(others, table[:, 15:].T, strict=True)))
 
 
