@@ -151,8 +151,8 @@ def pool_invariance(
     Meredith, W. (1993). Measurement invariance, factor analysis and factorial invariance.
     Psychometrika, 58.
 
-    Satorra, A., & Bentler, P. M. (2001). A scaled difference chi-square test statistic for moment
-    structure analysis. Psychometrika, 66.
+    Satorra, A., & Bentler, P. M. (2010). Ensuring positiveness of the scaled difference chi-square
+    test statistic. Psychometrika, 75.
 
     Examples
     --------
@@ -209,11 +209,10 @@ def _warn_of_one_model(data: FactorData) -> None:
 
 def _difference(free: PooledFit, equal: PooledFit) -> tuple[float, int]:
     """Return the scaled difference of two nested models, and its degrees of freedom."""
-    df, expected = equal.fit.df - free.fit.df, equal.expected_statistic()
-    if (difference := expected - free.expected_statistic()) <= 0:
-        # At one set of estimates it is always positive (Satorra & Bentler, 2010).
-        difference = expected - equal.expected_statistic(free.fit.parameters)
-    return max(equal.fit.statistic - free.fit.statistic, 0.0) * df / difference, df
+    df = equal.fit.df - free.fit.df
+    # Both at the same estimates. With each model's own, the scale shrinks as the difference grows.
+    expected = equal.expected_statistic() - equal.expected_statistic(free.fit.parameters)
+    return max(equal.fit.statistic - free.fit.statistic, 0.0) * df / expected, df
 
 
 def _item_tests(metric: PooledFit, scalar: PooledFit) -> ChiSquareTests:

@@ -78,6 +78,7 @@ levels <- lapply(list("", "loadings", c("loadings", "intercepts")), function(equ
   cfa(simple, one, estimator = "MLM", group = "gender", group.equal = equal)
 })
 show("Invariance", sapply(levels, fitMeasures, indices))
-show("Differences", lavTestLRT(levels[[1]], levels[[2]], levels[[3]])[["Chisq diff"]])
+differences <- lavTestLRT(levels[[1]], levels[[2]], levels[[3]], method = "satorra.bentler.2010")
+show("Differences", differences[["Chisq diff"]])
 paths <- "E3 ~ a1*age; E4 ~ a2*age; N ~ b1*E3 + b2*E4 + age; E3 ~~ E4; both := a1*b1 + a2*b2"
 show("Indirect", mean(sapply(tables, function(x) tail(parameterEstimates(sem(paths, x))$est, 1))))

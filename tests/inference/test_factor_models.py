@@ -71,7 +71,7 @@ def test_the_three_models_of_invariance_are_lavaans():
         "cfi": [0.805272879, 0.782936788, 0.741574965],
         "rmsea": [0.114672020, 0.114520969, 0.118857433],
         "srmr": [0.0947336117, 0.105315774, 0.113739092],
-        "difference": [np.nan, 20.9315385, 38.0223698],
+        "difference": [np.nan, 21.9202694, 29.2561849],
     }
     assert_allclose(found[list(expected)], pd.DataFrame(expected), rtol=1e-4)
 
