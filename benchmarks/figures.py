@@ -61,9 +61,10 @@ def draw_speed():
         ("The same, against quickpred", "mice with quickpred", "s", "0.45"),
         ("The same, against pystatistics", "pystatistics", "^", ORANGE),
     ]:
-        ax.scatter(rows[column].astype(float), names, 24, colour, marker, label=label)
-    ax.set(xscale="log", xlim=(1, 1000), xlabel="Times as fast as the peer, for twenty imputations")
+        ax.scatter(rows[column].astype(float), names, s=24, c=colour, marker=marker, label=label)
+    ax.set(xscale="log", xlabel="Times as fast as the peer, for twenty imputations")
     ax.set_xticks([1, 10, 100, 1000], ["1", "10", "100", "1,000"])
+    ax.set_xlim(left=1)
     ax.invert_yaxis()
     ax.grid(color="0.93")
     ax.set_axisbelow(True)
