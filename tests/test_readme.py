@@ -39,8 +39,11 @@ def test_what_a_declared_analysis_gains(rows):
 @pytest.mark.parametrize(
     ("model", "sentence"),
     [
-        ("Linear", "was {Joint}, against {Simple} with `SimpleImputer`"),
-        ("Boosting", "trees scored {Joint} against {Simple};"),
+        (
+            "Linear",
+            "was {Joint}, against {Simple} with `SimpleImputer` and {KNN} with `KNNImputer`",
+        ),
+        ("Boosting", "worse than with `SimpleImputer`, {Joint} against {Simple}."),
         ("Boosting, with indicators", "they scored {Joint} against {Simple}."),
     ],
 )
@@ -50,7 +53,7 @@ def test_prediction(model, sentence):
 
 def test_speed():
     table = saved_table("speed_mice")
-    mice = table["Times faster, twenty"].astype(int)
+    mice = table["The same, against quickpred"].astype(int)
     python = table["The same, against pystatistics"].astype(float)
-    assert f"{mice.min()} to {mice.max():,} times as fast as R's mice" in README
+    assert f"{mice.min()} to {mice.max()} times as fast as R's mice" in README
     assert f"{python.min()} to {python.max()} times as fast as pystatistics" in README
