@@ -59,7 +59,7 @@ def complete(imputer, table, m, rng):
     """Return imputations; a single imputation is two equal ones, with no variance between."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        return impute(imputer, table, m if imputer.fill == "draw" else 2, rng)
+        return impute(imputer, table, 2 if imputer.fill == "mode" else m, rng)
 
 
 def one(rng, correlation, design):

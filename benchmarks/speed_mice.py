@@ -29,7 +29,7 @@ def seconds(X):
     theirs, _ = run_r("mice", call, X, repeats=repeats)
     quick = "mice(X, m = 1, method = 'pmm', predictorMatrix = quickpred(X), printFlag = FALSE)"
     picked, _ = run_r("mice", quick, X, repeats=repeats)
-    alone, _ = timed(lambda: JointItemImputer().fit_transform(X), repeats)
+    alone, _ = timed(lambda: JointItemImputer(fill="draw").fit_transform(X), repeats)
     twenty, _ = timed(lambda: list(impute(JointItemImputer(), X, 20, 0)), repeats)
     return alone, twenty, theirs or np.nan, picked or np.nan, pystatistics_seconds(X, repeats)
 
