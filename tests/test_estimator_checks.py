@@ -16,6 +16,7 @@ from tests.helpers import ESTIMATORS
 pytestmark = [
     pytest.mark.slow,
     pytest.mark.filterwarnings("ignore::sklearn_itemimpute.ItemImputeWarning"),
+    pytest.mark.filterwarnings("ignore:MCAImputer stopped at max_iter"),
 ]
 
 

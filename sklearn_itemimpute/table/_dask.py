@@ -63,7 +63,8 @@ def _summarise(
     part: Table, number: int, units: Sequence[Hashable], columns: Sequence[Hashable], size: int
 ) -> _Summary:
     keys = get_pandas().Series(_keys(part, number, units))
-    by_answer = {x: keys.groupby(part[x].array, observed=True, sort=False).min() for x in columns}
+    answers = part.reset_index(drop=True)
+    by_answer = {x: keys.groupby(answers[x], observed=True, sort=False).min() for x in columns}
     return _merge([(keys.to_numpy(), by_answer)], size)
 
 

@@ -158,7 +158,7 @@ def test_bfi_gives_its_published_key(bfi):
 
 
 def test_dont_know_in_german_is_a_missing_code(run):
-    assert (run("dont_know_german.sav")[1].filled.sum(axis=None)) >= 24
+    assert run("dont_know_german.sav")[1].filled.to_numpy().sum() >= 24
     table = read_survey(FOLDER / "dont_know_german.sav")
     assert guess_codebook(table).codebook.missing["zuf1"] == [6]
 

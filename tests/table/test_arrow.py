@@ -86,4 +86,7 @@ def test_an_ordered_dictionary_keeps_its_order():
     )
     completed = TwoWayImputer(fill="mode").fit_transform(table)
     assert completed["a"].tolist() == ["low", "high", "mid", "mid"] * 5
-    assert completed["a"].dtype == table["a"].dtype
+    dtype = table["a"].dtype
+    # With pandas 2.2 and pyarrow 17, no ordered dictionary can be made from labels.
+    can_be_made = pd.array(["low"], dtype=dtype).dtype == dtype
+    assert completed["a"].dtype == (dtype if can_be_made else object)
