@@ -167,7 +167,8 @@ def test_bounded_draws_are_a_truncated_normal(decimals, reverse, rng):
     X = np.column_stack([rng.exponential(300, 6000).round(decimals), rng.normal(size=6000)])
     X[:4000, 0] = np.nan
     book = Codebook(bounds={0: [0, None]}, reverse=reverse)
-    drawn = MultivariateNormalImputer(book, random_state=0).fit_transform(X)[:4000, 0]
+    with pytest.warns(ItemImputeWarning, match="will bias its mean. Use JointItemImputer"):
+        drawn = MultivariateNormalImputer(book, random_state=0).fit_transform(X)[:4000, 0]
     mean, sd = np.nanmean(X[:, 0]), np.nanstd(X[:, 0])
     assert stats.kstest(drawn, stats.truncnorm(-mean / sd, np.inf, mean, sd).cdf).statistic < 0.04
     assert drawn.min() >= 0

@@ -59,3 +59,14 @@ def test_a_normal_variable_extends_a_line_beyond_what_was_observed():
     x = rng.normal(size=2000)
     truth, hidden = np.column_stack([x + rng.normal(size=2000), x]), x > 0.5
     assert impute_first(truth, hidden).mean() == pytest.approx(truth[hidden, 0].mean(), abs=0.15)
+
+
+def test_a_column_that_was_never_negative_falls_to_0_and_no_further():
+    rng = np.random.default_rng(0)
+    noon = rng.normal(20, 3, 300)
+    X = np.column_stack([noon, noon - 10 + rng.normal(0, 0.5, 300)])
+    colder = np.column_stack([[18, 14, 10, 6, 2], np.full(5, np.nan)])
+    night = JointItemImputer(fill="mean").fit(X).transform(colder)[:, 1]
+    assert night == pytest.approx([8, 4, 0, 0, 0], abs=0.35)
+    assert (np.diff(night) <= 0).all()
+    assert night.min() >= 0

@@ -12,6 +12,8 @@ _MIN_POINT_MASS = 0.05
 _N_KNOTS = 201
 # How far below 1 the correlation with normal scores may fall: about a skewness of one half.
 _TOLERATED_SHAPE = 0.008
+# In standard deviations. This is about the width of a histogram's bar, so no pile shows at 0.
+_BEND_FROM_ZERO = 0.2
 _NODES, _NODE_WEIGHTS = roots_hermitenorm(41)
 
 
@@ -40,9 +42,17 @@ class Line:
         return (scores - self.centre) / self.sd
 
     def from_normal(self, values: FloatArray) -> FloatArray:
-        """Return scores. The rare one below 0 is mirrored, since clipping would pile them up."""
+        """Return scores, which rise with the values.
+
+        If the column is never negative, a score near 0 bends away from it in an exponential tail,
+        since clipping would pile the scores up there.
+        """
         scores = self.centre + self.sd * values
-        return np.abs(scores) if self.is_never_negative else scores
+        if not self.is_never_negative:
+            return scores
+        bend = _BEND_FROM_ZERO * self.sd
+        tail = bend * np.exp(np.minimum(scores, bend) / bend - 1)
+        return np.where(scores < bend, tail, scores)
 
 
 @dataclass(frozen=True)
