@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from sklearn_itemimpute._numerics import IncompleteSample, WishartFit
-from sklearn_itemimpute._utils import FloatArray, TabularResult, summing_matrix
+from sklearn_itemimpute._numerics import IncompleteSample, Normal, WishartFit
+from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, TabularResult, summing_matrix
 
 # Only so that copied columns leave the covariance matrix invertible.
 _PRIOR_STRENGTH = 1e-6
 _MAX_EM_STEPS, _EM_TOLERANCE = 200, 1e-6
 SIGNIFICANCE_LEVEL = 0.05
-_HIGH_KURTOSIS = 1.0
+# The permutations give only a mean and a variance, so few will do. A table gets as many as this
+# much work allows, counted in rows x columns x columns.
+_FEWEST_PERMUTATIONS = 40
+_MOST_PERMUTATIONS = 100
+_WORK = 10**8
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,10 +28,13 @@ class MCARTest(TabularResult):
     Attributes
     ----------
     statistic, df, p_value : float
-        All NaN if there is nothing to test, or too few people for it.
+        All NaN if there is nothing to test, or too few people for it. The p-value comes from
+        giving the same patterns to other people at random, so it holds for skewed items too.
     kurtosis : float
-        The columns' mean excess kurtosis. Above about 1, as with symptom items, the test rejects
-        too often.
+        The columns' mean excess kurtosis.
+    normal_p_value : float
+        From the chi-square distribution, as other programs give it. It is too small if the kurtosis
+        is above about 1, and too large if most people have a pattern of their own.
 
     See Also
     --------
@@ -38,6 +45,7 @@ class MCARTest(TabularResult):
     df: float
     p_value: float
     kurtosis: float = np.nan
+    normal_p_value: float = np.nan
 
     def _row_names(self) -> Sequence[object]:
         return ["Little's test"]
@@ -46,9 +54,7 @@ class MCARTest(TabularResult):
         return {"statistic": self.statistic, "df": self.df, "p_value": self.p_value}
 
     def _notes(self) -> list[str]:
-        if self.kurtosis > _HIGH_KURTOSIS and self.p_value < SIGNIFICANCE_LEVEL:
-            return ["The answers are far from normal, and the test then rejects too often."]
-        return []
+        return ["The p-value is from permuting the missing-data patterns among the people."]
 
 
 def little_test(values: FloatArray) -> MCARTest:
@@ -59,14 +65,58 @@ def little_test(values: FloatArray) -> MCARTest:
     if not missing.any() or (~missing).sum(axis=0).min() <= size + 1:
         return MCARTest(np.nan, np.nan, np.nan)
     rows = np.ascontiguousarray((values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0))
-    normal = WishartFit.estimate(
-        IncompleteSample([rows], size), _PRIOR_STRENGTH, _MAX_EM_STEPS, _EM_TOLERANCE
-    ).normal
-    patterns, members, counts = np.unique(missing, axis=0, return_inverse=True, return_counts=True)
-    means = np.ascontiguousarray(summing_matrix(members.ravel()) @ rows / counts[:, None])
-    # A row completed with conditional means has the Mahalanobis distance of its observed part.
-    deviations = normal.expect(means)[0] - normal.mean
-    statistic = float(counts @ np.sum(deviations @ normal.precision * deviations, axis=1))
-    df = float(np.sum(~patterns) - size)
-    p_value = float(chdtrc(df, statistic)) if df else np.nan
-    return MCARTest(statistic, df, p_value, float(np.nanmean(rows**4) - 3))
+    patterns = _Patterns.of(missing)
+    kurtosis = float(np.nanmean(rows**4) - 3)
+    normal = _estimate(rows)
+    statistic = patterns.statistic(rows, normal)
+    df = float(np.sum(~patterns.distinct) - size)
+    if not df:
+        return MCARTest(statistic, df, np.nan, kurtosis)
+    p_value = _p_value(statistic, _permuted_statistics(rows, normal, patterns))
+    return MCARTest(statistic, df, p_value, kurtosis, float(chdtrc(df, statistic)))
+
+
+@dataclass(frozen=True)
+class _Patterns:
+    """The ``distinct`` missing-data patterns, and the pattern ``of_row``."""
+
+    distinct: BoolArray
+    of_row: IntArray
+
+    @classmethod
+    def of(cls, missing: BoolArray) -> "_Patterns":
+        distinct, of_row = np.unique(missing, axis=0, return_inverse=True)
+        return cls(distinct, of_row.ravel())
+
+    def statistic(self, rows: FloatArray, normal: Normal) -> float:
+        """Return the patterns' summed Mahalanobis distances from the model's mean."""
+        counts = np.bincount(self.of_row)
+        means = np.ascontiguousarray(summing_matrix(self.of_row) @ rows / counts[:, None])
+        # A row completed with conditional means has the Mahalanobis distance of its observed part.
+        deviations = normal.expect(means)[0] - normal.mean
+        return float(counts @ np.sum(deviations @ normal.precision * deviations, axis=1))
+
+
+def _estimate(rows: FloatArray) -> Normal:
+    sample = IncompleteSample([rows], rows.shape[1])
+    return WishartFit.estimate(sample, _PRIOR_STRENGTH, _MAX_EM_STEPS, _EM_TOLERANCE).normal
+
+
+def _permuted_statistics(rows: FloatArray, normal: Normal, patterns: _Patterns) -> FloatArray:
+    """Impute once, and then find the statistic with the patterns given to people at random."""
+    rng = np.random.default_rng(0)
+    completed = normal.draw(rows, rng)
+    missing = np.isnan(rows)
+    affordable = _WORK // (rows.size * rows.shape[1])
+    statistics = []
+    for _ in range(min(max(affordable, _FEWEST_PERMUTATIONS), _MOST_PERMUTATIONS)):
+        permuted = completed[rng.permutation(len(rows))]
+        permuted[missing] = np.nan
+        statistics.append(patterns.statistic(permuted, _estimate(permuted)))
+    return np.array(statistics)
+
+
+def _p_value(statistic: float, permuted: FloatArray) -> float:
+    """Return it from the scaled chi-square with the permuted statistics' mean and variance."""
+    scale = max(permuted.var(ddof=1) / (2 * permuted.mean()), _EM_TOLERANCE)
+    return float(chdtrc(permuted.mean() / scale, statistic / scale))

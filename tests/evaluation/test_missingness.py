@@ -32,3 +32,16 @@ def test_missing_answers_are_counted_and_traced_to_their_cause():
 
 def test_without_missing_values_there_is_no_test():
     assert np.isnan(missingness(likert(missing=0)).mcar_test.p_value)
+
+
+@pytest.mark.slow
+def test_littles_test_holds_its_size_on_skewed_items():
+    tests = []
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        latent = 0.75 * rng.normal(size=(150, 1)) + 0.66 * rng.normal(size=(150, 7))
+        table = 1.0 * np.searchsorted([1.0, 1.6, 2.0], latent)
+        table[rng.random(table.shape) < 0.1] = np.nan
+        tests.append(missingness(table).mcar_test)
+    assert sum(test.p_value < 0.05 for test in tests) <= 7  # At 5%, more has a chance of 1%.
+    assert np.mean([test.p_value for test in tests]) == pytest.approx(0.5, abs=0.11)

@@ -124,4 +124,4 @@ def test_oblimin_agrees_with_gparotation(plain):
 
 def test_littles_test_gives_the_value_in_naniars_manual():
     test = missingness(data("datasets", "airquality").drop(columns="rownames")).mcar_test
-    assert (round(test.statistic, 1), test.df, round(test.p_value, 5)) == (35.1, 14, 0.00142)
+    assert (round(test.statistic, 1), test.df, round(test.normal_p_value, 5)) == (35.1, 14, 0.00142)
