@@ -73,7 +73,9 @@ def undeclared(book):
     """Return the codebook without its analyses, but with the same columns in the model."""
     formulas = " ".join(book.analyses)
     named = [
-        x for x in (15, 16) if f"`{x}`" in formulas and x not in [*(book.items or ()), book.cluster]
+        x
+        for x in (2, 3, 15, 16)
+        if f"`{x}`" in formulas and x not in [*(book.items or ()), book.cluster]
     ]
     return replace(book, analyses=None, covariates=named)
 
@@ -238,6 +240,60 @@ def strong_auxiliary():
     return study(sample, lacking(X, Y), {"interaction": interaction}, "y ~ x * w", scales=scales)
 
 
+def related_scale(correlation):
+    """Add a scale that the analysis leaves out, and that is the outcome plus noise."""
+
+    def sample(rng, n):
+        x, w = traits(rng, n, 2, 0.3)
+        y = moderated(rng, x, w)
+        other = correlation * y + np.sqrt(1 - correlation**2) * rng.standard_normal(n)
+        return answers(rng, x, w, y, other)
+
+    def hide(rng, table):
+        return (rng.random((len(table), 4)) < 0.15).repeat(5, axis=1) | scattered(rng, table, 0.03)
+
+    scales = SCALES | {"z": [*range(15, 20)]}
+    return study(sample, hide, {"interaction": interaction}, "y ~ x * w", scales=scales)
+
+
+def curved_income(*, lacking_age=0.0):
+    """Income bends with age, and older people withhold it more often. There are no scales."""
+
+    def sample(rng, n):
+        age = rng.uniform(-1.73, 1.73, n)
+        income = 0.2 * age - 0.8 * (age**2 - 1) + 0.65 * rng.standard_normal(n)
+        health = -0.3 * age + 0.3 * age**2 + 0.4 * income + 0.8 * rng.standard_normal(n)
+        return np.column_stack([age, income, health])
+
+    def hide(rng, table):
+        withheld = cells(table, rng.random(len(table)) < expit(1.2 * table[:, 0] - 1.1), 1)
+        return withheld | cells(table, rng.random(len(table)) < lacking_age, 0)
+
+    def square(table):
+        age, income, health = table.T
+        return slope_of(health, [age**2, age, income])
+
+    fields = {"items": range(3), "analyses": ["`2` ~ `0` + I(`0`**2) + `1`"]}
+    return Study(600, sample, hide, {"square": square}, fields)
+
+
+def continuous_survival():
+    """Give the hazard two continuous predictors, of which one is complete."""
+
+    def sample(rng, n):
+        x, w = traits(rng, n, 2, 0.3)
+        time = rng.exponential(np.exp(-0.7 * x - 0.3 * w))
+        end = rng.exponential(2.0, n)
+        return np.column_stack([x, w, np.minimum(time, end), time < end])
+
+    def hide(rng, table):
+        return cells(table, rng.random(len(table)) < expit(0.8 * table[:, 1] - 0.7), 0)
+
+    statistics = {"log hazard ratio": lambda x: regressions.cox(x[:, 2], x[:, 3], x[:, 0])}
+    fields = {"items": [0, 1], "analyses": ["Surv(`2`, `3`) ~ `0` + `1`"]}
+    return Study(600, sample, hide, statistics, fields)
+
+
 def lagged_moderation(n_waves, n_people):
     """Today's w moderates the effect of yesterday's x. 30% of the occasions lack x or y."""
 
@@ -268,11 +324,15 @@ def analysis_studies(folder):
         "Curve": curve(),
         "Random slopes": classes(),
         "Cox": survival(),
+        "Cox, continuous predictor": continuous_survival(),
         "Lognormal predictor": lognormal(),
         "Differing loading": differing_loading(),
         "Logistic": binary_outcome(),
         "Two outcomes": two_outcomes(),
         "Strong auxiliary": strong_auxiliary(),
+        "Related scale": related_scale(0.9),
+        "Curved income": curved_income(),
+        "Curved income, 5% lack age": curved_income(lacking_age=0.05),
         "Lag, 3 waves": lagged_moderation(3, 250),
         "Lag, 14 days": lagged_moderation(14, 50),
         "No interaction": null_interaction(),

@@ -10,6 +10,7 @@ from sklearn_itemimpute._numerics._regressions import (
     Linear,
     Logistic,
     Mixed,
+    NormalSurvival,
     Regression,
     RiskSets,
     whitener,

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
 from sklearn_itemimpute._utils import FloatArray, IntArray, summing_matrix
 
@@ -21,12 +21,15 @@ _EM_STEPS, _SWEEPS_PER_DRAW = 40, 3
 # As a part of the error variance, this keeps the random effects' variances from sticking at 0.
 _LEAST_SCATTER = 0.01
 _TINY = 1e-9
+_NORMAL_KNOTS = np.linspace(-3, 3, 61)
 
 
 class Cases(NamedTuple):
     """A regression's rows. Leading axes, where an array has them, are completions of those rows.
 
     A row that is not ``known`` holds zeros. ``groups`` has -1 for a group without a fitted effect.
+    ``events_at_time`` has a column for each kind of event that can end a Cox model's time. Of
+    several models of one time, only the last has any.
     """
 
     design: FloatArray
@@ -34,6 +37,7 @@ class Cases(NamedTuple):
     outcome: FloatArray
     known: FloatArray
     event: FloatArray
+    events_at_time: FloatArray
     weights: FloatArray
     groups: IntArray
 
@@ -146,6 +150,47 @@ class Cox:
 
 
 @dataclass(frozen=True)
+class NormalSurvival:
+    """How a normal imputer relates a time and an event to their predictors: by straight lines.
+
+    That is no Cox model under any slopes. The outcomes are the events, the time, and the time's
+    normal score, which the imputer takes for a skewed item. ``quantiles`` are those of the times.
+    """
+
+    slopes: FloatArray = field(default_factory=lambda: np.zeros(0))
+    precision: FloatArray = field(default_factory=lambda: np.zeros(0))
+    quantiles: FloatArray = field(default_factory=lambda: np.zeros(0))
+
+    def refit(self, cases: Cases, rng: np.random.Generator | None) -> Self:
+        """Fit by least squares."""
+        weights = _weights(cases, rng)
+        quantiles = np.quantile(cases.outcome[cases.known > 0], ndtr(_NORMAL_KNOTS))
+        design, outcomes = self._columns(cases, quantiles)
+        weighted = design.T * weights
+        slopes = np.linalg.solve(_plus(weighted @ design, _TINY), weighted @ outcomes)
+        residuals = outcomes - design @ slopes
+        covariance = (residuals.T * weights) @ residuals / weights.sum()
+        return type(self)(slopes, np.linalg.pinv(covariance, _TINY, hermitian=True), quantiles)
+
+    def log_likelihood(self, cases: Cases, starts: IntArray) -> FloatArray:
+        """Return that of each person, whose rows begin at ``starts``, up to a constant."""
+        design, outcomes = self._columns(cases, self.quantiles)
+        residuals = outcomes - design @ self.slopes
+        squares = np.sum(residuals @ self.precision * residuals, axis=-1)
+        return _by_person(cases.known * squares, starts) / -2
+
+    @staticmethod
+    def _columns(cases: Cases, quantiles: FloatArray) -> tuple[FloatArray, FloatArray]:
+        design = np.concatenate([cases.design, cases.known[..., None]], axis=-1)
+        if not cases.events_at_time.shape[-1]:
+            return design, cases.events_at_time
+        time = cases.outcome / max(np.ptp(quantiles), _TINY)
+        normal_score = np.interp(cases.outcome, quantiles, _NORMAL_KNOTS)
+        times = np.stack([time, normal_score], axis=-1)
+        return design, np.concatenate([cases.events_at_time, times], axis=-1)
+
+
+@dataclass(frozen=True)
 class Mixed:
     """A linear mixed model, with the ``covariance`` matrix of the groups' ``effects``."""
 
@@ -228,7 +273,7 @@ class Mixed:
         return residuals, residuals - np.sum(scaled * effects, axis=-1), log_determinants
 
 
-Regression = Linear | Logistic | Cox | Mixed
+Regression = Linear | Logistic | Cox | NormalSurvival | Mixed
 
 
 def whitener(design: FloatArray) -> FloatArray:

@@ -3,14 +3,24 @@
 ``_completions.py`` uses them to choose among a person's completions.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_itemimpute._numerics import Cases, Cox, Linear, Logistic, Mixed, Regression, whitener
+from sklearn_itemimpute._numerics import (
+    Cases,
+    Cox,
+    Linear,
+    Logistic,
+    Mixed,
+    NormalSurvival,
+    Regression,
+    whitener,
+)
 from sklearn_itemimpute._utils import FloatArray, IntArray, is_number
 from sklearn_itemimpute.codebook import UNNAMED_SCALE, Factor, Formula, Term, distinct_terms
 from sklearn_itemimpute.study._arrangement import People
@@ -79,7 +89,7 @@ class AnalysisModel:
     Attributes
     ----------
     text : str
-        The formula, for messages.
+        The declared formula, for messages. It is empty if the regression only supports one.
     auxiliary : tuple of terms
         Further predictors, which the imputation model uses too. A blank one counts as average.
     centres, whiteners : pairs of ndarray
@@ -91,6 +101,9 @@ class AnalysisModel:
         The waves' times, if the formula has a lag.
     is_personal : bool
         Whether the outcome holds for all of a person's rows. Only the first of them then counts.
+    events_at_time : tuple of Factor
+        If this is the last Cox model of its time, the events of all such models. The imputer
+        relates that time to the predictors only once, however many risks compete for it.
     """
 
     text: str
@@ -103,6 +116,7 @@ class AnalysisModel:
     clusters: list[tuple[Any, ...]]
     waves: FloatArray | None
     is_personal: bool
+    events_at_time: tuple[Factor, ...]
 
     @property
     def formula(self) -> Formula:
@@ -121,6 +135,11 @@ class AnalysisModel:
         if self.formula.event or self.regressors.is_logistic:
             return Cox() if self.formula.event else Logistic()
         return Mixed(len(self.clusters)) if self.formula.random_terms else Linear()
+
+    @property
+    def imputers_regression(self) -> Regression:
+        """The kind of regression by which the imputer relates the outcome to the predictors."""
+        return NormalSurvival() if self.formula.event else self.regression
 
     def rows(self, people: People) -> Rows:
         """Describe all the rows of a table."""
@@ -151,7 +170,11 @@ class AnalysisModel:
         is_known &= rows.counts > 0
         design[~is_known], random[~is_known] = 0.0, 0.0
         outcome, event = (np.where(is_known, each, 0.0) for each in (outcome, event))
-        return Cases(design, random, outcome, 1.0 * is_known, event, rows.weights, rows.groups)
+        events = np.zeros((*is_known.shape, len(self.events_at_time)))
+        for number, factor in enumerate(self.events_at_time):
+            events[..., number] = np.nan_to_num(self.regressors.response(factor, values))
+        known = 1.0 * is_known
+        return Cases(design, random, outcome, known, event, events, rows.weights, rows.groups)
 
 
 def plan_analyses(
@@ -181,13 +204,94 @@ def plan_analyses(
             is_linear &= not (is_ordered and len(levels) > 2)
         if items and not is_linear:
             formulas.append(formula)
-    models: list[AnalysisModel] = []
+    declared = _models(formulas, sources, people)
+    n_declared = len(formulas)
+    observed = {name: source.from_table(people) for name, source in sources.items()}
+    for model in declared:
+        for formula in _supporting_formulas(model, observed, people, list(map(str, separate))):
+            with suppress(ValueError):  # It would close a cycle with another analysis.
+                _in_order([*formulas, formula], sources)
+                formulas.append(formula)
+    if len(formulas) == n_declared:
+        return declared
+    texts = {(model.formula.outcome, model.formula.event): model.text for model in declared}
+    return [
+        replace(model, text=texts.get((model.formula.outcome, model.formula.event), ""))
+        for model in _models(formulas, sources, people)
+    ]
+
+
+def _models(
+    formulas: Sequence[Formula], sources: dict[str, Source], people: People
+) -> list[AnalysisModel]:
     ordered = _in_order(formulas, sources)
+    factors = [factor for each in ordered for factor in (each.outcome, each.event) if factor]
+    outcomes = [sources[factor.name] for factor in factors]
+    models: list[AnalysisModel] = []
     for formula in ordered:
-        outcomes = [sources[each.outcome.name] for each in ordered]
         if model := _model(formula, models, outcomes, sources, people):
+            models = [
+                replace(each, events_at_time=()) if _competes(each.formula, formula) else each
+                for each in models
+            ]
             models.append(model)
     return models
+
+
+def _competes(one: Formula, other: Formula) -> bool:
+    """Say whether two formulas are Cox models of the same time."""
+    return bool(one.event and other.event) and one.outcome == other.outcome
+
+
+def _supporting_formulas(
+    model: AnalysisModel, observed: Values, people: People, separate: Collection[str]
+) -> Iterator[Formula]:
+    """Yield a regression for each predictor that itself follows the model's products or curves.
+
+    The imputer would keep that predictor linear in the others, and so flatten the analysis through
+    it. The predictors are put in order, and each is regressed on the terms of the earlier ones
+    (Ibrahim, Lipsitz & Chen, 1999).
+    """
+    formula = model.formula
+    nonlinear = formula.nonlinear_terms(separate)
+    in_nonlinear = {factor.name for term in nonlinear for factor in term}
+    terms = formula.terms + model.auxiliary
+    names = dict.fromkeys(factor.name for term in terms for factor in term if not factor.lag)
+
+    def can_be_outcome(name: str) -> bool:
+        source = model.sources[name]
+        is_modelled = len(source.items) > 0 or source.covariate is not None
+        return is_modelled and (source.labels is None or len(source.labels) == 2)
+
+    def place(name: str) -> tuple[bool, bool, int]:
+        return can_be_outcome(name), name not in in_nonlinear, np.isnan(observed[name]).sum()
+
+    previous = model.rows(people).previous
+    earlier: set[str] = set()
+    for name in sorted(names, key=place):
+        usable = [term for term in terms if all(x.lag or x.name in earlier for x in term)]
+        earlier.add(name)
+        linear = [term for term in usable if term not in nonlinear]
+        if not can_be_outcome(name) or len(linear) == len(usable):
+            continue
+        supporting = Formula(Factor(name), distinct_terms([(), *usable]))
+        if not any(len(model.sources[each].items) for each in supporting.names):
+            continue
+        whole = model.regressors.matrix(supporting.terms, observed, previous)
+        part = model.regressors.matrix(distinct_terms([(), *linear]), observed, previous)
+        if _predicts_better(observed[name], whole, part):
+            yield supporting
+
+
+def _predicts_better(outcome: FloatArray, design: FloatArray, part: FloatArray) -> bool:
+    """Say whether a design has a lower AIC than a part of it, in the complete rows."""
+    rows = ~np.isnan(outcome + design.sum(axis=1))
+    if rows.sum() < 2 * design.shape[1]:
+        return False
+    left = _residuals(outcome[rows], design[rows]).var()
+    left_by_part = _residuals(outcome[rows], part[rows]).var()
+    n_added = design.shape[1] - part.shape[1]
+    return left * np.exp(2 * n_added / rows.sum()) < left_by_part
 
 
 def _sources(encoder: StudyEncoder, design: Design) -> dict[str, Source]:
@@ -294,8 +398,14 @@ def _model(
     before = [each for each in earlier if not each.formula.event]
     # Else two related outcomes would each pull the other along, and both would go too far.
     given = [x for each in before for x in [(each.formula.outcome,), *each.formula.terms] if x]
+    competing = [each for each in earlier if _competes(each.formula, formula)]
+    given += [term for each in competing for term in each.formula.terms]
+    events = [each.formula.event for each in competing] + [formula.event]
+    events_at_time = tuple(filter(None, events))
     auxiliary = distinct_terms(x for x in given if set(x) not in map(set, formula.terms))
-    levels = {factor: x for each in before for factor, x in each.regressors.levels.items()}
+    levels = {
+        factor: x for each in before + competing for factor, x in each.regressors.levels.items()
+    }
     regressors = Regressors.learn(formula, observed, labels)
     is_numeric = not (formula.event or regressors.is_logistic)
     is_personal = design.person is not None and never_varies(
@@ -323,7 +433,10 @@ def _model(
     ]
     centres = [each.mean(axis=0) for each in designs]
     designs[0] -= centres[0] * bool(formula.event)
-    names = {*formula.names, *(factor.name for term in auxiliary for factor in term)}
+    names = {
+        *formula.names,
+        *(factor.name for term in [*auxiliary, events_at_time] for factor in term),
+    }
     is_by_cluster = design.cluster and formula.group == str(design.cluster.names[-1])
     return AnalysisModel(
         text,
@@ -336,6 +449,7 @@ def _model(
         design.cluster.present if design.cluster and is_by_cluster else [],
         waves,
         is_personal,
+        events_at_time,
     )
 
 

@@ -12,8 +12,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
-from sklearn_itemimpute._numerics import Cases, Linear, Mixed, Regression, raise_eigenvalues
+from sklearn_itemimpute._numerics import (
+    Cases,
+    Linear,
+    Logistic,
+    Mixed,
+    Regression,
+    raise_eigenvalues,
+)
 from sklearn_itemimpute._utils import (
     BoolArray,
     FloatArray,
@@ -167,6 +175,20 @@ class Completions:
         cases = [model.cases(values, part.select(each)) for model, each in pairs]
         return _Round(part, numbers, cases, np.add.reduceat(penalty, part.starts, axis=1))
 
+    def like_the_incomplete(self, simulated: _Round, real: Sequence[Cases]) -> _Round:
+        """Weight simulated people by how much is missing in real ones with the same predictors.
+
+        The ratio's slopes must be right where they are used. That is often near the end of a
+        scale, where a bounded outcome follows them less.
+        """
+        missing = self.people.table.missing[self.everyone.lines]
+        weighted = []
+        for model, of_real, cases in zip(self.models, real, simulated.cases, strict=True):
+            proportion = missing[:, model.items].mean(axis=1)
+            slopes = Logistic().refit(of_real._replace(outcome=proportion), None).slopes
+            weighted.append(cases._replace(weights=cases.weights * expit(cases.design @ slopes)))
+        return replace(simulated, cases=weighted)
+
     def rounds(self, ratio: "LikelihoodRatio") -> tuple[list[_Round], float]:
         """Return enough completions for this ratio, and the proportion for whom none are enough."""
         if not len(self.incomplete.units):
@@ -236,11 +258,12 @@ class LikelihoodRatio:
         everyone, models = completions.everyone, completions.models
         simulated = completions.draw(everyone, -1 - np.arange(_SIMULATED), hideable)
         proposed = [
-            model.regression.refit(_stacked(cases, is_by_person=not model.clusters), None)
+            model.imputers_regression.refit(_stacked(cases, is_by_person=not model.clusters), None)
             for model, cases in zip(models, simulated.cases, strict=True)
         ]
         current = [_stacked(x, False) for x in completions.draw(everyone, np.arange(1)).cases]
         drawn = [x.regression.refit(y, None) for x, y in zip(models, current, strict=True)]
+        simulated = completions.like_the_incomplete(simulated, current)
         ratio, offsets = cls(drawn, proposed), [np.zeros(len(each.slopes)) for each in drawn]
         rounds = [completions.first_round] if len(completions.incomplete.units) else []
         place = np.argsort(everyone.lines)
@@ -289,5 +312,5 @@ def _stacked(cases: Cases, is_by_person: bool) -> Cases:
     """Return all completions as one table. A cluster's copies stay one group; a person's not."""
     count, n_rows = cases.known.shape
     groups = cases.groups + is_by_person * (cases.groups.max() + 1) * np.arange(count)[:, None]
-    varying = (each.reshape(count * n_rows, *each.shape[2:]) for each in cases[:5])
+    varying = (each.reshape(count * n_rows, *each.shape[2:]) for each in cases[:6])
     return Cases._make([*varying, np.tile(cases.weights, count), groups.ravel()])

@@ -311,7 +311,7 @@ def warn_of_collapsed_weights(models: Sequence[StudyModel]) -> None:
         models
         and (proportion := np.mean([each.collapsed for each in models])) > _TOLERATED_COLLAPSE
     ):
-        formulas = " and ".join(f"'{each.text}'" for each in models[0].analyses)
+        formulas = " and ".join(f"'{each.text}'" for each in models[0].analyses if each.text)
         warn(
             f"For {proportion:.0%} of the incomplete people, hardly any of the values that were "
             f"tried fit {formulas}, so its terms may still be too near 0. Compare its result with "

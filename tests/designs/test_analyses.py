@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from scipy.special import expit
 
-from benchmarks.analysis_studies import analysis_studies, interaction
+from benchmarks.analysis_studies import analysis_studies, curved_income, interaction, related_scale
 from sklearn_itemimpute import (
     Codebook,
     ItemImputeWarning,
@@ -19,9 +20,11 @@ from sklearn_itemimpute import (
     TwoWayImputer,
     plot,
 )
+from sklearn_itemimpute._numerics import Cases, NormalSurvival
 from sklearn_itemimpute.cli import main
 from sklearn_itemimpute.evaluation import check_analysis
 from sklearn_itemimpute.inference import pool_formula, pool_scores
+from sklearn_itemimpute.multiple import runs_of
 from tests.designs.studies import MOOD, hide, likert_items, panel
 from tests.report.pages import text_of
 
@@ -154,7 +157,7 @@ def test_analyses_that_no_model_holds_are_refused(formulas, message):
 
 @pytest.mark.slow
 def test_the_check_flags_a_flattened_product_until_it_is_declared():
-    survey, formula, options = study(1000)[1], "y ~ x * w", {"n_imputations": 10, "random_state": 0}
+    survey, formula, options = study(1000)[1], "y ~ x * w", {"n_imputations": 20, "random_state": 0}
     plain = JointItemImputer(Codebook(scales=SCALES))
     check = check_analysis(plain, survey, formula, **options)
     row = check.to_frame().loc["x:w"]
@@ -226,3 +229,54 @@ def test_competing_risks_are_both_kept():
     formulas = [f"Surv(t, {event}) ~ a + b" for event in events]
     found, complete = kept(formulas, table, formulas[1])
     assert found == pytest.approx(complete, abs=0.15)  # Left out, it is 0.4 too low.
+
+
+def mean_change(study, n_samples):
+    """Return by how much imputing changes the study's estimate, as a proportion."""
+    (statistic,) = study.statistics.values()
+    changes = []
+    for seed in range(n_samples):
+        complete, X = study.draw(np.random.default_rng(seed))
+        imputed = np.mean([statistic(table).value for table in impute(X, study.codebook, m=2)])
+        changes.append(imputed / statistic(complete).value - 1)
+    return np.mean(changes)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("study", "n_people", "limit"),
+    [
+        (curved_income(), 3000, 0.12),
+        (curved_income(lacking_age=0.05), 3000, 0.12),
+        (related_scale(0.9), 4000, 0.06),
+    ],
+    ids=["a curved predictor", "the same, with gaps in age", "a scale related to the outcome"],
+)
+def test_a_term_survives_predictors_that_follow_it_too(study, n_people, limit):
+    assert abs(mean_change(replace(study, n_people=n_people), 4)) < limit
+
+
+def test_the_imputers_side_of_a_cox_model_is_a_normal_regression():
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal(500)
+    time, event = rng.exponential(np.exp(-x)), 1.0 * (rng.random(500) < expit(x))
+    ones = np.ones(500)
+    cases = Cases(x[:, None], np.empty((500, 0)), time, ones, event, event[:, None], ones, ones)
+    fit = NormalSurvival().refit(cases, None)
+    tried = np.array([-1.0, 0.5])
+    copies = Cases._make([np.stack([each] * 2) for each in cases[:6]] + [ones, ones])
+    copies = copies._replace(design=tried[:, None, None] * ones[:, None])
+    found = np.diff(fit.log_likelihood(copies, np.arange(500)), axis=0)[0]
+    # By Bayes's rule, that is the density of x given the outcomes, over its marginal one.
+    normal_score = stats.norm.ppf((stats.rankdata(time) - 0.5) / 500)
+    design = np.column_stack([ones, time, normal_score, event])
+    mean = design @ np.linalg.lstsq(design, x, rcond=None)[0]
+    ratio = stats.norm.logpdf(tried[:, None], mean, np.std(x - mean))
+    ratio -= stats.norm.logpdf(tried[:, None], x.mean(), x.std())
+    assert np.median(np.abs(found - np.diff(ratio, axis=0)[0])) < 0.02
+
+
+def test_only_declared_formulas_are_reported_as_kept():
+    study = curved_income()
+    imputations = impute(study.draw(np.random.default_rng(0))[1], study.codebook, m=2)
+    assert runs_of(imputations)[0].kept_analyses == ["`2` ~ `0` + I(`0` ** 2) + `1`"]

@@ -470,7 +470,8 @@ def has_occasions(imputer: Any) -> bool:
 def kept_analyses(imputer: Any) -> list[str]:
     """Return the formulas that a fitted imputer resamples its draws for."""
     study = getattr(imputer, "_study", None)
-    return [each.text for each in study.analyses] if isinstance(study, StudyModel) else []
+    analyses = study.analyses if isinstance(study, StudyModel) else []
+    return [each.text for each in analyses if each.text]
 
 
 def warn_unless_converged(imputers: Sequence[BaseItemImputer]) -> None:
