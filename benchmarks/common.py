@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
 from sklearn_itemimpute import ItemImputeWarning, MultipleImputer
@@ -71,6 +72,7 @@ def replicate(one, args, *design, seed=0):
 def _records(one, seed, design):
     with warnings.catch_warnings(), threadpool_limits(1):
         warnings.simplefilter("ignore", ItemImputeWarning)
+        warnings.simplefilter("ignore", ConvergenceWarning)
         return list(one(np.random.default_rng(seed), *design))
 
 

@@ -24,6 +24,13 @@ from sklearn_itemimpute._numerics._sample import (
 from sklearn_itemimpute._numerics._shrinkage import Shrinkage, automatic_shrinkage
 from sklearn_itemimpute._numerics._shrunken_fit import ShrunkenFit
 from sklearn_itemimpute._numerics._stationary import Dynamics, StationaryFit
-from sklearn_itemimpute._numerics._sums import Sums, find_sums, with_missing_blocks
+from sklearn_itemimpute._numerics._sum_priors import (
+    PooledPrior,
+    SeparablePrior,
+    SumPrior,
+    totals_by_label,
+    within_waves,
+)
+from sklearn_itemimpute._numerics._sums import PEOPLE_PER_SUM, Sums, find_sums, with_missing_blocks
 from sklearn_itemimpute._numerics._two_level import ClusterEffects, Noise, PlainNoise, TwoLevelFit
 from sklearn_itemimpute._numerics._wishart_fit import WishartFit

@@ -86,8 +86,7 @@ class IncompleteSample:
     @property
     def n_answers(self) -> float:
         """The number of answers in a missing value's column, on average."""
-        counts = self.pair_counts.diagonal()
-        return float(np.average(counts, weights=self.n_rows - counts + 1e-9))
+        return usual_count(self.pair_counts.diagonal(), self.n_rows)
 
     @property
     def efficiency(self) -> float:
@@ -160,6 +159,12 @@ class IncompleteSample:
                 self.complete_sum += each @ block
                 self.complete_products += rows.T @ rows
         self._incomplete_weight = sum(each.sum() for _, each, _ in self._weighted_blocks)
+
+
+def usual_count(answer_counts: FloatArray, n_rows: int) -> float:
+    """Return the number of answers in a missing value's column, on average."""
+    n_missing = (n_rows - answer_counts).clip(0)
+    return float(np.average(answer_counts, weights=n_missing + 1e-9))
 
 
 def raise_eigenvalues(matrix: FloatArray, floor: float) -> FloatArray:

@@ -8,12 +8,13 @@ from sklearn_itemimpute._numerics._em import EMResult, bootstrap_em, run_em, uns
 from sklearn_itemimpute._numerics._normal import Normal, NormalModel
 from sklearn_itemimpute._numerics._sample import IncompleteSample, Moments, raise_eigenvalues
 from sklearn_itemimpute._numerics._shrinkage import Shrinkage
+from sklearn_itemimpute._numerics._sum_priors import SumPrior
 from sklearn_itemimpute._numerics._sums import Sums
 from sklearn_itemimpute._utils import FloatArray
 
 # EM starts from the fully shrunken fit, and so stays there wherever the data say nothing.
 _STARTING_STEPS = 10
-# Reached only with under two people per sum.
+# Reached only with under five answers.
 _MAX_INFLATION = 2.0
 
 
@@ -28,11 +29,19 @@ class ShrunkenFit:
 
     @classmethod
     def estimate(
-        cls, sample: IncompleteSample, sums: Sums, amount: float, max_steps: int, tol: float
+        cls,
+        sample: IncompleteSample,
+        sums: Sums,
+        amount: float,
+        max_steps: int,
+        tol: float,
+        prior: SumPrior | None = None,
     ) -> "ShrunkenFit":
-        """Fit it, with an ``amount`` of shrinkage from 0 to 1."""
-        counts, n_rows = sample.pair_counts.diagonal(), sample.n_rows
-        simplest, shrinkage = (Shrinkage(sums, each, counts, n_rows) for each in (1.0, amount))
+        """Fit it, with an ``amount`` of shrinkage from 0 to 1, and a ``prior`` for the sums."""
+        counts = sample.pair_counts.diagonal()
+        n_rows = sample.n_rows
+        simplest = Shrinkage(sums, 1.0, counts, n_rows, prior)
+        shrinkage = Shrinkage(sums, amount, counts, n_rows, prior)
         start = run_em(sample, simplest.apply, sample.start, _STARTING_STEPS, n_rows**-0.5)
         em = run_em(sample, shrinkage.apply, start.moments, max_steps, tol)
         em = em._replace(rate=max(em.rate, start.rate))
@@ -45,9 +54,8 @@ class ShrunkenFit:
     @property
     def inflation(self) -> float:
         """The factor on the covariances, for the degrees of freedom that the sums use up."""
-        return 1 / max(
-            1 - (len(self.shrinkage.sums) + 2) / self.sample.n_answers, 1 / _MAX_INFLATION
-        )
+        used_up = (self.shrinkage.n_free_sums + 2) / self.sample.n_answers
+        return 1 / max(1 - used_up, 1 / _MAX_INFLATION)
 
     def point(self) -> NormalModel:
         """Return the model for point imputations."""

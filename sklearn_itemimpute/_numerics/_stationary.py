@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from sklearn_itemimpute._numerics._normal import Normal
 from sklearn_itemimpute._numerics._shrunken_fit import ShrunkenFit
+from sklearn_itemimpute._numerics._sum_priors import fixed_slopes
 from sklearn_itemimpute._numerics._sums import Sums
 from sklearn_itemimpute._numerics._two_level import (
     MAX_ICC,
@@ -24,7 +25,6 @@ from sklearn_itemimpute._numerics._two_level import (
     cluster_means,
     draw_normal,
     evidence,
-    fixed_slopes,
     matrix_power,
 )
 from sklearn_itemimpute._numerics._wishart_fit import WishartFit

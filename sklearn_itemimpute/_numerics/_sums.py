@@ -1,4 +1,4 @@
-"""Sort the columns into sets of related items. The model never shrinks the sum of such a set."""
+"""Sort the columns into sets of related items. The model keeps the relations of their sums."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from sklearn_itemimpute._utils import FloatArray, IntArray
 
 # The usual rule of thumb for a regression that is not shrunk: ten people per predictor.
-_PEOPLE_PER_SUM = 10
+PEOPLE_PER_SUM = 10
 # A factor is identified by three items.
 _ITEMS_PER_SUM = 3
 # Columns are missing as a block if their missingness correlates at least this much, and nearly as
@@ -25,8 +25,18 @@ class Sums:
     of_column: IntArray
     weights: FloatArray
 
+    @classmethod
+    def from_labels(cls, labels: IntArray, weights: FloatArray) -> "Sums":
+        """Make a sum of the columns of each label."""
+        of_column = np.unique(labels, return_inverse=True)[1]
+        return cls(of_column, weights / np.sqrt(np.bincount(of_column, weights**2))[of_column])
+
     def __len__(self) -> int:
         return int(self.of_column.max()) + 1
+
+    def averages(self, values: FloatArray) -> FloatArray:
+        """Return, for each sum, the weighted mean of a value per column."""
+        return np.bincount(self.of_column, values * self.weights**2)
 
     @property
     def matrix(self) -> FloatArray:
@@ -35,17 +45,23 @@ class Sums:
 
 
 def find_sums(
-    correlation: FloatArray, n_people: float, labels: IntArray, weights: FloatArray
+    correlation: FloatArray,
+    n_people: float,
+    labels: IntArray,
+    weights: FloatArray,
+    n_waves: float = 1.0,
 ) -> Sums:
     """Split each set of columns that share a label, where the data show several traits in it.
 
     Labels from 0 up are known scales. Their ``weights`` are kept, so that a scale's score follows
-    from the sums of its parts. Columns with a negative label get their signs from the data.
+    from the sums of its parts. Columns with a negative label get their signs from the data. Each
+    sum will be repeated in ``n_waves``, so that the people can support fewer.
     """
+    sums_per_column = min(n_people / PEOPLE_PER_SUM / (n_waves * len(labels)), 1 / _ITEMS_PER_SUM)
     of_column, weights = np.zeros(len(labels), dtype=np.intp), weights.copy()
     for label in np.unique(labels):
         columns = np.flatnonzero(labels == label)
-        most = len(columns) * min(n_people / _PEOPLE_PER_SUM / len(labels), 1 / _ITEMS_PER_SUM)
+        most = len(columns) * sums_per_column
         among = correlation[np.ix_(columns, columns)]
         parts, signs = _cluster_items(among, n_people, int(most), is_scale=label >= 0)
         if label >= 0:
@@ -53,8 +69,7 @@ def find_sums(
         else:
             weights[columns] = signs
         of_column[columns] = of_column.max() + 1 + parts
-    of_column = np.unique(of_column, return_inverse=True)[1]
-    return Sums(of_column, weights / np.sqrt(np.bincount(of_column, weights**2))[of_column])
+    return Sums.from_labels(of_column, weights)
 
 
 def with_missing_blocks(labels: IntArray, pair_counts: FloatArray, n_rows: int) -> IntArray:
@@ -64,7 +79,7 @@ def with_missing_blocks(labels: IntArray, pair_counts: FloatArray, n_rows: int) 
     set it apart.
     """
     answered = pair_counts.diagonal() / n_rows
-    sd = np.sqrt(answered * (1 - answered)).clip(1e-9)
+    sd = np.sqrt((answered * (1 - answered)).clip(1e-18))
     correlation = (pair_counts / n_rows - np.outer(answered, answered)) / np.outer(sd, sd)
     correlation *= (labels[:, None] == labels) & (labels < 0)
     np.fill_diagonal(correlation, 0.0)

@@ -16,8 +16,9 @@ from scipy.special import ndtri
 
 from sklearn_itemimpute._numerics._em import burn_in
 from sklearn_itemimpute._numerics._normal import Normal, NormalModel, add_evidence
-from sklearn_itemimpute._numerics._sample import Moments, raise_eigenvalues
+from sklearn_itemimpute._numerics._sample import Moments
 from sklearn_itemimpute._numerics._shrunken_fit import ShrunkenFit
+from sklearn_itemimpute._numerics._sum_priors import given_fixed
 from sklearn_itemimpute._numerics._sums import Sums
 from sklearn_itemimpute._numerics._wishart_fit import WishartFit
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
@@ -283,19 +284,6 @@ def cluster_means(values: FloatArray, clusters: IntArray) -> FloatArray:
     """Return each cluster's mean row."""
     inverse_size = 1 / np.bincount(clusters)[clusters]
     return sparse.csc_array((inverse_size, clusters, np.arange(len(clusters) + 1))) @ values
-
-
-def fixed_slopes(covariance: FloatArray, is_fixed: BoolArray) -> FloatArray:
-    """Return the slopes of all columns on the fixed ones."""
-    cross = covariance[is_fixed]
-    return np.linalg.solve(raise_eigenvalues(cross[:, is_fixed], 1e-9), cross)
-
-
-def given_fixed(covariance: FloatArray, is_fixed: BoolArray) -> FloatArray:
-    """Return the covariances that the fixed columns leave."""
-    if not is_fixed.any():
-        return covariance
-    return covariance - covariance[is_fixed].T @ fixed_slopes(covariance, is_fixed)
 
 
 def matrix_power(matrix: FloatArray, exponent: float) -> FloatArray:

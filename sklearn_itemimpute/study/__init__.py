@@ -7,7 +7,6 @@ from sklearn_itemimpute.study._encoder import StudyEncoder
 from sklearn_itemimpute.study._groups import MIN_GROUP_SIZE, warn_of_items_not_asked
 from sklearn_itemimpute.study._model import PreparedStudy, StudyModel, warn_of_collapsed_weights
 from sklearn_itemimpute.study._normal_model import (
-    sums_for,
     warn_of_too_few_answers,
     with_effects,
     with_levels,
@@ -20,5 +19,6 @@ from sklearn_itemimpute.study._regressors import (
     previous_rows,
     wave_times,
 )
+from sklearn_itemimpute.study._sums import StudySums
 from sklearn_itemimpute.study._totals import TOTAL_ROUNDING, find_parts, find_totals
 from sklearn_itemimpute.study._waves import Waves

@@ -141,6 +141,8 @@ class PreparedStudy:
                 members = replace(
                     members, weights=weights / weights.mean() if np.ptp(weights) else None
                 )
+            if len(arrangement.groups) > 1:
+                members = replace(members, all_groups=(people.data, people.groups))
             self.unanswered.append(unanswered_items(members, people.data, name))
             with captured_warnings(quietly=True):  # The model of everyone has given these warnings.
                 self.groups.append(PreparedSubmodel(clone(imputer), members, filters))

@@ -1,4 +1,4 @@
-"""What a study's scales, waves and clusters mean for a normal model of its columns.
+"""What a study's clusters and occasions mean for a normal model of its columns.
 
 The joint and the normal imputer share this. ``variable_of_column`` gives, for each column of their
 model, its variable's place in the score matrix.
@@ -11,52 +11,16 @@ import numpy as np
 from sklearn_itemimpute._numerics import (
     ClusterEffects,
     Dynamics,
-    IncompleteSample,
     Noise,
     ShrunkenFit,
     StationaryFit,
     Sums,
     TwoLevelFit,
     WishartFit,
-    find_sums,
     pattern_order,
-    with_missing_blocks,
 )
 from sklearn_itemimpute._utils import FloatArray, IntArray, warn
-from sklearn_itemimpute.codebook import UNNAMED_SCALE
 from sklearn_itemimpute.table import ScoreMatrix, Variable, item_names
-
-# Covariates, then items that are unlike any Likert item, are sums of their own while each has
-# this many people. More would make the regression on the sums overfit.
-_PEOPLE_PER_LONE_COLUMN = 5
-
-
-def sums_for(
-    data: ScoreMatrix, sample: IncompleteSample, variable_of_column: IntArray, sds: FloatArray
-) -> Sums:
-    """Return the sums that are never shrunk. ``sds`` turns a standardised column into scores.
-
-    Items that are in the same scales and the same wave belong together, so the score of every
-    scale in every wave follows from the sums, even where scales overlap.
-    """
-    named = [set(items.tolist()) for name, items in data.scales.items() if name != UNNAMED_SCALE]
-    labels, places = np.full(len(variable_of_column), -1), dict[object, int]()
-    lone: tuple[list[list[int]], list[int]] = [], []
-    for index in dict.fromkeys(variable_of_column.tolist()):
-        variable, columns = data.variables[index], np.flatnonzero(variable_of_column == index)
-        scales = tuple(index in items and variable.kind != "nominal" for items in named)
-        if any(scales):
-            labels[columns] = places.setdefault((scales, variable.wave), len(places))
-        if index >= len(data.items):
-            lone[0].append(columns.tolist())
-        elif not (any(scales) or variable.is_likert):
-            lone[1].extend(columns)
-    room = sample.n_answers / _PEOPLE_PER_LONE_COLUMN
-    for chosen in [*sorted(lone[0], key=len), lone[1]]:
-        if len(chosen) <= room:
-            labels[chosen], room = len(places) + np.array(chosen, dtype=np.intp), room - len(chosen)
-    labels = with_missing_blocks(labels, sample.pair_counts, sample.n_rows)
-    return find_sums(sample.pairwise_correlation, sample.n_answers, labels, sds)
 
 
 def warn_of_too_few_answers(data: ScoreMatrix, n_predictors: float) -> None:
@@ -66,9 +30,9 @@ def warn_of_too_few_answers(data: ScoreMatrix, n_predictors: float) -> None:
     if len(items):
         warn(
             f"Item {item_names(data, set(items))} has fewer answers than the {n_predictors:.0f} "
-            "predictors of the model, so the data cannot identify its relations, and its imputed "
-            "values will weaken them. Leave it out, use fewer covariates or scales, or raise "
-            "shrinkage (prior_strength, in the normal imputer)."
+            "predictors of the model, so the data cannot identify its relations. Its imputed "
+            "values follow its scale, or the factors that the other items share. Leave it out, or "
+            "use fewer covariates or scales."
         )
 
 

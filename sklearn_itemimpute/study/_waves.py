@@ -53,7 +53,7 @@ class Waves:
                         continue
                     variable, column[wave, index] = data.variables[index], len(variables)
                     name = variable.name if personal[index] else f"{variable.name} at {label[0]}"
-                    variables.append(replace(variable, name=name, wave=wave))
+                    variables.append(replace(variable, name=name, wave=wave, source=index))
         n_wide = int(column[:, :n_items].max()) + 1
         return cls(labels, column, personal, np.array(asked).T, tuple(variables), n_wide)
 

@@ -96,6 +96,8 @@ class ScoreMatrix:
     follow_up_evidence: IntArray | None = None
     # The rows' design, which ``study/`` reads. No method sees it, nor does a part of the rows.
     study: Any = None
+    # For one group of a study: the people of all groups, and their groups, to borrow from.
+    all_groups: "tuple[ScoreMatrix, IntArray] | None" = None
     _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -147,6 +149,7 @@ class ScoreMatrix:
             missing=take_rows(self.missing, rows),
             covariate_scores=take_rows(self.covariate_scores, rows),
             study=None,
+            all_groups=None,
             **{name: values[rows] for name, values in per_row.items() if values is not None},
         )
 

@@ -57,6 +57,8 @@ class Variable:
     # Which wave of a long table the column stands for, and whether it is a function of time.
     wave: int = 0
     is_trend: bool = False
+    # Its place among the long table's variables, which its columns in the other waves share.
+    source: int | None = None
     low: float = field(init=False, repr=False)
     high: float = field(init=False, repr=False)
     has_unit_steps: bool = field(init=False)

@@ -117,6 +117,7 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
     _bootstraps = False
     # How far the fit was drawn towards a factor model, from 0 to 1.
     _shrinkage = 0.0
+    _effective_shrinkage = 0.0
     # For a method whose own __init__ does not know this parameter.
     add_indicator: bool | str = False
 

@@ -61,8 +61,9 @@ class JointItemImputer(WeightedItemImputer):
         The questionnaire. By default every column is an item.
     shrinkage : float or "auto", default="auto"
         How much of the items' relations beyond their scale scores is dropped, from 0 (none) to 1
-        (all). The scale scores' own relations are never shrunk. ``"auto"`` shrinks more with more
-        items per person, and less for draws than for point imputations.
+        (all). The scale scores' own relations are kept. ``"auto"`` shrinks more with more items
+        per person, and less for draws than for point imputations. With under four answers per
+        item, any value is raised as far as is needed to keep the scale scores' variance.
     response_style : bool, default=True
         Whether a person's extreme responding and favourite answers inform their other answers.
         If not, only the normal model does.
@@ -240,13 +241,14 @@ class JointItemImputer(WeightedItemImputer):
         if layout.n_item_terms:
             draws, style = self.fill == "draw", bool(self.response_style)
             posterior = Posterior.estimate(
-                layout, data, moments, given, for_draws=draws, response_style=style
+                layout, data, moments, given, self._encode, for_draws=draws, response_style=style
             )
             self._layout = posterior.layout
             if draws:
                 warn_of_too_few_answers(data, posterior.single.shrinkage.n_predictors)
         self.shrinkage_ = posterior.single.shrinkage.amount if posterior else given or 0.0
         self._shrinkage = self.shrinkage_
+        self._effective_shrinkage = posterior.effective_shrinkage if posterior else 0.0
         self._describe(data, moments, posterior.single if posterior else None)
         return posterior
 

@@ -1,5 +1,6 @@
 """What the joint imputer learns once, and the parameters of one imputation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -31,8 +32,8 @@ from sklearn_itemimpute.imputers.joint._logit import Logit
 from sklearn_itemimpute.imputers.joint._score_moments import ScoreMoments
 from sklearn_itemimpute.imputers.joint._tables import make_tables, under
 from sklearn_itemimpute.imputers.joint._terms import Categories
-from sklearn_itemimpute.imputers.joint._training import train_logits
-from sklearn_itemimpute.study import sums_for, with_effects, with_levels
+from sklearn_itemimpute.imputers.joint._training import should_hold_out, train_logits
+from sklearn_itemimpute.study import StudySums, with_effects, with_levels
 from sklearn_itemimpute.table import ScoreMatrix
 
 # EM stops once no moment changes by more than about this many standard errors.
@@ -98,6 +99,7 @@ class Posterior:
     extremity: Normal
     logits: dict[int, Logit]
     logit_factors: dict[int, FloatArray]
+    holds_out: bool
 
     @classmethod
     def estimate(
@@ -106,19 +108,25 @@ class Posterior:
         data: ScoreMatrix,
         moments: ScoreMoments,
         shrinkage: float | None,
+        encode_others: Callable[[ScoreMatrix], FloatArray],
         *,
         for_draws: bool,
         response_style: bool,
     ) -> "Posterior":
-        """Fit the normal models, then the logits. Also gather the scores' ``moments``."""
+        """Fit the normal models, then the logits. Also gather the scores' ``moments``.
+
+        ``encode_others`` gives the model's columns for the people of other groups.
+        """
         variables = layout.variable_of_column
         parts = (moments.add(block, layout.encode(block).rows) for block in data.blocks())
         sample = IncompleteSample(parts, len(variables), data.weights)
-        sums = sums_for(data, sample, variables, moments.slopes)
+        study_sums = StudySums.find(data, sample, variables, moments.slopes)
+        sums = study_sums.sums
         if shrinkage is None:
             shrinkage = automatic_shrinkage(sample, for_draws=for_draws)
         tol = _TOLERANCE * sample.n_rows**-0.5
-        single = ShrunkenFit.estimate(sample, sums, shrinkage, _MAX_EM_STEPS, tol)
+        prior = study_sums.prior(data, sample, shrinkage, encode_others)
+        single = ShrunkenFit.estimate(sample, sums, shrinkage, _MAX_EM_STEPS, tol, prior)
         fit: Any = single
         if data.clusters is not None:
             fit = with_levels(single, sums, data, layout.encode(data).rows, variables)
@@ -131,13 +139,24 @@ class Posterior:
             layout = layout.with_last_covariates(data, len(joint.mean) - len(variables))
         terms = make_tables(layout, joint, sums, response_style=response_style)
         extremity = ExtremityFit.estimate(layout, data, is_used=response_style)
-        logits = train_logits(layout, data, terms, fit, joint, extremity)
+        holds_out = should_hold_out(
+            len(data), len(layout.term_of_column), single.shrinkage.amount, for_draws=for_draws
+        )
+        logits = train_logits(layout, data, terms, fit, joint, extremity, holds_out=holds_out)
         factors = {
             number: _shape_factor(logits[number], term.coding)
             for number, term in enumerate(layout.terms[: layout.n_item_terms])
             if for_draws and isinstance(term, Categories)
         }
-        return cls(layout, terms, single, fit, extremity.normal(), logits, factors)
+        return cls(layout, terms, single, fit, extremity.normal(), logits, factors, holds_out)
+
+    @property
+    def effective_shrinkage(self) -> float:
+        """The shrinkage. Logits that learn on held-out people raise it to what predicts best."""
+        amount = self.single.shrinkage.amount
+        if not self.holds_out:
+            return amount
+        return max(amount, automatic_shrinkage(self.single.sample, for_draws=False))
 
     @cached_property
     def estimate_in_use(self) -> tuple["Parameters", Any]:

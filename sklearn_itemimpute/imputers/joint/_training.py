@@ -29,6 +29,9 @@ _LINES_PER_BATCH, _FEWEST_PER_BATCH = 800_000, 400
 # With fewer people per column, the normal models fit their own people visibly too well.
 _FEW_PEOPLE_PER_COLUMN = 20
 _N_HELD_OUT_GROUPS = 5
+# Holding out shrinks the items' specific relations, and so flatters a factor model. Draws get it
+# only along with at least this much shrinkage, which is automatic below about 10 people per column.
+_SHRINKAGE_TO_HOLD_OUT_DRAWS = 0.1
 
 
 class _Maskings(NamedTuple):
@@ -39,6 +42,13 @@ class _Maskings(NamedTuple):
     hidden: BoolArray
 
 
+def should_hold_out(n_people: int, n_columns: int, shrinkage: float, *, for_draws: bool) -> bool:
+    """Say whether the normal models should leave out the people whose features they give."""
+    if for_draws and shrinkage < _SHRINKAGE_TO_HOLD_OUT_DRAWS:
+        return False
+    return n_people < _FEW_PEOPLE_PER_COLUMN * n_columns
+
+
 def train_logits(
     layout: TermLayout,
     data: ScoreMatrix,
@@ -46,6 +56,8 @@ def train_logits(
     fit: ShrunkenFit | TwoLevelFit,
     joint: Normal,
     extremity: ExtremityFit,
+    *,
+    holds_out: bool,
 ) -> dict[int, Logit]:
     """Return the logit of each item term that has categories."""
     rng = np.random.default_rng(0)
@@ -58,7 +70,6 @@ def train_logits(
     n_maskings = int(np.clip(np.ceil(_ENOUGH_MASKINGS / len(data)), 1, _MAX_MASKINGS))
     n_lines = len(data) * n_maskings * int(n_categories.sum()) / _N_FOLDS
     n_batches = int(np.ceil(min(n_lines / _LINES_PER_BATCH, len(data) / _FEWEST_PER_BATCH)))
-    holds_out = len(data) < _FEW_PEOPLE_PER_COLUMN * len(layout.term_of_column)
     batches = np.array_split(rng.permutation(len(data)), n_batches) if logits else []
     for turn, batch in enumerate(batches):
         first_slopes: dict[int, list[FloatArray]] = {}

@@ -14,7 +14,6 @@ from sklearn_itemimpute._numerics import (
     Normal,
     NormalModel,
     ShrunkenFit,
-    Sums,
     TwoLevelFit,
     WishartFit,
     automatic_shrinkage,
@@ -31,7 +30,7 @@ from sklearn_itemimpute.imputers.base import (
 )
 from sklearn_itemimpute.imputers.normal._checks import warn_of_non_normal_items
 from sklearn_itemimpute.imputers.normal._standardising import Standardiser
-from sklearn_itemimpute.study import sums_for, with_effects, with_levels
+from sklearn_itemimpute.study import StudySums, with_effects, with_levels
 from sklearn_itemimpute.table import ScoreMatrix, to_user_keying
 
 # With fewer people per column, prior_strength="auto" shrinks towards a factor model.
@@ -174,14 +173,15 @@ class MultivariateNormalImputer(WeightedItemImputer):
             sample = IncompleteSample(
                 map(standardiser.transform, data.blocks()), len(varying), data.weights
             )
-            sums = sums_for(data, sample, variables, standardiser.sd[varying])
+            sums = StudySums.find(data, sample, variables, standardiser.sd[varying])
             with self._explaining_singularity():
-                fit = self._estimate(sample, sums)
+                fit = self._estimate(data, sample, sums)
             self._normal, self.n_iter_ = fit.normal, len(fit.em.trace)
             unsettled = fit.em.unsettled(self.tol) if self.n_iter_ == self.max_iter else []
             self._unsettled = [data.variables[x].name for x in variables[unsettled]]
             self.converged_ = not self._unsettled
             self._shrinkage = fit.shrinkage.amount if isinstance(fit, ShrunkenFit) else 0.0
+            self._effective_shrinkage = self._shrinkage
             self._bootstraps = (
                 isinstance(fit, ShrunkenFit) or sample.is_weighted or data.clusters is not None
             )
@@ -194,9 +194,11 @@ class MultivariateNormalImputer(WeightedItemImputer):
         if fit is None or data.clusters is None:
             return fit
         with self._explaining_singularity():
-            return with_levels(fit, sums, data, standardiser.transform(data), variables)
+            return with_levels(fit, sums.sums, data, standardiser.transform(data), variables)
 
-    def _estimate(self, sample: IncompleteSample, sums: Sums) -> ShrunkenFit | WishartFit:
+    def _estimate(
+        self, data: ScoreMatrix, sample: IncompleteSample, sums: StudySums
+    ) -> ShrunkenFit | WishartFit:
         if self.prior_strength != "auto":
             return WishartFit.estimate(sample, self.prior_strength, self.max_iter, self.tol)
         size, n_people = sample.size, sample.pair_counts.min()
@@ -207,7 +209,8 @@ class MultivariateNormalImputer(WeightedItemImputer):
         amount = automatic_shrinkage(sample, for_draws=self.fill == "draw")
         # If some pairs are never observed together, EM is slow where the data say nothing.
         tol = self.tol if n_people else max(self.tol, sample.n_rows**-0.5 / 10)
-        return ShrunkenFit.estimate(sample, sums, amount, self.max_iter, tol)
+        prior = sums.prior(data, sample, amount, self._standardiser.transform)
+        return ShrunkenFit.estimate(sample, sums.sums, amount, self.max_iter, tol, prior)
 
     def _fit(self, data: ScoreMatrix, shared: _Fit | None, rng: np.random.Generator) -> None:
         draws, model = self.fill == "draw", NormalModel(self._normal)
