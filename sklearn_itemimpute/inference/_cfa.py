@@ -20,6 +20,7 @@ from sklearn_itemimpute.inference._factor_fits import (
     ModelFit,
     PooledFit,
     warn_of_improper_solution,
+    warn_of_missing_information,
 )
 from sklearn_itemimpute.inference._pooling import rubin_exact_fmi
 from sklearn_itemimpute.inference.rules import PooledEstimate, choose, take, transform_back
@@ -145,7 +146,9 @@ def pool_cfa(
         warn_of_improper_solution(fit, [grouping.describe(key)])
     data.warn_of_flattered_fit()
     labels = [data.completed.labels[column] for column in data.columns]
-    results = (_result(each, labels, confidence) for each in data.pool(fits))
+    pooled = data.pool(fits)
+    warn_of_missing_information(pooled)
+    results = (_result(each, labels, confidence) for each in pooled)
     return grouping.gather(dict(zip(data.moments, results, strict=True)))
 
 

@@ -5,15 +5,16 @@ the chi-square as in Satorra and Bentler (1994). See Lee and Cai (2012), and Chu
 """
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.special import chdtr, chdtrc, chndtrinc
 
 from sklearn_itemimpute._utils import (
+    BoolArray,
     FloatArray,
     IntArray,
     Table,
@@ -24,13 +25,21 @@ from sklearn_itemimpute._utils import (
 )
 from sklearn_itemimpute.inference._completed import CompletedScores
 from sklearn_itemimpute.inference._sampling import Domain, SurveyDomain
-from sklearn_itemimpute.multiple import observed_scores, rows_in_design, runs_of
+from sklearn_itemimpute.multiple import Run, observed_scores, rows_in_design, runs_of
 from sklearn_itemimpute.psychometrics import FactorFit, FactorModel, GroupMoments, Influence, centre
 
 # The matrices over all entries of all groups are dense.
 MAX_ENTRIES = 3000
 # If imputing takes this much off the residual covariances, the chi-square's excess loses a tenth.
 _TOLERATED_LOSS = 0.05
+# With a fifth of the cells missing, a test of fit lacks about .39 of its information, and holds its
+# size. With .54 missing it rejects twice too often if what is left is worth 10 people per item, and
+# with .75 missing even if that is 30.
+_TOLERATED_FMI_WITH_FEW = 0.45
+_TOLERATED_FMI = 0.6
+_FEW_PEOPLE_PER_ITEM = 15
+# Residuals that are so much smaller give the least-squares statistic, and rounding does not show.
+_SMALLEST_FACTOR = 0.02
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -96,6 +105,13 @@ class FactorData:
         return self.completed.read(table)[:, self.columns]
 
     @cached_property
+    def is_imputed(self) -> BoolArray:
+        """Which of the original rows' answers to the model's items were imputed."""
+        data = observed_scores(self.completed.analysis.imputations)[1]
+        names = [item.name for item in data.items]
+        return data.missing[:, [names.index(name) for name in self.model.items]]
+
+    @cached_property
     def moments(self) -> dict[Any, list[GroupMoments]]:
         """By group, each imputation's moments."""
         return self.completed.analysis.each(self.read, self._moments)
@@ -145,22 +161,21 @@ class FactorData:
                 rows = [groups[key][0] for key in keys]
                 together = analysis.sampling.domain(kept[np.hstack(rows)])
                 each.add([scores[x] for x in rows], [groups[key][1] for key in keys], together)
+        proportion_complete = float(np.mean(~self.is_imputed.any(axis=1)))
         return [
-            PooledFit(fit, [self.moments[key] for key in keys], each)
+            PooledFit(fit, [self.moments[key] for key in keys], each, proportion_complete)
             for (keys, fit), each in zip(fits, within, strict=True)
         ]
 
     def warn_of_flattered_fit(self) -> None:
         """Warn if the imputer has drawn the items' relations towards a factor model."""
         imputations = self.completed.analysis.imputations
-        data = observed_scores(imputations)[1]
-        names = [item.name for item in data.items]
-        observed = 1.0 - data.missing[:, [names.index(name) for name in self.model.items]]
+        observed = ~self.is_imputed
         # The proportion of the covariances' products that rest on an imputed answer.
         imputed = 1 - np.mean(observed.mean(axis=1) ** 2)
         for run in runs_of(imputations):
             is_simple = bool(run.method and run.method.within_scales)
-            shrinkage = 1.0 if is_simple else run.shrinkage
+            shrinkage = 1.0 if is_simple else run.effective_shrinkage
             # That is where EM settles, if each step shrinks the imputed part.
             loss = imputed * shrinkage / (1 - imputed + imputed * shrinkage + 1e-12)
             if loss >= _TOLERATED_LOSS and run.method:
@@ -168,11 +183,36 @@ class FactorData:
                     f"The {run.method.name} method imputes as if each scale had one factor, and "
                     "the scales were unrelated. Impute with JointItemImputer."
                     if is_simple
-                    else f"They were shrunk towards a factor model, by {shrinkage:.2f}. Impute "
-                    "fewer columns at once, or with JointItemImputer(shrinkage=0)."
+                    else f"They were shrunk towards a factor model, by about {shrinkage:.2f}. "
+                    "Impute fewer columns at once." + _advise_no_shrinkage(run)
                 )
                 warn(f"These imputations may flatter the model's fit. {cause}")
                 return
+
+
+def _advise_no_shrinkage(run: Run) -> str:
+    """Return that advice, unless the imputer was given it already or has no such setting."""
+    if getattr(run.imputer, "shrinkage", 0) == 0:
+        return ""
+    return " With shrinkage=0, they are shrunk no more than the number of people demands."
+
+
+def warn_of_missing_information(fits: Sequence["PooledFit"]) -> None:
+    """Warn once if the test of any of these fits rests too much on imputed answers."""
+    for pooled in fits:
+        if pooled.test_of_fit is None:
+            continue
+        fmi = pooled.test_of_fit.fmi
+        n_people = (1 - fmi) * np.mean([sample.n for sample in pooled.fit.samples])
+        are_few = n_people < _FEW_PEOPLE_PER_ITEM * len(pooled.fit.model.items)
+        if fmi > (_TOLERATED_FMI_WITH_FEW if are_few else _TOLERATED_FMI):
+            warn(
+                f"{fmi:.0%} of the information for the test of fit is missing, so its p-value "
+                "cannot be trusted: a true model may be rejected twice too often, or hardly ever. "
+                "Report the loadings and the fit indices, or test the scales that have fewer "
+                "missing answers."
+            )
+            return
 
 
 class _Within:
@@ -227,13 +267,43 @@ def _total_variance(values: FloatArray, weights: FloatArray, domain: Domain) -> 
     return domain.variances(_influence(values, weights)).sum()
 
 
+class Expectation(NamedTuple):
+    """The mean of a chi-square under a true model, and what it would be with nothing missing."""
+
+    total: float
+    within: float
+
+
+class ScaledTest(NamedTuple):
+    """A likelihood-ratio test, and the fraction of its information that is missing."""
+
+    unscaled: float
+    df: int
+    scaling: float
+    fmi: float
+
+    @property
+    def statistic(self) -> float:
+        """The chi-square, divided by its ``scaling``."""
+        return self.unscaled / self.scaling
+
+    @property
+    def p_value(self) -> float:
+        """That of the scaled chi-square."""
+        return float(chdtrc(self.df, self.statistic))
+
+
 @dataclass(frozen=True, eq=False)
 class PooledFit:
-    """A fit, each of its groups' moments in each imputation, and the variances within those."""
+    """A fit, each of its groups' moments in each imputation, and the variances within those.
+
+    ``proportion_complete`` is that of the rows in which none of the model's items was imputed.
+    """
 
     fit: FactorFit
     moments: Sequence[Sequence[GroupMoments]]
     within: _Within
+    proportion_complete: float
 
     @property
     def n_imputations(self) -> int:
@@ -277,9 +347,41 @@ class PooledFit:
         m = self.n_imputations
         return within / m + (1 + 1 / m) * squares / (m - 1)
 
-    def expected_statistic(self, parameters: sparse.csc_array | None = None) -> float:
+    def expected_statistic(self, parameters: sparse.csc_array | None = None) -> "Expectation":
         """Return the mean of the chi-square, if the model with these free parameters is true."""
-        return self._traces[0] - np.sum(self.fit.sensitivity(parameters) * self.gradient_variance)
+        sensitivity = self.fit.sensitivity(parameters)
+        total = self._traces[0] - np.sum(sensitivity * self.gradient_variance)
+        within = self.within.traces[0] - np.sum(sensitivity * self.within.gradient)
+        return Expectation(total, within / self.n_imputations)
+
+    @cached_property
+    def test_of_fit(self) -> "ScaledTest | None":
+        """The test against the saturated model, if the model has degrees of freedom."""
+        return self.test() if self.fit.df else None
+
+    def test(self, free: FactorFit | None = None) -> "ScaledTest":
+        """Test the model against a freer one, or else against the saturated model.
+
+        Missing answers make the residuals larger than the sample's size would, and the likelihood
+        ratio then grows faster than their square. So it is taken at smaller residuals, and scaled
+        up again. With every row complete that is the likelihood ratio itself. With none, it is the
+        reweighted least-squares statistic of Browne (1974).
+        """
+        expected = self.expected_statistic()
+        df = self.fit.df
+        if free is not None:
+            # Both at the same estimates. With each model's own, the scale would shrink as the
+            # difference grows (Satorra & Bentler, 2010).
+            of_free = self.expected_statistic(free.parameters)
+            expected = Expectation(expected.total - of_free.total, expected.within - of_free.within)
+            df -= free.df
+        factor = max(self.proportion_complete, _SMALLEST_FACTOR)
+        smaller = self.fit.with_residuals_times(factor)
+        ratio = smaller.statistic
+        if free is not None:
+            ratio -= replace(smaller, parameters=free.parameters).refit().statistic
+        fmi = 1 - expected.within / expected.total
+        return ScaledTest(max(ratio, 0.0) / factor**2, df, expected.total / df, fmi)
 
     def summary(self, *, with_means: bool) -> ModelFit:
         """Return the test of fit, and the indices."""
@@ -294,19 +396,20 @@ class PooledFit:
                 np.mean(np.append(residuals[np.tril_indices(n_items)], of_means) ** 2) ** 0.5
             )
             unrelated -= sample.n * np.linalg.slogdet(sample.covariance / sds / sds[:, None])[1]
-        if not df:
+        if (test := self.test_of_fit) is None:
             return ModelFit(0.0, 0, np.nan, np.nan, np.nan, np.nan, 0.0, np.nan)
-        scaling = self.expected_statistic() / df
-        excess, unrelated = fit.statistic - scaling * df, unrelated - self._traces[1]
+        scaling = test.scaling
+        excess = test.unscaled - scaling * df
+        unrelated -= self._traces[1]
         # The noncentralities under which the statistic is at the 95th and the 5th percentile.
         levels = np.array([0.95, 0.05])
-        is_above_zero = chdtr(df, fit.statistic / scaling) > levels
-        excesses = np.where(is_above_zero, chndtrinc(fit.statistic / scaling, df, levels), 0.0)
+        is_above_zero = chdtr(df, test.statistic) > levels
+        excesses = np.where(is_above_zero, chndtrinc(test.statistic, df, levels), 0.0)
         ends = np.sqrt(scaling * excesses / df / counts.mean())
         return ModelFit(
-            float(fit.statistic / scaling),
+            float(test.statistic),
             df,
-            float(chdtrc(df, fit.statistic / scaling)),
+            test.p_value,
             float(1 - max(excess, 0) / max(unrelated, excess, 1e-300)),
             float(1 - excess / df / unrelated * len(samples) * n_items * (n_items - 1) / 2),
             float(np.sqrt(max(excess, 0) / df / counts.mean())),

@@ -15,6 +15,7 @@ from sklearn_itemimpute.inference._factor_fits import (
     ModelFit,
     PooledFit,
     warn_of_improper_solution,
+    warn_of_missing_information,
 )
 from sklearn_itemimpute.multiple import Imputations, imputed_apart, observed_scores
 from sklearn_itemimpute.psychometrics import FactorFit, Invariance
@@ -184,7 +185,10 @@ def pool_invariance(
     data.warn_of_flattered_fit()
     _warn_of_one_model(data)
     pooled = data.pool(fits)
-    statistic, df = map(np.array, zip(*(_difference(*x) for x in pairwise(pooled)), strict=True))
+    warn_of_missing_information(pooled)
+    differences = [equal.test(free.fit) for free, equal in pairwise(pooled)]
+    statistic = np.array([test.statistic for test in differences])
+    df = np.array([test.df for test in differences])
     return PooledInvariance(
         pooled[0].summary(with_means=True),
         pooled[1].summary(with_means=True),
@@ -205,14 +209,6 @@ def _warn_of_one_model(data: FactorData) -> None:
             f"follow one model, and real differences are hidden. Add by={by!r} to the codebook, "
             "and impute again."
         )
-
-
-def _difference(free: PooledFit, equal: PooledFit) -> tuple[float, int]:
-    """Return the scaled difference of two nested models, and its degrees of freedom."""
-    df = equal.fit.df - free.fit.df
-    # Both at the same estimates. With each model's own, the scale shrinks as the difference grows.
-    expected = equal.expected_statistic() - equal.expected_statistic(free.fit.parameters)
-    return max(equal.fit.statistic - free.fit.statistic, 0.0) * df / expected, df
 
 
 def _item_tests(metric: PooledFit, scalar: PooledFit) -> ChiSquareTests:

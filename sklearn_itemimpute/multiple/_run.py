@@ -85,6 +85,8 @@ class Run:
         Whether many waves got the stationary model.
     shrinkage : float
         The most by which a group's model was shrunk towards a factor model.
+    effective_shrinkage : float
+        The same, with what the imputer's other steps add to it in a small sample.
     kept_analyses : list of str
         The formulas that the draws were resampled for.
     warnings : list of str
@@ -99,6 +101,7 @@ class Run:
     fitted_apart: bool = False
     has_occasions: bool = False
     shrinkage: float = 0.0
+    effective_shrinkage: float = 0.0
     kept_analyses: Sequence[str] = ()
     warnings: Sequence[str] = ()
     chains: Chains | None = None

@@ -199,7 +199,12 @@ class FactorFit:
         invariance: Invariance = "configural",
     ) -> "FactorFit":
         """Fit it by Fisher scoring. Refuse a model that is not identified, or does not converge."""
-        fit = cls(model, samples, model.parameters(len(samples), invariance), model.start(samples))
+        parameters = model.parameters(len(samples), invariance)
+        return cls(model, samples, parameters, model.start(samples)).refit()
+
+    def refit(self) -> "FactorFit":
+        """Fit it, starting from the present values."""
+        fit = self
         for _ in range(_MAX_STEPS):
             gradient = fit.parameters.T @ fit.gradient
             information = fit.parameters.T @ fit.information @ fit.parameters
@@ -228,6 +233,18 @@ class FactorFit:
                 "that this factor's items correlate, or simplify the model."
             )
         return fit
+
+    def with_residuals_times(self, factor: float) -> "FactorFit":
+        """Return the fit to samples that lie so many times as far from the model."""
+        samples = [
+            GroupMoments(
+                sample.n,
+                implied.mean + factor * (sample.mean - implied.mean),
+                implied.covariance + factor * (sample.covariance - implied.covariance),
+            )
+            for sample, implied in zip(self.samples, self.implied, strict=True)
+        ]
+        return replace(self, samples=samples).refit()
 
     @cached_property
     def implied(self) -> list[ImpliedMoments]:

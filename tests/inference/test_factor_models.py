@@ -175,3 +175,33 @@ def test_the_interval_of_an_indirect_effect_is_that_of_a_product_of_two_normals(
     draws = [rng.normal(x.params.iloc[1], x.bse.iloc[1], 400_000) for x in (a, b)]
     ends = np.quantile(draws[0] * draws[1], [0.025, 0.975])
     assert_allclose([pooled["indirect"].ci_low, pooled["indirect"].ci_high], ends, atol=0.002)
+
+
+def test_with_no_complete_row_the_statistic_is_reweighted_least_squares():
+    table = two_factors(2000).drop(columns="group")
+    table["a1"] += 0.3 * table["b1"]
+    table = table.mask(np.arange(8) == np.arange(2000)[:, None] % 8)
+    multiple = MultipleImputer(JointItemImputer(Codebook(scales=TWO)), n_imputations=3)
+    imputations = multiple.set_params(random_state=0).fit_impute(table)
+    result = pool_cfa(imputations)
+    sample = np.mean([np.corrcoef(each.T) for each in imputations], axis=0)
+    loadings = np.kron(np.eye(2), np.ones((4, 1))) * result.loadings.estimate[:, None]
+    (correlation,) = result.factor_correlations.estimate
+    implied = loadings @ [[1, correlation], [correlation, 1]] @ loadings.T
+    np.fill_diagonal(implied, 1)
+    residuals = np.linalg.solve(implied, sample - implied)
+    expected = 2000 / 2 * np.trace(residuals @ residuals)
+    assert result.fit.statistic * result.fit.scaling == pytest.approx(expected, rel=0.005)
+
+
+@pytest.mark.parametrize("function", [pool_cfa, lambda x: pool_invariance(x, "group")])
+def test_a_p_value_that_rests_on_imputed_answers_is_warned_of(function):
+    table = two_factors(2000)
+    table = table.mask(
+        np.random.default_rng(1).random(table.shape) < 0.45 * (table.columns != "group")
+    )
+    imputer = JointItemImputer(Codebook(scales=TWO, by="group"))
+    multiple = MultipleImputer(imputer, n_imputations=5, random_state=0, check_model=False)
+    imputations = multiple.fit_impute(table)
+    with pytest.warns(ItemImputeWarning, match="7.% of the information .* cannot be trusted"):
+        function(imputations)
