@@ -76,8 +76,9 @@ def _records(one, seed, design):
         return list(one(np.random.default_rng(seed), *design))
 
 
-def impute(imputer, table, m, rng):
-    return MultipleImputer(imputer, n_imputations=m, random_state=rng).fit_impute(table)
+def impute(imputer, table, m, rng, *, check_model=False):
+    multiple = MultipleImputer(imputer, n_imputations=m, random_state=rng, check_model=check_model)
+    return multiple.fit_impute(table)
 
 
 def covers(pooled, truth):

@@ -15,12 +15,14 @@ from sklearn_itemimpute.evaluation._missingness import (
     missingness,
 )
 from sklearn_itemimpute.evaluation._scorer import masked_scorer
+from sklearn_itemimpute.multiple import ModelCheck
 
 __all__ = [
     "AnalysisCheck",
     "ImputerComparison",
     "MCARTest",
     "Missingness",
+    "ModelCheck",
     "check_analysis",
     "check_imputations",
     "check_imputer",

@@ -147,7 +147,9 @@ def check_analysis(
         )
     imputer = imputer_of(imputer) if isinstance(imputer, MultipleImputer) else imputer
     rng = make_generator(random_state)
-    multiple = MultipleImputer(imputer, n_imputations=n_imputations, random_state=rng)
+    multiple = MultipleImputer(
+        imputer, n_imputations=n_imputations, random_state=rng, check_model=False
+    )
     return check_imputations(multiple.fit_impute(X), analysis, rng)
 
 
@@ -168,7 +170,9 @@ def check_imputations(
     # That the imputations were not made for a term is what this check measures.
     for message in dict.fromkeys(x for x in messages if "analyses=" not in x):
         warn(message)
-    again = MultipleImputer(runs_of(imputations)[0].imputer, n_imputations=2, random_state=rng)
+    again = MultipleImputer(
+        runs_of(imputations)[0].imputer, n_imputations=2, random_state=rng, check_model=False
+    )
     (encoder, data), changes = observed_scores(imputations), []
     layout, design = encoder.layout, whole_design(imputations)
     with captured_warnings(quietly=True):

@@ -207,7 +207,7 @@ def check_clones_do_not_affect_each_other(imputer: BaseItemImputer) -> None:
     """Under ``MultipleImputer``, each table is what its clone gives alone."""
     X, multiple = (
         _likert_items(),
-        MultipleImputer(_configured(imputer), n_imputations=3, random_state=0),
+        MultipleImputer(_configured(imputer), n_imputations=3, random_state=0, check_model=False),
     )
     imputations = multiple.fit_impute(X)
     for fitted, *tables in zip(multiple.imputers_, imputations, multiple.impute(X), strict=True):

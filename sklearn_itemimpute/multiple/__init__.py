@@ -28,6 +28,12 @@ from sklearn_itemimpute.multiple._imputations import (
     without_additions,
 )
 from sklearn_itemimpute.multiple._long import INDEX_COLUMNS, Style
+from sklearn_itemimpute.multiple._model_check import (
+    Comparison,
+    ModelCheck,
+    comparisons_of,
+    worst_first,
+)
 from sklearn_itemimpute.multiple._multiple_imputer import MultipleImputer, imputer_of
 from sklearn_itemimpute.multiple._predictors import (
     MultipleImputationClassifier,
@@ -40,7 +46,9 @@ __all__ = [
     "INDEX_COLUMNS",
     "NOT_REVERSED",
     "Chains",
+    "Comparison",
     "Imputations",
+    "ModelCheck",
     "MultipleImputationClassifier",
     "MultipleImputationRegressor",
     "MultipleImputer",
@@ -51,6 +59,7 @@ __all__ = [
     "chains_of",
     "child_seeds",
     "codebook_of",
+    "comparisons_of",
     "design_of",
     "imputed_apart",
     "imputed_cells",
@@ -71,4 +80,5 @@ __all__ = [
     "warn_of_flattened_terms",
     "whole_design",
     "without_additions",
+    "worst_first",
 ]

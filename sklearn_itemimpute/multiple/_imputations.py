@@ -41,6 +41,7 @@ from sklearn_itemimpute.multiple._long import (
     stack_blocks,
     unstack_blocks,
 )
+from sklearn_itemimpute.multiple._model_check import ModelCheck
 from sklearn_itemimpute.multiple._run import Run
 from sklearn_itemimpute.multiple._shifting import shift_imputed
 from sklearn_itemimpute.multiple._store import Store, only_rows
@@ -67,6 +68,9 @@ class Imputations(Sequence[Table]):
         Booleans, shaped like ``original``: which cells were imputed.
     codebook : Codebook
         The scales and reversed keys that the pooled psychometrics use.
+    model_check : ModelCheck or None
+        How well the imputation model suits the data. None if the check did not run: see
+        ``check_model`` in :class:`MultipleImputer`. A long file does not hold it.
 
     See Also
     --------
@@ -103,6 +107,12 @@ class Imputations(Sequence[Table]):
         """Booleans, shaped like ``original``: which cells were imputed."""
         store = self._store
         return only_rows(table_like(store.table, store.is_filled(), store.names), store.visible)
+
+    @property
+    def model_check(self) -> ModelCheck | None:
+        """How well the imputation model suits the data. Of joined runs, it is the worst one's."""
+        checks = [run.model_check for run in self._store.runs if run.model_check is not None]
+        return max(checks, key=lambda check: check.flagged.sum(), default=None)
 
     def __len__(self) -> int:
         return len(self._store)

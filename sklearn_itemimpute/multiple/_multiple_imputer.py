@@ -40,6 +40,7 @@ from sklearn_itemimpute.multiple._clones import (
 )
 from sklearn_itemimpute.multiple._imputations import Imputations, from_store
 from sklearn_itemimpute.multiple._long import stack_blocks
+from sklearn_itemimpute.multiple._model_check import ModelCheck, check_model
 from sklearn_itemimpute.multiple._run import Chains, Run
 from sklearn_itemimpute.multiple._store import Store
 from sklearn_itemimpute.multiple._third_party import third_party_cells
@@ -85,6 +86,11 @@ class MultipleImputer(TableTransformer):
         Each clone gets its own child of this seed.
     verbose : int, default=0
         If positive, show a progress bar. This needs the ``progress`` extra.
+    check_model : bool, default=True
+        Whether :meth:`fit_impute` checks the imputation model, and warns if it does not suit the
+        data. That happens only where a tenth of the people lack a whole scale or a continuous
+        item, and only for this package's imputers. It changes no draw. See
+        :attr:`Imputations.model_check`.
 
     Attributes
     ----------
@@ -119,12 +125,14 @@ class MultipleImputer(TableTransformer):
         n_jobs: int | None = None,
         random_state: RandomState = None,
         verbose: int = 0,
+        check_model: bool = True,
     ) -> None:
         self.imputer = imputer
         self.n_imputations = n_imputations
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.check_model = check_model
 
     def fit(self, X: Table, y: object = None, sample_weight: Any = None) -> Self:
         """Fit the m clones.
@@ -184,8 +192,14 @@ class MultipleImputer(TableTransformer):
         """
         if self._is_lazy(X):
             return self.fit(X, y, sample_weight).impute(X)
-        table, _, imputed = self._fit(X, sample_weight, impute=True)
-        return self._collect(table, imputed, [], None)
+        table, data, imputed = self._fit(X, sample_weight, impute=True)
+        check = None
+        if self.check_model and isinstance(self.imputers_[0], BaseItemImputer):
+            with single_threaded():
+                check = check_model(self.imputers_, table, data)
+        if check is not None and check.advice:
+            warn(check.advice)
+        return self._collect(table, imputed, [], None, check)
 
     def transform(self, X: Table) -> Table:
         """Fill each missing cell with the mean of its m draws, or their mode for labels.
@@ -291,6 +305,7 @@ class MultipleImputer(TableTransformer):
     def _fit(self, X: Table, sample_weight: Any, *, impute: bool) -> _Imputed:
         self.__dict__.pop("imputers_", None)
         check_scalar(self.n_imputations, "n_imputations", Integral, min_val=1)
+        check_scalar(self.check_model, "check_model", (bool, np.bool_))
         template = imputer_of(self)
         self._seeds = child_seeds(draw_seed(self.random_state), self.n_imputations)
         with captured_warnings() as self._warnings:
@@ -329,7 +344,12 @@ class MultipleImputer(TableTransformer):
         }
 
     def _collect(
-        self, table: Table, imputed: list[list[Cells]], messages: list[str], other_rows: Any
+        self,
+        table: Table,
+        imputed: list[list[Cells]],
+        messages: list[str],
+        other_rows: Any,
+        check: ModelCheck | None = None,
     ) -> Imputations:
         """``other_rows`` is the encoded table, unless it is the one that was fitted."""
         first = self.imputers_[0]
@@ -348,8 +368,12 @@ class MultipleImputer(TableTransformer):
             fitted_apart=other_rows is not None,
             has_occasions=has_occasions(first),
             shrinkage=max(getattr(x, "_shrinkage", 0.0) for x in models_of(first).values()),
+            effective_shrinkage=max(
+                getattr(x, "_effective_shrinkage", 0.0) for x in models_of(first).values()
+            ),
             kept_analyses=kept_analyses(first),
             warnings=list(dict.fromkeys([*self._warnings, *messages, *later])),
+            model_check=check,
             chains=Chains.stack(self.imputers_),
         )
         return from_store(replace(Store.from_table(table, imputed, self._seeds), runs=(run,)), book)

@@ -9,6 +9,7 @@ import numpy as np
 from sklearn_itemimpute._utils import FloatArray
 from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.imputers import MethodInfo, models_of
+from sklearn_itemimpute.multiple._model_check import ModelCheck
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,5 +105,6 @@ class Run:
     effective_shrinkage: float = 0.0
     kept_analyses: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    model_check: ModelCheck | None = None
     chains: Chains | None = None
     shifts: Sequence[Shift] = ()

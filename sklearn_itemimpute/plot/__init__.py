@@ -1,12 +1,14 @@
 """Figures. This needs the ``plot`` extra."""
 
 from sklearn_itemimpute.plot._answers import missing_pattern, observed_vs_imputed
+from sklearn_itemimpute.plot._model_check import draw_model_check
 from sklearn_itemimpute.plot._results import imputer_comparison, pooled_estimates, tipping_point
 from sklearn_itemimpute.plot._slopes import simple_slopes
 from sklearn_itemimpute.plot._traces import draw_chains, traces
 
 __all__ = [
     "draw_chains",
+    "draw_model_check",
     "imputer_comparison",
     "missing_pattern",
     "observed_vs_imputed",

@@ -100,8 +100,16 @@ def _missing(found: Findings) -> Iterator[str]:
 
 
 def _checks(found: Findings) -> Iterator[str]:
+    if (check := found.imputations.model_check) is not None:
+        yield heading("The model") + paragraph(
+            "Whole scales were hidden from people who had answered them, and then imputed. The "
+            "imputed scores should resemble the real ones. The table is in standard deviations of "
+            "the real scores; the spread is their variance."
+        )
+        yield image(plot.draw_model_check(check), "Real and imputed scores of the same people")
+        yield table(check)
     if found.fit:
-        yield heading("Fit") + paragraph(
+        yield heading("Single answers") + paragraph(
             "The slope of an answer on the mean of the person's other answers to its scale, both "
             "standardised. It should be about the same for observed and for imputed answers."
         )

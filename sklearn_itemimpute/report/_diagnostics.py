@@ -70,6 +70,8 @@ def _sensitivity(found: Findings) -> Iterator[str]:
 
 
 def _poor_fit(found: Findings) -> Iterator[str]:
+    if (check := found.imputations.model_check) is not None:
+        yield check.advice
     if found.fit and found.fit.is_poor.any():
         yield (
             f"The model fits {listing(compress(found.fit.scales, found.fit.is_poor), 5)} poorly: "

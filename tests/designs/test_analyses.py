@@ -54,7 +54,8 @@ def study(n=2000, lacking="xy"):
 
 
 def impute(table, book, method=JointItemImputer, m=3):
-    return MultipleImputer(method(book), n_imputations=m, random_state=0).fit_impute(table)
+    multiple = MultipleImputer(method(book), n_imputations=m, random_state=0, check_model=False)
+    return multiple.fit_impute(table)
 
 
 @pytest.mark.slow

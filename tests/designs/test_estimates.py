@@ -29,7 +29,8 @@ def rng():
 
 def impute(cls, table, m=5, **fields):
     imputer = cls(Codebook(**fields))
-    return MultipleImputer(imputer, n_imputations=m, random_state=0).fit_impute(table)
+    multiple = MultipleImputer(imputer, n_imputations=m, random_state=0, check_model=False)
+    return multiple.fit_impute(table)
 
 
 @MODELS

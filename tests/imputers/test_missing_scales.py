@@ -23,7 +23,8 @@ def estimates(cls, study, seed, m):
     """Return the complete sample's estimate, and each imputation's."""
     complete, X = study.draw(np.random.default_rng(seed))
     imputer = cls(study.codebook)
-    tables = MultipleImputer(imputer, n_imputations=m, random_state=seed).fit_impute(X)
+    multiple = MultipleImputer(imputer, n_imputations=m, random_state=seed, check_model=False)
+    tables = multiple.fit_impute(X)
     (statistic,) = study.statistics.values()
     return statistic(complete).value, np.array([statistic(table).value for table in tables])
 

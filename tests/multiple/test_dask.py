@@ -46,7 +46,7 @@ def client():
 @pytest.mark.usefixtures("client")
 def test_a_cluster_gives_the_same_numbers(imputer_class):
     X = likert() + np.array([0, 0, 0, 0.25])
-    multiple = MultipleImputer(imputer_class(), n_imputations=3, random_state=0)
+    multiple = MultipleImputer(imputer_class(), n_imputations=3, random_state=0, check_model=False)
     expected = list(multiple.fit_impute(X))
     with joblib.parallel_config(backend="dask", n_jobs=-1):
         assert_array_equal(list(multiple.set_params(verbose=1).fit_impute(X)), expected)

@@ -257,12 +257,17 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
 
     def _measure(self, metric: str, X: Table) -> float:
         check_is_fitted(self)
-        data, method = self._encoder.encode(self._check_rows(self._in_memory(X))), self._resolved()
+        data = self._encoder.encode(self._check_rows(self._in_memory(X)))
         masked = data.hide(choose_hidden(data) | data.missing)
-        impute = method._study.impute if method._study else method._impute_matrix
-        n_draws = N_DRAWS if method.fill == "draw" else 1
-        draws = [impute(masked, key_of(self._seed, stream)) for stream in range(n_draws)]
+        n_draws = N_DRAWS if self.fill_ == "draw" else 1
+        draws = [self._impute_again(masked, (stream,)) for stream in range(n_draws)]
         return measure(metric, masked, masked.at_missing(data.scores), draws)
+
+    def _impute_again(self, data: ScoreMatrix, purpose: tuple[Any, ...]) -> list[FloatArray]:
+        """Return imputed scores, from random numbers that no imputation of the user's has."""
+        method = self._resolved()
+        impute = method._study.impute if method._study else method._impute_matrix
+        return impute(data, key_of(self._seed, *purpose))
 
     @property
     def _keying(self) -> FloatArray:
