@@ -76,6 +76,18 @@ def test_a_group_with_enough_answers_borrows_nothing():
     np.testing.assert_allclose(filled[:60:2, 1], expected, atol=0.02)
 
 
+def test_a_group_can_get_an_answer_that_only_other_groups_gave():
+    X = likert(460, 8, missing=0)
+    group = np.arange(460) >= 400
+    top = X[:, 0].max()
+    gave_top = group & (X[:, 0] == top)
+    X[gave_top, 0] = np.nan
+    table = np.column_stack([X, group])
+    probabilities = np.asarray(JointItemImputer(Codebook(by=8)).fit(table).impute_proba(table)[0])
+    # It is rare, since none of the group's 53 answers shows it. But it is possible.
+    assert 1e-4 < probabilities[gave_top, -1].mean() < 0.1
+
+
 def test_a_rare_item_follows_its_scale():
     complete = likert(2000, 12, missing=0)
     X = complete.copy()

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, IntArray, listing
+from sklearn_itemimpute._utils import FloatArray, IntArray, evenly_spaced_rows, listing
 from sklearn_itemimpute.imputers.joint._continuous import Line
 from sklearn_itemimpute.imputers.joint._terms import Categories, Continuous, Term, make_terms
 from sklearn_itemimpute.table import ScoreMatrix, Variable
 
 MAX_COLUMNS = 4000
+_ROWS_TO_COUNT = 5000
 
 
 class Encoded(NamedTuple):
@@ -41,9 +42,11 @@ class TermLayout:
         """Lay out every variable that varies."""
         items: list[Term] = []
         covariates: list[Term] = []
+        elsewhere = _proportions_in_all_groups_and_waves(data)
         for index, (variable, scores) in enumerate(zip(data.variables, data.columns, strict=True)):
             is_item = index < len(data.items)
-            (items if is_item else covariates).extend(make_terms(index, variable, scores, is_item))
+            made = make_terms(index, variable, scores, is_item, elsewhere.get(index))
+            (items if is_item else covariates).extend(made)
         terms = items + covariates
         term_of_column = np.repeat(np.arange(len(terms)), [term.width for term in terms])
         if len(term_of_column) > MAX_COLUMNS:
@@ -140,6 +143,23 @@ class TermLayout:
             contrasts = [f"{name}, contrast {number + 1}" for number in range(term.width)]
             names += contrasts if term.width > 1 else [name]
         return names
+
+
+def _proportions_in_all_groups_and_waves(data: ScoreMatrix) -> dict[int, FloatArray]:
+    """Return those of each Likert item's levels, if the study has groups or waves."""
+    everyone = data if data.all_groups is None else data.all_groups[0]
+    some = everyone.scores[evenly_spaced_rows(len(everyone), _ROWS_TO_COUNT)]
+    sources = {
+        index: index if item.source is None else item.source
+        for index, item in enumerate(data.items)
+        if item.is_likert and (item.source is not None or data.all_groups is not None)
+    }
+    counts: dict[int, IntArray] = {}
+    for index, source in sources.items():
+        item = data.items[index]
+        levels = item.nearest_level(some[~np.isnan(some[:, index]), index])
+        counts[source] = counts.get(source, 0) + np.bincount(levels, minlength=len(item.levels))
+    return {index: counts[x] / max(counts[x].sum(), 1) for index, x in sources.items()}
 
 
 def skippable_items(data: ScoreMatrix) -> list[int]:

@@ -11,6 +11,9 @@ from sklearn_itemimpute.imputers.joint._continuous import Curve, Line, find_poin
 from sklearn_itemimpute.table import Variable
 
 _MIN_MEAN_COUNT = 5
+# An answer that only other groups or waves gave counts as at most half a person, as in Jeffreys's
+# prior. The people who would have given it may be just those who dropped out.
+_UNSEEN_COUNT = 0.5
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class Categories:
     index : int
         Its variable's place in the score matrix.
     answers, proportions, extremity : ndarray of shape (n_categories,)
-        The categories seen in fit. Only a Likert item's differ in extremity.
+        The categories seen in fit, in any group or wave. Only a Likert item's differ in extremity.
     coding : ndarray of shape (n_categories, n_columns)
         Each category's standardised normal score, or its contrasts if there is no order.
     point_mass : float or None
@@ -68,8 +71,13 @@ class Continuous:
 Term = Categories | Continuous
 
 
-def make_terms(index: int, variable: Variable, scores: FloatArray, is_item: bool) -> list[Term]:
-    """Return a variable's terms; none if it does not vary."""
+def make_terms(
+    index: int, variable: Variable, scores: FloatArray, is_item: bool, elsewhere: FloatArray | None
+) -> list[Term]:
+    """Return a variable's terms; none if it does not vary.
+
+    ``elsewhere`` has the proportions of a Likert item's levels in all groups and waves together.
+    """
     known = scores[~np.isnan(scores)]
     if len(known) == 0 or known.min() == known.max():
         return []
@@ -77,10 +85,14 @@ def make_terms(index: int, variable: Variable, scores: FloatArray, is_item: bool
         # As in the analyses that will follow, a covariate counts as it stands.
         return [Continuous(index, variable, Line(float(known.mean()), float(known.std())))]
     if variable.is_categorical:
-        counts = np.bincount(variable.nearest_level(known))
+        counts = np.bincount(variable.nearest_level(known), minlength=len(variable.levels))
+        if elsewhere is not None:
+            expected = np.minimum(len(known) * elsewhere, _UNSEEN_COUNT)
+            counts = np.where(counts > 0, counts, expected)
         seen = np.flatnonzero(counts)
         if variable.kind == "nominal" or len(seen) <= MAX_LIKERT_CATEGORIES:
-            return [_categories(index, variable, variable.levels[seen], counts[seen] / len(known))]
+            proportions = counts[seen] / counts.sum()
+            return [_categories(index, variable, variable.levels[seen], proportions)]
     elif np.any(known % 1):
         answers, counts = np.unique(known, return_counts=True)
         # A Likert item in half steps is not continuous.
