@@ -179,11 +179,15 @@ class Completions:
         """Weight simulated people by how much is missing in real ones with the same predictors.
 
         The ratio's slopes must be right where they are used. That is often near the end of a
-        scale, where a bounded outcome follows them less.
+        scale, where a bounded outcome follows them less. A Cox model is left out: its times are
+        not simulated, and its ratio compares one person's completions, not two people.
         """
         missing = self.people.table.missing[self.everyone.lines]
         weighted = []
         for model, of_real, cases in zip(self.models, real, simulated.cases, strict=True):
+            if model.formula.event:
+                weighted.append(cases._replace(known=np.zeros(cases.known.shape)))
+                continue
             proportion = missing[:, model.items].mean(axis=1)
             slopes = Logistic().refit(of_real._replace(outcome=proportion), None).slopes
             weighted.append(cases._replace(weights=cases.weights * expit(cases.design @ slopes)))
