@@ -11,6 +11,8 @@ from sklearn_itemimpute.table import Keys, ScoreMatrix
 
 # The fewest people on whom a separate model is fitted.
 MIN_GROUP_SIZE = 10
+# One answer has no variance, and would be copied to everyone.
+_FEWEST_ANSWERS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +55,25 @@ class Groups:
 
 
 def unanswered_items(members: ScoreMatrix, everyone: ScoreMatrix, group: str) -> IntArray:
-    """Return the items that only other groups answered, and warn if they are to be imputed."""
-    only_others = (members.answer_counts == 0) & (everyone.answer_counts > 0)
-    if len(items := np.flatnonzero(only_others & members.missing.any(axis=0))):
+    """Return the items that a group must take from the others. Warn of those, and of rare ones."""
+    counts = members.answer_counts
+    n_missing = members.missing.sum(axis=0)
+    is_borrowed = (counts < _FEWEST_ANSWERS) & (everyone.answer_counts > counts)
+    if len(items := np.flatnonzero(is_borrowed & (n_missing > 0))):
+        who = "At most one person" if counts[items].any() else "Nobody"
         warn(
-            f"Nobody with {group} answered item {listing(members.items[x].name for x in items)}, "
+            f"{who} with {group} answered item {listing(members.items[x].name for x in items)}, "
             "so the whole sample's model imputes it. Do not report it for that group. If it was "
             "not asked there, say so in applies_if=."
         )
-    return np.flatnonzero(only_others)
+    is_rare = (counts >= _FEWEST_ANSWERS) & (counts < MIN_GROUP_SIZE) & (n_missing > counts)
+    if len(items := np.flatnonzero(is_rare)):
+        warn(
+            f"Under {MIN_GROUP_SIZE} people with {group} answered item "
+            f"{listing(members.items[x].name for x in items)}, and more lack it. That group's "
+            "intervals for it may be too narrow. Join groups, or report its complete cases too."
+        )
+    return np.flatnonzero(is_borrowed)
 
 
 def warn_of_items_not_asked(data: ScoreMatrix) -> None:

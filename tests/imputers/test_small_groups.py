@@ -44,6 +44,7 @@ def test_the_last_visit_is_like_the_hidden_truth(trial, imputer):
         missed = np.isnan(trial.scores(X)[:, -1, 0])
         multiple = MultipleImputer(imputer, n_imputations=2, random_state=0, check_model=False)
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            warnings.filterwarnings("ignore", "Under 10 people")
             tables = multiple.fit_impute(X)
         for table in tables:
             imputed += variance_and_covariance(trial, trial.scores(table), missed)
@@ -60,7 +61,8 @@ def test_a_group_with_few_answers_borrows_the_relation_of_the_others():
     X = np.column_stack([x, 0.8 * x + 0.6 * rng.standard_normal(1040), group])
     X[1000:1004, :2] = [[-1, -1], [-1, 1], [1, -1], [1, 1]]  # Alone, these show no relation.
     X[1004:, 1] = np.nan
-    filled = JointItemImputer(Codebook(by=2), fill="mean").fit_transform(X)
+    with pytest.warns(ItemImputeWarning, match="Under 10 people"):
+        filled = JointItemImputer(Codebook(by=2), fill="mean").fit_transform(X)
     assert np.corrcoef(filled[1004:, :2].T)[0, 1] > 0.99
     assert np.polyfit(*filled[1004:, :2].T, 1)[0] > 0.4
 
@@ -109,3 +111,12 @@ def test_shrinkage_is_raised_only_as_far_as_the_people_demand():
     # Twenty contrasts take eighty people, so thirty get fifty more from the prior.
     assert amount(30) == pytest.approx(50 / 80)
     assert amount(80) == 0
+
+
+@pytest.mark.parametrize(("n_answers", "message"), [(1, "At most one person"), (4, "Under 10")])
+def test_a_group_with_hardly_any_answers_is_warned_of_and_still_varies(n_answers, message):
+    X = np.column_stack([likert(120, 4, missing=0), np.arange(120) >= 90])
+    X[90 + n_answers :, 0] = np.nan
+    with pytest.warns(ItemImputeWarning, match=f"{message}.* with 4=1.0 answered item 0"):
+        completed = JointItemImputer(Codebook(by=4), random_state=0).fit_transform(X)
+    assert completed[90 + n_answers :, 0].std() > X[:90, 0].std() / 2
