@@ -25,7 +25,7 @@ from sklearn_itemimpute._utils import (
 )
 from sklearn_itemimpute.inference._completed import CompletedScores
 from sklearn_itemimpute.inference._sampling import Domain, SurveyDomain
-from sklearn_itemimpute.multiple import Run, observed_scores, rows_in_design, runs_of
+from sklearn_itemimpute.multiple import Run, kept_rows, observed_scores, rows_in_design, runs_of
 from sklearn_itemimpute.psychometrics import FactorFit, FactorModel, GroupMoments, Influence, centre
 
 # The matrices over all entries of all groups are dense.
@@ -153,18 +153,27 @@ class FactorData:
     def pool(self, fits: Sequence[tuple[Sequence[Any], FactorFit]]) -> list["PooledFit"]:
         """Read the tables once more, for the variances of some fits, each to its groups."""
         analysis, within = self.completed.analysis, [_Within(fit) for _, fit in fits]
-        for kept, (table, groups) in zip(
-            rows_in_design(analysis.imputations), analysis.domains(), strict=True
+        is_complete = self.is_imputed.sum(axis=1) == 0
+        proportions_complete: list[list[float]] = [[] for _ in fits]
+        for kept, kept_of_original, (table, groups) in zip(
+            rows_in_design(analysis.imputations),
+            kept_rows(analysis.imputations),
+            analysis.domains(),
+            strict=True,
         ):
             scores = self.read(table)
-            for (keys, _), each in zip(fits, within, strict=True):
+            for (keys, _), each, proportions in zip(
+                fits, within, proportions_complete, strict=True
+            ):
                 rows = [groups[key][0] for key in keys]
                 together = analysis.sampling.domain(kept[np.hstack(rows)])
                 each.add([scores[x] for x in rows], [groups[key][1] for key in keys], together)
-        proportion_complete = float(np.mean(~self.is_imputed.any(axis=1)))
+                proportions.append(is_complete[kept_of_original][np.hstack(rows)].mean())
         return [
-            PooledFit(fit, [self.moments[key] for key in keys], each, proportion_complete)
-            for (keys, fit), each in zip(fits, within, strict=True)
+            PooledFit(fit, [self.moments[key] for key in keys], each, float(np.mean(proportions)))
+            for (keys, fit), each, proportions in zip(
+                fits, within, proportions_complete, strict=True
+            )
         ]
 
     def warn_of_flattered_fit(self) -> None:

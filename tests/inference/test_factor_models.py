@@ -205,3 +205,14 @@ def test_a_p_value_that_rests_on_imputed_answers_is_warned_of(function):
     imputations = multiple.fit_impute(table)
     with pytest.warns(ItemImputeWarning, match="7.% of the information .* cannot be trusted"):
         function(imputations)
+
+
+def test_a_complete_groups_fit_does_not_depend_on_another_groups_missing_answers():
+    table = two_factors()
+    table["a1"] += 0.5 * table["b1"]
+    survey = table.copy()
+    survey.loc[(survey["group"] == 1) & (survey.index < 100), "a0"] = np.nan
+    imputer = JointItemImputer(Codebook(scales=TWO, by="group"))
+    multiple = MultipleImputer(imputer, n_imputations=2, random_state=0)
+    expected, found = (pool_cfa(multiple.fit_impute(x), by="group")[0].fit for x in (table, survey))
+    assert found.statistic == pytest.approx(expected.statistic)
