@@ -1,6 +1,7 @@
 """How often the check of the imputation model flags unsuitable studies and sound ones."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import expit
@@ -26,6 +27,7 @@ from benchmarks.trial_designs import small_trials
 from sklearn_itemimpute import JointItemImputer
 
 M = 5
+TIMED_PAIRS = 11
 X, Y, CLASS = slice(5), slice(5, 15), 15
 TWO_SCALES = {"x": [*range(5)], "y": [*range(5, 15)]}
 
@@ -195,13 +197,12 @@ def cost_table(args):
     for name in ("Trial", "60 per arm", "Heavy dropout, 5,000 people", "Moderation, declared"):
         table = studies[name].draw(np.random.default_rng(0))[1]
         imputer = JointItemImputer(studies[name].codebook)
-        without, with_check = (
-            timed(lambda x=x: impute(imputer, table, 20, 0, check_model=x), 7)[0]  # noqa: B023
-            for x in (False, True)
-        )
-        rows.append(
-            {"Study": name, "Cost in imputations": f"{20 * (with_check / without - 1):.1f}"}
-        )
+        run = partial(impute, imputer, table, 20, 0)
+        # Runs in pairs, since the check takes less time than a machine's speed drifts by.
+        ratios = [
+            timed(partial(run, check_model=True))[0] / timed(run)[0] for _ in range(TIMED_PAIRS)
+        ]
+        rows.append({"Study": name, "Cost in imputations": f"{20 * (np.median(ratios) - 1):.1f}"})
     report(args, "model_check_cost", rows)
 
 

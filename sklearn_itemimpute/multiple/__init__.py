@@ -9,6 +9,7 @@ from sklearn_itemimpute.multiple._clones import (
 )
 from sklearn_itemimpute.multiple._convergence import chains_of, rhat
 from sklearn_itemimpute.multiple._formula_values import NOT_REVERSED, NameReader
+from sklearn_itemimpute.multiple._hiding import lacks_whole_scores
 from sklearn_itemimpute.multiple._imputations import (
     Imputations,
     design_of,
@@ -67,6 +68,7 @@ __all__ = [
     "incomplete_table",
     "is_as_imputed",
     "kept_rows",
+    "lacks_whole_scores",
     "masked_loss",
     "name_reader",
     "observed_scores",

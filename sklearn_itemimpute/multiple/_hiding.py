@@ -11,7 +11,7 @@ import numpy as np
 from sklearn_itemimpute._numerics import IncompleteSample, find_sums, with_missing_blocks
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, evenly_spaced_rows
 from sklearn_itemimpute.codebook import UNNAMED_SCALE
-from sklearn_itemimpute.study import Design
+from sklearn_itemimpute.study import Design, never_varies
 from sklearn_itemimpute.table import ScoreMatrix
 
 # A scale is checked in the waves in which this proportion of the people lack most of it. With
@@ -66,12 +66,15 @@ class Score:
 
 @dataclass(frozen=True)
 class Predictor:
-    """Something that a score may go with. If it ``is_label``, it is 1 for one category, else 0."""
+    """Something that a score may go with: a number, or the indicator of one category.
+
+    ``by`` has the columns that would give its categories their own models, if that can be done.
+    """
 
     name: Hashable
     values: FloatArray
     is_named: bool = True
-    is_label: bool = False
+    by: tuple[Hashable, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -111,7 +114,10 @@ class Plan:
         cls, data: ScoreMatrix, filter_questions: list[int], *, has_occasions: bool
     ) -> "Plan | None":
         """Return it, unless no score is often imputed."""
-        wave = _design(data).wave
+        design = _design(data)
+        wave = design.wave
+        # The fit remembers these units' own values, so those cannot be hidden from it.
+        units = design.person if has_occasions else design.cluster
         waves = np.zeros(len(data), dtype=np.intp) if has_occasions or not wave else wave.codes
         scores = _find_scores(data, filter_questions)
         is_checked = np.zeros((len(data), len(scores)), dtype=bool)
@@ -119,7 +125,10 @@ class Plan:
             lacking = np.bincount(waves, score.is_lacking(data))
             if not lacking.any():
                 continue
-            is_answered = ~np.isnan(score.of(data.scores))
+            values = score.of(data.scores)
+            if units and never_varies(values, units.codes):
+                continue
+            is_answered = ~np.isnan(values)
             answered = np.bincount(waves, is_answered)
             is_often = lacking >= _OFTEN_LACKING * (lacking + answered)
             is_often &= answered >= _FEWEST_IN_A_WAVE
@@ -142,20 +151,25 @@ class Plan:
     def run(self, data: ScoreMatrix, complete: Complete) -> list[Overimputed]:
         """Hide the checked scores in a few rounds, and return what is imputed for them."""
         is_answered = ~np.isnan(data.scores)
-        rounds = self._rounds(_people(data))
+        people = _people(data)
+        observed = np.column_stack([score.of(data.scores) for score in self.scores])
+        # Such a score would be copied from the person's other rows, unless it is hidden in all.
+        is_personal = [never_varies(values, people) for values in observed.T]
+        rounds = self._rounds(people)
         imputed = np.full((len(rounds), *self.is_checked.shape), np.nan)
         for number, is_hidden in enumerate(rounds):
             cells = np.zeros(data.scores.shape, dtype=bool)
-            for score, rows in zip(self.scores, is_hidden.T, strict=True):
-                cells[np.ix_(rows, score.items)] = True
+            for column, rows in enumerate(is_hidden.T):
+                if is_personal[column]:
+                    rows = np.isin(people, people[rows])
+                cells[np.ix_(rows, self.scores[column].items)] = True
             cells[:, self.filter_questions] = False
             completed = complete(data.hide(data.missing | (cells & is_answered)), number)
             completed[~is_answered] = np.nan  # Both versions of a score then have the same items.
             for column, rows in enumerate(is_hidden.T):
                 imputed[number, rows, column] = self.scores[column].of(completed[rows])
-        observed = np.column_stack([score.of(data.scores) for score in self.scores])
         cluster = _design(data).cluster
-        units = cluster.codes if cluster else _people(data)
+        units = cluster.codes if cluster else people
         results = []
         for column, score in enumerate(self.scores):
             rows = np.flatnonzero(~np.isnan(imputed[..., column]).all(axis=0))
@@ -196,7 +210,7 @@ class Plan:
         return rounds
 
     def _predictors(self, data: ScoreMatrix, observed: FloatArray, column: int) -> list[Predictor]:
-        """Return the other scores, this one in its fullest wave, the covariates and the groups."""
+        """Return the other scores and columns, this score in its fullest wave, and the groups."""
         own = self.scores[column]
         predictors = [
             Predictor(score.name, values, score.is_named)
@@ -204,22 +218,34 @@ class Plan:
             if not np.isin(score.items, own.items).any()
         ]
         design = _design(data)
-        if design.wave and np.ptp(self.waves):
+        people = _people(data)
+        if design.wave and np.ptp(self.waves) and not never_varies(observed[:, column], people):
             fullest = np.bincount(self.waves, ~np.isnan(observed[:, column])).argmax()
             is_then = self.waves == fullest
-            people = _people(data)
             of_people = np.full(people.max() + 1, np.nan)
             of_people[people[is_then]] = observed[is_then, column]
             name = f"{own.name} at {design.wave.labels[fullest][0]}"
             predictors.append(Predictor(name, np.where(is_then, np.nan, of_people[people]), False))
-        for variable, values in zip(data.covariates, data.covariate_scores.T, strict=True):
-            if variable.kind == "nominal" or len(np.unique(values[~np.isnan(values)])) == 2:
-                predictors += _dummies(variable.name, values)
-            else:
+        by = tuple(design.by.names) if design.by else ()
+        for index, (variable, values) in enumerate(zip(data.variables, data.columns, strict=True)):
+            is_covariate = index >= len(data.items)
+            is_known = ~np.isnan(values)
+            if variable.kind == "nominal" or (
+                is_covariate and len(np.unique(values[is_known])) == 2
+            ):
+                grouping = (*by, variable.name) if is_known.all() else ()
+                predictors += _dummies(Predictor(variable.name, values, by=grouping))
+            elif is_covariate:
                 predictors.append(Predictor(variable.name, values))
         if design.by:
-            predictors += _dummies(", ".join(map(str, design.by.names)), 1.0 * design.by.codes)
+            name = ", ".join(map(str, by))
+            predictors += _dummies(Predictor(name, 1.0 * design.by.codes, is_named=len(by) == 1))
         return predictors
+
+
+def lacks_whole_scores(data: ScoreMatrix) -> bool:
+    """Say whether a table's missing values call for the check."""
+    return Plan.make(data, [], has_occasions=False) is not None
 
 
 def _design(data: ScoreMatrix) -> Design:
@@ -231,12 +257,13 @@ def _people(data: ScoreMatrix) -> IntArray:
     return person.codes if person else np.arange(len(data))
 
 
-def _dummies(name: Hashable, values: FloatArray) -> list[Predictor]:
+def _dummies(labels: Predictor) -> list[Predictor]:
     """Return an indicator of each of the commonest categories; of two, one is enough."""
+    values = labels.values
     levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     commonest = levels[np.argsort(-counts, kind="stable")][: 1 if len(levels) < 3 else _MOST_LEVELS]
     return [
-        Predictor(name, np.where(np.isnan(values), np.nan, values == level), is_label=True)
+        replace(labels, values=np.where(np.isnan(values), np.nan, values == level))
         for level in commonest
     ]
 

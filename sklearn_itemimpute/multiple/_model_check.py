@@ -15,7 +15,7 @@ from sklearn_itemimpute._utils import (
     captured_warnings,
     listing,
 )
-from sklearn_itemimpute.codebook import Factor
+from sklearn_itemimpute.codebook import Factor, Formula, parse_formula
 from sklearn_itemimpute.imputers import BaseItemImputer, JointItemImputer, has_occasions
 from sklearn_itemimpute.multiple._discrepancies import (
     TOLERANCES,
@@ -195,16 +195,17 @@ def _advise(comparisons: Sequence[Comparison], imputer: BaseItemImputer) -> str:
         f"The imputation model does not suit {scale!r}. When real scores were hidden and imputed, "
         f"{misfit}. That biases {harmed}."
     ]
+    declared = imputer._encoder.layout.analyses
     is_joint = isinstance(imputer, JointItemImputer)
     if not is_joint:
         sentences.append("Use JointItemImputer.")
     if is_joint or worst.discrepancy.kind in UNMODELLED:
-        sentences.append(_remedy(worst))
+        sentences.append(_remedy(worst, declared))
     # Distinct groups of people bend a relation too, and the remedy for that would not cure them.
     shape = next((each for each in milder if each.discrepancy.kind == "shape"), None)
     if is_joint and shape is not None:
         misfit, harmed = _describe(shape)
-        sentences.append(f"Also, {misfit}. That biases {harmed}. {_remedy(shape)}")
+        sentences.append(f"Also, {misfit}. That biases {harmed}. {_remedy(shape, declared)}")
     if others := dict.fromkeys(each.scale for each in flagged if each.scale != scale):
         sentences.append(f"The model also fits {listing(others, 5)} poorly.")
     return " ".join([*sentences, "The imputations' model_check has the figures."])
@@ -237,28 +238,46 @@ def _describe(comparison: Comparison) -> tuple[str, str]:
     return f"they lost the interaction of {names}", "moderation analyses of these three"
 
 
-def _remedy(comparison: Comparison) -> str:
+def _remedy(comparison: Comparison, declared: Sequence[Formula]) -> str:
     found = comparison.discrepancy
-    labels = [predictor.name for predictor in found.predictors if predictor.is_label]
-    is_named = comparison.scores.score.is_named and all(each.is_named for each in found.predictors)
-    outcome = Factor(str(comparison.scale))
-    factors = [Factor(str(name)) for name in comparison.predictor_names]
-    if found.kind == "product" and labels:
-        return f"Give its groups their own models, with by={labels[0]!r} in the codebook."
-    if found.kind in UNMODELLED and is_named:
-        if found.kind == "curve":
-            formula = f"{outcome} ~ {factors[0]} + I({factors[0]}**2)"
-        else:
-            formula = f"{outcome} ~ {factors[0]} * {factors[1]}"
-        return (
-            f"Add {formula!r} to the codebook's analyses=. If your own analysis has this term "
-            "with another outcome, declare that instead."
-        )
-    if found.kind in UNMODELLED:
-        return "Name the scales in the codebook, and declare a formula with this term in analyses=."
     if found.kind == "shape":
         return (
-            "If a column holds those groups, put it in the codebook's by=. For a cutoff, add an "
+            "If a column holds those groups, add it to the codebook's by=. For a cutoff, add an "
             "item that says who is beyond it, blank where the score is, and analyse that item."
         )
-    return "Check scales= and reverse= in the codebook, and report the complete cases' result too."
+    if found.kind not in UNMODELLED:
+        return (
+            "Check scales= and reverse= in the codebook, and report the complete cases' result too."
+        )
+    by = next((predictor.by for predictor in found.predictors if predictor.by), None)
+    if found.kind == "product" and by:
+        columns = by[0] if len(by) == 1 else list(by)
+        return f"Give its groups their own models, with by={columns!r} in the codebook."
+    if not (comparison.scores.score.is_named and all(each.is_named for each in found.predictors)):
+        return (
+            "Declare a formula with this term in the codebook's analyses=. It can name the "
+            "codebook's scales and, with lag(), the wave before."
+        )
+    outcome = Factor(str(comparison.scale))
+    factors = [Factor(str(name)) for name in comparison.predictor_names]
+    if found.kind == "curve":
+        formula = f"{outcome} ~ {factors[0]} + I({factors[0]}**2)"
+    else:
+        formula = f"{outcome} ~ {factors[0]} * {factors[1]}"
+    if any(_rules_out(other, parse_formula(formula)) for other in declared):
+        return (
+            "A declared analysis relates these already. If the term differs between waves or "
+            "groups, multiply it by those there. Report the complete cases' result too."
+        )
+    return (
+        f"Add {formula!r} to the codebook's analyses=. If your own analysis has this term "
+        "with another outcome, declare that instead."
+    )
+
+
+def _rules_out(declared: Formula, new: Formula) -> bool:
+    """Say whether a formula has the new one's terms already, or would form a cycle with it."""
+    if declared.outcome == new.outcome:
+        return set(map(frozenset, new.terms)) <= set(map(frozenset, declared.terms))
+    outcomes = {factor.name for factor in (declared.outcome, declared.event) if factor}
+    return new.outcome.name in declared.names and not outcomes.isdisjoint(new.names)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sklearn_itemimpute._utils import listing
 from sklearn_itemimpute.codebook import resolve_layout
-from sklearn_itemimpute.multiple import reference_table
+from sklearn_itemimpute.multiple import lacks_whole_scores, reference_table
 from sklearn_itemimpute.report._findings import Findings
 from sklearn_itemimpute.report._missing import (
     count_left_out,
@@ -147,7 +147,9 @@ def skipped_checks(found: Findings) -> list[str]:
     fitted = found.fit.scales if found.fit else []
     scales = found.scales.imputations.codebook.scales or () if found.scales else ()
     unfitted = [name for name in scales if name not in fitted]
+    lacks_check = found.imputations.model_check is None and lacks_whole_scores(found.data)
     skipped = [
+        "whether the model suits the wholly missing scales" * lacks_check,
         "the fit and the number of imputations, which need a scale" * (not scales),
         f"the fit of {listing(unfitted, 4)}, for lack of missing answers" * bool(unfitted),
         "sensitivity to a shift" * (not any(result.tippings for result in found.results)),

@@ -138,3 +138,53 @@ def test_the_report_gives_the_warning_first_and_draws_the_scores(incomes, tmp_pa
     first_screen, _, rest = (tmp_path / "report.html").read_text("utf-8").partition("<details>")
     assert first_screen.count("The imputation model does not suit") == 1
     assert 'alt="Real and imputed scores of the same people"' in rest
+
+
+def crossover(n=600):
+    """Return a table in which y rises with x for one sex, and falls for the other."""
+    rng = np.random.default_rng(0)
+    x, error = rng.standard_normal((2, n))
+    sex, arm = rng.integers(2, size=(2, n))
+    y = np.where(rng.random(n) < 0.35, np.nan, (2 * sex - 1) * x + 0.6 * error)
+    return pd.DataFrame({"y": y, "x": x, "arm": arm, "sex": np.where(sex, "f", "m")})
+
+
+def test_the_advice_keeps_the_groups_that_there_are():
+    (message,) = impute(Codebook(items=["y"], covariates=["x", "sex"], by="arm"), crossover())[1]
+    assert "with by=['arm', 'sex'] in the codebook" in message
+
+
+def test_an_incomplete_nominal_item_is_tried_as_a_moderator():
+    table = crossover()
+    table.loc[:29, "sex"] = None
+    book = Codebook(items=["y", "sex"], covariates=["x"])
+    (message,) = impute(book, table)[1]
+    formula = re.search("Add '(.*?)' to the codebook's analyses=", message)[1]
+    assert formula == "y ~ sex * x"
+    assert impute(replace(book, analyses=[formula]), table)[1] == []
+
+
+def test_a_persons_own_item_is_hidden_in_all_their_rows(incomes):
+    panel = pd.concat([incomes.assign(id=incomes.index, wave=wave) for wave in range(2)])
+    book = Codebook(items=["income"], covariates=["age"], person="id", wave="wave")
+    (message,) = impute(book, panel)[1]
+    assert "they lost their curve in 'age'" in message
+
+
+def test_a_formula_that_is_declared_is_not_advised_again():
+    rng = np.random.default_rng(0)
+    age, before, error = rng.standard_normal((3, 600))
+    after = np.where(rng.random(600) < 0.35, np.nan, 0.5 * before + age**2 + 0.5 * error)
+    waves = [{"wave": 0, "y": before}, {"wave": 1, "y": after}]
+    panel = pd.concat(pd.DataFrame({"id": range(600), "age": age, **wave}) for wave in waves)
+    fields = {"items": ["y"], "covariates": ["age"], "person": "id", "wave": "wave"}
+    (message,) = impute(Codebook(**fields, analyses=["y ~ age + I(age**2)"]), panel)[1]
+    assert "differs between waves or groups, multiply it by those" in message
+    cured = impute(Codebook(**fields, analyses=["y ~ (age + I(age**2)) * wave"]), panel)[0]
+    curves = [np.polyfit(age, table["y"][600:], 2)[0] for table in cured]
+    assert np.mean(curves) == pytest.approx(1, abs=0.1)
+
+
+def test_the_report_says_when_the_check_was_not_made(incomes, tmp_path):
+    write_report(impute(Codebook(), incomes, check_model=False)[0], tmp_path / "report.html")
+    assert "Not checked: whether the model suits" in (tmp_path / "report.html").read_text("utf-8")
