@@ -12,7 +12,7 @@ from benchmarks.accuracy import cell_scores
 from benchmarks.common import impute, options, report
 from benchmarks.data import QUESTIONNAIRES, load_items, standard_mask
 from sklearn_itemimpute import ChainedItemImputer, Codebook
-from sklearn_itemimpute._numerics import _shrinkage
+from sklearn_itemimpute._numerics.normal import _shrinkage
 
 # Each item's scale, from its name and its place.
 SCALE_OF = {

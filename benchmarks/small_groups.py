@@ -10,7 +10,7 @@ import pandas as pd
 from benchmarks.common import covers, impute, options, replicate, report
 from benchmarks.trial_designs import random_trials, small_trials
 from sklearn_itemimpute import JointItemImputer, MultivariateNormalImputer
-from sklearn_itemimpute._numerics import _shrinkage
+from sklearn_itemimpute._numerics.normal import _shrinkage
 from sklearn_itemimpute.inference import pool
 
 IMPUTERS = {

@@ -12,6 +12,7 @@ from sklearn_itemimpute import (
 )
 from sklearn_itemimpute._utils import ItemImputeWarning, __version__
 from sklearn_itemimpute.codebook import Codebook
+from sklearn_itemimpute.engine import MethodInfo
 from sklearn_itemimpute.guessing import guess_codebook
 from sklearn_itemimpute.imputers import (
     BaseItemImputer,
@@ -21,7 +22,6 @@ from sklearn_itemimpute.imputers import (
     FactorTwoWayImputer,
     JointItemImputer,
     MCAImputer,
-    MethodInfo,
     MultivariateNormalImputer,
     RandomImputer,
     ResponseFunctionImputer,

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 from sklearn_itemimpute._utils import __version__
 from sklearn_itemimpute.cli._compile import compile_kernels
-from sklearn_itemimpute.imputers import known_methods
+from sklearn_itemimpute.engine import known_methods
 from sklearn_itemimpute.multiple import INDEX_COLUMNS
 
 READING_OPTIONS = ("encoding", "separator", "decimal", "header_row", "sheet")

@@ -7,7 +7,7 @@ import numpy as np
 
 from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.datasets import make_questionnaire
-from sklearn_itemimpute.imputers import known_methods
+from sklearn_itemimpute.engine import known_methods
 
 
 def compile_kernels() -> None:

@@ -18,6 +18,7 @@ from sklearn_itemimpute.cli._arguments import READING_OPTIONS, build_parser
 from sklearn_itemimpute.cli._methods import find_method
 from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.datasets import ampute, make_questionnaire
+from sklearn_itemimpute.design import StudyEncoder
 from sklearn_itemimpute.guessing import Guess, complete_codebook, guess_for
 from sklearn_itemimpute.imputers import BaseItemImputer
 from sklearn_itemimpute.io import check_format, read_survey, write_imputations
@@ -31,7 +32,6 @@ from sklearn_itemimpute.report import (
     run_analyses,
     write_page,
 )
-from sklearn_itemimpute.study import StudyEncoder
 from sklearn_itemimpute.table import as_table
 
 _CELLS_WORTH_WORKERS = 200_000  # Starting workers takes time, so a small table uses one core.

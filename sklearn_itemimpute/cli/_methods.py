@@ -3,7 +3,8 @@
 from pkgutil import resolve_name
 
 from sklearn_itemimpute._utils import suggestion
-from sklearn_itemimpute.imputers import BaseItemImputer, known_methods
+from sklearn_itemimpute.engine import known_methods
+from sklearn_itemimpute.imputers import BaseItemImputer
 
 
 def find_method(name: str) -> type[BaseItemImputer]:

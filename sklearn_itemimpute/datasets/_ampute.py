@@ -19,7 +19,7 @@ from sklearn_itemimpute._utils import (
     warn,
 )
 from sklearn_itemimpute.codebook import Codebook, ColumnFinder, check_codebook, resolve_layout
-from sklearn_itemimpute.study import read_column
+from sklearn_itemimpute.design import read_column
 from sklearn_itemimpute.table import as_table, blank_cells, column_names, read_columns
 
 

@@ -24,6 +24,7 @@ from sklearn_itemimpute._utils import (
     warn,
 )
 from sklearn_itemimpute.codebook import parse_formula
+from sklearn_itemimpute.design import Design
 from sklearn_itemimpute.inference import pool_formula
 from sklearn_itemimpute.multiple import (
     Imputations,
@@ -34,7 +35,6 @@ from sklearn_itemimpute.multiple import (
     runs_of,
     whole_design,
 )
-from sklearn_itemimpute.study import Design
 from sklearn_itemimpute.table import blank_cells
 
 # A bias of this many standard errors lowers a 95% interval's coverage to 93%.

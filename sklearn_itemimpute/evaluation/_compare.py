@@ -20,13 +20,9 @@ from sklearn_itemimpute._utils import (
     run_tasks,
 )
 from sklearn_itemimpute.codebook import Codebook, check_codebook, pin_columns
-from sklearn_itemimpute.imputers import (
-    HIDDEN_FRACTION,
-    N_DRAWS,
-    BaseItemImputer,
-    choose_hidden,
-    measure,
-)
+from sklearn_itemimpute.design import StudyEncoder
+from sklearn_itemimpute.engine import HIDDEN_FRACTION, N_DRAWS, choose_hidden, measure
+from sklearn_itemimpute.imputers import BaseItemImputer
 from sklearn_itemimpute.multiple import (
     MultipleImputer,
     SharedFit,
@@ -37,7 +33,6 @@ from sklearn_itemimpute.multiple import (
     seeded,
 )
 from sklearn_itemimpute.psychometrics import alpha_from_scores
-from sklearn_itemimpute.study import StudyEncoder
 from sklearn_itemimpute.table import ScoreMatrix, as_table, column_names, write_cells
 
 

@@ -9,7 +9,8 @@ from typing import Any, Literal
 import numpy as np
 
 from sklearn_itemimpute._utils import Table, check_choice
-from sklearn_itemimpute.imputers import N_DRAWS, BaseItemImputer
+from sklearn_itemimpute.engine import N_DRAWS
+from sklearn_itemimpute.imputers import BaseItemImputer
 from sklearn_itemimpute.multiple import MultipleImputer, imputed_cells, masked_loss
 from sklearn_itemimpute.table import as_table, write_cells
 

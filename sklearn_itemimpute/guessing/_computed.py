@@ -6,11 +6,11 @@ import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray
 from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
+from sklearn_itemimpute.design import TOTAL_ROUNDING, find_parts
 from sklearn_itemimpute.guessing._batteries import REVERSED_SUFFIX
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._draft import Draft
 from sklearn_itemimpute.guessing._structure import correlate, scores_of, standardise
-from sklearn_itemimpute.study import TOTAL_ROUNDING, find_parts
 
 _TOTAL_WORDS = {"total", "tot", "sum", "mean", "avg", "average", "rec", "recoded", "bin", "dich"}
 _FEWEST_ROWS = 15

@@ -27,7 +27,7 @@ from sklearn_itemimpute.guessing._not_answers import MAX_LABELS
 from sklearn_itemimpute.guessing._scales import scales_of_battery
 from sklearn_itemimpute.guessing._sums import stated_scales
 from sklearn_itemimpute.guessing._wordings import in_order
-from sklearn_itemimpute.io import Choice, Definition, as_code
+from sklearn_itemimpute.guessing.definitions import Choice, Definition, as_code
 from sklearn_itemimpute.table import looks_like_code
 
 # A longer list that several questions share is more often one of things than of degrees.

@@ -19,6 +19,7 @@ from sklearn_itemimpute.codebook import (
     with_patterns,
     write_codebook,
 )
+from sklearn_itemimpute.engine import MethodInfo
 from sklearn_itemimpute.guessing import (
     _codes,
     _computed,
@@ -39,8 +40,8 @@ from sklearn_itemimpute.guessing._draft import (
     describe,
     filter_questions,
 )
-from sklearn_itemimpute.imputers import JointItemImputer, MethodInfo
-from sklearn_itemimpute.io import read_definition
+from sklearn_itemimpute.guessing.definitions import read_definition
+from sklearn_itemimpute.imputers import JointItemImputer
 from sklearn_itemimpute.table import as_table, column_names, is_frame
 
 MAX_COLUMNS = 5000

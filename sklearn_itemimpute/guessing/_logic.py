@@ -12,7 +12,7 @@ from sklearn_itemimpute._utils import BoolArray, is_number
 from sklearn_itemimpute.codebook import Condition, is_ticked
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._matching import Question
-from sklearn_itemimpute.io import Expression, as_code, plain_text
+from sklearn_itemimpute.guessing.definitions import Expression, as_code, plain_text
 
 MAX_ALTERNATIVES = 200
 _MAX_STEPS = 20_000

@@ -8,7 +8,7 @@ from typing import Any
 
 from sklearn_itemimpute._utils import is_number
 from sklearn_itemimpute.guessing._column import Column
-from sklearn_itemimpute.io import Choice, Field, as_code, plain_text
+from sklearn_itemimpute.guessing.definitions import Choice, Field, as_code, plain_text
 
 _REPEAT_NUMBER = re.compile(r" \(\d+\)$")
 

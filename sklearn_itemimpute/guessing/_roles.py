@@ -2,12 +2,12 @@
 
 from collections import Counter
 
+from sklearn_itemimpute.engine import MethodInfo
 from sklearn_itemimpute.guessing._batteries import FEWEST_ITEMS
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._draft import Draft, filter_questions
 from sklearn_itemimpute.guessing._not_answers import MAX_LABELS
 from sklearn_itemimpute.guessing._wordings import in_order
-from sklearn_itemimpute.imputers import MethodInfo
 
 _UNORDERED_WORDS = {"race", "ethnicity", "ethnic", "region", "country", "state", "religion"}
 _UNORDERED_WORDS |= {"marital", "occupation", "orientation", "gender", "group", "arm", "condition"}

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, is_number
+from sklearn_itemimpute.design import TOTAL_ROUNDING
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._computed import keyed_scores
 from sklearn_itemimpute.guessing._draft import Draft
 from sklearn_itemimpute.guessing._matching import Question
 from sklearn_itemimpute.guessing._structure import correlate, scores_of
-from sklearn_itemimpute.io import Expression, as_code
-from sklearn_itemimpute.study import TOTAL_ROUNDING
+from sklearn_itemimpute.guessing.definitions import Expression, as_code
 
 # A calculation may name other calculations, up to so many in all.
 _MOST_NESTED = 200

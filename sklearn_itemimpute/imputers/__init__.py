@@ -1,17 +1,19 @@
 """Item-score imputers: the base class, and a folder per family of methods."""
 
-from sklearn_itemimpute.imputers.base import (
+from sklearn_itemimpute.engine import (
     HIDDEN_FRACTION,
     N_DRAWS,
-    BaseItemImputer,
     Bins,
     MethodInfo,
     choose_hidden,
     from_normal,
-    has_occasions,
-    kept_analyses,
     known_methods,
     measure,
+)
+from sklearn_itemimpute.imputers.base import (
+    BaseItemImputer,
+    has_occasions,
+    kept_analyses,
     models_of,
     warn_unless_converged,
 )

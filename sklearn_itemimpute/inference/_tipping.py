@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sklearn_itemimpute._utils import FloatArray, RandomState, TabularResult, draw_seed
-from sklearn_itemimpute.inference._pooling import require_imputations
+from sklearn_itemimpute.inference.pooling import require_imputations
 from sklearn_itemimpute.inference.rules import PooledEstimate
 from sklearn_itemimpute.multiple import Imputations
 

@@ -13,9 +13,10 @@ from sklearn.utils.validation import has_fit_parameter
 
 from sklearn_itemimpute._utils import Table, captured_warnings, warn
 from sklearn_itemimpute.codebook import Codebook, map_columns
-from sklearn_itemimpute.imputers import BaseItemImputer, choose_hidden, measure
+from sklearn_itemimpute.design import StudyEncoder
+from sklearn_itemimpute.engine import choose_hidden, measure
+from sklearn_itemimpute.imputers import BaseItemImputer
 from sklearn_itemimpute.multiple._third_party import third_party_cells
-from sklearn_itemimpute.study import StudyEncoder
 from sklearn_itemimpute.table import Cells, write_cells
 
 

@@ -25,6 +25,7 @@ from sklearn_itemimpute.codebook import (
     pin_columns,
     resolve_layout,
 )
+from sklearn_itemimpute.design import Design, StudyEncoder, blank_codes
 from sklearn_itemimpute.multiple._deriving import (
     add_scores,
     assign_columns,
@@ -46,7 +47,6 @@ from sklearn_itemimpute.multiple._run import Run
 from sklearn_itemimpute.multiple._shifting import shift_imputed
 from sklearn_itemimpute.multiple._store import Store, only_rows
 from sklearn_itemimpute.psychometrics import Scoring
-from sklearn_itemimpute.study import Design, StudyEncoder, blank_codes
 from sklearn_itemimpute.table import ScoreMatrix, column_names, pin_keying, table_like
 
 Result = TypeVar("Result")

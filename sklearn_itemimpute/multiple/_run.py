@@ -8,7 +8,8 @@ import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.imputers import MethodInfo, models_of
+from sklearn_itemimpute.engine import MethodInfo
+from sklearn_itemimpute.imputers import models_of
 from sklearn_itemimpute.multiple._model_check import ModelCheck
 
 

@@ -9,9 +9,9 @@ from scipy.optimize import brentq
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, listing, warn
 from sklearn_itemimpute.codebook import Codebook, ColumnFinder
+from sklearn_itemimpute.design import Design, StudyEncoder, find_totals, never_varies
 from sklearn_itemimpute.multiple._run import Shift
 from sklearn_itemimpute.multiple._store import Store
-from sklearn_itemimpute.study import Design, StudyEncoder, find_totals, never_varies
 from sklearn_itemimpute.table import Cells, ScoreMatrix, Variable, column_names, write_cells
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, Table, plain_number, require
 from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES, Codebook, check_codebook
-from sklearn_itemimpute.imputers import Bins
+from sklearn_itemimpute.design import StudyEncoder
+from sklearn_itemimpute.engine import Bins
 from sklearn_itemimpute.multiple import Imputations, kept_rows, observed_scores
 from sklearn_itemimpute.plot._style import TIGHT_ROW, literal, row_axes
-from sklearn_itemimpute.study import StudyEncoder
 from sklearn_itemimpute.table import Coding, as_table, to_user_keying
 
 _MAX_STRIPES = 500

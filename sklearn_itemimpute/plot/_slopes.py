@@ -9,10 +9,10 @@ from scipy.special import expit
 
 from sklearn_itemimpute._utils import FloatArray, listing, suggestion
 from sklearn_itemimpute.codebook import Factor
+from sklearn_itemimpute.formula import Regressors, evaluate
 from sklearn_itemimpute.inference import FittedFormula, PooledEstimate, pool
 from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.plot._style import BLUE, ORANGE, literal, new_figure
-from sklearn_itemimpute.study import Regressors, evaluate
 
 _COLOURS = (BLUE, "0.35", ORANGE, "#009E73", "#CC79A7", "#E69F00")
 _LINES = ("-", "--", "-.", ":")

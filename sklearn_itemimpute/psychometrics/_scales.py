@@ -6,8 +6,8 @@ import numpy as np
 
 from sklearn_itemimpute._utils import Table, listing, warn
 from sklearn_itemimpute.codebook import Codebook
+from sklearn_itemimpute.design import StudyEncoder
 from sklearn_itemimpute.psychometrics._complete import require_scores
-from sklearn_itemimpute.study import StudyEncoder
 from sklearn_itemimpute.table import ScoreMatrix
 
 

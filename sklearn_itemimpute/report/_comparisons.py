@@ -9,6 +9,7 @@ import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, TabularResult, captured_warnings, warn
 from sklearn_itemimpute.codebook import Codebook
+from sklearn_itemimpute.design import Design, read_column
 from sklearn_itemimpute.inference import (
     PooledDifference,
     TippingPoint,
@@ -18,7 +19,6 @@ from sklearn_itemimpute.inference import (
 from sklearn_itemimpute.multiple import Imputations, observed_scores, without_additions
 from sklearn_itemimpute.psychometrics import Scoring
 from sklearn_itemimpute.report._waves import has_order
-from sklearn_itemimpute.study import Design, read_column
 from sklearn_itemimpute.table import ScoreMatrix, column_names
 
 # In standard deviations of a scale's mean score.

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from sklearn_itemimpute import plot
 from sklearn_itemimpute._utils import captured_warnings, notes_of
+from sklearn_itemimpute.design import StudyEncoder
 from sklearn_itemimpute.evaluation import count_missing, describe_predictors
 from sklearn_itemimpute.multiple import incomplete_table
 from sklearn_itemimpute.report._factor_model import describe_factor_model
@@ -11,7 +12,6 @@ from sklearn_itemimpute.report._findings import Findings
 from sklearn_itemimpute.report._first_screen import INTERVALS, PROVISIONAL
 from sklearn_itemimpute.report._html import bullets, folded, heading, image, paragraph, table
 from sklearn_itemimpute.report._methods import methods_paragraph
-from sklearn_itemimpute.study import StudyEncoder
 
 
 def details(found: Findings) -> list[str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sklearn_itemimpute._utils import captured_warnings
+from sklearn_itemimpute.design import Design
 from sklearn_itemimpute.guessing import Guess
 from sklearn_itemimpute.inference import PooledCFA, PooledEstimate
 from sklearn_itemimpute.multiple import Chains, Imputations, Run, observed_scores, runs_of
@@ -14,7 +15,6 @@ from sklearn_itemimpute.report._factor_model import fit_factor_model
 from sklearn_itemimpute.report._fit import Fit, check_fit
 from sklearn_itemimpute.report._scales import ScaleTable, pool_scales
 from sklearn_itemimpute.report._waves import read_design
-from sklearn_itemimpute.study import Design
 from sklearn_itemimpute.table import ScoreMatrix
 
 # With fewer, the highest of many R-hats is often high by chance.

@@ -6,7 +6,7 @@ from sklearn.base import clone
 
 from sklearn_itemimpute._utils import __version__, listing
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.imputers import MethodInfo
+from sklearn_itemimpute.engine import MethodInfo
 from sklearn_itemimpute.multiple import Run, design_of
 from sklearn_itemimpute.report._findings import Findings
 from sklearn_itemimpute.report._missing import describe_missing

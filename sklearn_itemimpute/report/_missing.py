@@ -3,7 +3,7 @@
 import numpy as np
 
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.study import Design
+from sklearn_itemimpute.design import Design
 from sklearn_itemimpute.table import Keys, ScoreMatrix
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from sklearn_itemimpute._utils import Table
 from sklearn_itemimpute.codebook import Codebook, resolve_layout
+from sklearn_itemimpute.design import Design, declared_order
 from sklearn_itemimpute.multiple import Imputations
-from sklearn_itemimpute.study import Design, declared_order
 from sklearn_itemimpute.table import Keys, column_names
 
 _STAGES = ["baseline", "pre", "pretest", "mid", "post", "posttest", "followup"]

@@ -3,8 +3,8 @@ import pytest
 
 from sklearn_itemimpute import Codebook
 from sklearn_itemimpute.evaluation import missingness
-from tests.designs.studies import MOOD, panel
 from tests.helpers import likert
+from tests.studies import MOOD, panel
 
 TABLE = panel(np.random.default_rng(0), 200)
 

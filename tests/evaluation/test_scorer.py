@@ -3,12 +3,7 @@ import pytest
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, SimpleImputer
 
-from sklearn_itemimpute import (
-    JointItemImputer,
-    MultipleImputer,
-    RandomImputer,
-    TwoWayImputer,
-)
+from sklearn_itemimpute import JointItemImputer, MultipleImputer, RandomImputer, TwoWayImputer
 from sklearn_itemimpute.evaluation import masked_scorer
 from tests.helpers import hidden_by, likert
 

@@ -24,28 +24,27 @@ from sklearn_itemimpute._utils import (
     warn,
 )
 from sklearn_itemimpute.codebook import Codebook, check_codebook
-from sklearn_itemimpute.imputers.base._checks import (
+from sklearn_itemimpute.design import Arrangement, StudyEncoder, warn_of_items_not_asked
+from sklearn_itemimpute.engine import (
+    N_DRAWS,
+    Indicator,
+    MethodInfo,
+    PreparedStudy,
+    RowGenerator,
+    StudyModel,
+    choose_hidden,
+    fixed_distributions,
+    measure,
+    register_method,
     require_one_score_per_cell,
     require_order,
     require_valid,
+    warn_of_collapsed_weights,
     warn_of_labels_without_means,
     warn_of_pairs_never_observed,
     warn_of_unmodelled_design,
     weighted_rows,
     without_analyses,
-)
-from sklearn_itemimpute.imputers.base._generator import RowGenerator
-from sklearn_itemimpute.imputers.base._indicator import Indicator
-from sklearn_itemimpute.imputers.base._info import MethodInfo, register_method
-from sklearn_itemimpute.imputers.base._masking import N_DRAWS, choose_hidden, measure
-from sklearn_itemimpute.imputers.base._uninformed import fixed_distributions
-from sklearn_itemimpute.study import (
-    Arrangement,
-    PreparedStudy,
-    StudyEncoder,
-    StudyModel,
-    warn_of_collapsed_weights,
-    warn_of_items_not_asked,
 )
 from sklearn_itemimpute.table import (
     Cells,

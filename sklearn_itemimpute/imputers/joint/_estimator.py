@@ -25,12 +25,9 @@ from sklearn_itemimpute._utils import (
     plain_number,
 )
 from sklearn_itemimpute.codebook import UNNAMED_SCALE, Codebook
-from sklearn_itemimpute.imputers.base import (
-    MethodInfo,
-    RowGenerator,
-    WeightedItemImputer,
-    effective_fill,
-)
+from sklearn_itemimpute.design import warn_of_too_few_answers, with_effects
+from sklearn_itemimpute.engine import MethodInfo, RowGenerator, effective_fill
+from sklearn_itemimpute.imputers.base import WeightedItemImputer
 from sklearn_itemimpute.imputers.joint._continuous import Curve, expected_score
 from sklearn_itemimpute.imputers.joint._layout import (
     Encoded,
@@ -41,7 +38,6 @@ from sklearn_itemimpute.imputers.joint._layout import (
 from sklearn_itemimpute.imputers.joint._model import Posterior
 from sklearn_itemimpute.imputers.joint._score_moments import ScoreMoments
 from sklearn_itemimpute.imputers.joint._terms import Categories, Continuous, Term
-from sklearn_itemimpute.study import warn_of_too_few_answers, with_effects
 from sklearn_itemimpute.table import ScoreMatrix, to_user_keying
 
 _NO_SCORES = np.empty(0)

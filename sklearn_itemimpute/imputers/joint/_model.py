@@ -19,6 +19,7 @@ from sklearn_itemimpute._numerics import (
     automatic_shrinkage,
 )
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
+from sklearn_itemimpute.design import StudySums, with_effects, with_levels
 from sklearn_itemimpute.imputers.joint._extremity import ExtremityFit
 from sklearn_itemimpute.imputers.joint._kernels import (
     N_FEATURES,
@@ -33,7 +34,6 @@ from sklearn_itemimpute.imputers.joint._score_moments import ScoreMoments
 from sklearn_itemimpute.imputers.joint._tables import make_tables, under
 from sklearn_itemimpute.imputers.joint._terms import Categories
 from sklearn_itemimpute.imputers.joint._training import should_hold_out, train_logits
-from sklearn_itemimpute.study import StudySums, with_effects, with_levels
 from sklearn_itemimpute.table import ScoreMatrix
 
 # EM stops once no moment changes by more than about this many standard errors.

@@ -20,13 +20,8 @@ from sklearn_itemimpute._utils import (
     warn,
 )
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.imputers.base import (
-    HIDDEN_FRACTION,
-    BaseItemImputer,
-    Bins,
-    MethodInfo,
-    RowGenerator,
-)
+from sklearn_itemimpute.engine import HIDDEN_FRACTION, Bins, MethodInfo, RowGenerator
+from sklearn_itemimpute.imputers.base import BaseItemImputer
 from sklearn_itemimpute.imputers.mca._axes import Indicators, Settings, fit_axes
 from sklearn_itemimpute.table import ScoreMatrix, validate_table
 

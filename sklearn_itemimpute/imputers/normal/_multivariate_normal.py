@@ -21,16 +21,11 @@ from sklearn_itemimpute._numerics import (
 )
 from sklearn_itemimpute._utils import FillOption, FloatArray, RandomState, check_choice
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.imputers.base import (
-    VAN_GINKEL_2007A,
-    MethodInfo,
-    RowGenerator,
-    WeightedItemImputer,
-    from_normal,
-)
+from sklearn_itemimpute.design import StudySums, with_effects, with_levels
+from sklearn_itemimpute.engine import VAN_GINKEL_2007A, MethodInfo, RowGenerator, from_normal
+from sklearn_itemimpute.imputers.base import WeightedItemImputer
 from sklearn_itemimpute.imputers.normal._checks import warn_of_non_normal_items
 from sklearn_itemimpute.imputers.normal._standardising import Standardiser
-from sklearn_itemimpute.study import StudySums, with_effects, with_levels
 from sklearn_itemimpute.table import ScoreMatrix, to_user_keying
 
 # With fewer people per column, prior_strength="auto" shrinks towards a factor model.

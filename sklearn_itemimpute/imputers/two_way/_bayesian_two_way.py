@@ -10,7 +10,7 @@ from sklearn.utils import check_scalar
 
 from sklearn_itemimpute._utils import FillOption, FloatArray, RandomState
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.imputers.base import MethodInfo, RowGenerator, from_normal
+from sklearn_itemimpute.engine import MethodInfo, RowGenerator, from_normal
 from sklearn_itemimpute.imputers.two_way._person_level import item_means, person_totals
 from sklearn_itemimpute.imputers.two_way._scalewise import Scale, ScalewiseImputer
 from sklearn_itemimpute.table import ScoreMatrix

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
-from sklearn_itemimpute.imputers.base import methods_that
-from sklearn_itemimpute.study import MIN_GROUP_SIZE
+from sklearn_itemimpute.design import MIN_GROUP_SIZE
+from sklearn_itemimpute.engine import methods_that
 from sklearn_itemimpute.table import ScoreMatrix, Variable
 
 # A numeric covariate with more values than this is taken to be continuous.

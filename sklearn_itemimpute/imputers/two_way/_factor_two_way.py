@@ -8,15 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 
-from sklearn_itemimpute._utils import (
-    FillOption,
-    FloatArray,
-    RandomState,
-    check_choice,
-    draw_seed,
-)
+from sklearn_itemimpute._utils import FillOption, FloatArray, RandomState, check_choice, draw_seed
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.imputers.base import MethodInfo, RowGenerator
+from sklearn_itemimpute.engine import MethodInfo, RowGenerator
 from sklearn_itemimpute.imputers.two_way._classes import CovariateClasses
 from sklearn_itemimpute.imputers.two_way._person_level import RESIDUALS, PersonLevelModel, Residuals
 from sklearn_itemimpute.imputers.two_way._scalewise import (

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from sklearn_itemimpute._utils import CACHED_CELLS_PER_ROW, BoolArray, Fill, FloatArray, row_blocks
-from sklearn_itemimpute.imputers.base import RowGenerator, from_normal
+from sklearn_itemimpute.engine import RowGenerator, from_normal
 from sklearn_itemimpute.imputers.two_way._kernels import (
     add_to_people,
     sum_answers,

@@ -3,14 +3,14 @@
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray
-from sklearn_itemimpute.imputers.base import (
+from sklearn_itemimpute.engine import (
     VAN_GINKEL_2007A,
-    BaseItemImputer,
     MethodInfo,
     RowGenerator,
     cell_uniforms,
     effective_fill,
 )
+from sklearn_itemimpute.imputers.base import BaseItemImputer
 from sklearn_itemimpute.table import ScoreMatrix, Variable
 
 

@@ -9,7 +9,7 @@ from sklearn.utils import check_scalar
 
 from sklearn_itemimpute._utils import FillOption, FloatArray, IntArray, RandomState
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.imputers.base import VAN_GINKEL_2007A, Bins, MethodInfo, RowGenerator
+from sklearn_itemimpute.engine import VAN_GINKEL_2007A, Bins, MethodInfo, RowGenerator
 from sklearn_itemimpute.imputers.two_way._person_level import person_totals
 from sklearn_itemimpute.imputers.two_way._scalewise import Scale, ScalewiseImputer
 from sklearn_itemimpute.table import ScoreMatrix

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, warn
-from sklearn_itemimpute.imputers.base import BaseItemImputer, RowGenerator, methods_that
+from sklearn_itemimpute.engine import RowGenerator, methods_that
+from sklearn_itemimpute.imputers.base import BaseItemImputer
 from sklearn_itemimpute.imputers.two_way._classes import CovariateClasses
 from sklearn_itemimpute.table import ScoreMatrix, item_names, warn_of_reversed_items
 

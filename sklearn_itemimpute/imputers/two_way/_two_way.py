@@ -6,7 +6,7 @@ import numpy as np
 
 from sklearn_itemimpute._utils import FillOption, FloatArray, RandomState, check_choice
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.imputers.base import (
+from sklearn_itemimpute.engine import (
     VAN_GINKEL_2007A,
     MethodInfo,
     RowGenerator,

@@ -1,0 +1,27 @@
+"""What a study's rules mean, with a file for each idea."""
+
+from sklearn_itemimpute.design._answering import Answer, blank_codes, declared_order, read_column
+from sklearn_itemimpute.design._arrangement import Arrangement, People
+from sklearn_itemimpute.design._bounds import Bounds
+from sklearn_itemimpute.design._design import Design, never_varies
+from sklearn_itemimpute.design._encoder import StudyEncoder
+from sklearn_itemimpute.design._groups import (
+    MIN_GROUP_SIZE,
+    unanswered_items,
+    warn_of_items_not_asked,
+)
+from sklearn_itemimpute.design._normal_model import (
+    warn_of_too_few_answers,
+    with_effects,
+    with_levels,
+)
+from sklearn_itemimpute.design._occasions import is_too_wide, read_times
+from sklearn_itemimpute.design._skip_rules import (
+    FilterQuestion,
+    blank_skipped,
+    find_implied,
+    without_follow_ups,
+)
+from sklearn_itemimpute.design._sums import StudySums
+from sklearn_itemimpute.design._totals import TOTAL_ROUNDING, find_parts, find_totals
+from sklearn_itemimpute.design._waves import Waves

@@ -1,0 +1,141 @@
+"""The design columns of a table: groups, people, waves, clusters, strata and weights."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, Table, listing
+from sklearn_itemimpute.codebook import UNNAMED_SCALE
+from sklearn_itemimpute.design._weights import read_weights
+from sklearn_itemimpute.table import Keys, ScoreMatrix, cell_values, column_names, get_column
+
+# A column counts as constant within units only if it has this many values per unit, on average.
+_REPEATED = 1.1
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Where each row stands in the study. What the codebook does not name is None."""
+
+    by: Keys | None = None
+    person: Keys | None = None
+    wave: Keys | None = None
+    cluster: Keys | None = None
+    stratum: Keys | None = None
+    weight: FloatArray | None = None
+
+    @classmethod
+    def read(
+        cls,
+        table: Table,
+        positions: dict[str, list[int]],
+        codes: Mapping[int, Sequence[Any]] | None = None,
+    ) -> "Design":
+        """Read and check the columns that have these roles, and perhaps these missing codes."""
+        for position, missing_codes in (codes or {}).items():
+            _refuse_codes(table, position, missing_codes)
+        if "cluster" in positions:
+            # Surveys often number their sampling units from 1 in each stratum.
+            nested = dict.fromkeys([*positions.get("stratum", ()), *positions["cluster"]])
+            positions = dict(positions, cluster=list(nested))
+        read: dict[str, Any] = {
+            role: read_weights(table, x[0]) if role == "weight" else Keys.read(table, x, role)
+            for role, x in sorted(positions.items(), reverse=True)
+        }
+        design = cls(**read)
+        if design.person and design.wave:
+            _require_one_row_per_wave(design.person, design.wave)
+            _require_fixed_for_people(design.person, design.by, "by")
+            _require_fixed_for_people(design.person, design.cluster, "cluster")
+        return design
+
+    def __getitem__(self, rows: slice | IntArray) -> "Design":
+        parts = (getattr(self, field.name) for field in fields(self))
+        return Design(*(None if part is None else part[rows] for part in parts))
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The rows' design, and what the codebook's rules make of them.
+
+    Attributes
+    ----------
+    left_out : ndarray
+        The rows that fall short of ``min_answered``.
+    missing_totals : list of ndarray
+        Each total's empty rows.
+    possible : dict
+        By a follow-up's position: for each alternative, the rows where no answer rules it out.
+    unfilled_codes : dict
+        By an item's position, the rows that hold a missing code but are not imputed.
+    """
+
+    design: Design
+    left_out: BoolArray
+    missing_totals: list[IntArray]
+    possible: dict[int, list[BoolArray]]
+    unfilled_codes: dict[int, IntArray]
+
+
+def value_per_unit(scores: FloatArray, units: IntArray, n_units: int) -> FloatArray:
+    """Return each unit's highest known score, or NaN."""
+    values = np.full(n_units, np.nan)
+    np.fmax.at(values, units, scores)
+    return values
+
+
+def never_varies(scores: FloatArray, units: IntArray, *, once_is_enough: bool = False) -> bool:
+    """Say whether a column differs between units, but never within one.
+
+    To show that, it must be repeated within enough of the units, unless ``once_is_enough``.
+    """
+    known = ~np.isnan(scores)
+    values = value_per_unit(scores, units, units.max() + 1)
+    if not known.any() or np.any(scores[known] != values[units[known]]):
+        return False
+    n_with_value = np.count_nonzero(~np.isnan(values))
+    shown = once_is_enough or known.sum() >= _REPEATED * n_with_value
+    return bool(shown and scores[known].min() < scores[known].max())
+
+
+def may_be_background(data: ScoreMatrix, index: int) -> bool:
+    """Say whether a variable that is asked only once may hold for all of a person's waves."""
+    in_scale = any(index in items for name, items in data.scales.items() if name != UNNAMED_SCALE)
+    return not (in_scale or data.variables[index].is_routed)
+
+
+def _refuse_codes(table: Table, position: int, codes: Sequence[Any]) -> None:
+    values = cell_values(get_column(table, position))[0].tolist() if codes else ()
+    if found := set(codes).intersection(values):
+        raise ValueError(
+            f"Design column {column_names(table)[position]!r} holds the missing code "
+            f"{listing(found)}. It is never imputed: fill it in, or drop those rows."
+        )
+
+
+def _require_one_row_per_wave(person: Keys, wave: Keys) -> None:
+    _, first, counts = np.unique(
+        person.codes * len(wave.labels) + wave.codes, return_index=True, return_counts=True
+    )
+    if (counts > 1).any():
+        row = first[counts > 1][0]
+        where = ", ".join(each.describe(each.labels[each.codes[row]]) for each in (person, wave))
+        raise ValueError(
+            f"{np.sum(counts > 1)} pair(s) of person and wave are repeated, such as {where}. Keep "
+            f"one row of each, or give different people different values in {person.names[0]!r}."
+        )
+
+
+def _require_fixed_for_people(person: Keys, keys: Keys | None, role: str) -> None:
+    if keys is None:
+        return
+    last = np.empty(len(person.labels), dtype=np.intp)
+    last[person.codes] = keys.codes
+    if (moved := last[person.codes] != keys.codes).any():
+        who = person.describe(person.labels[person.codes[moved.argmax()]])
+        raise ValueError(
+            f"The {role}= column {listing(keys.names)} changes between the waves of {who}. A "
+            "person's waves are imputed together: use its first value, or make it a covariate."
+        )

@@ -1,0 +1,131 @@
+"""Read a table as its study's design says, and make the imputed answers agree with it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sklearn_itemimpute._utils import FloatArray, Table, captured_warnings
+from sklearn_itemimpute.codebook import Codebook
+from sklearn_itemimpute.design._bounds import warn_of_answers_out_of_bounds
+from sklearn_itemimpute.design._design import Design, Study
+from sklearn_itemimpute.design._min_answered import too_few_answers
+from sklearn_itemimpute.design._skip_rules import (
+    SkipRule,
+    apply_skip_rules,
+    find_skip_rules,
+    follow_up_evidence,
+    read_skip_rules,
+)
+from sklearn_itemimpute.design._totals import Total, find_totals, warn_of_copies, warn_of_totals
+from sklearn_itemimpute.table import (
+    Cells,
+    ScoreMatrix,
+    TableEncoder,
+    blank_cells,
+    cell_values,
+    get_column,
+)
+
+
+@dataclass(frozen=True)
+class StudyEncoder(TableEncoder):
+    """A table's codings, with its skip rules and totals.
+
+    Cells that are skipped by design, and those of people who answered too little, are not marked
+    as missing. Unless ``for_analysis``, the matrix also carries the rows' design as ``study``.
+    """
+
+    skip_rules: Sequence[SkipRule] = ()
+    totals: Sequence[Total] = ()
+
+    @classmethod
+    def learn(
+        cls,
+        table: Table,
+        codebook: Codebook,
+        *,
+        for_analysis: bool = False,
+        as_scores: bool = False,
+    ) -> tuple["StudyEncoder", ScoreMatrix]:
+        """Learn the codings from a table; return the encoder and that table's scores."""
+        codings, data = TableEncoder.learn(
+            table, codebook, for_analysis=for_analysis, as_scores=as_scores
+        )
+        encoder = cls(
+            codings.items, codings.covariates, codings.scales, for_analysis, codings.layout
+        )
+        if not for_analysis:
+            warn_of_totals(data.scores, codings.items)
+            warn_of_copies(data)
+            rules = find_skip_rules(codings.layout, codings.items)
+            totals = find_totals(codings.layout, codings.items)
+            encoder = replace(encoder, skip_rules=rules, totals=totals)
+        return encoder, encoder._follow_design(table, data)
+
+    def encode(self, table: Table) -> ScoreMatrix:
+        """Return the scores of a table with the same columns as the one learnt from."""
+        return self._follow_design(table, super().encode(table), is_new=True)
+
+    def decode(self, data: ScoreMatrix, imputed: list[FloatArray], *, means: bool) -> list[Cells]:
+        """Translate imputed scores to answers, blank those that are skipped, and add the totals."""
+        cells = super().decode(data, imputed, means=means)
+        if data.study is None or not (self.skip_rules or self.totals):
+            return cells
+        completed = data.completed(imputed)
+        cells = apply_skip_rules(self.layout, self.items, data, cells, completed)
+        for total, rows in zip(self.totals, data.study.missing_totals, strict=True):
+            cells.append(total.cells(completed, rows, means=means))
+        return cells
+
+    def without_unfilled_codes(self, table: Table, data: ScoreMatrix) -> Table:
+        """Empty the missing codes that are not imputed. Other programs would count them."""
+        rows = data.study.unfilled_codes if data.study else {}
+        return blank_cells(table, rows) if any(map(len, rows.values())) else table
+
+    def as_answered(self, table: Table, data: ScoreMatrix) -> ScoreMatrix:
+        """Return the table's matrix with the people whom ``min_answered`` leaves out put back."""
+        if not (data.study and data.study.left_out.any()):
+            return data
+        with captured_warnings(quietly=True):
+            return replace(self, layout=replace(self.layout, min_answered=None)).encode(table)
+
+    def _follow_design(
+        self, table: Table, data: ScoreMatrix, *, is_new: bool = False
+    ) -> ScoreMatrix:
+        layout = self.layout
+        if not self.for_analysis:
+            warn_of_answers_out_of_bounds(table, [*layout.items, *layout.covariates])
+        if layout.is_plain or not len(data):
+            return data
+        skipped, possible = read_skip_rules(table, layout, checked=not self.for_analysis)
+        left_out, is_incomplete = too_few_answers(table, layout, skipped)
+        scores, missing = data.scores, data.missing.copy(order="F")
+        for coding, column in zip(self.items, missing.T, strict=True):
+            column &= ~skipped.get(coding.rules.position, np.False_) & ~left_out
+        # After Imputations.filter, someone who was imputed may have too few rows for the count.
+        if (unused := left_out & (is_incomplete | (not self.for_analysis))).any():
+            scores = scores.copy(order="F")
+            scores[unused] = np.nan
+        unanswered, data = data.missing, replace(data, scores=scores, missing=missing)
+        if self.for_analysis:
+            return data
+        totals = [np.flatnonzero(x.find_missing(table, data) & ~left_out) for x in self.totals]
+        roles = dict(layout.design)
+        if (
+            is_new
+            and "weight" in roles
+            and cell_values(get_column(table, roles["weight"][0]))[1].all()
+        ):
+            del roles["weight"]  # New rows need none.
+        design = Design.read(table, roles, layout.design_codes)
+        unfilled = {
+            rules.position: np.flatnonzero(
+                rows & ~cell_values(get_column(table, rules.position))[1]
+            )
+            for rules, before, now in zip(layout.items, unanswered.T, missing.T, strict=True)
+            if rules.missing and (rows := before & ~now).any()
+        }
+        evidence = follow_up_evidence(table, layout, data, skipped, possible)
+        study = Study(design, left_out, totals, possible, unfilled)
+        return replace(data, follow_up_evidence=evidence, study=study)

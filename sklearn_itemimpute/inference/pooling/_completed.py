@@ -1,0 +1,125 @@
+"""The keyed scores of each completed table."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sklearn_itemimpute._utils import FloatArray, IntArray, Table, warn
+from sklearn_itemimpute.design import StudyEncoder
+from sklearn_itemimpute.engine import MethodInfo
+from sklearn_itemimpute.inference.pooling._analysis import Analysis
+from sklearn_itemimpute.multiple import Imputations, reference_table, runs_of
+from sklearn_itemimpute.psychometrics import (
+    learn_scales,
+    require_complete,
+    warn_of_uncertain_reversal,
+)
+from sklearn_itemimpute.table import warn_of_reversed_items
+
+# With two people, every correlation is 1 or -1.
+_MIN_PEOPLE = 3
+
+
+@dataclass(frozen=True)
+class CompletedScores:
+    """Some items' scores in each imputation, with NaN in not-applicable cells.
+
+    Ranges and keys are learnt once, from the observed answers, so all imputations share them.
+    """
+
+    analysis: Analysis
+    encoder: StudyEncoder
+
+    @classmethod
+    def for_scales(cls, imputations: Imputations, by: Any, function: str) -> "CompletedScores":
+        """Take the items that belong to a scale."""
+        analysis = Analysis.from_imputations(imputations, by, function)
+        encoder, data = learn_scales(reference_table(imputations), imputations.codebook, function)
+        warn_of_reversed_items(data, data.scales.values())
+        return cls(analysis, encoder)
+
+    @classmethod
+    def for_items(
+        cls,
+        imputations: Imputations,
+        by: Any,
+        function: str,
+        at_least: int = 1,
+        *,
+        for_means: bool = False,
+    ) -> "CompletedScores":
+        """Take every ordered item."""
+        analysis = Analysis.from_imputations(imputations, by, function)
+        encoder, _ = StudyEncoder.learn(
+            reference_table(imputations), imputations.codebook, for_analysis=True
+        )
+        ordered = [coding for coding in encoder.items if coding.variable.kind != "nominal"]
+        if len(ordered) < at_least:
+            raise ValueError(
+                f"{function} needs at least {at_least} ordered items; there are {len(ordered)}. "
+                "Give the order of labels in Codebook(categories=...)."
+            )
+        if for_means:
+            warn_of_uncertain_reversal(encoder)
+        return cls(analysis, replace(encoder, items=ordered, scales={}))
+
+    def __post_init__(self) -> None:
+        method = self._method_that(lambda info: info.ignores_order)
+        variables = [coding.variable for coding in self.encoder.items]
+        has_ordered_items = any(
+            len(each.levels) > 2 or not each.is_categorical for each in variables
+        )
+        if method and has_ordered_items:
+            warn(
+                f"The {method.name} method ignores the order of Likert answers, so it weakens "
+                "reliabilities and correlations, and intervals cover far too seldom. It is for "
+                "nominal items. Impute with JointItemImputer."
+            )
+
+    def warn_of_even_correlations(self) -> None:
+        """Warn if the method cannot keep the differences between a scale's correlations."""
+        if method := self._method_that(lambda info: info.evens_correlations):
+            warn(
+                f"The {method.name} method makes all items of a scale correlate alike, and those "
+                f"of different scales not at all, which biases {self.analysis.function}. It is "
+                "for a scale's score and its alpha. Impute with JointItemImputer."
+            )
+
+    def _method_that(self, does: Callable[[MethodInfo], bool]) -> MethodInfo | None:
+        methods = (run.method for run in runs_of(self.analysis.imputations))
+        return next((method for method in methods if method and does(method)), None)
+
+    @property
+    def names(self) -> list[Hashable]:
+        """The items."""
+        return [coding.rules.name for coding in self.encoder.items]
+
+    @property
+    def scales(self) -> dict[Any, IntArray]:
+        """The columns of each scale."""
+        return self.encoder.scales
+
+    @property
+    def labels(self) -> list[str]:
+        """The items, with a mark on those that are reverse-scored."""
+        return [f"{x.rules.name}{' (reversed)' * x.is_reversed}" for x in self.encoder.items]
+
+    def read(self, table: Table) -> FloatArray:
+        """Return a completed table's scores."""
+        data = self.encoder.encode(table)
+        # In a subgroup, someone who was not imputed may seem to have answered enough.
+        if self.analysis.imputations.codebook.min_answered is None:
+            remedy = "Give from_long the codebook that the imputations were made with."
+            require_complete(data, self.analysis.function, remedy)
+        return data.scores
+
+    def require_people(self, scores: FloatArray, weights: FloatArray, what: str) -> None:
+        """Refuse items that apply together to too few people."""
+        if (count := np.count_nonzero(weights[~np.isnan(scores).any(axis=1)])) < _MIN_PEOPLE:
+            raise ValueError(
+                f"{self.analysis.function} needs at least {_MIN_PEOPLE} people to whom every item "
+                f"of {what} applies; there are {count}. Group items that apply to the same people "
+                "in scales=."
+            )

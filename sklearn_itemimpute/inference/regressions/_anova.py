@@ -1,0 +1,138 @@
+"""A pooled test of each term of a formula."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import astuple, dataclass
+from typing import Any
+
+import numpy as np
+
+from sklearn_itemimpute._utils import FloatArray, TabularResult
+from sklearn_itemimpute.inference.regressions._fits import (
+    check_fits,
+    complete_df,
+    describe_aliasing,
+    read_terms,
+)
+from sklearn_itemimpute.inference.rules import pool_wald
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PooledAnova(TabularResult):
+    """An F test per term.
+
+    Attributes
+    ----------
+    statistic, df1, df2, p_value : ndarray of shape (n_terms,)
+    names : list of str
+
+    See Also
+    --------
+    pool_anova : Returns this.
+    """
+
+    statistic: FloatArray
+    df1: FloatArray
+    df2: FloatArray
+    p_value: FloatArray
+    names: Sequence[str]
+
+    def _row_names(self) -> Sequence[object]:
+        return self.names
+
+    def _columns(self) -> Mapping[str, Any]:
+        return {name: getattr(self, name) for name in ("statistic", "df1", "df2", "p_value")}
+
+    def _notes(self) -> list[str]:
+        if not any(":" in name for name in self.names):
+            return []
+        return [
+            "A term that is part of an interaction is tested where the other parts are 0 or at "
+            "their first level. For main effects, centre numbers and code factors as C(x, Sum)."
+        ]
+
+
+def pool_anova(results: Iterable[Any]) -> PooledAnova:
+    """Test each term of a formula, given all the others (type III), by :func:`pool_wald`.
+
+    Parameters
+    ----------
+    results : list of fitted statsmodels results
+        Of a formula, such as ``smf.ols("mood ~ C(arm) + age", table).fit()``.
+
+    Returns
+    -------
+    PooledAnova
+        One entry per term, without the intercept.
+
+    See Also
+    --------
+    pool_models : Pool the coefficients.
+    pool_likelihood_ratio : Compare two nested models.
+
+    References
+    ----------
+    Li, K. H., Raghunathan, T. E., & Rubin, D. B. (1991). Large-sample significance levels from
+    multiply imputed data using moment-based statistics and an F reference distribution. Journal of
+    the American Statistical Association, 86.
+
+    Examples
+    --------
+    >>> import statsmodels.formula.api as smf
+    >>> from sklearn_itemimpute import JointItemImputer, MultipleImputer
+    >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
+    >>> from sklearn_itemimpute.inference import pool_anova
+    >>> answers, book = make_questionnaire(random_state=0)
+    >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(survey)
+    >>> pool_anova(imputations.map(lambda table: smf.ols("A1 ~ C(B1) + group", table).fit())).names
+    ['C(B1)', 'group']
+    """
+    fits = check_fits(results, "pool_anova")
+    terms = read_terms(fits)
+    df = complete_df(fits, len(terms.names))
+    if problem := describe_aliasing(fits):
+        raise ValueError(problem)
+    slices = _columns_of_terms(fits[0])
+    if any(_column_names(fit) != _column_names(fits[0]) for fit in fits):
+        raise ValueError("The models' columns come in different orders. Fit the same formula.")
+    n_columns, covariances = len(_column_names(fits[0])), [np.asarray(x.cov_params()) for x in fits]
+    # A multinomial logit repeats the columns for each outcome.
+    places = np.arange(len(terms.names) // n_columns * n_columns).reshape(-1, n_columns)
+    places, tests = places[: None if np.ndim(fits[0].params) == 2 else 1], []
+    for columns in slices.values():
+        positions = places[:, columns].ravel()
+        blocks = [each[np.ix_(positions, positions)] for each in covariances]
+        tests.append(
+            astuple(
+                pool_wald(terms.estimates[:, positions], blocks, df_complete=df[positions].min())
+            )
+        )
+    statistic, df1, df2, p_value = np.array(tests).T
+    return PooledAnova(statistic, df1, df2, p_value, list(slices))
+
+
+def _column_names(fit: Any) -> list[str]:
+    # A zero-inflated model's own terms come first.
+    return list(fit.model.exog_names)[
+        : getattr(fit.model, "k_inflate", 0) + fit.model.exog.shape[1]
+    ]
+
+
+def _columns_of_terms(fit: Any) -> dict[str, list[int]]:
+    data = getattr(getattr(fit, "model", None), "data", None)
+    formula = getattr(data, "model_spec", None) or getattr(data, "design_info", None)
+    if formula is None:
+        raise TypeError(
+            "pool_anova needs fits of a formula, to know which columns form a term: use "
+            "statsmodels.formula.api. For columns of your own choice, use pool_wald."
+        )
+    # By name, since a model may drop the formula's intercept, as Cox's does.
+    names, columns = _column_names(fit), list(formula.column_names)
+    terms = {
+        str(term.name() if hasattr(term, "name") else term): columns[span]
+        for term, span in formula.term_slices.items()
+    }
+    chosen = {name: list(map(names.index, x)) for name, x in terms.items() if x != ["Intercept"]}
+    if not chosen:
+        raise ValueError("The formula has only an intercept, so there is no term to test.")
+    return chosen

@@ -1,0 +1,162 @@
+"""Pooled coefficients and R² of fitted statsmodels results."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sklearn_itemimpute._utils import warn
+from sklearn_itemimpute.inference.regressions._fits import (
+    check_fits,
+    complete_df,
+    describe_aliasing,
+    hypothesised_values,
+    read_terms,
+)
+from sklearn_itemimpute.inference.regressions._mixed import with_variance_intervals
+from sklearn_itemimpute.inference.rules import PooledEstimate, rubin, transform_back
+
+
+def pool_models(
+    results: Iterable[Any],
+    *,
+    exponentiate: bool = False,
+    variance_components: bool = False,
+    confidence: float = 0.95,
+) -> PooledEstimate:
+    """Pool the coefficients of one model, fitted to each completed table.
+
+    Parameters
+    ----------
+    results : list of fitted statsmodels results
+        OLS, GLM, logit and others with ``params`` and ``bse``; a logistic mixed model; or the
+        results of ``t_test`` or ``get_margeff``. An ordinal model's thresholds are given as cut
+        points. The complete-data degrees of freedom are the residual ones; events less terms for a
+        Cox model; and those of the clusters for a term that belongs to them.
+    exponentiate : bool, default=False
+        Give odds, rate or hazard ratios. The p-values then test a ratio of 1.
+    variance_components : bool, default=False
+        Pool a mixed model's variances and covariances too, after its fixed effects.
+    confidence : float, default=0.95
+        The level of the intervals.
+
+    Returns
+    -------
+    PooledEstimate
+        One entry per term; of a multinomial logit, per (outcome, term).
+
+    See Also
+    --------
+    pool_anova : Test each term.
+    pool : Pool any estimates and variances.
+
+    References
+    ----------
+    Barnard, J., & Rubin, D. B. (1999). Small-sample degrees of freedom with multiple imputation.
+    Biometrika, 86.
+
+    Rubin, D. B. (1987). Multiple imputation for nonresponse in surveys. Wiley.
+
+    Examples
+    --------
+    >>> import statsmodels.formula.api as smf
+    >>> from sklearn_itemimpute import MultipleImputer, MultivariateNormalImputer
+    >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
+    >>> from sklearn_itemimpute.inference import pool_models
+    >>> answers, book = make_questionnaire(random_state=0)
+    >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputations = MultipleImputer(MultivariateNormalImputer(book)).fit_impute(survey)
+    >>> pool_models(imputations.map(lambda table: smf.ols("A1 ~ B1 + group", table).fit())).names
+    ['Intercept', 'B1', 'group']
+    """
+    fits = check_fits(results, "pool_models", any_estimates=True)
+    names, estimates, errors = read_terms(fits)
+    if problem := describe_aliasing(fits):
+        warn(problem)
+    df, is_variance = complete_df(fits, len(names)), [False] * len(names)
+    if variance_components:
+        if exponentiate:
+            raise ValueError(
+                "Variances cannot be exponentiated. Leave out exponentiate or variance_components."
+            )
+        more = read_terms(fits, components=True)
+        names, df = names + more.names, np.append(df, np.full(len(more.names), np.inf))
+        estimates, errors = np.hstack([estimates, more.estimates]), np.hstack([errors, more.errors])
+        is_variance += [str(name).startswith("var(") for name in more.names]
+    pooled = with_variance_intervals(
+        rubin(estimates, errors**2, names, df, confidence), is_variance
+    )
+    if (nulls := hypothesised_values(fits[0])).any():
+        values = ", ".join(f"{each:g}" for each in nulls)
+        pooled = replace(
+            pooled,
+            p_value=rubin(estimates - nulls, errors**2, names, df, confidence).p_value,
+            no_effect=nulls[0] if np.allclose(nulls, nulls[0]) else np.nan,
+            remarks=[f"The p-values test the contrasts against {values}."],
+        )
+    if hasattr(fits[0], "random_effects") and not variance_components:
+        pooled = replace(pooled, remarks=["Fixed effects; variance_components=True adds the rest."])
+    return exponentiated(pooled) if exponentiate else pooled
+
+
+def exponentiated(pooled: PooledEstimate) -> PooledEstimate:
+    """Return the ratios that some coefficients stand for."""
+    remarks, ratio = [*pooled.remarks, "Exponentiated coefficients."], np.exp(pooled.no_effect)
+    return replace(transform_back(pooled, np.exp, np.exp), remarks=remarks, no_effect=float(ratio))
+
+
+def pool_r_squared(results: Iterable[Any], *, confidence: float = 0.95) -> PooledEstimate:
+    """Pool the R² of a linear regression, on Fisher's z of its square root (Harel, 2009).
+
+    The variance is that of normal scores in a simple random sample. There is no p-value: to test
+    the model, use :func:`pool_anova` or :func:`pool_wald`.
+
+    Parameters
+    ----------
+    results : list of fitted statsmodels results
+        Of ``ols`` or ``wls``.
+    confidence : float, default=0.95
+        The level of the interval.
+
+    Returns
+    -------
+    PooledEstimate
+
+    See Also
+    --------
+    pool_models : Pool the coefficients.
+
+    References
+    ----------
+    Harel, O. (2009). The estimation of R² and adjusted R² in incomplete data sets using multiple
+    imputation. Journal of Applied Statistics, 36.
+
+    Examples
+    --------
+    >>> import statsmodels.formula.api as smf
+    >>> from sklearn_itemimpute import JointItemImputer, MultipleImputer
+    >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
+    >>> from sklearn_itemimpute.inference import pool_r_squared
+    >>> answers, book = make_questionnaire(random_state=0)
+    >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(survey)
+    >>> fits = imputations.map(lambda table: smf.ols("A1 ~ A2 + A4", table).fit())
+    >>> print(f"{pool_r_squared(fits).estimate:.1f}")
+    0.2
+    """
+    fits = check_fits(results, "pool_r_squared")
+    if not all(np.isfinite(getattr(fit, "rsquared", np.nan)) for fit in fits):
+        raise TypeError(
+            "These models have no R². pool_r_squared takes linear regressions: smf.ols."
+        )
+    read_terms(fits)
+    multiple_r = np.sqrt(np.clip([fit.rsquared for fit in fits], 0, 1 - 1e-15))
+    variances = 1 / np.array([max(fit.nobs - 3, 1) for fit in fits])
+    on_z = rubin(
+        np.arctanh(multiple_r), variances, ["R squared"], complete_df(fits, 1)[0], confidence
+    )
+    pooled = transform_back(
+        on_z, lambda z: np.tanh(max(z, 0.0)) ** 2, lambda z: 2 * np.tanh(z) / np.cosh(z) ** 2
+    )
+    return replace(pooled, p_value=np.nan, tests_zero=False)

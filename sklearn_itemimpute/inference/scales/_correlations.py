@@ -1,0 +1,189 @@
+"""Pooled correlations, and the loadings of their average."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any, Literal
+
+import numpy as np
+
+from sklearn_itemimpute._utils import FloatArray, TabularResult, check_choice, listing
+from sklearn_itemimpute.inference.pooling import CompletedScores, Variance, normal_theory_if
+from sklearn_itemimpute.inference.rules import PooledEstimate, transform_back
+from sklearn_itemimpute.multiple import Imputations
+from sklearn_itemimpute.psychometrics import Correlations, oblimin, rotated_components
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PooledLoadings(TabularResult):
+    """Rotated loadings after imputation. ``np.asarray`` gives ``loadings``.
+
+    Attributes
+    ----------
+    loadings : ndarray of shape (n_items, n_components)
+    names : list
+        The items.
+    component_correlations : ndarray of shape (n_components, n_components)
+        After varimax, the identity. After oblimin, ``loadings`` is the pattern.
+
+    See Also
+    --------
+    pool_loadings : Returns this.
+    """
+
+    loadings: FloatArray
+    names: Sequence[Hashable]
+    component_correlations: FloatArray | None = None
+    labels: Sequence[str] | None = None
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> FloatArray:
+        return np.array(self.loadings, dtype=dtype)
+
+    def _row_names(self) -> Sequence[object]:
+        return self.names
+
+    def _row_labels(self) -> Sequence[object]:
+        return self.labels or self.names
+
+    def _columns(self) -> Mapping[str, Any]:
+        return {f"component_{n}": column for n, column in enumerate(self.loadings.T, start=1)}
+
+    def _notes(self) -> list[str]:
+        among = self.component_correlations
+        if among is None or not np.triu(among, 1).any():
+            return []
+        pairs = combinations(range(len(among)), 2)
+        listed = ", ".join(f"{x + 1} and {y + 1}: {among[x, y]:.2f}" for x, y in pairs)
+        return [f"The components correlate. {listed}."]
+
+
+def pool_correlations(
+    imputations: Imputations,
+    *,
+    by: Any = None,
+    variance: Variance = "design",
+    confidence: float = 0.95,
+) -> PooledEstimate:
+    """Pool the correlation of each pair of ordered items, on Fisher's z.
+
+    Reversed items are reverse-scored, and marked as such in the printed table. Each pair uses the
+    people to whom both apply.
+
+    Parameters
+    ----------
+    imputations : Imputations
+    by : column or list of columns, default=None
+        Pool within each of its groups. The names are then (group, name).
+    variance : {"design", "normal"}, default="design"
+        ``"design"`` takes the variance from each person's influence, under the codebook's
+        weights, strata and clusters. ``"normal"`` takes 1 / (n - 3), which assumes
+        normal scores.
+    confidence : float, default=0.95
+        The level of the intervals.
+
+    Returns
+    -------
+    PooledEstimate
+        One entry per pair, in the order of ``itertools.combinations``. Its ``names`` are tuples.
+
+    See Also
+    --------
+    pool_loadings : Principal components of these correlations.
+
+    References
+    ----------
+    Rubin, D. B. (1987). Multiple imputation for nonresponse in surveys. Wiley.
+
+    Examples
+    --------
+    >>> from sklearn_itemimpute import JointItemImputer, MultipleImputer
+    >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
+    >>> from sklearn_itemimpute.inference import pool_correlations
+    >>> answers, book = make_questionnaire(random_state=0)
+    >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(survey)
+    >>> round(pool_correlations(imputations)["A1", "A2"].estimate, 1)
+    0.4
+    """
+    completed = CompletedScores.for_items(imputations, by, "pool_correlations", at_least=2)
+    completed.warn_of_even_correlations()
+    pooled = completed.analysis.pool(
+        completed.read,
+        lambda scores, weights: Correlations(scores, weights).influences(),
+        list(combinations(completed.names, 2)),
+        confidence,
+        labels=list(map(" ~ ".join, combinations(completed.labels, 2))),
+        normal_theory=normal_theory_if(variance, lambda z: 1 / (z.counts - 3).clip(1)),
+    )
+    return transform_back(pooled, np.tanh, lambda z: 1 - np.tanh(z) ** 2)
+
+
+def pool_loadings(
+    imputations: Imputations,
+    n_components: int,
+    *,
+    rotation: Literal["varimax", "oblimin"] = "varimax",
+    by: Any = None,
+) -> PooledLoadings:
+    """Return the rotated principal components of the average of the m correlation matrices.
+
+    Reversed items are reverse-scored. Each pair uses the people to whom both items apply.
+
+    Parameters
+    ----------
+    imputations : Imputations
+    n_components : int
+    rotation : {"varimax", "oblimin"}, default="varimax"
+        Varimax has Kaiser's normalisation. Oblimin lets the components correlate: it is direct
+        quartimin, without that normalisation, as R's GPArotation has it and SPSS has not.
+    by : column or list of columns, default=None
+        Analyse each of its groups. Their components may come in different orders.
+
+    Returns
+    -------
+    PooledLoadings, or with ``by`` a GroupedResults of them
+
+    See Also
+    --------
+    sklearn_itemimpute.psychometrics.varimax_loadings : For one complete table.
+    pool_correlations : The correlations, with intervals.
+
+    References
+    ----------
+    Jennrich, R. I. (2002). A simple general method for oblique rotation. Psychometrika, 67.
+
+    Kaiser, H. F. (1958). The varimax criterion for analytic rotation in factor analysis.
+    Psychometrika, 23.
+
+    Examples
+    --------
+    >>> from sklearn_itemimpute import JointItemImputer, MultipleImputer
+    >>> from sklearn_itemimpute.datasets import ampute, make_questionnaire
+    >>> from sklearn_itemimpute.inference import pool_loadings
+    >>> answers, book = make_questionnaire(random_state=0)
+    >>> survey = ampute(answers, 0.1, columns=book.items, random_state=0)
+    >>> imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(survey)
+    >>> pool_loadings(imputations, 3, rotation="oblimin").loadings.shape
+    (15, 3)
+    """
+    check_choice("rotation", rotation, ("varimax", "oblimin"))
+    completed = CompletedScores.for_items(imputations, by, "pool_loadings", at_least=2)
+    completed.warn_of_even_correlations()
+    matrices = completed.analysis.each(
+        completed.read, lambda scores, domain: Correlations(scores, domain.weights).matrix
+    )
+    results = {}
+    for group, per_imputation in matrices.items():
+        average = np.mean(per_imputation, axis=0)
+        if np.isnan(average).any():
+            undefined = np.isnan(average).sum(axis=0)
+            worst = np.flatnonzero(undefined == undefined.max()).tolist()
+            raise ValueError(
+                f"Item {listing(completed.names[item] for item in worst)} is constant, or shares "
+                "too few people with another item, so a correlation is undefined. Leave it out."
+            )
+        loadings, among = rotated_components(average, n_components), np.eye(n_components)
+        if rotation == "oblimin":
+            loadings, among = oblimin(loadings)
+        results[group] = PooledLoadings(loadings, completed.names, among, completed.labels)
+    return completed.analysis.grouping.gather(results)

@@ -1,0 +1,105 @@
+"""The kernels load on first use, are kept on disk, and let go of the GIL."""
+
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+
+import sklearn_itemimpute
+from sklearn_itemimpute import Codebook, JointItemImputer
+from sklearn_itemimpute._numerics.compiled._compiling import NEWEST_NUMBA_TESTED, helper_options
+from sklearn_itemimpute.imputers.two_way._kernels import sum_answers
+from tests.helpers import likert
+
+pytestmark = pytest.mark.slow
+
+RUN = """
+import sys
+from sklearn_itemimpute import TwoWayImputer
+from sklearn_itemimpute.imputers.two_way._kernels import sum_answers
+assert "numba" not in sys.modules
+print(TwoWayImputer(fill="mean").fit_transform([[1, 2], [3, float("nan")], [3, 4]])[1, 1].round(1))
+print(sum(sum_answers.compiled.stats.cache_hits.values()))
+"""
+
+
+@pytest.fixture
+def run_read_only(tmp_path):
+    """Run a copy of the package beside which nothing can be cached, even by root."""
+    copy = tmp_path / "sklearn_itemimpute"
+    source = Path(sklearn_itemimpute.__file__).parent
+    shutil.copytree(source, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    (copy / "imputers" / "two_way" / "__pycache__").touch()
+
+    def run(home):
+        environment = os.environ | {"HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
+        environment.pop("NUMBA_CACHE_DIR", None)
+        command = [sys.executable, "-c", RUN]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+
+    return run
+
+
+def test_a_read_only_install_caches_in_the_users_folder(run_read_only, tmp_path):
+    assert [run_read_only(tmp_path), run_read_only(tmp_path)] == [["3.4", "0"], ["3.4", "1"]]
+
+
+def test_a_change_in_a_helpers_file_compiles_anew_and_so_does_a_damaged_cache(
+    run_read_only, tmp_path
+):
+    run_read_only(tmp_path)
+    with (tmp_path / "sklearn_itemimpute/_numerics/compiled/_cholesky.py").open("a") as helpers:
+        helpers.write("# A later release.\n")
+    assert run_read_only(tmp_path) == ["3.4", "0"]
+    for index in (tmp_path / "cache").rglob("*.nbi"):
+        index.write_bytes(b"")
+    assert [run_read_only(tmp_path), run_read_only(tmp_path)] == [["3.4", "0"], ["3.4", "1"]]
+
+
+@pytest.mark.parametrize("fill", ["draw", "mean"])
+def test_a_few_rows_need_no_compiler_and_get_the_same_values(tmp_path, fill):
+    X = likert(200, 5) + np.array([0, 0, 0, 0, 1]) * np.random.default_rng(0).random((200, 1))
+    imputer = JointItemImputer(Codebook(nominal=[0]), fill=fill, random_state=0).fit(X)
+    imputer.transform(np.tile(X, (50, 1)))  # From here on, this process runs the machine code.
+    (tmp_path / "model").write_bytes(pickle.dumps((imputer, X[:30], imputer.transform(X[:30]))))
+    code = (
+        "import pickle, sys; imputer, X, expected = pickle.load(open('model', 'rb'));"
+        "assert (imputer.transform(X) == expected).all(); assert 'numba' not in sys.modules"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "empty")}
+    assert (
+        subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment).returncode == 0
+    )
+
+
+def test_with_nowhere_to_write_it_still_runs(run_read_only, tmp_path):
+    (tmp_path / "file").touch()
+    assert run_read_only(tmp_path / "file") == ["3.4", "0"]
+
+
+def test_a_kernel_releases_the_gil():
+    sum_answers(np.ones(2))
+    assert sum_answers.compiled.targetoptions["nogil"]
+
+
+def test_the_private_option_stops_the_counting_of_references():
+    if numba.version_info.short > NEWEST_NUMBA_TESTED:
+        pytest.skip("this release of numba does without the private option")
+
+    def allocate():
+        return np.empty(2)
+
+    assert len(numba.njit(allocate)()) == 2
+    with pytest.raises(numba.TypingError, match="Only accept returning of array passed"):
+        numba.njit(**helper_options(numba.version_info.short))(allocate)()
+
+
+def test_a_newer_numba_gets_only_public_options():
+    major, minor = NEWEST_NUMBA_TESTED
+    assert not [name for name in helper_options((major, minor + 1)) if name.startswith("_")]
