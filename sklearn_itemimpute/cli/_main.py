@@ -22,7 +22,7 @@ from sklearn_itemimpute.design import StudyEncoder
 from sklearn_itemimpute.guessing import Guess, complete_codebook, guess_for
 from sklearn_itemimpute.imputers import BaseItemImputer
 from sklearn_itemimpute.io import check_format, read_survey, write_imputations
-from sklearn_itemimpute.multiple import INDEX_COLUMNS, MultipleImputer, design_of
+from sklearn_itemimpute.multiple import INDEX_COLUMNS, MultipleImputer, study_of
 from sklearn_itemimpute.report import (
     PROVISIONAL,
     Findings,
@@ -133,7 +133,7 @@ def _run(args: Namespace, shown_warnings: list[str]) -> None:
         verbose=sys.stderr.isatty(),
     )
     imputations = imputer.fit_impute(frame)
-    if caution := describe_nonrespondents(data, design_of(imputations)[0].person):
+    if caution := describe_nonrespondents(data, study_of(imputations).sampling_design().person):
         warn(caution)
     if output:
         write_imputations(imputations, output, args.style)

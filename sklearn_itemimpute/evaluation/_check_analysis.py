@@ -29,11 +29,9 @@ from sklearn_itemimpute.inference import pool_formula
 from sklearn_itemimpute.multiple import (
     Imputations,
     MultipleImputer,
+    imputations_of,
     imputer_of,
-    observed_scores,
-    repeated,
-    runs_of,
-    whole_design,
+    study_of,
 )
 from sklearn_itemimpute.table import blank_cells
 
@@ -171,10 +169,10 @@ def check_imputations(
     for message in dict.fromkeys(x for x in messages if "analyses=" not in x):
         warn(message)
     again = MultipleImputer(
-        runs_of(imputations)[0].imputer, n_imputations=2, random_state=rng, check_model=False
+        study_of(imputations).runs[0].imputer, n_imputations=2, random_state=rng, check_model=False
     )
-    (encoder, data), changes = observed_scores(imputations), []
-    layout, design = encoder.layout, whole_design(imputations)
+    (encoder, data), changes = study_of(imputations).observed_scores(), []
+    layout, design = encoder.layout, study_of(imputations).whole_design()
     with captured_warnings(quietly=True):
         for number, table in enumerate(imputations):
             hidden = data.missing[_shuffled_rows(design, len(data), rng)]
@@ -185,7 +183,7 @@ def check_imputations(
                 for total, _, scale in layout.derived
             }
             after = run(again.fit_impute(blank_cells(table, totals)))
-            before = run(repeated(imputations, number))
+            before = run(imputations_of(study_of(imputations).choose([number, number])))
             changes.append(_estimates(after, pooled.names) - _estimates(before, pooled.names))
     change, error = np.mean(changes, axis=0), np.std(changes, axis=0, ddof=1) / len(changes) ** 0.5
     std_error = np.ravel(pooled.std_error)
@@ -215,7 +213,7 @@ def _estimates(pooled: Any, names: Sequence[Hashable]) -> FloatArray:
 def _advice(imputations: Imputations, analysis: object, flagged: Sequence[Hashable]) -> str:
     if not flagged:
         return "No estimate moves by enough to matter, if answers are missing at random."
-    method, declared = runs_of(imputations)[0].method, imputations.codebook.analyses or ()
+    method, declared = study_of(imputations).runs[0].method, imputations.codebook.analyses or ()
     is_able = bool(method and method.analyses)
     if not isinstance(analysis, str):
         remedy = (

@@ -10,24 +10,7 @@ from sklearn_itemimpute.multiple._clones import (
 from sklearn_itemimpute.multiple._convergence import chains_of, rhat
 from sklearn_itemimpute.multiple._formula_values import NOT_REVERSED, NameReader
 from sklearn_itemimpute.multiple._hiding import lacks_whole_scores
-from sklearn_itemimpute.multiple._imputations import (
-    Imputations,
-    design_of,
-    imputed_apart,
-    incomplete_table,
-    is_as_imputed,
-    kept_rows,
-    name_reader,
-    observed_scores,
-    reference_table,
-    repeated,
-    rows_in_design,
-    runs_of,
-    tables_of_all_rows,
-    warn_of_flattened_terms,
-    whole_design,
-    without_additions,
-)
+from sklearn_itemimpute.multiple._imputations import Imputations, imputations_of, study_of
 from sklearn_itemimpute.multiple._long import INDEX_COLUMNS, Style
 from sklearn_itemimpute.multiple._model_check import (
     Comparison,
@@ -61,26 +44,13 @@ __all__ = [
     "child_seeds",
     "codebook_of",
     "comparisons_of",
-    "design_of",
-    "imputed_apart",
+    "imputations_of",
     "imputed_cells",
     "imputer_of",
-    "incomplete_table",
-    "is_as_imputed",
-    "kept_rows",
     "lacks_whole_scores",
     "masked_loss",
-    "name_reader",
-    "observed_scores",
-    "reference_table",
-    "repeated",
     "rhat",
-    "rows_in_design",
-    "runs_of",
     "seeded",
-    "tables_of_all_rows",
-    "warn_of_flattened_terms",
-    "whole_design",
-    "without_additions",
+    "study_of",
     "worst_first",
 ]

@@ -1,15 +1,10 @@
 """The m completed versions of one table."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, TypeVar, overload
 
-import numpy as np
-
 from sklearn_itemimpute._utils import (
-    BoolArray,
-    IntArray,
     RandomState,
     Table,
     is_number,
@@ -18,22 +13,20 @@ from sklearn_itemimpute._utils import (
 )
 from sklearn_itemimpute.codebook import (
     Codebook,
-    Formula,
     check_codebook,
     expand_patterns,
     keep_skip_rules,
     pin_columns,
-    resolve_layout,
 )
-from sklearn_itemimpute.design import Design, StudyEncoder, blank_codes
+from sklearn_itemimpute.design import blank_codes
 from sklearn_itemimpute.multiple._deriving import (
     add_scores,
     assign_columns,
     filter_rows,
     rows_that_meet,
 )
-from sklearn_itemimpute.multiple._flattening import formula_of, separate_columns, warn_of_flattening
-from sklearn_itemimpute.multiple._formula_values import NameReader
+from sklearn_itemimpute.multiple._flattening import formula_of, warn_of_flattening
+from sklearn_itemimpute.multiple._imputed_study import ImputedStudy
 from sklearn_itemimpute.multiple._joining import join_stores
 from sklearn_itemimpute.multiple._long import (
     INDEX_COLUMNS,
@@ -43,11 +36,10 @@ from sklearn_itemimpute.multiple._long import (
     unstack_blocks,
 )
 from sklearn_itemimpute.multiple._model_check import ModelCheck
-from sklearn_itemimpute.multiple._run import Run
 from sklearn_itemimpute.multiple._shifting import shift_imputed
 from sklearn_itemimpute.multiple._store import Store, only_rows
 from sklearn_itemimpute.psychometrics import Scoring
-from sklearn_itemimpute.table import ScoreMatrix, column_names, pin_keying, table_like
+from sklearn_itemimpute.table import pin_keying, table_like
 
 Result = TypeVar("Result")
 
@@ -318,7 +310,7 @@ class Imputations(Sequence[Table]):
         each = [] if isinstance(runs, Imputations) else list(runs)
         if not each or not all(isinstance(run, Imputations) and len(run) for run in each):
             raise TypeError("concat takes a list of Imputations, such as [first_run, second_run].")
-        joined = join_stores([run._store for run in each])
+        joined = join_stores([study_of(run).store for run in each])
         if any(run.codebook != each[0].codebook for run in each):
             raise ValueError(
                 "The runs have different codebooks. Give them one, with with_codebook."
@@ -399,7 +391,7 @@ class Imputations(Sequence[Table]):
         1     0    2   2  NaN
         """
         require_one_shape(self._store)
-        return stack_blocks([incomplete_table(self), *self], style)
+        return stack_blocks([study_of(self).incomplete_table(), *self], style)
 
     @classmethod
     def from_long(cls, long: Table, codebook: Codebook | None = None) -> "Imputations":
@@ -430,106 +422,22 @@ class Imputations(Sequence[Table]):
         return from_store(Store.from_table(original, imputed, [None] * len(imputed)), book)
 
 
-def from_store(store: Store, codebook: Codebook) -> Imputations:
-    """Return the imputations that a store holds."""
+def study_of(imputations: Imputations) -> ImputedStudy:
+    """Return what lies behind them."""
+    return ImputedStudy(imputations._store, imputations.codebook)
+
+
+def imputations_of(study: ImputedStudy) -> Imputations:
+    """Return the imputations that a study holds."""
     imputations = Imputations.__new__(Imputations)
-    imputations._store, imputations.codebook = store, expand_patterns(codebook, store.names)
+    imputations._store = study.store
+    imputations.codebook = expand_patterns(study.codebook, study.store.names)
     return imputations
 
 
-def reference_table(imputations: Imputations) -> Table:
-    """Return the observed answers of all rows, filtered out or not, to learn ranges and keys."""
-    return imputations._store.reference()
-
-
-def incomplete_table(imputations: Imputations) -> Table:
-    """Return ``original`` with a null in every imputed cell, even one that held a code."""
-    return imputations._store.original(blank_codes=True)
-
-
-def kept_rows(imputations: Imputations) -> list[BoolArray]:
-    """Return, for each imputation, which rows of ``original`` it has."""
-    visible = imputations._store.visible
-    return [mask[visible] for mask in imputations._store.kept]
-
-
-def rows_in_design(imputations: Imputations) -> list[IntArray]:
-    """Return, for each imputation, its rows' places in the table before any filter."""
-    return list(map(np.flatnonzero, imputations._store.kept))
-
-
-def design_of(imputations: Imputations) -> tuple[Design, int]:
-    """Return how the rows were sampled, filtered out or not, and their number."""
-    store = imputations._store
-    layout = resolve_layout(imputations.codebook, store.names)
-    roles = {role: columns for role, columns in layout.design.items() if role not in ("by", "wave")}
-    design = Design.read(store.reference(), roles, layout.design_codes) if roles else Design()
-    return design, len(store.table)
-
-
-def whole_design(imputations: Imputations) -> Design:
-    """Return every design column, over all rows, filtered out or not."""
-    store = imputations._store
-    layout = resolve_layout(imputations.codebook, store.names)
-    return Design.read(store.reference(), layout.design, layout.design_codes)
-
-
-def runs_of(imputations: Imputations) -> tuple[Run, ...]:
-    """Return what made them. The runs have seeds only if those repeat these very imputations."""
-    store = imputations._store
-    if [seed for run in store.runs for seed in run.clone_seeds] == list(store.seeds):
-        return store.runs
-    return tuple(replace(run, seed=None) for run in store.runs)
-
-
-def without_additions(imputations: Imputations) -> Imputations:
-    """Drop the columns that were added afterwards, unless the codebook needs any of them."""
-    store = imputations._store
-    original, layout = column_names(store.table), resolve_layout(imputations.codebook, store.names)
-    needed = {*layout.described, *(x for columns in layout.design.values() for x in columns)}
-    if max(needed) >= len(original) or store.added.keys() & set(original):
-        return imputations
-    return from_store(replace(store, added={}), imputations.codebook)
-
-
-def observed_scores(imputations: Imputations) -> tuple[StudyEncoder, ScoreMatrix]:
-    """Return how the items are read, and the scores of ``original``."""
-    book = imputations.codebook
-    encoder, _ = StudyEncoder.learn(reference_table(imputations), book, for_analysis=True)
-    return encoder, encoder.encode(incomplete_table(imputations))
-
-
-def name_reader(imputations: Imputations, names: Iterable[str]) -> NameReader:
-    """Return the reader of a formula's names."""
-    return NameReader(imputations._store, imputations.codebook, names)
-
-
-def warn_of_flattened_terms(imputations: Imputations, formula: Formula) -> None:
-    """Warn of the terms that these imputations were not made to keep."""
-    warn_of_flattening(imputations._store, imputations.codebook, formula)
-
-
-def imputed_apart(imputations: Imputations) -> list[list[str]]:
-    """Return, for each run, the columns whose groups had their own parameters."""
-    store = imputations._store
-    return [separate_columns(run, store, imputations.codebook) for run in store.runs]
-
-
-def tables_of_all_rows(imputations: Imputations) -> Iterator[Table]:
-    """Yield the completed tables before any filter."""
-    return map(imputations._store.unfiltered().completed, range(len(imputations)))
-
-
-def repeated(imputations: Imputations, number: int) -> Imputations:
-    """Return one completed table twice, so that pooling gives its own estimates."""
-    return from_store(imputations._store.choose([number, number]), imputations.codebook)
-
-
-def is_as_imputed(imputations: Imputations) -> bool:
-    """Say whether they are what one known imputer made of one table, with nothing done since."""
-    store, run = imputations._store, imputations._store.runs[0]
-    is_changed = store.added or run.shifts or not np.all(store.kept)
-    return len(store.runs) == 1 and run.codebook == imputations.codebook and not is_changed
+def from_store(store: Store, codebook: Codebook) -> Imputations:
+    """Return the imputations that a store holds."""
+    return imputations_of(ImputedStudy(store, codebook))
 
 
 def _analyse(func: Callable[[Table], Any], store: Store, book: Codebook | None, number: int) -> Any:

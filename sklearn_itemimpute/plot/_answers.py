@@ -8,7 +8,7 @@ from sklearn_itemimpute._utils import FloatArray, Table, plain_number, require
 from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES, Codebook, check_codebook
 from sklearn_itemimpute.design import StudyEncoder
 from sklearn_itemimpute.engine import Bins
-from sklearn_itemimpute.multiple import Imputations, kept_rows, observed_scores
+from sklearn_itemimpute.multiple import Imputations, study_of
 from sklearn_itemimpute.plot._style import TIGHT_ROW, literal, row_axes
 from sklearn_itemimpute.table import Coding, as_table, to_user_keying
 
@@ -47,7 +47,7 @@ def missing_pattern(
     >>> plt.close(ax.figure)
     """
     if isinstance(X, Imputations):
-        _, data = observed_scores(X.with_codebook(codebook or X.codebook))
+        _, data = study_of(X.with_codebook(codebook or X.codebook)).observed_scores()
     else:
         _, data = StudyEncoder.learn(as_table(X), check_codebook(codebook), for_analysis=True)
     ax = row_axes(ax, [item.name for item in data.items], TIGHT_ROW)
@@ -112,7 +112,7 @@ def observed_vs_imputed(imputations: Imputations, *, ax: Any = None) -> Any:
     """
     if not isinstance(imputations, Imputations):
         raise TypeError("observed_vs_imputed takes the result of MultipleImputer.fit_impute.")
-    encoder, data = observed_scores(imputations)
+    encoder, data = study_of(imputations).observed_scores()
     items = np.flatnonzero(data.missing.any(axis=0)).tolist()
     if not items:
         raise ValueError("No cell was missing, so there are no imputed answers to draw.")
@@ -121,7 +121,7 @@ def observed_vs_imputed(imputations: Imputations, *, ax: Any = None) -> Any:
         data.take(np.flatnonzero(rows)).at_missing(
             to_user_keying(data.items, reader.encode(table).scores)
         )
-        for table, rows in zip(imputations, kept_rows(imputations), strict=True)
+        for table, rows in zip(imputations, study_of(imputations).kept_rows, strict=True)
     ]
     colours = require("matplotlib", "plot").colormaps["cividis"]
     ax = row_axes(ax, [data.items[item].name for item in items], TIGHT_ROW)

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn_itemimpute._utils import captured_warnings, warn
 from sklearn_itemimpute.evaluation import AnalysisCheck, check_imputations
 from sklearn_itemimpute.inference import PooledEstimate, pool_formula
-from sklearn_itemimpute.multiple import Imputations, is_as_imputed, runs_of
+from sklearn_itemimpute.multiple import Imputations, study_of
 
 # The check imputes once more for each table, so it takes at most this many.
 _MOST_TABLES_CHECKED = 20
@@ -23,12 +23,12 @@ class PooledAnalysis(NamedTuple):
 
 def run_analyses(imputations: Imputations) -> list[PooledAnalysis]:
     """Pool and check each of the codebook's analyses. One that fails gives a warning."""
-    found, rng = [], np.random.default_rng(runs_of(imputations)[0].clone_seeds or 0)
+    found, rng = [], np.random.default_rng(study_of(imputations).runs[0].clone_seeds or 0)
     for formula in imputations.codebook.analyses or ():
         pooled = check = None
         try:
             pooled = pool_formula(imputations, formula)
-            if is_as_imputed(imputations) and len(imputations) > 2:
+            if study_of(imputations).is_as_imputed and len(imputations) > 2:
                 with captured_warnings(quietly=True):  # Pooling has given them.
                     check = check_imputations(imputations[:_MOST_TABLES_CHECKED], formula, rng)
         except ValueError as error:

@@ -16,7 +16,7 @@ from sklearn_itemimpute.inference import (
     pool_difference,
     tipping_point,
 )
-from sklearn_itemimpute.multiple import Imputations, observed_scores, without_additions
+from sklearn_itemimpute.multiple import Imputations, imputations_of, study_of
 from sklearn_itemimpute.psychometrics import Scoring
 from sklearn_itemimpute.report._waves import has_order
 from sklearn_itemimpute.table import ScoreMatrix, column_names
@@ -96,9 +96,9 @@ def compare_scales(imputations: Imputations, design: Design) -> list[Result]:
     """Compare the two groups of ``by`` at the last wave, or else the last wave with the first."""
     if not (sides := _find_sides(imputations, design)):
         return []
-    imputations = without_additions(imputations)
+    imputations = imputations_of(study_of(imputations).without_additions())
     imputations = imputations.with_codebook(_named_apart(imputations))
-    _, data = observed_scores(imputations)
+    _, data = study_of(imputations).observed_scores()
     sds, results = _scale_sds(data), []
     if len(sds) > _MAX_SCALES:
         warn(

@@ -6,7 +6,7 @@ from sklearn_itemimpute import plot
 from sklearn_itemimpute._utils import captured_warnings, notes_of
 from sklearn_itemimpute.design import StudyEncoder
 from sklearn_itemimpute.evaluation import count_missing, describe_predictors
-from sklearn_itemimpute.multiple import incomplete_table
+from sklearn_itemimpute.multiple import study_of
 from sklearn_itemimpute.report._factor_model import describe_factor_model
 from sklearn_itemimpute.report._findings import Findings
 from sklearn_itemimpute.report._first_screen import INTERVALS, PROVISIONAL
@@ -86,7 +86,7 @@ def _missing(found: Findings) -> Iterator[str]:
         return
     try:  # Encode again with the covariates, which may predict missingness.
         _, data = StudyEncoder.learn(
-            incomplete_table(found.imputations), found.imputations.codebook
+            study_of(found.imputations).incomplete_table(), found.imputations.codebook
         )
     except ValueError:  # A subgroup may be too small for that.
         data = found.data

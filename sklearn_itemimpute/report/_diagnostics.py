@@ -7,7 +7,7 @@ import numpy as np
 
 from sklearn_itemimpute._utils import listing
 from sklearn_itemimpute.codebook import resolve_layout
-from sklearn_itemimpute.multiple import lacks_whole_scores, reference_table
+from sklearn_itemimpute.multiple import lacks_whole_scores, study_of
 from sklearn_itemimpute.report._findings import Findings
 from sklearn_itemimpute.report._missing import (
     count_left_out,
@@ -84,7 +84,7 @@ def _poor_fit(found: Findings) -> Iterator[str]:
 
 def _rows(found: Findings) -> Iterator[str]:
     book = found.imputations.codebook
-    yield describe_absent_rows(read_design(reference_table(found.imputations), book))
+    yield describe_absent_rows(read_design(study_of(found.imputations).reference_table(), book))
     yield describe_nonrespondents(found.data, found.design.person)
     if (rate := count_left_out(found.data, book) / len(found.data)) > _MANY_LEFT_OUT:
         yield f"{rate:.0%} of the rows were left out, so the results hold only for the others."
@@ -92,7 +92,7 @@ def _rows(found: Findings) -> Iterator[str]:
 
 def _model(found: Findings) -> Iterator[str]:
     """Warn of design columns or scales that the imputation model lacked."""
-    names = column_names(reference_table(found.imputations))
+    names = column_names(study_of(found.imputations).reference_table())
     design = resolve_layout(found.imputations.codebook, names).design
     for run in found.runs:
         if run.method and run.codebook:

@@ -8,7 +8,7 @@ from sklearn_itemimpute._utils import captured_warnings
 from sklearn_itemimpute.design import Design
 from sklearn_itemimpute.guessing import Guess
 from sklearn_itemimpute.inference import PooledCFA, PooledEstimate
-from sklearn_itemimpute.multiple import Chains, Imputations, Run, observed_scores, runs_of
+from sklearn_itemimpute.multiple import Chains, Imputations, Run, study_of
 from sklearn_itemimpute.report._analyses import PooledAnalysis, run_analyses
 from sklearn_itemimpute.report._comparisons import Result, compare_scales, given_results
 from sklearn_itemimpute.report._factor_model import fit_factor_model
@@ -48,10 +48,10 @@ class Findings:
         analyses: Sequence[PooledAnalysis] | None,
     ) -> "Findings":
         """Pool the results and run the checks. The ``analyses`` may have been run already."""
-        runs = runs_of(imputations)
+        runs = study_of(imputations).runs
         design = read_design(imputations.original, imputations.codebook)
         with captured_warnings(quietly=True) as captured:
-            _, data = observed_scores(imputations)
+            _, data = study_of(imputations).observed_scores()
             compared = given_results(results or {}, data)
             scales = pool_scales(imputations)
             if scales and results is None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray, TabularResult
-from sklearn_itemimpute.multiple import Imputations, kept_rows, observed_scores
+from sklearn_itemimpute.multiple import Imputations, study_of
 
 _N_IMPUTATIONS = 5
 _FEWEST_CELLS = 30
@@ -48,9 +48,9 @@ class Fit(TabularResult):
 def check_fit(imputations: Imputations) -> Fit | None:
     """Compare the slopes in each scale that has enough imputed and observed answers."""
     some = imputations[:: max(len(imputations) // _N_IMPUTATIONS, 1)]
-    encoder, data = observed_scores(some)
+    encoder, data = study_of(some).observed_scores()
     found: dict[Hashable, list[list[float]]] = {}
-    for table, rows in zip(some, kept_rows(some), strict=True):
+    for table, rows in zip(some, study_of(some).kept_rows, strict=True):
         scores, missing = encoder.lenient().encode(table).scores, data.missing[rows]
         for name, items in data.scales.items():
             usable = ~np.isnan(scores[:, items]).any(axis=1)

@@ -7,7 +7,7 @@ from sklearn.base import clone
 from sklearn_itemimpute._utils import __version__, listing
 from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.engine import MethodInfo
-from sklearn_itemimpute.multiple import Run, design_of
+from sklearn_itemimpute.multiple import Run, study_of
 from sklearn_itemimpute.report._findings import Findings
 from sklearn_itemimpute.report._missing import describe_missing
 
@@ -63,7 +63,7 @@ def describe_model(found: Findings) -> list[str]:
         text if all(text in texts for texts in per_run) else f"In some runs: {text}"
         for text in dict.fromkeys(text for texts in per_run for text in texts)
     ]
-    if (n_rows := design_of(found.imputations)[1]) > len(found.data):
+    if (n_rows := study_of(found.imputations).n_rows) > len(found.data):
         sentences.append(f"The results are for {len(found.data):,} of the {n_rows:,} imputed rows.")
     return sentences
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sklearn_itemimpute._utils import TabularResult, captured_warnings, listing, notes_of, warn
 from sklearn_itemimpute.inference import PooledEstimate, pool_alpha, pool_scalability, pool_scores
-from sklearn_itemimpute.multiple import Imputations, observed_scores
+from sklearn_itemimpute.multiple import Imputations, study_of
 from sklearn_itemimpute.report._waves import read_design, with_waves_in_order
 
 
@@ -45,7 +45,7 @@ def pool_scales(imputations: Imputations) -> ScaleTable | None:
     if imputations.codebook.scales == {}:
         return None
     imputations = with_waves_in_order(imputations)
-    _, data = observed_scores(imputations)
+    _, data = study_of(imputations).observed_scores()
     applies = data.missing | ~np.isnan(data.scores)
     scales = {}
     for name, members in data.scales.items():

@@ -25,7 +25,7 @@ from sklearn_itemimpute.cli import main
 from sklearn_itemimpute.evaluation import check_analysis
 from sklearn_itemimpute.formula._families import Cases, NormalSurvival
 from sklearn_itemimpute.inference import pool_formula, pool_scores
-from sklearn_itemimpute.multiple import runs_of
+from sklearn_itemimpute.multiple._imputations import study_of
 from tests.report.pages import text_of
 from tests.studies import MOOD, hide, likert_items, panel
 
@@ -281,7 +281,7 @@ def test_the_imputers_side_of_a_cox_model_is_a_normal_regression():
 def test_only_declared_formulas_are_reported_as_kept():
     study = curved_income()
     imputations = impute(study.draw(np.random.default_rng(0))[1], study.codebook, m=2)
-    assert runs_of(imputations)[0].kept_analyses == ["`2` ~ `0` + I(`0` ** 2) + `1`"]
+    assert study_of(imputations).runs[0].kept_analyses == ["`2` ~ `0` + I(`0` ** 2) + `1`"]
 
 
 def test_a_cox_model_does_not_disturb_the_regression_that_supports_it():

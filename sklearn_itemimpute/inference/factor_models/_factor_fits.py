@@ -24,7 +24,7 @@ from sklearn_itemimpute._utils import (
     warn,
 )
 from sklearn_itemimpute.inference.pooling import CompletedScores, Domain, SurveyDomain
-from sklearn_itemimpute.multiple import Run, kept_rows, observed_scores, rows_in_design, runs_of
+from sklearn_itemimpute.multiple import Run, study_of
 from sklearn_itemimpute.psychometrics import FactorFit, FactorModel, GroupMoments, Influence, centre
 
 # The matrices over all entries of all groups are dense.
@@ -106,7 +106,7 @@ class FactorData:
     @cached_property
     def is_imputed(self) -> BoolArray:
         """Which of the original rows' answers to the model's items were imputed."""
-        data = observed_scores(self.completed.analysis.imputations)[1]
+        data = study_of(self.completed.analysis.imputations).observed_scores()[1]
         names = [item.name for item in data.items]
         return data.missing[:, [names.index(name) for name in self.model.items]]
 
@@ -155,8 +155,8 @@ class FactorData:
         is_complete = self.is_imputed.sum(axis=1) == 0
         proportions_complete: list[list[float]] = [[] for _ in fits]
         for kept, kept_of_original, (table, groups) in zip(
-            rows_in_design(analysis.imputations),
-            kept_rows(analysis.imputations),
+            study_of(analysis.imputations).rows_in_design,
+            study_of(analysis.imputations).kept_rows,
             analysis.domains(),
             strict=True,
         ):
@@ -181,7 +181,7 @@ class FactorData:
         observed = ~self.is_imputed
         # The proportion of the covariances' products that rest on an imputed answer.
         imputed = 1 - np.mean(observed.mean(axis=1) ** 2)
-        for run in runs_of(imputations):
+        for run in study_of(imputations).runs:
             is_simple = bool(run.method and run.method.within_scales)
             shrinkage = 1.0 if is_simple else run.effective_shrinkage
             # That is where EM settles, if each step shrinks the imputed part.

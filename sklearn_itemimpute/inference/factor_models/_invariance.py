@@ -17,7 +17,7 @@ from sklearn_itemimpute.inference.factor_models._factor_fits import (
     warn_of_improper_solution,
     warn_of_missing_information,
 )
-from sklearn_itemimpute.multiple import Imputations, imputed_apart, observed_scores
+from sklearn_itemimpute.multiple import Imputations, study_of
 from sklearn_itemimpute.psychometrics import FactorFit, Invariance
 
 _LEVEL = 0.05
@@ -201,8 +201,10 @@ def pool_invariance(
 def _warn_of_one_model(data: FactorData) -> None:
     analysis = data.completed.analysis
     columns, imputations = analysis.grouping.columns, analysis.imputations
-    is_apart = all({*map(str, columns)} <= {*apart} for apart in imputed_apart(imputations))
-    if not is_apart and observed_scores(imputations)[1].missing.any():
+    is_apart = all(
+        {*map(str, columns)} <= {*apart} for apart in study_of(imputations).imputed_apart()
+    )
+    if not is_apart and study_of(imputations).observed_scores()[1].missing.any():
         by = columns[0] if len(columns) == 1 else columns
         warn(
             f"The groups of {listing(columns)} were not imputed apart, so their imputed answers "

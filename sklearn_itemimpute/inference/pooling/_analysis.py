@@ -12,7 +12,7 @@ from sklearn_itemimpute._utils import FloatArray, Table, check_choice, label_of,
 from sklearn_itemimpute.inference.pooling._groups import Grouping
 from sklearn_itemimpute.inference.pooling._sampling import Domain, Sampling
 from sklearn_itemimpute.inference.rules import PooledEstimate, require_several, rubin
-from sklearn_itemimpute.multiple import Imputations, design_of, rows_in_design
+from sklearn_itemimpute.multiple import Imputations, study_of
 from sklearn_itemimpute.psychometrics import Influence
 
 Result = TypeVar("Result")
@@ -34,12 +34,13 @@ class Analysis:
     def from_imputations(cls, imputations: Imputations, by: Any, function: str) -> "Analysis":
         """Check the arguments, and read the design."""
         require_imputations(imputations, function)
-        sampling = Sampling.from_design(*design_of(imputations))
+        study = study_of(imputations)
+        sampling = Sampling.from_design(study.sampling_design(), study.n_rows)
         return cls(imputations, sampling, Grouping.from_columns(imputations, by), function)
 
     def domains(self) -> Iterator[tuple[Table, dict[Any, tuple[Any, Domain]]]]:
         """Yield each completed table, with each group's rows and their place in the design."""
-        for number, kept in enumerate(rows_in_design(self.imputations)):
+        for number, kept in enumerate(study_of(self.imputations).rows_in_design):
             table = self.imputations[number]
             groups = self.grouping.split(table)
             if number == 0:

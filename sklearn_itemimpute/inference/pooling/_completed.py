@@ -10,7 +10,7 @@ from sklearn_itemimpute._utils import FloatArray, IntArray, Table, warn
 from sklearn_itemimpute.design import StudyEncoder
 from sklearn_itemimpute.engine import MethodInfo
 from sklearn_itemimpute.inference.pooling._analysis import Analysis
-from sklearn_itemimpute.multiple import Imputations, reference_table, runs_of
+from sklearn_itemimpute.multiple import Imputations, study_of
 from sklearn_itemimpute.psychometrics import (
     learn_scales,
     require_complete,
@@ -36,7 +36,9 @@ class CompletedScores:
     def for_scales(cls, imputations: Imputations, by: Any, function: str) -> "CompletedScores":
         """Take the items that belong to a scale."""
         analysis = Analysis.from_imputations(imputations, by, function)
-        encoder, data = learn_scales(reference_table(imputations), imputations.codebook, function)
+        encoder, data = learn_scales(
+            study_of(imputations).reference_table(), imputations.codebook, function
+        )
         warn_of_reversed_items(data, data.scales.values())
         return cls(analysis, encoder)
 
@@ -53,7 +55,7 @@ class CompletedScores:
         """Take every ordered item."""
         analysis = Analysis.from_imputations(imputations, by, function)
         encoder, _ = StudyEncoder.learn(
-            reference_table(imputations), imputations.codebook, for_analysis=True
+            study_of(imputations).reference_table(), imputations.codebook, for_analysis=True
         )
         ordered = [coding for coding in encoder.items if coding.variable.kind != "nominal"]
         if len(ordered) < at_least:
@@ -88,7 +90,7 @@ class CompletedScores:
             )
 
     def _method_that(self, does: Callable[[MethodInfo], bool]) -> MethodInfo | None:
-        methods = (run.method for run in runs_of(self.analysis.imputations))
+        methods = (run.method for run in study_of(self.analysis.imputations).runs)
         return next((method for method in methods if method and does(method)), None)
 
     @property

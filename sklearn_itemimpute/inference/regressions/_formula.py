@@ -26,16 +26,7 @@ from sklearn_itemimpute.inference.regressions._mixed import (
 )
 from sklearn_itemimpute.inference.regressions._models import exponentiated
 from sklearn_itemimpute.inference.rules import PooledEstimate, column_rank, rubin
-from sklearn_itemimpute.multiple import (
-    Imputations,
-    NameReader,
-    name_reader,
-    reference_table,
-    rows_in_design,
-    tables_of_all_rows,
-    warn_of_flattened_terms,
-    whole_design,
-)
+from sklearn_itemimpute.multiple import Imputations, NameReader, study_of
 from sklearn_itemimpute.psychometrics import Influence
 from sklearn_itemimpute.table import column_names
 
@@ -147,7 +138,9 @@ class FormulaData:
     def read(cls, imputations: Imputations, formula: Formula, function: str) -> "FormulaData":
         """Check the formula against the imputations, and read its names."""
         analysis = Analysis.from_imputations(imputations, None, function)
-        formula_columns(formula, imputations.codebook, column_names(reference_table(imputations)))
+        formula_columns(
+            formula, imputations.codebook, column_names(study_of(imputations).reference_table())
+        )
         return cls(analysis, *_read(imputations, formula, function))
 
     def samples(self) -> Iterator[Sample]:
@@ -157,7 +150,10 @@ class FormulaData:
             self.regressors.formula,
             self.analysis.sampling,
         )
-        groups, kept = _groups(self.analysis, formula), rows_in_design(self.analysis.imputations)
+        groups, kept = (
+            _groups(self.analysis, formula),
+            study_of(self.analysis.imputations).rows_in_design,
+        )
         for number, (values, rows) in enumerate(zip(self.values, kept, strict=True), start=1):
             sides = formula.terms, formula.random_terms
             parts = [regressors.matrix(terms, values, self.previous) for terms in sides]
@@ -194,7 +190,7 @@ class FittedFormula:
                 f"The fit of '{formula}' did not converge in imputation {listing(stopped)}, so the "
                 "pooled result cannot be trusted. Simplify the model."
             )
-        warn_of_flattened_terms(imputations, formula)
+        study_of(imputations).warn_of_flattened_terms(formula)
         remarks = [_describe(data.regressors, sample.domain, sizes), *data.remarks]
         weights = data.analysis.sampling.weights
         return cls(data.regressors, fits, data.values[0], data.previous, weights, remarks)
@@ -204,15 +200,19 @@ def _read(
     imputations: Imputations, formula: Formula, function: str
 ) -> tuple[list[Values], Regressors, IntArray | None, list[str]]:
     """Return the fields of ``FormulaData`` after the first."""
-    reader, values = name_reader(imputations, formula.names), list[Values]()
-    if twice := [x for x in column_names(reference_table(imputations)) if str(x) in reader.scales]:
+    reader, values = study_of(imputations).name_reader(formula.names), list[Values]()
+    if twice := [
+        x for x in column_names(study_of(imputations).reference_table()) if str(x) in reader.scales
+    ]:
         warn(
             f"{listing(twice)} is both a scale and a column, and {function} takes the scale's mean "
             "score. If the column is its total, list it in derived=; if not, rename one of them."
         )
     lagged = {factor.name for factor in formula.predictors if factor.lag}
     for table, rows in zip(
-        tables_of_all_rows(imputations), rows_in_design(imputations), strict=True
+        study_of(imputations).tables_of_all_rows(),
+        study_of(imputations).rows_in_design,
+        strict=True,
     ):
         values.append(found := reader.read(table))
         is_dropped = np.bincount(rows, minlength=len(table)) == 0
@@ -225,14 +225,14 @@ def _read(
     together = {name: np.hstack([each[name] for each in values]) for name in formula.names}
     regressors, previous = Regressors.learn(formula, together, reader.labels), None
     if lagged:
-        design = whole_design(imputations)
+        design = study_of(imputations).whole_design()
         previous = previous_rows(design, wave_times(design, formula))
     return values, regressors, previous, reader.remarks
 
 
 def _groups(analysis: Analysis, formula: Formula) -> IntArray:
     """Return each row's group of a random term, or else its sampling unit."""
-    book, table = analysis.imputations.codebook, reference_table(analysis.imputations)
+    book, table = analysis.imputations.codebook, study_of(analysis.imputations).reference_table()
     if formula.group is None:
         return analysis.sampling.units
     if book.weight is not None:
@@ -245,8 +245,8 @@ def _groups(analysis: Analysis, formula: Formula) -> IntArray:
     if book.cluster is not None and not is_by_cluster:
         ignored.append(book.cluster)
     if book.person is not None and str(book.person) != formula.group:
-        people = whole_design(analysis.imputations).person
-        rows = next(iter(rows_in_design(analysis.imputations)))
+        people = study_of(analysis.imputations).whole_design().person
+        rows = next(iter(study_of(analysis.imputations).rows_in_design))
         if people and len(np.unique(people.codes[rows])) < len(rows):
             ignored.append(book.person)
     if ignored:

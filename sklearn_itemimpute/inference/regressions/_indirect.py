@@ -12,7 +12,7 @@ from sklearn_itemimpute.codebook import Factor, Formula
 from sklearn_itemimpute.inference.pooling import SurveyDomain
 from sklearn_itemimpute.inference.regressions._formula import FormulaData, Sample
 from sklearn_itemimpute.inference.rules import PooledEstimate, rubin
-from sklearn_itemimpute.multiple import Imputations, warn_of_flattened_terms
+from sklearn_itemimpute.multiple import Imputations, study_of
 from sklearn_itemimpute.psychometrics import Influence
 
 # The ends of an interval then repeat to about 1% of a standard error.
@@ -86,7 +86,7 @@ def pool_indirect(
     formula = Formula(outcome, ((), *((term,) for term in terms)))
     data, size = FormulaData.read(imputations, formula, "pool_indirect"), len(mediators)
     _check_columns(data, terms[0], terms[1 : size + 1])
-    warn_of_flattened_terms(imputations, formula)
+    study_of(imputations).warn_of_flattened_terms(formula)
     fits = [_paths(sample, size) for sample in data.samples()]
     paths, covariances, df = (np.array(each) for each in zip(*fits, strict=True))
     a, b = paths[:, :size], paths[:, size:-1]

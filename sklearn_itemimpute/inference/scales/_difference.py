@@ -17,13 +17,7 @@ from sklearn_itemimpute.inference.pooling import (
     rubin_exact_fmi,
 )
 from sklearn_itemimpute.inference.rules import PooledEstimate
-from sklearn_itemimpute.multiple import (
-    NOT_REVERSED,
-    Imputations,
-    name_reader,
-    reference_table,
-    rows_in_design,
-)
+from sklearn_itemimpute.multiple import NOT_REVERSED, Imputations, study_of
 from sklearn_itemimpute.psychometrics import Influence, mean_influence
 from sklearn_itemimpute.table import column_names, pin_keying
 
@@ -98,7 +92,7 @@ def pool_difference(
     analysis = Analysis.from_imputations(
         imputations, by if isinstance(by, list) else [by], "pool_difference"
     )
-    book = pin_keying(imputations.codebook, reference_table(imputations))
+    book = pin_keying(imputations.codebook, study_of(imputations).reference_table())
     scales = book.scales or {}
     column, remarks = outcome, []
     if outcome in scales and outcome not in column_names(imputations[0]):
@@ -109,7 +103,7 @@ def pool_difference(
         imputations = imputations.with_codebook(book).with_scores()
         analysis = replace(analysis, imputations=imputations)
         column = column_names(imputations[0])[-1]
-    elif outcome in scales and name_reader(imputations, [str(outcome)]).scales:
+    elif outcome in scales and study_of(imputations).name_reader([str(outcome)]).scales:
         warn(
             f"{outcome!r} is both a scale and a column, and pool_difference takes the column. If "
             "it is the scale's total, list it in derived=; if not, rename one of them."
@@ -117,7 +111,9 @@ def pool_difference(
     elif outcome in list(book.reverse or ()):
         remarks = [NOT_REVERSED.format(outcome)]
     name, results = find_column(imputations, column, "pool_difference"), []
-    for (table, groups), kept in zip(analysis.domains(), rows_in_design(imputations), strict=True):
+    for (table, groups), kept in zip(
+        analysis.domains(), study_of(imputations).rows_in_design, strict=True
+    ):
         if len(groups) != 2:
             raise ValueError(
                 f"Column {by!r} has {len(groups)} groups ({listing(key[0] for key in groups)}), "
