@@ -16,6 +16,7 @@ from sklearn_itemimpute.design._normal_model import (
     with_levels,
 )
 from sklearn_itemimpute.design._occasions import is_too_wide, read_times
+from sklearn_itemimpute.design._scale_scores import Scoring
 from sklearn_itemimpute.design._skip_rules import (
     FilterQuestion,
     blank_skipped,

@@ -16,6 +16,7 @@ from sklearn_itemimpute._utils import (
     warn,
 )
 from sklearn_itemimpute.codebook import ColumnRules, Layout
+from sklearn_itemimpute.design._scale_scores import Scoring
 from sklearn_itemimpute.table import Cells, Coding, ScoreMatrix, read_answers
 
 # A stored mean may have been rounded to one decimal.
@@ -35,7 +36,7 @@ class Total:
     """A column, and how it follows from the keyed scores of some items."""
 
     rules: ColumnRules
-    statistic: str
+    scoring: Scoring
     items: IntArray
     is_whole: bool
 
@@ -51,8 +52,9 @@ class Total:
         if differs.any():
             warn(
                 f"In {differs.sum()} row(s), {self.rules.name!r} has a value that is not the "
-                f"{self.statistic} of its items, or some of those are missing. It is kept, and so "
-                "may differ from the completed items. Check reverse=, or empty those cells."
+                f"{self.scoring.statistic} of its items, or some of those are missing. It is "
+                "kept, and so may differ from the completed items. Check reverse=, or empty those "
+                "cells."
             )
         return column.missing
 
@@ -64,11 +66,7 @@ class Total:
         return Cells(self.rules.position, rows, np.nan_to_num(values).astype(dtype), blank=blank)
 
     def _compute(self, scores: FloatArray) -> FloatArray:
-        parts = scores[:, self.items]
-        if self.statistic == "sum":
-            return parts.sum(axis=1)
-        count = np.count_nonzero(~np.isnan(parts), axis=1)
-        return np.nansum(parts, axis=1) / np.where(count > 0, count, np.nan)
+        return self.scoring.score(scores[:, self.items])
 
 
 def find_totals(layout: Layout, items: list[Coding]) -> list[Total]:
@@ -96,7 +94,13 @@ def find_totals(layout: Layout, items: list[Coding]) -> list[Total]:
                 "with no order. List them in order in categories=."
             )
         whole = all(x.kind != "continuous" and not np.any(x.levels % 1) for x in variables)
-        found.append(Total(rules, statistic, layout.scales[scale], whole and statistic == "sum"))
+        scoring = Scoring(statistic, layout.min_answered, from_codebook=True)
+        may_not_apply = any(
+            items[item].rules.not_applicable or items[item].variable.is_routed
+            for item in layout.scales[scale]
+        )
+        is_whole = whole and statistic == "sum" and not (scoring.prorates and may_not_apply)
+        found.append(Total(rules, scoring, layout.scales[scale], is_whole))
     return found
 
 

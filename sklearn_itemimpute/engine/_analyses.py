@@ -13,7 +13,7 @@ import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, IntArray, is_number
 from sklearn_itemimpute.codebook import UNNAMED_SCALE, Factor, Formula, Term, distinct_terms
-from sklearn_itemimpute.design import Design, People, StudyEncoder, never_varies
+from sklearn_itemimpute.design import Design, People, Scoring, StudyEncoder, never_varies
 from sklearn_itemimpute.formula import (
     Cases,
     Cox,
@@ -46,14 +46,12 @@ class Source:
     covariate: int | None = None
     variable: Variable | None = None
     labels: Sequence[Any] | None = None
-    is_sum: bool = False
+    scoring: Scoring = field(default_factory=Scoring)
 
     def from_scores(self, scores: FloatArray) -> FloatArray:
         """Return the values, from the scores of its items or its covariate along the last axis."""
         if self.variable is None:
-            counts = np.sum(~np.isnan(scores), axis=-1)
-            mean = np.nansum(scores, axis=-1) / np.where(counts, counts, np.nan)
-            return mean * len(self.items) if self.is_sum else mean
+            return self.scoring.score(scores)
         values = scores[..., 0]
         values = self.variable.reverse_score(values) if self.variable.is_reversed else values
         if self.labels is None:
@@ -63,7 +61,8 @@ class Source:
     def from_table(self, people: People) -> FloatArray:
         """Return the values in the table's rows. A scale's score is that of its answers so far."""
         if len(self.items):
-            return self.from_scores(people.table.scores[:, self.items])
+            prorated = replace(self, scoring=Scoring(self.scoring.statistic, min_answered=1))
+            return prorated.from_scores(people.table.scores[:, self.items])
         if self.covariate is not None:
             return self.from_scores(people.table.covariate_scores[:, [self.covariate]])
         if (found := _design_column(people.design, self.name)) is None:
@@ -319,7 +318,7 @@ def _sources(encoder: StudyEncoder, design: Design) -> dict[str, Source]:
         found[str(scale)] = Source(str(scale), items)
     for total in encoder.totals:
         name = str(total.rules.name)
-        found[name] = Source(name, total.items, is_sum=total.statistic == "sum")
+        found[name] = Source(name, total.items, scoring=total.scoring)
     return found
 
 

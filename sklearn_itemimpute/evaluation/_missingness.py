@@ -18,9 +18,8 @@ from sklearn_itemimpute._utils import (
     p_text,
 )
 from sklearn_itemimpute.codebook import Codebook, check_codebook
-from sklearn_itemimpute.design import Design, StudyEncoder, Waves, is_too_wide
+from sklearn_itemimpute.design import Design, Scoring, StudyEncoder, Waves, is_too_wide
 from sklearn_itemimpute.evaluation._little import SIGNIFICANCE_LEVEL, MCARTest, little_test
-from sklearn_itemimpute.psychometrics import Scoring
 from sklearn_itemimpute.table import ScoreMatrix, as_table
 
 _N_PRINTED_PREDICTORS = 3

@@ -8,9 +8,9 @@ import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, listing
 from sklearn_itemimpute.codebook import Codebook
+from sklearn_itemimpute.design import Scoring
 from sklearn_itemimpute.multiple._store import Store
 from sklearn_itemimpute.psychometrics import (
-    Scoring,
     learn_scales,
     require_complete,
     warn_of_uncertain_reversal,

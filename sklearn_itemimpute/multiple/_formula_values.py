@@ -7,9 +7,9 @@ import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, Table, is_number
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.design import StudyEncoder, declared_order, read_column
+from sklearn_itemimpute.design import Scoring, StudyEncoder, declared_order, read_column
 from sklearn_itemimpute.multiple._store import Store
-from sklearn_itemimpute.psychometrics import Scoring, require_scores, warn_of_uncertain_reversal
+from sklearn_itemimpute.psychometrics import require_scores, warn_of_uncertain_reversal
 from sklearn_itemimpute.table import warn_of_reversed_items
 
 NOT_REVERSED = "{} is a reversed item, and is not reverse-scored here."

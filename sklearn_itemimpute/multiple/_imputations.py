@@ -18,7 +18,7 @@ from sklearn_itemimpute.codebook import (
     keep_skip_rules,
     pin_columns,
 )
-from sklearn_itemimpute.design import blank_codes
+from sklearn_itemimpute.design import Scoring, blank_codes
 from sklearn_itemimpute.multiple._deriving import (
     add_scores,
     assign_columns,
@@ -38,7 +38,6 @@ from sklearn_itemimpute.multiple._long import (
 from sklearn_itemimpute.multiple._model_check import ModelCheck
 from sklearn_itemimpute.multiple._shifting import shift_imputed
 from sklearn_itemimpute.multiple._store import Store, only_rows
-from sklearn_itemimpute.psychometrics import Scoring
 from sklearn_itemimpute.table import pin_keying, table_like
 
 Result = TypeVar("Result")

@@ -35,7 +35,6 @@ from sklearn_itemimpute.psychometrics._scalability import (
 )
 from sklearn_itemimpute.psychometrics._scale_scorer import ScaleScorer
 from sklearn_itemimpute.psychometrics._scales import learn_scales, warn_of_uncertain_reversal
-from sklearn_itemimpute.psychometrics._scoring import Scoring
 
 __all__ = [
     "MIN_OMEGA_ITEMS",
@@ -49,7 +48,6 @@ __all__ = [
     "MeanSquares",
     "Scalability",
     "ScaleScorer",
-    "Scoring",
     "alpha_from_scores",
     "alpha_influence",
     "centre",

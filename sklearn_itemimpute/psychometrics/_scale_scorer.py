@@ -9,9 +9,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_itemimpute._utils import Table, is_number, listing, warn
 from sklearn_itemimpute.codebook import Codebook, check_codebook, pin_columns, resolve_layout
+from sklearn_itemimpute.design import Scoring
 from sklearn_itemimpute.psychometrics._complete import require_complete
 from sklearn_itemimpute.psychometrics._scales import learn_scales, warn_of_uncertain_reversal
-from sklearn_itemimpute.psychometrics._scoring import Scoring
 from sklearn_itemimpute.table import (
     INDICATOR_PREFIX,
     ScoreMatrix,

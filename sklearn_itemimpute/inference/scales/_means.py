@@ -8,15 +8,11 @@ from typing import Any, Literal
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, Table, listing
+from sklearn_itemimpute.design import Scoring
 from sklearn_itemimpute.inference.pooling import CompletedScores, Reader
 from sklearn_itemimpute.inference.rules import PooledEstimate
 from sklearn_itemimpute.multiple import Imputations
-from sklearn_itemimpute.psychometrics import (
-    Influence,
-    Scoring,
-    mean_influence,
-    warn_of_uncertain_reversal,
-)
+from sklearn_itemimpute.psychometrics import Influence, mean_influence, warn_of_uncertain_reversal
 
 
 def pool_means(
