@@ -19,6 +19,7 @@ from sklearn_itemimpute.design._occasions import is_too_wide, read_times
 from sklearn_itemimpute.design._scale_scores import Scoring
 from sklearn_itemimpute.design._skip_rules import (
     FilterQuestion,
+    Implied,
     blank_skipped,
     find_implied,
     without_follow_ups,

@@ -1,5 +1,6 @@
 """Turn a predictive distribution into a draw, a mode or a mean."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -105,11 +106,10 @@ class Bins:
         ):
             return cls(variable, variable.levels)
         answers = scores[~np.isnan(scores)]
-        answers = (
-            answers[evenly_spaced_rows(len(answers), _MAX_SORTED)]
-            if len(answers)
-            else variable.levels
-        )
+        if len(answers):
+            answers = answers[evenly_spaced_rows(len(answers), _MAX_SORTED)]
+        else:
+            answers = variable.levels
         probabilities = np.arange(_N_QUANTILE_BINS) / _N_QUANTILE_BINS
         starts = np.unique(np.quantile(answers, probabilities, method="lower"))
         codes = np.searchsorted(starts[1:], answers, side="right")
@@ -143,3 +143,8 @@ class Bins:
             return self.centres[weights.argmax(axis=1)]
         mean = self.variable.clip(weights @ self.centres / weights.sum(axis=1))
         return mean if fill == "mean" else self.variable.nearest_answer(mean)
+
+
+def keying_signs(items: Sequence[Variable]) -> FloatArray:
+    """Return -1 for each reverse-scored item and 1 for the others, for reported parameters."""
+    return np.array([-1.0 if item.is_reversed else 1.0 for item in items])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import Fill, FloatArray, Table, listing, warn
+from sklearn_itemimpute._utils import BoolArray, Fill, FloatArray, Table, listing, warn
 from sklearn_itemimpute.codebook import Codebook, resolve_layout
 from sklearn_itemimpute.design import Design
 from sklearn_itemimpute.engine._answers import effective_fill
@@ -26,26 +26,31 @@ def require_order(data: ScoreMatrix, method: str) -> None:
 
 def warn_of_unmodelled_design(design: Design, info: MethodInfo, method: str) -> None:
     """Name the parts of the study's design that the method ignores."""
-    ignored = ["cluster="] * (design.cluster is not None and not info.clusters)
-    if not info.weights:
-        ignored += ["weight="] * (design.weight is not None) + ["stratum="] * bool(design.stratum)
+    ignored = []
+    if design.cluster is not None and not info.clusters:
+        ignored.append("cluster=")
+    if design.weight is not None and not info.weights:
+        ignored.append("weight=")
+    if design.stratum and not info.weights:
+        ignored.append("stratum=")
     if ignored:
         warn(
             f"{method} cannot model {' or '.join(ignored)}, so its imputations ignore that part "
-            f"of the design. Use {methods_that(lambda each: each.clusters and each.weights)}."
+            f"of the design. Use {methods_that(lambda other: other.clusters and other.weights)}."
         )
 
 
 def warn_of_pairs_never_observed(data: ScoreMatrix) -> None:
     """Name the items that nobody answered together, though both apply to someone."""
     answered = np.flatnonzero(data.answer_counts)
-    if np.sort(data.answer_counts[answered])[:2].sum() > len(data) or len(answered) < 2:
+    two_fewest = np.sort(data.answer_counts[answered])[:2]
+    if len(answered) < 2 or two_fewest.sum() > len(data):  # Then any two items must overlap.
         return
     together, both_apply = np.zeros((2, len(answered), len(answered)), dtype=np.float32)
     for block in data.select(answered).blocks():
         known = ~np.isnan(block.scores)
-        for counts, cells in [(together, known), (both_apply, known | block.missing)]:
-            counts += cells.T.astype(np.float32) @ cells.astype(np.float32)
+        together += _count_pairs(known)
+        both_apply += _count_pairs(known | block.missing)
     pairs = answered[np.argwhere(np.triu((together == 0) & (both_apply > 0)))]
     if len(pairs):
         named = [(data.items[one].name, data.items[other].name) for one, other in pairs[:3]]
@@ -57,10 +62,16 @@ def warn_of_pairs_never_observed(data: ScoreMatrix) -> None:
         )
 
 
+def _count_pairs(cells: BoolArray) -> np.ndarray:
+    return cells.T.astype(np.float32) @ cells.astype(np.float32)
+
+
 def require_one_score_per_cell(returned: Any, block: ScoreMatrix, method: str) -> list[FloatArray]:
     """Return the method's scores as one float array per item."""
-    imputed = [np.asarray(each, dtype=float) for each in (() if returned is None else returned)]
-    if [each.shape for each in imputed] != [rows.shape for rows in block.missing_rows]:
+    if returned is None:
+        returned = ()
+    imputed = [np.asarray(scores, dtype=float) for scores in returned]
+    if [scores.shape for scores in imputed] != [rows.shape for rows in block.missing_rows]:
         raise ValueError(
             f"{method}._impute must return one array per item, as long as that item's "
             "block.missing_rows. To pick them from a completed matrix, use block.at_missing."
@@ -88,7 +99,7 @@ def require_valid(
 
 def warn_of_labels_without_means(data: ScoreMatrix) -> None:
     """Name the ordered items for which a mean cannot be written back."""
-    if names := [x.name for x in data.items if x.kind == "ordinal" and not x.has_mean]:
+    if names := [item.name for item in data.items if item.kind == "ordinal" and not item.has_mean]:
         warn(
             f"Item {listing(names)} holds ordered labels, which have no mean, so fill='mean' gives "
             "the most probable label. For expected scores use fill='auto' and give fit a target, "
@@ -110,25 +121,33 @@ def weighted_rows(table: Table, sample_weight: Any) -> tuple[Table, FloatArray |
             "Give one weight per row."
         )
     weights = np.broadcast_to(weights, len(table))
-    if (bad := ~np.isfinite(weights) | (weights < 0)).any():
+    bad = ~np.isfinite(weights) | (weights < 0)
+    if bad.any():
         raise ValueError(
             f"sample_weight is {weights[bad][0]:g} in row {bad.argmax()}. Weights must be finite "
             "and not negative: give a row that should not count a weight of 0."
         )
-    if not len(rows := np.flatnonzero(weights)):
+    rows = np.flatnonzero(weights)
+    if not len(rows):
         raise ValueError("Every sample_weight is zero. Give some rows a positive weight.")
-    table, weights = table if len(rows) == len(table) else pick_rows(table, rows), weights[rows]
-    return table, weights / weights.mean() if np.ptp(weights) else None
+    if len(rows) < len(table):
+        table = pick_rows(table, rows)
+    weights = weights[rows]
+    if not np.ptp(weights):
+        return table, None
+    return table, weights / weights.mean()
 
 
 def without_analyses(book: Codebook, table: Table, method: str, *, warns: bool) -> Codebook:
     """Check the analyses, warn of those that the method will flatten, and return the rest."""
     names = column_names(table)
     layout = resolve_layout(book, names)
-    separate = [str(names[x]) for field in ("by", "wave") for x in layout.design.get(field, ())]
-    if warns and (bent := [str(x) for x in layout.analyses if not x.is_linear(separate)]):
+    positions = [*layout.design.get("by", ()), *layout.design.get("wave", ())]
+    separate = [str(names[position]) for position in positions]
+    nonlinear = [str(formula) for formula in layout.analyses if not formula.is_linear(separate)]
+    if warns and nonlinear:
         warn(
-            f"{method} cannot make imputations that suit the analysis {listing(bent)}, and will "
-            f"weaken its terms. Use {methods_that(lambda info: info.analyses)}."
+            f"{method} cannot make imputations that suit the analysis {listing(nonlinear)}, and "
+            f"will weaken its terms. Use {methods_that(lambda info: info.analyses)}."
         )
     return replace(book, analyses=None)

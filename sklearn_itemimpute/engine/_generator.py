@@ -21,14 +21,16 @@ class RowGenerator(np.random.Generator):
     """A NumPy generator that also gives each row of a block random numbers of its own.
 
     Those depend on the seed and on the row alone. NumPy's own methods work too, but their numbers
-    depend on a row's place. So the base class runs a method that calls them on one row at a time.
+    depend on a row's position. So the engine runs a method that calls them on one row at a time.
     """
 
     def __init__(self, block: ScoreMatrix, seed: int, parent: "RowGenerator | None" = None) -> None:
         # Point imputations draw nothing, and their rows have no keys.
         self._keys = np.zeros(0, dtype=np.uint64) if block.keys is None else block.keys
-        self._block, self._seed, first = block, seed, self._keys[:1].tolist()
-        super().__init__(parent.bit_generator if parent else np.random.PCG64([seed, *first]))
+        self._block = block
+        self._seed = seed
+        first_key = self._keys[:1].tolist()
+        super().__init__(parent.bit_generator if parent else np.random.PCG64([seed, *first_key]))
         self._first_state = self.bit_generator.state
         self._calls: Counter[Hashable] = Counter()
 
@@ -47,9 +49,9 @@ class RowGenerator(np.random.Generator):
 
     def per_cell(self, cells: BoolArray, rows: IntArray) -> FloatArray:
         """Return a uniform number for each marked cell of these rows, row by row."""
-        places, columns = np.divmod(np.flatnonzero(cells), cells.shape[1])  # Quicker than in 2-d.
+        people, columns = np.divmod(np.flatnonzero(cells), cells.shape[1])  # Quicker than in 2-d.
         keys = combine(self._keys[rows], self._next_seed(None))
-        return keyed_uniforms(keys[places], columns)
+        return keyed_uniforms(keys[people], columns)
 
     def per_cluster(self, width: int) -> FloatArray:
         """Return a row of uniform numbers for each row, the same within a cluster."""
@@ -59,11 +61,10 @@ class RowGenerator(np.random.Generator):
     def per_missing(self, item: Variable, count: int) -> FloatArray:
         """Return a uniform number for each of an item's missing rows, if that is their count."""
         index = self._index.get(item.name)
-        if (
-            index is None
-            or not len(self._keys)
-            or count != len(rows := self._block.missing_rows[index])
-        ):
+        if index is None or not len(self._keys):
+            return self.random(count)
+        rows = self._block.missing_rows[index]
+        if count != len(rows):
             return self.random(count)
         return keyed_uniforms(self._keys[rows], self._next_seed(index)) if count else np.empty(0)
 

@@ -24,11 +24,14 @@ class Indicator:
         if kind == "scales":
             return cls(list(data.scales.values()), list(data.scales), of_scales=True)
         items = np.flatnonzero(data.missing.any(axis=0)) if kind else np.arange(0)
-        return cls(list(items[:, None]), [encoder.items[x].rules.position for x in items], False)
+        positions = [encoder.items[item].rules.position for item in items]
+        return cls(list(items[:, None]), positions, of_scales=False)
 
-    def names(self, columns: Sequence[Hashable] | np.ndarray) -> list[str]:
+    def names(self, columns: Sequence[Hashable]) -> list[str]:
         """Return the new columns' names, given those of the table."""
-        sources = self.sources if self.of_scales else [columns[x] for x in self.sources]
+        sources = self.sources
+        if not self.of_scales:
+            sources = [columns[position] for position in sources]
         return [f"{INDICATOR_PREFIX}{source}" for source in sources]
 
     def columns(self, table: Table, data: ScoreMatrix) -> dict[str, FloatArray]:
@@ -36,9 +39,10 @@ class Indicator:
         if not self.items:
             return {}
         applies = data.missing | ~np.isnan(data.scores)
-        values = [
-            data.missing[:, x].sum(axis=1) / applies[:, x].sum(axis=1).clip(1) for x in self.items
-        ]
+        values = []
+        for items in self.items:
+            n_missing = data.missing[:, items].sum(axis=1)
+            values.append(n_missing / applies[:, items].sum(axis=1).clip(1))
         names = self.names(column_names(table))
         if taken := set(names).intersection(column_names(table)):
             raise ValueError(

@@ -21,8 +21,10 @@ def choose_hidden(data: ScoreMatrix, fraction: float = HIDDEN_FRACTION, seed: in
     if not len(answers):
         raise ValueError("These rows have no answers to hide. Score rows that have some.")
     # Not the plain stream of this seed, from which the table's missing values may have been made.
-    rng, hidden = np.random.default_rng(key_of("hidden", seed)), np.zeros(data.scores.shape, bool)
-    hidden.flat[rng.choice(answers, max(round(fraction * len(answers)), 1), replace=False)] = True
+    rng = np.random.default_rng(key_of("hidden", seed))
+    n_hidden = max(round(fraction * len(answers)), 1)
+    hidden = np.zeros(data.scores.shape, dtype=bool)
+    hidden.flat[rng.choice(answers, n_hidden, replace=False)] = True
     return hidden
 
 
@@ -40,10 +42,12 @@ def measure(
     """
     losses = []
     for item, unit, true, *values in zip(masked.items, _units(masked), truth, *draws, strict=True):
-        drawn, nominal = np.array(values), item.kind == "nominal"
+        drawn = np.array(values)
+        nominal = item.kind == "nominal"
         # Hiding answers can trigger a skip rule, or leave a person short of min_answered.
         was_filled = ~np.isnan(drawn).any(axis=0) & ~np.isnan(true)
-        drawn, true = drawn[:, was_filled], true[was_filled]
+        drawn = drawn[:, was_filled]
+        true = true[was_filled]
         if metric == "rps":
             losses.append(_ranked_probability_score(drawn, true, nominal) / unit)
         elif metric == "accuracy" and item.kind != "continuous":
@@ -58,13 +62,12 @@ def measure(
 
 def _units(data: ScoreMatrix) -> FloatArray:
     """Return 1 for each item, or its relative standard deviation if its scale is very different."""
-    ordered = np.array([item.kind != "nominal" for item in data.items]) & (data.answer_counts > 1)
-    sds = np.array(
-        [np.nanstd(x) if ok else 0.0 for x, ok in zip(data.scores.T, ordered, strict=True)]
-    )
-    is_likert = np.array(
-        [x.is_categorical and len(x.levels) <= MAX_LIKERT_CATEGORIES for x in data.items]
-    )
+    sds = np.zeros(len(data.items))
+    is_likert = np.zeros(len(data.items), dtype=bool)
+    for index, item in enumerate(data.items):
+        if item.kind != "nominal" and data.answer_counts[index] > 1:
+            sds[index] = np.nanstd(data.scores[:, index])
+        is_likert[index] = item.is_categorical and len(item.levels) <= MAX_LIKERT_CATEGORIES
     usual = sds[(sds > 0) & is_likert] if np.any(sds[is_likert]) else sds[sds > 0]
     ratios = sds / np.median(usual) if len(usual) else sds
     rescale = (sds > 0) & ~is_likert & ((ratios > _MAX_SD_RATIO) | (ratios < 1 / _MAX_SD_RATIO))
@@ -76,5 +79,6 @@ def _ranked_probability_score(drawn: FloatArray, true: FloatArray, nominal: bool
         return (first != second).astype(float) if nominal else np.abs(first - second)
 
     n_draws = len(drawn)
-    between = sum(distance(drawn[:each], drawn[each]).sum(axis=0) for each in range(n_draws))
-    return distance(drawn, true).mean(axis=0) - between / max(n_draws * (n_draws - 1), 1)
+    to_truth = distance(drawn, true).mean(axis=0)
+    between = sum(distance(drawn[:draw], drawn[draw]).sum(axis=0) for draw in range(n_draws))
+    return to_truth - between / max(n_draws * (n_draws - 1), 1)

@@ -72,7 +72,6 @@ def _from_other_items(data: ScoreMatrix, index: int) -> FixedDistribution:
     donors = [other for other in alike if other in mates] or alike
     answers = data.scores[evenly_spaced_rows(len(data), _MAX_DONORS)][:, donors].ravel()
     answers = answers[(answers >= item.low) & (answers <= item.high)]
-    scores, counts = np.unique(
-        item.nearest_answer(answers) if len(answers) else item.levels, return_counts=True
-    )
+    possible = item.nearest_answer(answers) if len(answers) else item.levels
+    scores, counts = np.unique(possible, return_counts=True)
     return FixedDistribution(item, scores, counts / counts.sum())

@@ -25,11 +25,11 @@ from sklearn_itemimpute.engine import HIDDEN_FRACTION, N_DRAWS, choose_hidden, m
 from sklearn_itemimpute.imputers import BaseItemImputer
 from sklearn_itemimpute.multiple import (
     MultipleImputer,
-    SharedFit,
     child_seeds,
     codebook_of,
     imputed_cells,
     imputer_of,
+    prepare_clones,
     seeded,
 )
 from sklearn_itemimpute.psychometrics import alpha_from_scores
@@ -133,7 +133,8 @@ def compare_imputers(
     if codebook is None:
         books = map(codebook_of, named.values())
         codebook = next((book for book in books if book != Codebook()), None)
-    table, book = as_table(X), check_codebook(codebook)
+    table = as_table(X)
+    book = check_codebook(codebook)
     encoder, data = StudyEncoder.learn(table, book)
     seed = int(random_state) if isinstance(random_state, Integral) else draw_seed(random_state)
     masked = data.hide(choose_hidden(data, fraction, seed))
@@ -151,18 +152,26 @@ def compare_imputers(
 
 def _named_imputers(imputers: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
     is_mapping = isinstance(imputers, Mapping)
-    each = list(imputers.values()) if isinstance(imputers, Mapping) else imputers
-    if not isinstance(each, Sequence) or not each or not all(hasattr(x, "transform") for x in each):
+    given = list(imputers.values()) if isinstance(imputers, Mapping) else imputers
+    is_list = isinstance(given, Sequence) and len(given) > 0
+    if not is_list or not all(hasattr(imputer, "transform") for imputer in given):
         raise TypeError("imputers must be a list or a dict of imputers, with at least one.")
-    each = [imputer_of(one) if isinstance(one, MultipleImputer) else one for one in each]
+    single = [
+        imputer_of(imputer) if isinstance(imputer, MultipleImputer) else imputer
+        for imputer in given
+    ]
     if is_mapping:
-        return dict(zip(map(str, imputers), each, strict=True))
-    names = [type(one).__name__ for one in each]
-    repeats = Counter(names)
-    return {
-        name if repeats[name] == 1 else f"{name} {names[: number + 1].count(name)}": one
-        for number, (name, one) in enumerate(zip(names, each, strict=True))
-    }
+        return dict(zip(map(str, imputers), single, strict=True))
+    n_of_class = Counter(type(imputer).__name__ for imputer in single)
+    n_so_far = Counter[str]()
+    named = {}
+    for imputer in single:
+        name = type(imputer).__name__
+        n_so_far[name] += 1
+        if n_of_class[name] > 1:
+            name = f"{name} {n_so_far[name]}"
+        named[name] = imputer
+    return named
 
 
 @dataclass(frozen=True)
@@ -177,8 +186,12 @@ class _HiddenAnswers:
     def evaluate(self, imputer: Any) -> list[float]:
         truth = self.masked.at_missing(self.data.scores)
         draws: list[list[FloatArray]] = []
-        alpha_errors, seconds, start = [], 0.0, time.perf_counter()
-        for scores in self._completions(imputer):
+        alpha_errors = []
+        seconds = 0.0
+        is_ours = isinstance(imputer, BaseItemImputer)
+        completions = self._complete_table(imputer) if is_ours else self._complete_scores(imputer)
+        start = time.perf_counter()
+        for scores in completions:
             seconds += time.perf_counter() - start
             draws.append(self.masked.at_missing(scores))
             alpha_errors.append(self._alpha_error(scores))
@@ -188,23 +201,27 @@ class _HiddenAnswers:
         losses = [measure(name, self.masked, truth, draws) for name in ("rps", "accuracy", "rmse")]
         return [*losses, float(np.mean(alpha_errors)), seconds / len(draws)]
 
-    def _completions(self, imputer: Any) -> Iterator[FloatArray]:
-        if not isinstance(imputer, BaseItemImputer):
-            matrix = np.hstack([self.masked.scores, self.masked.covariate_scores])
-            for seed in self.seeds:
-                fitted = seeded(imputer, seed)
-                cells = imputed_cells(fitted, matrix, fitted.fit_transform(matrix.copy()))
-                yield write_cells(matrix, cells)[:, : len(self.data.items)]
-            return
+    def _complete_scores(self, imputer: Any) -> Iterator[FloatArray]:
+        """Yield the completions of another library's imputer, which gets the bare scores."""
+        matrix = np.hstack([self.masked.scores, self.masked.covariate_scores])
+        for seed in self.seeds:
+            fitted = seeded(imputer, seed)
+            cells = imputed_cells(fitted, matrix, fitted.fit_transform(matrix.copy()))
+            yield write_cells(matrix, cells)[:, : len(self.data.items)]
+
+    def _complete_table(self, imputer: BaseItemImputer) -> Iterator[FloatArray]:
+        """Yield the completions of one of our imputers, which reads the table by its codebook."""
+        table = self.masked_table
         # Hiding answers must neither leave people out nor seem to contradict their totals.
-        book = pin_columns(imputer.codebook or self.codebook, column_names(self.masked_table))
+        book = pin_columns(imputer.codebook or self.codebook, column_names(table))
         book = replace(book, min_answered=None, derived=None)
-        imputer = clone(imputer).set_params(codebook=book)
-        shared = SharedFit(imputer, self.masked_table)
+        prepared = prepare_clones(clone(imputer).set_params(codebook=book), table)
+        encoded = prepared.encode_training(table)
         reader = self.encoder.lenient()
-        for seed in self.seeds if imputer.fill in ("draw", "auto") else self.seeds[:1]:
-            _, cells = shared.fit_clone(seed, impute=True)
-            scores = reader.encode(write_cells(self.masked_table, cells)).scores
+        seeds = self.seeds if imputer.fill in ("draw", "auto") else self.seeds[:1]
+        for seed in seeds:
+            (cells,) = encoded.impute(prepared.draw([seed]))
+            scores = reader.encode(write_cells(table, cells)).scores
             if self.encoder.layout.is_plain and np.isnan(scores[self.masked.missing]).any():
                 raise ValueError(
                     f"{type(imputer).__name__} left hidden cells empty. Give all imputers "

@@ -10,7 +10,7 @@ import numpy as np
 
 from sklearn_itemimpute._utils import Table, check_choice
 from sklearn_itemimpute.engine import N_DRAWS
-from sklearn_itemimpute.imputers import BaseItemImputer
+from sklearn_itemimpute.imputers import BaseItemImputer, own_masked_loss
 from sklearn_itemimpute.multiple import MultipleImputer, imputed_cells, masked_loss
 from sklearn_itemimpute.table import as_table, write_cells
 
@@ -62,7 +62,7 @@ class _MaskedScorer:
 
     def __call__(self, imputer: Any, X: Table, y: object = None) -> float:
         if isinstance(imputer, BaseItemImputer):
-            value = imputer._measure(self.metric, X)
+            value = own_masked_loss(imputer, self.metric, X)
         else:
             value = masked_loss(imputer, self.metric, as_table(X), partial(_completions, imputer))
         if np.isnan(value):
@@ -75,10 +75,11 @@ def _completions(imputer: Any, table: Table) -> Iterator[Table]:
         yield from imputer.impute(table)
         return
     # An imputer with a live generator draws anew in each call; any other repeats itself.
-    imputer, draws = copy.deepcopy(imputer), []
+    imputer = copy.deepcopy(imputer)
+    draws = []
     for _ in range(N_DRAWS):
         cells = imputed_cells(imputer, table, imputer.transform(write_cells(table, [])))
-        draws.append([each.values.tolist() for each in cells])
+        draws.append([column.values.tolist() for column in cells])
         if len(draws) == 2 and draws[0] == draws[1]:
             return
         yield write_cells(table, cells)

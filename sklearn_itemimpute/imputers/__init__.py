@@ -12,10 +12,10 @@ from sklearn_itemimpute.engine import (
 )
 from sklearn_itemimpute.imputers.base import (
     BaseItemImputer,
-    has_occasions,
-    kept_analyses,
-    models_of,
-    warn_unless_converged,
+    fit_of_imputer,
+    fitted_clone,
+    own_masked_loss,
+    prepare_imputer,
 )
 from sklearn_itemimpute.imputers.joint import ChainedItemImputer, JointItemImputer
 from sklearn_itemimpute.imputers.mca import MCAImputer
@@ -49,11 +49,11 @@ __all__ = [
     "TwoWayImputer",
     "Variable",
     "choose_hidden",
+    "fit_of_imputer",
+    "fitted_clone",
     "from_normal",
-    "has_occasions",
-    "kept_analyses",
     "known_methods",
     "measure",
-    "models_of",
-    "warn_unless_converged",
+    "own_masked_loss",
+    "prepare_imputer",
 ]

@@ -1,129 +1,116 @@
-"""Fit and apply the m clones of an imputer, ours or a third party's."""
+"""Draw and apply the m fits in parallel, and combine what they impute."""
 
-import copy
-from collections.abc import Callable, Iterable
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, pairwise
+from typing import TypeVar
 
 import numpy as np
+from joblib import effective_n_jobs
 from scipy.stats import mode
-from sklearn.base import clone
-from sklearn.compose import ColumnTransformer
-from sklearn.utils.validation import has_fit_parameter
 
-from sklearn_itemimpute._utils import Table, captured_warnings, warn
-from sklearn_itemimpute.codebook import Codebook, map_columns
-from sklearn_itemimpute.design import StudyEncoder
-from sklearn_itemimpute.engine import choose_hidden, measure
-from sklearn_itemimpute.imputers import BaseItemImputer
-from sklearn_itemimpute.multiple._third_party import third_party_cells
-from sklearn_itemimpute.table import Cells, write_cells
+from sklearn_itemimpute._utils import Table, run_tasks, warn
+from sklearn_itemimpute.engine import EncodedTable, Fit, Prepared
+from sklearn_itemimpute.table import Cells, append_columns, write_cells
+
+Argument = TypeVar("Argument")
+
+# Fewer draws than this can agree by chance; a deterministic imputer's values always agree.
+_FEW_DRAWS = 20
 
 
-def codebook_of(imputer: Any) -> Codebook:
-    """Return the codebook of an imputer, or of the first of its steps that has one."""
-    parts = [imputer, *imputer.get_params().values()]
-    books = [part for part in parts if isinstance(part, Codebook)]
-    if not books:
-        return Codebook()
-    sees_a_part = any(isinstance(part, ColumnTransformer) for part in parts)
-    if sees_a_part and (any(book != books[0] for book in books) or not _is_by_name(books[0])):
-        warn(
-            "A codebook inside a ColumnTransformer describes only some columns, so it is not used "
-            "for the whole table. Before pooling scales, give the imputations one that is, with "
-            "with_codebook."
+@dataclass(frozen=True)
+class Workers:
+    """How the clones' work is shared out. No result depends on it."""
+
+    n_jobs: int | None
+    shows_progress: bool
+    prefer_threads: bool
+
+    def draw(self, prepared: Prepared, seeds: Sequence[int]) -> list[Fit]:
+        """Return a fit per seed."""
+        by_batch = run_tasks(
+            prepared.draw,
+            self._batches(seeds),
+            n_jobs=self.n_jobs,
+            progress="Fitting" if self.shows_progress else None,
+            prefer_threads=self.prefer_threads,
         )
-        return Codebook()
-    return books[0]
+        return list(chain.from_iterable(by_batch))
+
+    def impute(self, fits: Sequence[Fit], encoded: EncodedTable) -> "ImputedCells":
+        """Return each fit's values for a table."""
+        by_batch = run_tasks(
+            encoded.impute,
+            self._batches(fits),
+            n_jobs=self.n_jobs,
+            progress="Imputing" if self.shows_progress else None,
+            prefer_threads=self.prefer_threads,
+        )
+        by_fit = list(chain.from_iterable(by_batch))
+        _require_same_cells(fits[0], by_fit)
+        return ImputedCells(encoded, by_fit)
+
+    def _batches(self, arguments: Sequence[Argument]) -> list[tuple[Sequence[Argument]]]:
+        """Return a task's argument for each worker or, for a progress bar, for each clone."""
+        n_batches = len(arguments)
+        if not self.shows_progress:
+            n_batches = min(effective_n_jobs(self.n_jobs), n_batches)
+        ends = [number * len(arguments) // n_batches for number in range(n_batches + 1)]
+        return [(arguments[start:stop],) for start, stop in pairwise(ends)]
 
 
-def _is_by_name(book: Codebook) -> bool:
-    """Say whether a codebook means the same in any table that has its columns."""
-    return bool(book.items or book.scales) and map_columns(book, lambda _, name: str(name)) == book
+@dataclass(frozen=True, eq=False)
+class ImputedCells:
+    """A table, and each fit's values for the same missing cells."""
+
+    encoded: EncodedTable
+    by_fit: list[list[Cells]]
+
+    def tables(self, *, with_indicators: bool) -> Iterator[Table]:
+        """Yield the completed tables."""
+        table = self.encoded.table_to_fill()
+        indicators = self.encoded.indicators() if with_indicators else {}
+        for cells in self.by_fit:
+            yield append_columns(write_cells(table, cells), indicators)
+
+    def average(self) -> Table:
+        """Return the table with the mean of each cell's draws, or their mode for labels."""
+        averages = []
+        for column in zip(*self.by_fit, strict=True):
+            draws = np.array([cells.values for cells in column])
+            averages.append(replace(column[0], values=_average(draws, column[0]), blank=None))
+        completed = write_cells(self.encoded.table_to_fill(), self.encoded.with_rules(averages))
+        return append_columns(completed, self.encoded.indicators())
+
+    def warn_if_all_equal(self, *, draws: bool) -> None:
+        """Warn of tables that do not differ. ``draws`` says that the values are surely random."""
+        n_filled = sum(len(cells.rows) for cells in self.by_fit[0])
+        could_be_chance = draws and n_filled < _FEW_DRAWS
+        if len(self.by_fit) < 2 or not n_filled or could_be_chance:
+            return
+        for first, *others in zip(*self.by_fit, strict=True):
+            if not all(np.array_equal(first.values, other.values) for other in others):
+                return
+        warn(
+            f"All {len(self.by_fit)} completed tables are equal, so pooled standard errors will be "
+            "too small. Use an imputer that draws: fill='draw', or "
+            "IterativeImputer(sample_posterior=True)."
+        )
 
 
-class SharedFit:
-    """The part of a fit that no seed affects, so that m clones can share it.
-
-    ``data`` is the table as the clones read it: the score matrix, if the imputer is one of ours.
-    """
-
-    def __init__(self, imputer: Any, table: Table, sample_weight: Any = None) -> None:
-        self.template, self.data, self.fill = clone(imputer), table, getattr(imputer, "fill", None)
-        self.fit_params = {} if sample_weight is None else {"sample_weight": sample_weight}
-        if self.fit_params and not has_fit_parameter(imputer, "sample_weight"):
-            raise TypeError(
-                f"{type(imputer).__name__} takes no sample_weight. Leave it out, or use "
-                "JointItemImputer or MultivariateNormalImputer."
-            )
-        if isinstance(imputer, BaseItemImputer):
-            self.template._start(table)
-            self.template = self.template._resolved()
-            self.training, self.shared = self.template._prepare(table, sample_weight)
-            # Rows of weight 0 are not learnt from, but they are imputed.
-            is_all = len(self.training) == len(table)
-            self.data = self.training if is_all else self.template._encoder.encode(table)
-
-    def fit_clone(self, seed: int, impute: bool) -> tuple[Any, list[Cells]]:
-        """Return a fitted clone and, if asked, its imputed values for the training table."""
-        if not isinstance(self.template, BaseItemImputer):
-            fitted = seeded(self.template, seed).fit(
-                write_cells(self.data, []), None, **self.fit_params
-            )
-            return fitted, third_party_cells(fitted, self.data) if impute else []
-        fitted = copy.copy(self.template).set_params(random_state=seed)
-        fitted._finish(self.training, self.shared)
-        fitted.fill = self.fill
-        return fitted, fitted._impute_cells(self.data) if impute else []
-
-
-def child_seeds(seed: int, count: int) -> list[int]:
-    """Return one seed per clone. A larger count extends the same list."""
-    return np.random.SeedSequence(seed).generate_state(count).tolist()
-
-
-def seeded(estimator: Any, seed: int) -> Any:
-    """Return a clone with a seed in every ``random_state``, nested ones included.
-
-    They all differ: two steps with one seed would add the same noise to different columns.
-    """
-    names = [name for name in estimator.get_params() if name.split("__")[-1] == "random_state"]
-    seeds = [seed, *child_seeds(seed, len(names))]
-    fresh = clone(estimator)
-    return fresh.set_params(**dict(zip(names, seeds, strict=False))) if names else fresh
-
-
-def require_same_cells(imputer: Any, imputed: list[list[Cells]]) -> None:
-    """Refuse clones that have filled different cells."""
-    for other in imputed[1:]:
-        if len(other) != len(imputed[0]) or not all(
-            cells.position == first.position and np.array_equal(cells.rows, first.rows)
-            for cells, first in zip(other, imputed[0], strict=True)
-        ):
+def _require_same_cells(fit: Fit, by_fit: list[list[Cells]]) -> None:
+    first, *others = by_fit
+    for other in others:
+        if len(other) != len(first) or not all(map(_are_same_cells, first, other)):
             raise ValueError(
-                f"{type(imputer).__name__} fills a cell in some imputations and leaves it empty in "
+                f"{fit.summary().name} fills a cell in some imputations and leaves it empty in "
                 "others. Use an imputer that fills the same cells every time."
             )
 
 
-def average_cells(imputer: Any, table: Table, imputed: list[list[Cells]]) -> list[Cells]:
-    """Return the mean of each cell's draws, or their mode for labels.
-
-    Under one of our imputers, the skip rules and the totals are then applied to the averages.
-    """
-    cells = [
-        replace(
-            draws[0], values=_average(np.array([x.values for x in draws]), draws[0]), blank=None
-        )
-        for draws in zip(*imputed, strict=True)
-    ]
-    encoder = imputer._encoder if isinstance(imputer, BaseItemImputer) else None
-    if not (encoder and (encoder.skip_rules or encoder.totals)):
-        return cells
-    with captured_warnings(quietly=True):  # The table has been read before.
-        data = encoder.encode(table)
-    completed = encoder.lenient().encode(write_cells(table, cells)).scores
-    return encoder.decode(data, data.at_missing(completed), means=True)
+def _are_same_cells(one: Cells, other: Cells) -> bool:
+    return one.position == other.position and np.array_equal(one.rows, other.rows)
 
 
 def _average(draws: np.ndarray, cells: Cells) -> np.ndarray:
@@ -131,18 +118,9 @@ def _average(draws: np.ndarray, cells: Cells) -> np.ndarray:
         return draws.mean(axis=0)
     if not draws.size:
         return draws[0]
-    labels = list(dict.fromkeys(draws.ravel().tolist()))
-    index = {label: code for code, label in enumerate(dict.fromkeys([*cells.order, *labels]))}
-    codes = np.array([index[label] for label in draws.ravel().tolist()]).reshape(draws.shape)
-    return np.array(list(index), dtype=draws.dtype)[mode(codes, axis=0).mode]
-
-
-def masked_loss(
-    imputer: Any, metric: str, table: Table, complete: Callable[[Table], Iterable[Table]]
-) -> float:
-    """Hide some answers in the table itself, and measure how its completions recover them."""
-    encoder, data = StudyEncoder.learn(table, codebook_of(imputer), for_analysis=True)
-    masked, reader = data.hide(choose_hidden(data)), encoder.lenient()
-    completions = complete(encoder.blank(table, masked.missing_rows))
-    draws = [masked.at_missing(reader.encode(completed).scores) for completed in completions]
-    return measure(metric, masked, masked.at_missing(data.scores), draws)
+    # A tie goes to the lowest code, so the ordered labels come first.
+    drawn = draws.ravel().tolist()
+    labels = list(dict.fromkeys([*cells.order, *drawn]))
+    code_of = {label: code for code, label in enumerate(labels)}
+    codes = np.array([code_of[label] for label in drawn]).reshape(draws.shape)
+    return np.array(labels, dtype=draws.dtype)[mode(codes, axis=0).mode]

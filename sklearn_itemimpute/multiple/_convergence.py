@@ -3,6 +3,7 @@
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_itemimpute._utils import FloatArray
+from sklearn_itemimpute.multiple._any_imputer import fit_of
 from sklearn_itemimpute.multiple._multiple_imputer import MultipleImputer
 from sklearn_itemimpute.multiple._run import Chains
 
@@ -56,7 +57,9 @@ def chains_of(multiple: MultipleImputer) -> Chains:
     if not isinstance(multiple, MultipleImputer):
         raise TypeError(f"Pass the fitted MultipleImputer; got {type(multiple).__name__}.")
     check_is_fitted(multiple)
-    if (chains := Chains.stack(multiple.imputers_)) is None:
+    if (
+        chains := Chains.stack([fit_of(imputer).summary() for imputer in multiple.imputers_])
+    ) is None:
         raise ValueError(
             f"{multiple.imputers_[0]!r} runs no sampler, so it has no trace. JointItemImputer, "
             "BayesianTwoWayImputer and MultivariateNormalImputer do, with fill='draw'."

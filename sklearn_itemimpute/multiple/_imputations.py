@@ -121,7 +121,8 @@ class Imputations(Sequence[Table]):
 
     def __repr__(self) -> str:
         store = self._store
-        visible, counts = store.visible, [int(mask.sum()) for mask in store.kept] or [0]
+        visible = store.visible
+        counts = [int(is_kept.sum()) for is_kept in store.kept] or [0]
         n_rows = " to ".join(map(str, sorted({min(counts), max(counts)})))
         n_filled = sum(visible[rows].sum() for rows in store.missing_rows().values())
         return (
@@ -214,9 +215,8 @@ class Imputations(Sequence[Table]):
         3.0
         """
         book = pin_columns(self.codebook, self._store.names)
-        return from_store(
-            add_scores(self._store, book, Scoring.from_options(statistic, min_answered, book)), book
-        )
+        scoring = Scoring.from_options(statistic, min_answered, book)
+        return from_store(add_scores(self._store, book, scoring), book)
 
     def shift(
         self,
@@ -261,7 +261,8 @@ class Imputations(Sequence[Table]):
         """
         if not (is_number(delta) and math.isfinite(delta)):
             raise TypeError(f"delta must be one finite number of points; got {delta!r}.")
-        store, rng = self._store, make_generator(random_state)
+        store = self._store
+        rng = make_generator(random_state)
         rows = store.kept if where is None else rows_that_meet(store, where, "shift's where")
         shifted = shift_imputed(store, self.codebook, float(delta), columns, rows, rng)
         return from_store(shifted, self.codebook)
@@ -306,15 +307,15 @@ class Imputations(Sequence[Table]):
         >>> len(Imputations.concat([imputations, more]))
         40
         """
-        each = [] if isinstance(runs, Imputations) else list(runs)
-        if not each or not all(isinstance(run, Imputations) and len(run) for run in each):
+        runs = [] if isinstance(runs, Imputations) else list(runs)
+        if not runs or not all(isinstance(run, Imputations) and len(run) for run in runs):
             raise TypeError("concat takes a list of Imputations, such as [first_run, second_run].")
-        joined = join_stores([study_of(run).store for run in each])
-        if any(run.codebook != each[0].codebook for run in each):
+        joined = join_stores([study_of(run).store for run in runs])
+        if any(run.codebook != runs[0].codebook for run in runs):
             raise ValueError(
                 "The runs have different codebooks. Give them one, with with_codebook."
             )
-        return from_store(joined, each[0].codebook)
+        return from_store(joined, runs[0].codebook)
 
     def map(
         self,
@@ -353,9 +354,10 @@ class Imputations(Sequence[Table]):
         [4, 4, 4]
         """
         book = self.codebook if blank_codes else None
-        tasks = [(func, self._store.choose([x]), book, x + 1) for x in range(len(self))]
+        tasks = [(func, self._store.choose([index]), book, index + 1) for index in range(len(self))]
         results = run_tasks_or_fall_back(_analyse, tasks, n_jobs=n_jobs)
-        if results and (formula := formula_of(results[0], self._store, self.codebook)):
+        formula = formula_of(results[0], self._store, self.codebook) if results else None
+        if formula:
             warn_of_flattening(self._store, self.codebook, formula)
         return results
 
@@ -417,19 +419,20 @@ class Imputations(Sequence[Table]):
         index = {name for names in INDEX_COLUMNS.values() for name in names}
         names = [name for name in getattr(long, "columns", ()) if name not in index]
         book = expand_patterns(check_codebook(codebook), names)
-        original, imputed = unstack_blocks(long, [*(book.applies_if or ()), *(book.derived or ())])
+        may_be_blank = [*(book.applies_if or ()), *(book.derived or ())]
+        original, imputed = unstack_blocks(long, may_be_blank)
         return from_store(Store.from_table(original, imputed, [None] * len(imputed)), book)
 
 
 def study_of(imputations: Imputations) -> ImputedStudy:
     """Return what lies behind them."""
-    return ImputedStudy(imputations._store, imputations.codebook)
+    return ImputedStudy(imputations._store, imputations.codebook)  # noqa: SLF001
 
 
 def imputations_of(study: ImputedStudy) -> Imputations:
     """Return the imputations that a study holds."""
     imputations = Imputations.__new__(Imputations)
-    imputations._store = study.store
+    imputations._store = study.store  # noqa: SLF001
     imputations.codebook = expand_patterns(study.codebook, study.store.names)
     return imputations
 

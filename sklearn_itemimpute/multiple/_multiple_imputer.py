@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
@@ -17,50 +16,35 @@ from sklearn_itemimpute._utils import (
     Table,
     captured_warnings,
     draw_seed,
-    run_tasks,
     single_threaded,
     warn,
 )
-from sklearn_itemimpute.codebook import Codebook, check_codebook, expand_patterns
-from sklearn_itemimpute.imputers import (
-    BaseItemImputer,
-    JointItemImputer,
-    has_occasions,
-    kept_analyses,
-    models_of,
-    warn_unless_converged,
-)
-from sklearn_itemimpute.multiple._clones import (
-    SharedFit,
-    average_cells,
-    child_seeds,
+from sklearn_itemimpute.codebook import Codebook, expand_patterns
+from sklearn_itemimpute.engine import EncodedTable, Fit, warn_unless_converged
+from sklearn_itemimpute.imputers import JointItemImputer
+from sklearn_itemimpute.multiple._any_imputer import (
     codebook_of,
+    estimator_of,
+    fit_of,
+    info_of,
     masked_loss,
-    require_same_cells,
+    prepare_clones,
 )
+from sklearn_itemimpute.multiple._clones import ImputedCells, Workers
 from sklearn_itemimpute.multiple._imputations import Imputations, from_store
 from sklearn_itemimpute.multiple._long import stack_blocks
 from sklearn_itemimpute.multiple._model_check import ModelCheck, check_model
 from sklearn_itemimpute.multiple._run import Chains, Run
 from sklearn_itemimpute.multiple._store import Store
-from sklearn_itemimpute.multiple._third_party import third_party_cells
+from sklearn_itemimpute.multiple._third_party import child_seeds
 from sklearn_itemimpute.table import (
-    Cells,
-    ScoreMatrix,
     TableTransformer,
-    append_columns,
     blank_cells,
+    check_rows,
     column_names,
-    pin_ranges,
+    for_partition,
     validate_table,
-    write_cells,
 )
-
-# Fewer draws than this can agree by chance; a deterministic imputer's values always agree.
-_FEW_DRAWS = 20
-
-# A table, the same as the clones read it, and each clone's imputed values.
-_Imputed = tuple[Table, Any, list[list[Cells]]]
 
 _IDS_PER_PARTITION = 10**9
 
@@ -149,7 +133,7 @@ class MultipleImputer(TableTransformer):
         -------
         self
         """
-        self._fit(self._in_memory(X, sample_weight), sample_weight, impute=False)
+        self._fit(self._in_memory(X, sample_weight), sample_weight)
         return self
 
     def impute(self, X: Table) -> Imputations:
@@ -170,9 +154,9 @@ class MultipleImputer(TableTransformer):
             check_is_fitted(self)
             return self._lazily(X, _long_partition).clear_divisions()
         with captured_warnings() as messages:
-            table, encoded, imputed = self._impute(X)
-        is_new = self._checksum is None or encoded.checksum != self._checksum
-        return self._collect(table, imputed, messages, encoded if is_new else None)
+            imputed = impute_with(self, X)
+        is_new = self._checksum is None or imputed.encoded.checksum != self._checksum
+        return self._collect(imputed, messages, is_new=is_new)
 
     def fit_impute(self, X: Table, y: object = None, sample_weight: Any = None) -> Imputations:
         """Return ``fit(X).impute(X)``, reading the table only once.
@@ -192,14 +176,16 @@ class MultipleImputer(TableTransformer):
         """
         if self._is_lazy(X):
             return self.fit(X, y, sample_weight).impute(X)
-        table, data, imputed = self._fit(X, sample_weight, impute=True)
+        encoded = self._fit(X, sample_weight)
+        with captured_warnings() as messages:
+            imputed = _workers_of(self).impute(_fits_of(self), encoded)
         check = None
-        if self.check_model and isinstance(self.imputers_[0], BaseItemImputer):
+        if self.check_model:
             with single_threaded():
-                check = check_model(self.imputers_, table, data)
+                check = check_model(self.imputers_, encoded)
         if check is not None and check.advice:
             warn(check.advice)
-        return self._collect(table, imputed, [], None, check)
+        return self._collect(imputed, messages, is_new=False, check=check)
 
     def transform(self, X: Table) -> Table:
         """Fill each missing cell with the mean of its m draws, or their mode for labels.
@@ -219,7 +205,7 @@ class MultipleImputer(TableTransformer):
         if self._is_lazy(X):
             check_is_fitted(self)
             return self._lazily(X)
-        return self._shape_output(self._average(*self._impute(X)), X)
+        return self._shape_output(impute_with(self, X).average(), X)
 
     def fit_transform(self, X: Table, y: object = None, sample_weight: Any = None) -> Table:
         """Return ``fit(X).transform(X)``, reading the table only once.
@@ -239,7 +225,9 @@ class MultipleImputer(TableTransformer):
         """
         if self._is_lazy(X):
             return self.fit(X, y, sample_weight).transform(X)
-        return self._shape_output(self._average(*self._fit(X, sample_weight, impute=True)), X)
+        encoded = self._fit(X, sample_weight)
+        imputed = _workers_of(self).impute(_fits_of(self), encoded)
+        return self._shape_output(imputed.average(), X)
 
     def score(self, X: Table, y: object = None) -> float:
         """Hide 15% of the answers, and return minus the ranked probability score of the m draws.
@@ -259,9 +247,11 @@ class MultipleImputer(TableTransformer):
             At most 0; higher is better.
         """
         check_is_fitted(self)
-        return -masked_loss(
-            self, "rps", self._check_rows(self._in_memory(X)), partial(_tables_of, self)
-        )
+
+        def complete(table: Table) -> Iterator[Table]:
+            return impute_with(self, table).tables(with_indicators=False)
+
+        return -masked_loss(self, "rps", check_rows(self, self._in_memory(X)), complete)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns, then those of the imputer's indicators.
@@ -275,8 +265,8 @@ class MultipleImputer(TableTransformer):
         -------
         ndarray of str
         """
-        names, first = super().get_feature_names_out(input_features), self.imputers_[0]
-        added = first._missing_indicator.names(names) if isinstance(first, BaseItemImputer) else []
+        names = super().get_feature_names_out(input_features)
+        added = fit_of(self.imputers_[0]).indicator_names(names)
         return np.array([*names, *added], dtype=object)
 
     def _codebook(self) -> Codebook:
@@ -284,99 +274,73 @@ class MultipleImputer(TableTransformer):
 
     def _is_lazy(self, X: Any) -> bool:
         # Someone else's imputer would repeat its random numbers in every partition.
-        return super()._is_lazy(X) and isinstance(imputer_of(self), BaseItemImputer)
+        return super()._is_lazy(X) and info_of(imputer_of(self)) is not None
 
     def _for_partition(self, number: int) -> Self:
         other = copy.copy(self)
-        other.imputers_ = [imputer._for_partition(number) for imputer in self.imputers_]
-        other.n_jobs, other.verbose = None, 0
+        other.imputers_ = [for_partition(imputer, number) for imputer in self.imputers_]
+        other.n_jobs = None
+        other.verbose = 0
         return other
 
-    def _average(self, table: Table, encoded: Any, imputed: list[list[Cells]]) -> Table:
-        cells = average_cells(self.imputers_[0], table, imputed)
-        return append_columns(write_cells(table, cells), self._indicators(table, encoded))
-
-    def _indicators(self, table: Table, encoded: Any) -> dict[str, Any]:
-        first = self.imputers_[0]
-        if not isinstance(first, BaseItemImputer):
-            return {}
-        return first._missing_indicator.columns(table, first._encoder.as_answered(table, encoded))
-
-    def _fit(self, X: Table, sample_weight: Any, *, impute: bool) -> _Imputed:
-        self.__dict__.pop("imputers_", None)
+    def _fit(self, X: Table, sample_weight: Any) -> EncodedTable:
+        """Fit the clones, and return the table as they read it."""
+        if hasattr(self, "imputers_"):
+            del self.imputers_
         check_scalar(self.n_imputations, "n_imputations", Integral, min_val=1)
         check_scalar(self.check_model, "check_model", (bool, np.bool_))
-        template = imputer_of(self)
+        template = clone(imputer_of(self))
         self._seeds = child_seeds(draw_seed(self.random_state), self.n_imputations)
         with captured_warnings() as self._warnings:
             table = validate_table(self, X, reset=True)
             with single_threaded():
-                shared = SharedFit(template, table, sample_weight)
-            self._checksum = shared.data.checksum if isinstance(shared.data, ScoreMatrix) else None
-            tasks = [(seed, impute) for seed in self._seeds]
-            results = run_tasks(shared.fit_clone, tasks, **self._parallel_options())
-            self.imputers_ = [imputer for imputer, _ in results]
-            if isinstance(template, BaseItemImputer):
-                warn_unless_converged(self.imputers_)
-        imputed = [cells for _, cells in results]
-        require_same_cells(template, imputed)
-        self._optional_column = getattr(self.imputers_[0], "_optional_column", None)
-        return _without_unfilled_codes(self.imputers_[0], table, shared.data), shared.data, imputed
-
-    def _impute(self, X: Table) -> _Imputed:
-        check_is_fitted(self)
-        table, first = self._check_rows(X), self.imputers_[0]
-        is_ours = isinstance(first, BaseItemImputer)
-        encoded = first._encoder.encode(table) if is_ours else table
-        task = type(first)._impute_cells if is_ours else third_party_cells
-        imputed = run_tasks(
-            task, [(x, encoded) for x in self.imputers_], **self._parallel_options()
-        )
-        require_same_cells(first, imputed)
-        return _without_unfilled_codes(first, table, encoded), encoded, imputed
-
-    def _parallel_options(self) -> dict[str, Any]:
-        imputer = imputer_of(self)
-        return {
-            "n_jobs": self.n_jobs,
-            "progress": "Imputing" if self.verbose else None,
-            "prefer_threads": isinstance(imputer, BaseItemImputer) and imputer.info.releases_gil,
-        }
+                prepared = prepare_clones(template, table, sample_weight)
+                encoded = prepared.encode_training(table)
+            fits = _workers_of(self).draw(prepared, self._seeds)
+            warn_unless_converged(fits)
+        self._checksum = encoded.checksum
+        self._optional_column = fits[0].optional_column
+        self.imputers_: list[Any] = [
+            estimator_of(fit, template, seed) for fit, seed in zip(fits, self._seeds, strict=True)
+        ]
+        return encoded
 
     def _collect(
         self,
-        table: Table,
-        imputed: list[list[Cells]],
+        imputed: ImputedCells,
         messages: list[str],
-        other_rows: Any,
+        *,
+        is_new: bool,
         check: ModelCheck | None = None,
     ) -> Imputations:
-        """``other_rows`` is the encoded table, unless it is the one that was fitted."""
-        first = self.imputers_[0]
-        with captured_warnings() as later:
-            _warn_if_all_equal(first, imputed)
-            book = codebook_of(first)
-        if other_rows is not None and isinstance(first, BaseItemImputer):
-            book = pin_ranges(check_codebook(first.codebook), first._encoder, other_rows)
+        """Store the imputed values with how they were made. A table ``is_new`` unless fitted."""
+        summaries = [fit.summary() for fit in _fits_of(self)]
+        summary = summaries[0]
+        models = summary.diagnostics.values()
+        table = imputed.encoded.table_to_fill()
+        with captured_warnings() as later_messages:
+            imputed.warn_if_all_equal(draws=summary.draws)
+            book = codebook_of(self.imputers_[0])
+        if is_new:
+            book = imputed.encoded.pin_codebook(book)
         book = expand_patterns(book, column_names(table))
         run = Run(
-            method=first.info if isinstance(first, BaseItemImputer) else None,
+            method=info_of(self.imputers_[0]),
             imputer=clone(imputer_of(self)),
             codebook=book,
             seed=int(self.random_state) if isinstance(self.random_state, Integral) else None,
             clone_seeds=self._seeds,
-            fitted_apart=other_rows is not None,
-            has_occasions=has_occasions(first),
-            shrinkage=max(getattr(x, "_shrinkage", 0.0) for x in models_of(first).values()),
-            effective_shrinkage=max(
-                getattr(x, "_effective_shrinkage", 0.0) for x in models_of(first).values()
-            ),
-            kept_analyses=kept_analyses(first),
-            warnings=list(dict.fromkeys([*self._warnings, *messages, *later])),
+            fitted_apart=is_new,
+            has_occasions=summary.has_occasions,
+            shrinkage=max(model.shrinkage for model in models),
+            effective_shrinkage=max(model.effective_shrinkage for model in models),
+            kept_analyses=summary.kept_analyses,
+            warnings=list(dict.fromkeys([*self._warnings, *messages, *later_messages])),
             model_check=check,
-            chains=Chains.stack(self.imputers_),
+            chains=Chains.stack(summaries),
         )
-        return from_store(replace(Store.from_table(table, imputed, self._seeds), runs=(run,)), book)
+        store = Store.from_table(table, imputed.by_fit, self._seeds)
+        return from_store(replace(store, runs=(run,)), book)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "imputers_")
@@ -398,44 +362,32 @@ def imputer_of(multiple: MultipleImputer) -> Any:
     return JointItemImputer() if imputer is None else imputer
 
 
-def tables_to_predict_from(multiple: MultipleImputer, X: Table, *, fit: bool) -> Iterator[Table]:
-    """Yield the m completed tables, with any indicators, and without the warnings on inference."""
-    table, encoded, imputed = multiple._fit(X, None, impute=True) if fit else multiple._impute(X)
-    added = multiple._indicators(table, encoded)
-    return (append_columns(write_cells(table, cells), added) for cells in imputed)
+def impute_with(multiple: MultipleImputer, X: Table) -> ImputedCells:
+    """Return each fitted clone's values for a table, without the warnings on inference."""
+    check_is_fitted(multiple)
+    fits = _fits_of(multiple)
+    encoded = fits[0].encode(check_rows(multiple, X))
+    return _workers_of(multiple).impute(fits, encoded)
 
 
-def _without_unfilled_codes(imputer: Any, table: Table, encoded: Any) -> Table:
-    is_ours = isinstance(imputer, BaseItemImputer)
-    return imputer._encoder.without_unfilled_codes(table, encoded) if is_ours else table
+def _fits_of(multiple: MultipleImputer) -> list[Fit]:
+    return [fit_of(imputer) for imputer in multiple.imputers_]
+
+
+def _workers_of(multiple: MultipleImputer) -> Workers:
+    info = info_of(imputer_of(multiple))
+    return Workers(
+        n_jobs=multiple.n_jobs,
+        shows_progress=bool(multiple.verbose),
+        prefer_threads=info is not None and info.releases_gil,
+    )
 
 
 def _long_partition(multiple: MultipleImputer, part: Table, number: int) -> Table:
     """Return a partition's blocks 0 to m. Its ``.id`` differs from every other partition's."""
-    table, _, imputed = multiple._for_partition(number)._impute(part)
-    original = blank_cells(table, {cells.position: cells.rows for cells in imputed[0]})
-    long = stack_blocks([original, *(write_cells(table, cells) for cells in imputed)], "mice")
+    imputed = impute_with(for_partition(multiple, number), part)
+    missing_rows = {cells.position: cells.rows for cells in imputed.by_fit[0]}
+    original = blank_cells(imputed.encoded.table_to_fill(), missing_rows)
+    long = stack_blocks([original, *imputed.tables(with_indicators=False)], "mice")
     long[".id"] += number * _IDS_PER_PARTITION
     return long
-
-
-def _tables_of(multiple: MultipleImputer, X: Table) -> Iterator[Table]:
-    table, _, imputed = multiple._impute(X)
-    return (write_cells(table, cells) for cells in imputed)
-
-
-def _warn_if_all_equal(imputer: Any, imputed: list[list[Cells]]) -> None:
-    n_filled = sum(len(cells.rows) for cells in imputed[0])
-    could_be_chance = getattr(imputer, "fill_", None) == "draw" and n_filled < _FEW_DRAWS
-    if len(imputed) < 2 or not n_filled or could_be_chance:
-        return
-    if all(
-        np.array_equal(column[0].values, other.values)
-        for column in zip(*imputed, strict=True)
-        for other in column[1:]
-    ):
-        warn(
-            f"All {len(imputed)} completed tables are equal, so pooled standard errors will be "
-            "too small. Use an imputer that draws: fill='draw', or "
-            "IterativeImputer(sample_posterior=True)."
-        )

@@ -1,6 +1,7 @@
 """Fit one model per completed table, and average their predictions."""
 
 import inspect
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -14,7 +15,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from sklearn_itemimpute._utils import FloatArray, Table, run_tasks
-from sklearn_itemimpute.multiple._multiple_imputer import MultipleImputer, tables_to_predict_from
+from sklearn_itemimpute.multiple._multiple_imputer import MultipleImputer, impute_with
 from sklearn_itemimpute.table import validate_table
 
 
@@ -60,9 +61,9 @@ class _BaseMultipleImputationPredictor(MetaEstimatorMixin, BaseEstimator):
             fit_params["sample_weight"] = sample_weight
         if get_config()["enable_metadata_routing"]:
             fit_params = dict(process_routing(self, "fit", **fit_params)["estimator"]["fit"])
-        self.imputer_ = clone(self.imputer)
+        self.imputer_ = clone(self.imputer).fit(table)
         fit_one = partial(_fit_clone, self.estimator, y, fit_params)
-        tables = zip(tables_to_predict_from(self.imputer_, table, fit=True))
+        tables = ((completed,) for completed in self._completed_tables(table))
         self.estimators_ = run_tasks(fit_one, tables, n_jobs=self.imputer.n_jobs)
         return self
 
@@ -77,16 +78,16 @@ class _BaseMultipleImputationPredictor(MetaEstimatorMixin, BaseEstimator):
         router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
         return router.add(estimator=self.estimator, method_mapping=mapping)
 
+    def _completed_tables(self, X: Table) -> Iterator[Table]:
+        return impute_with(self.imputer_, X).tables(with_indicators=True)
+
     def _each(self, X: Table, *methods: str) -> list[np.ndarray]:
         """Apply each model to the table that its own imputer completes; stack them by method."""
         check_is_fitted(self, "estimators_")
-        results = [
-            [getattr(estimator, method)(table) for method in methods]
-            for estimator, table in zip(
-                self.estimators_, tables_to_predict_from(self.imputer_, X, fit=False), strict=True
-            )
-        ]
-        return [np.array(by_model) for by_model in zip(*results, strict=True)]
+        by_model = []
+        for estimator, table in zip(self.estimators_, self._completed_tables(X), strict=True):
+            by_model.append([getattr(estimator, method)(table) for method in methods])
+        return [np.array(results) for results in zip(*by_model, strict=True)]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -148,12 +149,14 @@ class MultipleImputationRegressor(RegressorMixin, _BaseMultipleImputationPredict
         if not return_std:
             return self._each(X, "predict")[0].mean(axis=0)
         check_is_fitted(self, "estimators_")
-        if (m := len(self.estimators_)) < 2:
+        m = len(self.estimators_)
+        if m < 2:
             raise ValueError("return_std compares the imputations. Set n_imputations to 2 or more.")
-        tables = tables_to_predict_from(self.imputer_, X, fit=False)
-        means, stds = np.swapaxes(list(map(_predict_with_std, self.estimators_, tables)), 0, 1)
-        variance = np.mean(stds**2, axis=0) + (1 + 1 / m) * means.var(axis=0, ddof=1)
-        return means.mean(axis=0), np.sqrt(variance)
+        predictions = list(map(_predict_with_std, self.estimators_, self._completed_tables(X)))
+        means, stds = np.swapaxes(predictions, 0, 1)
+        within = np.mean(stds**2, axis=0)
+        between = means.var(axis=0, ddof=1)
+        return means.mean(axis=0), np.sqrt(within + (1 + 1 / m) * between)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -163,9 +166,9 @@ class MultipleImputationRegressor(RegressorMixin, _BaseMultipleImputationPredict
 
 def _predict_with_std(estimator: Any, table: Table) -> tuple[FloatArray, FloatArray]:
     if isinstance(estimator, Pipeline):
-        return _predict_with_std(
-            estimator[-1], estimator[:-1].transform(table) if len(estimator) > 1 else table
-        )
+        if len(estimator) > 1:
+            table = estimator[:-1].transform(table)
+        return _predict_with_std(estimator[-1], table)
     if "return_std" in inspect.signature(estimator.predict).parameters:
         return estimator.predict(table, return_std=True)
     mean = estimator.predict(table)

@@ -8,8 +8,7 @@ import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.engine import MethodInfo
-from sklearn_itemimpute.imputers import models_of
+from sklearn_itemimpute.engine import MethodInfo, Summary
 from sklearn_itemimpute.multiple._model_check import ModelCheck
 
 
@@ -25,21 +24,24 @@ class Chains:
     bootstrapped: bool = False
 
     @classmethod
-    def stack(cls, imputers: Sequence[Any]) -> "Chains | None":
-        """Stack the traces of fitted clones, one group's after the other's, if they have any."""
-        if not hasattr(imputers[0], "trace_"):
-            return None
-        names = [
-            f"{name}, {group}" if group else str(name)
-            for group, model in models_of(imputers[0]).items()
-            for name in getattr(model, "trace_names_", range(np.shape(model.trace_)[-1]))
+    def stack(cls, summaries: Sequence[Summary]) -> "Chains | None":
+        """Stack the traces of some fits, one group's after the other's, if they have any."""
+        names = []
+        for group, model in summaries[0].diagnostics.items():
+            if model.trace is None:
+                return None
+            numbers = range(np.shape(model.trace)[-1])
+            for name in numbers if model.trace_names is None else model.trace_names:
+                names.append(f"{name}, {group}" if group else str(name))
+        traces = [
+            np.hstack([np.asarray(model.trace) for model in summary.diagnostics.values()])
+            for summary in summaries
         ]
-        traces = [np.hstack([x.trace_ for x in models_of(each).values()]) for each in imputers]
         # Someone else's imputer may mean another thing by that name.
-        is_regular = len({each.shape for each in traces}) == 1 and traces[0].ndim == 2
-        models = models_of(imputers[0]).values()
-        bootstrapped = any(getattr(model, "_bootstraps", False) for model in models)
-        return cls(names, np.array(traces), bootstrapped) if is_regular else None
+        if len({trace.shape for trace in traces}) > 1 or traces[0].ndim != 2:
+            return None
+        bootstrapped = any(model.is_bootstrapped for model in summaries[0].diagnostics.values())
+        return cls(names, np.array(traces), bootstrapped)
 
     @property
     def rhat(self) -> FloatArray:

@@ -1,18 +1,21 @@
-"""Get the imputed values, and nothing else, out of a third-party transformer."""
+"""Run another library's imputer in the engine's three steps, and take only its imputed values."""
 
 import copy
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 
-from sklearn_itemimpute._utils import BoolArray, Table, is_null, is_number, listing
+from sklearn_itemimpute._utils import BoolArray, RandomState, Table, is_null, is_number, listing
 from sklearn_itemimpute.codebook import check_codebook, expand_patterns, is_code
-from sklearn_itemimpute.imputers import BaseItemImputer
+from sklearn_itemimpute.engine import Diagnostics, EncodedTable, Fit, Prepared, Summary
+from sklearn_itemimpute.imputers import BaseItemImputer, fit_of_imputer
 from sklearn_itemimpute.table import (
     Cells,
     Column,
@@ -25,25 +28,90 @@ from sklearn_itemimpute.table import (
 )
 
 
-def third_party_cells(imputer: Any, table: Table) -> list[Cells]:
-    """Return what a fitted transformer puts in the missing cells."""
-    # It may keep a live generator, which transform would advance, or work in place.
-    completed = copy.deepcopy(imputer).transform(write_cells(table, []))
-    return imputed_cells(imputer, table, completed)
+@dataclass(frozen=True, eq=False)
+class PreparedThirdParty(Prepared):
+    """An unfitted transformer and its table. Nothing of its fit can be shared."""
+
+    template: Any
+    table: Table
+    fit_params: Mapping[str, Any]
+
+    def draw(self, random_states: Sequence[RandomState]) -> list["ThirdPartyFit"]:
+        """Fit a clone per seed, each on its own copy of the table."""
+        fits = []
+        for seed in random_states:
+            assert isinstance(seed, int)
+            imputer = seeded(self.template, seed)
+            fitted = imputer.fit(write_cells(self.table, []), None, **self.fit_params)
+            fits.append(ThirdPartyFit(fitted))
+        return fits
+
+    def encode_training(self, table: Table) -> EncodedTable:
+        """Return the table as it is."""
+        return _PlainTable(table)
+
+
+@dataclass(frozen=True, eq=False)
+class ThirdPartyFit(Fit):
+    """A fitted transformer."""
+
+    imputer: Any
+
+    def encode(self, table: Table) -> EncodedTable:
+        """Return the table as it is."""
+        return _PlainTable(table)
+
+    def summary(self) -> Summary:
+        """Return its name, and its trace if it has one."""
+        diagnostics = Diagnostics(
+            trace=getattr(self.imputer, "trace_", None),
+            trace_names=getattr(self.imputer, "trace_names_", None),
+        )
+        return Summary(name=type(self.imputer).__name__, diagnostics={"": diagnostics})
+
+
+class _PlainTable(EncodedTable):
+    def impute(self, fits: Sequence[Fit]) -> list[list[Cells]]:
+        imputed = []
+        for fit in fits:
+            assert isinstance(fit, ThirdPartyFit)
+            # It may keep a live generator, which transform would advance, or work in place.
+            completed = copy.deepcopy(fit.imputer).transform(write_cells(self.table, []))
+            imputed.append(imputed_cells(fit.imputer, self.table, completed))
+        return imputed
+
+
+def child_seeds(seed: int, count: int) -> list[int]:
+    """Return one seed per clone. A larger count extends the same list."""
+    return np.random.SeedSequence(seed).generate_state(count).tolist()
+
+
+def seeded(estimator: Any, seed: int) -> Any:
+    """Return a clone with a seed in every ``random_state``, nested ones included.
+
+    They all differ: two steps with one seed would add the same noise to different columns.
+    """
+    names = [name for name in estimator.get_params() if name.split("__")[-1] == "random_state"]
+    seeds = [seed, *child_seeds(seed, len(names))]
+    fresh = clone(estimator)
+    return fresh.set_params(**dict(zip(names, seeds, strict=False))) if names else fresh
 
 
 def imputed_cells(imputer: Any, table: Table, completed: Table) -> list[Cells]:
     """Return the cells that a transformer has imputed, having checked that it did nothing else."""
-    cells, changed, names = [], [], column_names(table)
-    columns, steps = _matching_columns(imputer, table, completed), _steps_of(imputer, names)
+    names = column_names(table)
+    columns = _matching_columns(imputer, table, completed)
+    steps = _steps_of(imputer, names)
+    cells = []
+    changed = []
     for position, (name, column) in enumerate(zip(names, columns, strict=True)):
-        (before, was_null), (after, is_empty) = map(_values, (get_column(table, position), column))
-        differs = ~is_empty & (was_null | ~_are_equal(before, after))
+        before, was_null = _values(get_column(table, position))
+        after, is_null_now = _values(column)
+        differs = ~is_null_now & (was_null | ~_are_equal(before, after))
         its_steps = [(step, seen) for step, seen in steps if name in seen]
         codes = [code for step, seen in its_steps for code in _missing_codes(step, seen, name)]
-        if any(
-            not _means_missing(value, codes) for value in set(before[differs & ~was_null].tolist())
-        ):
+        replaced = set(before[differs & ~was_null].tolist())
+        if not all(_means_missing(value, codes) for value in replaced):
             changed.append(name)
         elif differs.any():
             labels = (_ordered_labels(step, seen, name) for step, seen in its_steps)
@@ -142,17 +210,17 @@ def _selected(chosen: Any, names: list[Hashable]) -> list[Hashable]:
     """Return the columns that a ColumnTransformer's selection means."""
     if isinstance(chosen, slice):
         start, stop = chosen.start, chosen.stop
-        start = names.index(start) if isinstance(start, str) else start
-        return names[start : names.index(stop) + 1 if isinstance(stop, str) else stop : chosen.step]
+        if isinstance(start, str):
+            start = names.index(start)
+        if isinstance(stop, str):  # A slice of names includes its end.
+            stop = names.index(stop) + 1
+        return names[start : stop : chosen.step]
     keys = np.atleast_1d(chosen)
-    return (
-        keys.tolist()
-        if keys.dtype.kind in "OU"
-        else [
-            names[x]
-            for x in np.arange(len(names))[keys.astype(bool if keys.dtype == bool else int)]
-        ]
-    )
+    if keys.dtype.kind in "OU":
+        return keys.tolist()
+    if keys.dtype != bool:
+        keys = keys.astype(int)
+    return [names[position] for position in np.arange(len(names))[keys]]
 
 
 def _missing_codes(step: Any, seen: list[Hashable], name: Hashable) -> list[Any]:
@@ -172,6 +240,7 @@ def _ordered_labels(step: Any, seen: list[Hashable], name: Hashable) -> list[Any
     """Return an item's labels in order, if the step is ours and was given these very columns."""
     if not (isinstance(step, BaseItemImputer) and step.n_features_in_ == len(seen)):
         return None
-    return next(
-        (x.labels for x in step._encoder.items if x.rules.position == seen.index(name)), None
-    )
+    for coding in fit_of_imputer(step).coding.encoder.items:
+        if coding.rules.position == seen.index(name):
+            return coding.labels
+    return None

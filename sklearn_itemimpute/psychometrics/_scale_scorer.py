@@ -16,6 +16,7 @@ from sklearn_itemimpute.table import (
     INDICATOR_PREFIX,
     ScoreMatrix,
     TableTransformer,
+    check_rows,
     column_names,
     prepend_columns,
     read_answers,
@@ -113,7 +114,7 @@ class ScaleScorer(TableTransformer):
         check_is_fitted(self)
         if self._is_lazy(X):
             return self._lazily(X)
-        table = self._check_rows(X)
+        table = check_rows(self, X)
         data = self._encoder.encode(table)
         self._check_complete(data)
         scores = {

@@ -22,7 +22,13 @@ from sklearn_itemimpute.table._matrix import ScoreMatrix, item_names
 from sklearn_itemimpute.table._pinning import pin_keying, pin_ranges
 from sklearn_itemimpute.table._reading import as_table, column_names, is_frame, read_columns
 from sklearn_itemimpute.table._suspects import looks_like_code
-from sklearn_itemimpute.table._transformer import INDICATOR_PREFIX, TableTransformer, validate_table
+from sklearn_itemimpute.table._transformer import (
+    INDICATOR_PREFIX,
+    TableTransformer,
+    check_rows,
+    for_partition,
+    validate_table,
+)
 from sklearn_itemimpute.table._variable import Variable, nearest_choice, to_user_keying
 from sklearn_itemimpute.table._writing import (
     Cells,

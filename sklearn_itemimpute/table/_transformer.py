@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Hashable
 from contextlib import suppress
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -20,6 +20,8 @@ from sklearn_itemimpute.table._reading import as_table, column_names, is_frame
 
 # An imputer's indicators of missing values begin with this, as scikit-learn's do.
 INDICATOR_PREFIX = "missingindicator_"
+
+Transformer = TypeVar("Transformer", bound="TableTransformer")
 
 
 class TableTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -46,9 +48,9 @@ class TableTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def __sklearn_clone__(self) -> Self:
         clone = super().__sklearn_clone__()
-        return (
-            clone.set_output(transform=self._output_container) if self._output_container else clone
-        )
+        if self._output_container:
+            clone.set_output(transform=self._output_container)
+        return clone
 
     def _codebook(self) -> Codebook:
         return check_codebook(self.codebook)
@@ -84,15 +86,6 @@ class TableTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         units = unit_columns(self._codebook(), names)
         return map_partitions(X, units, work or _transform_partition, copy.copy(self))
 
-    def _check_rows(self, X: Any) -> Table:
-        """Return new rows as a table with the columns seen in ``fit``."""
-        if self._lacks_optional_column(X):
-            names = [name for name in self._column_names if name != self._optional_column]
-            if column_names(X) == names:
-                X = set_column(X, self._optional_column, as_column(X, np.full(len(X), np.nan), ""))
-                X = X[self._column_names]
-        return validate_table(self, X, reset=False)
-
     def _shape_output(self, table: Table, X: Any) -> Table:
         """Return the result for ``X``. scikit-learn would convert polars through NumPy."""
         container = self._output_container or get_config()["transform_output"]
@@ -108,8 +101,24 @@ class TableTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return is_frame(X) and name in (self._column_names or ()) and name not in column_names(X)
 
 
+def check_rows(fitted: TableTransformer, X: Any) -> Table:
+    """Return new rows as a table with the columns seen in ``fit``."""
+    if fitted._lacks_optional_column(X):
+        optional = fitted._optional_column
+        others = [name for name in fitted._column_names if name != optional]
+        if column_names(X) == others:
+            X = set_column(X, optional, as_column(X, np.full(len(X), np.nan), ""))
+            X = X[fitted._column_names]
+    return validate_table(fitted, X, reset=False)
+
+
+def for_partition(fitted: Transformer, number: int) -> Transformer:
+    """Return a fitted transformer with the random numbers of one partition of a Dask frame."""
+    return fitted._for_partition(number)
+
+
 def _transform_partition(fitted: TableTransformer, part: Table, number: int) -> Table:
-    return fitted._for_partition(number).transform(part)
+    return for_partition(fitted, number).transform(part)
 
 
 def validate_table(estimator: BaseEstimator, X: Any, *, reset: bool) -> Table:
@@ -118,31 +127,39 @@ def validate_table(estimator: BaseEstimator, X: Any, *, reset: bool) -> Table:
     scikit-learn refuses a mix of text and other names, ignores names that are not text, and does
     not read those of every kind of frame. Those cases are handled here.
     """
-    table, names = as_table(X, allow_empty=not reset), _names_of(X)
-    if (
-        not reset
-        and names == estimator._column_names
-        and table.shape[1] == estimator.n_features_in_
-    ):
-        return table
-    all_text = names is not None and all(type(name) is str for name in names)
-    is_plain = names is None or (all_text and is_frame(table) and not is_polars_dataframe(table))
-    checked = table if is_plain else np.empty((1, table.shape[1]))
+    table = as_table(X, allow_empty=not reset)
+    names = _names_of(X)
     if reset:
-        validate_data(estimator, checked, skip_check_array=True)
+        validate_data(estimator, _for_sklearn(table, names), skip_check_array=True)
         estimator._column_names = names
-        if all_text:
+        if _are_text(names):
             estimator.feature_names_in_ = np.array(names, dtype=object)
         return table
+    fitted_names = estimator._column_names
+    if names == fitted_names and table.shape[1] == estimator.n_features_in_:
+        return table
+    _require_fitted_columns(estimator, table, names)
+    if is_frame(table) and _are_text(names) and fitted_names is None:
+        # Fitted on an array: the output must carry the names of get_feature_names_out.
+        generic = {name: f"x{position}" for position, name in enumerate(column_names(table))}
+        return nw.from_native(table).rename(generic).to_native()
+    return table
 
+
+def _require_fitted_columns(
+    estimator: BaseEstimator, table: Table, names: list[Hashable] | None
+) -> None:
     fitted_names = estimator._column_names
     differ = names is not None and fitted_names is not None and names != fitted_names
+    checked = _for_sklearn(table, names)
     try:
-        if is_plain or fitted_names is None:
+        if checked is table or fitted_names is None:
             validate_data(estimator, checked, reset=False, skip_check_array=True)
         if differ:
-            now, before = listing(names or ()), listing(fitted_names)
-            raise ValueError(f"The columns are {now}, but in fit they were {before}.\n")
+            raise ValueError(
+                f"The columns are {listing(names or ())}, but in fit they were "
+                f"{listing(fitted_names)}.\n"
+            )
     except ValueError as error:
         if not differ:
             raise
@@ -151,11 +168,18 @@ def validate_table(estimator: BaseEstimator, X: Any, *, reset: bool) -> Table:
             "X.reindex(columns=fitted_columns) does that, and adds those that a short form lacks, "
             "to be imputed."
         ) from None
-    if is_frame(table) and all_text and fitted_names is None:
-        # Fitted on an array: the output must carry the names of get_feature_names_out.
-        generic = {name: f"x{position}" for position, name in enumerate(column_names(table))}
-        return nw.from_native(table).rename(generic).to_native()
-    return table
+
+
+def _for_sklearn(table: Table, names: list[Hashable] | None) -> Table:
+    """Return the table if scikit-learn can check its names, and else an array that is as wide."""
+    is_pandas = is_frame(table) and not is_polars_dataframe(table)
+    if names is None or (is_pandas and _are_text(names)):
+        return table
+    return np.empty((1, table.shape[1]))
+
+
+def _are_text(names: list[Hashable] | None) -> bool:
+    return names is not None and all(type(name) is str for name in names)
 
 
 def _names_of(X: Any) -> list[Hashable] | None:

@@ -2,21 +2,15 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from itertools import count
 from numbers import Integral
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from sklearn.utils import check_scalar
-from sklearn.utils.validation import check_is_fitted
 
-from sklearn_itemimpute._numerics import ShrunkenFit, pattern_order, unsettled_columns
 from sklearn_itemimpute._utils import (
-    BoolArray,
-    Fill,
     FillOption,
     FloatArray,
-    IntArray,
     RandomState,
     Table,
     check_choice,
@@ -24,23 +18,11 @@ from sklearn_itemimpute._utils import (
     old_name,
     plain_number,
 )
-from sklearn_itemimpute.codebook import UNNAMED_SCALE, Codebook
-from sklearn_itemimpute.design import warn_of_too_few_answers, with_effects
-from sklearn_itemimpute.engine import MethodInfo, RowGenerator, effective_fill
-from sklearn_itemimpute.imputers.base import WeightedItemImputer
-from sklearn_itemimpute.imputers.joint._continuous import Curve, expected_score
-from sklearn_itemimpute.imputers.joint._layout import (
-    Encoded,
-    TermLayout,
-    skippable_items,
-    with_skip_indicators,
-)
-from sklearn_itemimpute.imputers.joint._model import Posterior
-from sklearn_itemimpute.imputers.joint._score_moments import ScoreMoments
-from sklearn_itemimpute.imputers.joint._terms import Categories, Continuous, Term
-from sklearn_itemimpute.table import ScoreMatrix, to_user_keying
-
-_NO_SCORES = np.empty(0)
+from sklearn_itemimpute.codebook import Codebook
+from sklearn_itemimpute.engine import MethodInfo
+from sklearn_itemimpute.imputers.base import WeightedItemImputer, fit_of_imputer
+from sklearn_itemimpute.imputers.joint._method import PreparedJoint
+from sklearn_itemimpute.table import ScoreMatrix, check_rows
 
 
 class JointItemImputer(WeightedItemImputer):
@@ -148,7 +130,6 @@ class JointItemImputer(WeightedItemImputer):
         analyses=True,
         releases_gil=True,
     )
-    _bootstraps = True
 
     def __init__(
         self,
@@ -193,26 +174,26 @@ class JointItemImputer(WeightedItemImputer):
         >>> imputer.categories_["A1"], imputer.impute_proba(survey)["A1"].shape
         ([1, 2, 3, 4, 5], (500, 5))
         """
-        check_is_fitted(self)
-        data, results = self._encoder.encode(self._check_rows(X)), {}
-        found = self._study.probabilities(data) if self._study else self._probabilities(data)
-        for item, scores, rows, of_missing in zip(
-            data.items, data.scores.T, data.missing_rows, found, strict=True
-        ):
-            if item.has_few_categories:
-                probabilities = np.eye(len(item.levels))[item.nearest_level(np.nan_to_num(scores))]
-                probabilities[np.isnan(scores)] = np.nan
-                probabilities[rows] = of_missing
-                results[item.name] = probabilities[:, :: -1 if item.is_reversed else 1]
+        fit = fit_of_imputer(self)
+        data = fit.encode(check_rows(self, X)).data
+        imputed = fit.probabilities(data)
+        results = {}
+        for index, item in enumerate(data.items):
+            if not item.has_few_categories:
+                continue
+            scores = data.scores[:, index]
+            probabilities = np.eye(len(item.levels))[item.nearest_level(np.nan_to_num(scores))]
+            probabilities[np.isnan(scores)] = np.nan
+            probabilities[data.missing_rows[index]] = imputed[index]
+            results[item.name] = probabilities[:, ::-1] if item.is_reversed else probabilities
         return results
 
     @property
     def categories_(self) -> dict[Hashable, list[Any]]:
         """The answers in order, of each nominal item and each with at most 12 categories."""
-        check_is_fitted(self)
         return {
             coding.rules.name: coding.labels or list(map(plain_number, coding.variable.levels))
-            for coding in self._encoder.items
+            for coding in fit_of_imputer(self).coding.encoder.items
             if coding.variable.has_few_categories
         }
 
@@ -224,131 +205,13 @@ class JointItemImputer(WeightedItemImputer):
         check_scalar(self.response_style, "response_style", (bool, np.bool_))
         check_scalar(self.n_iter, "n_iter", Integral, min_val=1)
 
-    def _fit_shared(self, data: ScoreMatrix) -> Posterior | None:
-        self._skippable = skippable_items(data)
-        data = with_skip_indicators(data, self._skippable)
-        self._layout = self._item_layout = layout = TermLayout.learn(data)
-        # What an item gets if it does not vary, and so has no term.
-        self._only_scores = np.nan_to_num(np.fmin.reduce(data.scores))
-        names = layout.column_names()
-        self.trace_names_ = [f"{each} of {name}" for each in ("mean", "variance") for name in names]
-        given, posterior = None if self.shrinkage == "auto" else float(self.shrinkage), None
-        moments = ScoreMoments(data, layout.variable_of_column)
-        if layout.n_item_terms:
-            draws, style = self.fill == "draw", bool(self.response_style)
-            posterior = Posterior.estimate(
-                layout, data, moments, given, self._encode, for_draws=draws, response_style=style
-            )
-            self._layout = posterior.layout
-            if draws:
-                warn_of_too_few_answers(data, posterior.single.shrinkage.n_predictors)
-        self.shrinkage_ = posterior.single.shrinkage.amount if posterior else given or 0.0
-        self._shrinkage = self.shrinkage_
-        self._effective_shrinkage = posterior.effective_shrinkage if posterior else 0.0
-        self._describe(data, moments, posterior.single if posterior else None)
-        return posterior
-
-    def _describe(self, data: ScoreMatrix, moments: ScoreMoments, fit: ShrunkenFit | None) -> None:
-        """Set the attributes that show the estimate in the user's terms."""
-        layout, n_items = self._item_layout, len(data.items)
-        self.item_names_ = names = [item.name for item in data.items]
-        named = {name: items for name, items in data.scales.items() if name != UNNAMED_SCALE}
-        self.scales_ = {name: [names[item] for item in items] for name, items in named.items()}
-        if fit is not None:
-            variables, found = layout.variable_of_column, dict[int, list[Any]]()
-            in_scales = {item for items in named.values() for item in items}
-            for item, column in zip(*np.unique(variables, return_index=True), strict=True):
-                if item < n_items and item not in in_scales:
-                    found.setdefault(fit.shrinkage.sums.of_column[column], []).append(names[item])
-            free = (f"group {x}" for x in count(1) if f"group {x}" not in named)
-            self.scales_ |= dict(zip(free, found.values(), strict=False))
-        means, covariance = moments.under(fit)
-        self.mean_ = to_user_keying(data.items, means)
-        self.covariance_ = covariance * np.outer(self._keying, self._keying)
-
-    def _fit(self, data: ScoreMatrix, shared: Posterior | None, rng: np.random.Generator) -> None:
-        self.trace_, self.converged_ = np.zeros((self.n_iter, len(self.trace_names_))), True
-        self._effects = None
-        if shared is None:
-            return
-        draws, layout = self.fill == "draw", self._item_layout
-        joint = shared.fit.draw(self.n_iter, rng) if draws else shared.fit.point()
-        self.trace_[:] = joint.last_steps(self.n_iter, len(layout.term_of_column)).reshape(
-            self.n_iter, -1
-        )
-        of_estimate = unsettled_columns(shared.single.sample, shared.single.em)
-        unsettled = layout.term_of_column[[*of_estimate, *joint.unsettled]]
-        self._unsettled = [layout.terms[term].variable.name for term in unsettled]
-        self.converged_, self._effects = not self._unsettled, joint.effects
-        self._estimate = shared.estimate_in_use
-        self._model = shared.model(joint.normal, rng) if draws else self._estimate[0]
-
-    def _before_impute(self, data: ScoreMatrix, rng: RowGenerator) -> ScoreMatrix:
-        return with_effects(data, self._effects, self._encode, rng if self.fill == "draw" else None)
-
-    def _skewed_items(self) -> list[int]:
-        terms = [x for x in self._layout.terms if isinstance(x, Continuous)]
-        return [x.index for x in terms if isinstance(x.shape, Curve) or x.point_mass is not None]
-
-    def _encode(self, people: ScoreMatrix) -> FloatArray:
-        return self._item_layout.encode(with_skip_indicators(people, self._skippable)).rows
-
-    def _impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
-        imputed = [
-            np.full(len(rows), score) if len(rows) else _NO_SCORES
-            for rows, score in zip(block.missing_rows, self._only_scores, strict=True)
-        ]
-        if not (self._layout.n_item_terms and block.missing.any()):
-            return imputed
-        task = block.cached(self._layout, self._lay_out)
-        uniforms = rng.per_cell(task.wanted, task.rows) if self.fill == "draw" else None
-        results = self._model.impute(task.people, task.wanted, uniforms)
-        for number, term in enumerate(self._layout.terms[: self._layout.n_item_terms]):
-            if len(places := task.places[term.index]):
-                result = results[:, places, number]
-                imputed[term.index] = _to_scores(term, result, self.fill, imputed[term.index])
-        return imputed
-
-    def _probabilities(self, data: ScoreMatrix) -> list[FloatArray]:
-        """Return, for each item, the probability of each of its levels in its missing rows."""
-        parts: list[list[FloatArray]] = [[] for _ in data.items]
-        terms = self._layout.terms[: self._layout.n_item_terms]
-        if terms and data.missing.any():
-            model, effects = self._estimate
-            for block in with_effects(data, effects, self._encode, None).blocks():
-                task, starts = self._lay_out(block), model.terms.first_category
-                found = np.zeros((len(task.rows), starts[-1]))
-                model.impute(task.people, task.wanted, None, found)
-                for term, start, stop in zip(terms, starts, starts[1:], strict=False):
-                    if isinstance(term, Categories) and term.variable.has_few_categories:
-                        is_level = term.answers[:, None] == term.variable.levels
-                        parts[term.index].append(
-                            found[task.places[term.index], start:stop] @ is_level
-                        )
-        for item, distribution in self._fixed.items():
-            is_level = distribution.scores[:, None] == data.items[item].levels
-            parts[item] = [
-                np.tile(distribution.probabilities @ is_level, (len(data.missing_rows[item]), 1))
-            ]
-        # What is left has one answer in all, or too many values to have probabilities.
-        return [
-            np.vstack(part) if part else np.tile(1.0 * (item.levels == score), (len(rows), 1))
-            for part, item, rows, score in zip(
-                parts, data.items, data.missing_rows, self._only_scores, strict=True
-            )
-        ]
-
-    def _lay_out(self, block: ScoreMatrix) -> "_Task":
-        chosen = np.flatnonzero(block.missing.any(axis=1))
-        chosen = chosen[pattern_order(block.missing[chosen])]
-        part = with_skip_indicators(block.take(chosen), self._skippable)
-        items = [term.index for term in self._layout.terms[: self._layout.n_item_terms]]
-        wanted = np.zeros((len(chosen), len(self._layout.terms)), dtype=bool)
-        wanted[:, : len(items)] = part.missing[:, items]
-        place = np.empty(len(block), dtype=np.intp)
-        place[chosen] = np.arange(len(chosen))
-        return _Task(
-            chosen, self._layout.encode(part), wanted, [place[rows] for rows in block.missing_rows]
+    def _prepare_method(self, data: ScoreMatrix) -> PreparedJoint:
+        return PreparedJoint.prepare(
+            data,
+            shrinkage=None if self.shrinkage == "auto" else float(self.shrinkage),
+            response_style=bool(self.response_style),
+            n_iter=self.n_iter,
+            fill=self.fill_,
         )
 
 
@@ -391,29 +254,3 @@ class ChainedItemImputer(JointItemImputer):
             add_indicator=add_indicator,
             random_state=random_state,
         )
-
-
-class _Task(NamedTuple):
-    """The incomplete people, their terms to impute, and which of them lack each item."""
-
-    rows: IntArray
-    people: Encoded
-    wanted: BoolArray
-    places: list[IntArray]
-
-
-def _to_scores(
-    term: Term, results: FloatArray, fill: Fill, off_point_mass: FloatArray
-) -> FloatArray:
-    """Return the scores. A term with a point mass needs those of the term before it."""
-    item, chosen, summary = term.variable, results[0], results[-1]
-    is_mean = effective_fill(item, fill) == "mean"
-    if isinstance(term, Continuous):
-        shape = term.shape
-        scores = expected_score(shape, chosen, summary) if is_mean else shape.from_normal(chosen)
-        if term.point_mass is not None:
-            scores = off_point_mass * scores + (1 - off_point_mass) * term.point_mass
-        return item.clip(scores) if is_mean else item.nearest_answer(scores)
-    if is_mean:
-        return summary.clip(term.answers[0], term.answers[-1])
-    return term.answers[chosen.astype(np.intp)]

@@ -1,37 +1,16 @@
 """Imputation under the multivariate normal model: conditional means, and MNI."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Literal
 
-import numpy as np
-from scipy.special import ndtri
 from sklearn.utils import check_scalar
 
-from sklearn_itemimpute._numerics import (
-    IncompleteSample,
-    Normal,
-    NormalModel,
-    ShrunkenFit,
-    TwoLevelFit,
-    WishartFit,
-    automatic_shrinkage,
-    pattern_order,
-)
-from sklearn_itemimpute._utils import FillOption, FloatArray, RandomState, check_choice
+from sklearn_itemimpute._utils import FillOption, RandomState, check_choice
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.design import StudySums, with_effects, with_levels
-from sklearn_itemimpute.engine import VAN_GINKEL_2007A, MethodInfo, RowGenerator, from_normal
+from sklearn_itemimpute.engine import VAN_GINKEL_2007A, MethodInfo
 from sklearn_itemimpute.imputers.base import WeightedItemImputer
-from sklearn_itemimpute.imputers.normal._checks import warn_of_non_normal_items
-from sklearn_itemimpute.imputers.normal._standardising import Standardiser
-from sklearn_itemimpute.table import ScoreMatrix, to_user_keying
-
-# With fewer people per column, prior_strength="auto" shrinks towards a factor model.
-_PEOPLE_PER_COLUMN = 15
-
-_Fit = ShrunkenFit | WishartFit | TwoLevelFit
+from sklearn_itemimpute.imputers.normal._method import NormalOptions, PreparedNormal
+from sklearn_itemimpute.table import ScoreMatrix
 
 
 class MultivariateNormalImputer(WeightedItemImputer):
@@ -154,115 +133,12 @@ class MultivariateNormalImputer(WeightedItemImputer):
         else:
             check_scalar(self.prior_strength, "prior_strength", Real, min_val=0)
 
-    def _fit_shared(self, data: ScoreMatrix) -> _Fit | None:
-        self._standardiser = standardiser = Standardiser.learn(data)
-        n_items, varying = len(data.items), standardiser.varying
-        if self.fill == "draw":
-            warn_of_non_normal_items(data, standardiser.centre, standardiser.sd)
-        self.n_iter_, self.converged_, fit = 1, True, None
-        self._normal, variables = (
-            Normal(np.zeros(0), np.eye(0), np.eye(0)),
-            standardiser.variable_of_column,
+    def _prepare_method(self, data: ScoreMatrix) -> PreparedNormal:
+        options = NormalOptions(
+            n_iter=self.n_iter,
+            max_iter=self.max_iter,
+            tol=self.tol,
+            prior_strength=self.prior_strength,
+            fill=self.fill_,
         )
-        if len(varying):
-            sample = IncompleteSample(
-                map(standardiser.transform, data.blocks()), len(varying), data.weights
-            )
-            sums = StudySums.find(data, sample, variables, standardiser.sd[varying])
-            with self._explaining_singularity():
-                fit = self._estimate(data, sample, sums)
-            self._normal, self.n_iter_ = fit.normal, len(fit.em.trace)
-            unsettled = fit.em.unsettled(self.tol) if self.n_iter_ == self.max_iter else []
-            self._unsettled = [data.variables[x].name for x in variables[unsettled]]
-            self.converged_ = not self._unsettled
-            self._shrinkage = fit.shrinkage.amount if isinstance(fit, ShrunkenFit) else 0.0
-            self._effective_shrinkage = self._shrinkage
-            self._bootstraps = (
-                isinstance(fit, ShrunkenFit) or sample.is_weighted or data.clusters is not None
-            )
-        scale = standardiser.sd[:n_items] * self._keying
-        self.mean_ = self._item_means(self._normal.mean)
-        covariance = standardiser.pad_constants(
-            standardiser.pad_constants(self._normal.covariance).T
-        )
-        self.covariance_ = covariance[:n_items, :n_items] * np.outer(scale, scale)
-        if fit is None or data.clusters is None:
-            return fit
-        with self._explaining_singularity():
-            return with_levels(fit, sums.sums, data, standardiser.transform(data), variables)
-
-    def _estimate(
-        self, data: ScoreMatrix, sample: IncompleteSample, sums: StudySums
-    ) -> ShrunkenFit | WishartFit:
-        if self.prior_strength != "auto":
-            return WishartFit.estimate(sample, self.prior_strength, self.max_iter, self.tol)
-        size, n_people = sample.size, sample.pair_counts.min()
-        if n_people >= _PEOPLE_PER_COLUMN * size:
-            # The floor keeps copied items invertible however tall the table is.
-            strength = max(size * (size / n_people) ** 2, 1e-9 * n_people)
-            return WishartFit.estimate(sample, strength, self.max_iter, self.tol)
-        amount = automatic_shrinkage(sample, for_draws=self.fill == "draw")
-        # If some pairs are never observed together, EM is slow where the data say nothing.
-        tol = self.tol if n_people else max(self.tol, sample.n_rows**-0.5 / 10)
-        prior = sums.prior(data, sample, amount, self._standardiser.transform)
-        return ShrunkenFit.estimate(sample, sums.sums, amount, self.max_iter, tol, prior)
-
-    def _fit(self, data: ScoreMatrix, shared: _Fit | None, rng: np.random.Generator) -> None:
-        draws, model = self.fill == "draw", NormalModel(self._normal)
-        if shared:
-            with self._explaining_singularity():
-                model = shared.draw(self.n_iter, rng) if draws else shared.point()
-        self._normal, self._effects, standardiser = model.normal, model.effects, self._standardiser
-        self.converged_ = self.converged_ and not model.unsettled
-        if draws:
-            means, variances = model.last_steps(self.n_iter, len(standardiser.varying)).swapaxes(
-                0, 1
-            )
-            variances = standardiser.pad_constants(variances) * standardiser.sd**2
-            self.trace_ = np.hstack([self._item_means(means), variances[:, : len(data.items)]])
-            self.trace_names_ = [
-                f"{moment} of {item.name}" for moment in ("mean", "variance") for item in data.items
-            ]
-
-    def _before_impute(self, data: ScoreMatrix, rng: RowGenerator) -> ScoreMatrix:
-        draws = rng if self.fill == "draw" else None
-        return with_effects(data, self._effects, self._standardiser.transform, draws)
-
-    def _impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
-        chosen, standardiser = np.flatnonzero(block.missing.any(axis=1)), self._standardiser
-        block = block.take(chosen)
-        rows = standardiser.transform(block)
-        order, variances = pattern_order(np.isnan(rows)), np.zeros(rows.shape)
-        if self.fill == "draw":
-            noise = ndtri(rng.per_cell(np.isnan(rows[order]), chosen[order]))
-            rows[order] = self._normal.draw(rows[order], noise)
-        else:
-            rows[order], variances[order] = self._normal.expect(rows[order])
-        varying = (each[:, : len(standardiser.varying)] for each in (rows, variances))
-        moments = (block.at_missing(standardiser.pad_constants(each)) for each in varying)
-        return [
-            from_normal(item, centre + sd * mean, sd * np.sqrt(variance), self.fill, rng)
-            for item, centre, sd, mean, variance in zip(
-                block.items, standardiser.centre, standardiser.sd, *moments, strict=False
-            )
-        ]
-
-    def _item_means(self, standardised: FloatArray) -> FloatArray:
-        items = slice(len(self._keying))
-        keyed = (
-            self._standardiser.centre[items]
-            + self._standardiser.sd[items]
-            * self._standardiser.pad_constants(standardised)[..., items]
-        )
-        return to_user_keying(self._items, keyed)
-
-    @contextmanager
-    def _explaining_singularity(self) -> Iterator[None]:
-        try:
-            yield
-        except np.linalg.LinAlgError as error:
-            raise ValueError(
-                f"With prior_strength={self.prior_strength!r} the covariance matrix is singular: "
-                "some columns follow from others, or there are too few people. "
-                "Use prior_strength='auto', or a larger number."
-            ) from error
+        return PreparedNormal.prepare(data, options)

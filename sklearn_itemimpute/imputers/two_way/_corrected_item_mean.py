@@ -1,23 +1,25 @@
 """Corrected item-mean substitution with error: CIMS-E."""
 
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FillOption, FloatArray, RandomState, check_choice
+from sklearn_itemimpute._utils import FillOption, RandomState, check_choice
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.engine import VAN_GINKEL_2007A, MethodInfo, RowGenerator
+from sklearn_itemimpute.engine import VAN_GINKEL_2007A, MethodInfo
+from sklearn_itemimpute.imputers.base import BuiltInImputer
 from sklearn_itemimpute.imputers.two_way._person_level import (
     RESIDUALS,
     PersonLevelModel,
     Residuals,
     item_means,
 )
-from sklearn_itemimpute.imputers.two_way._scalewise import Scale, ScalewiseImputer
+from sklearn_itemimpute.imputers.two_way._scalewise import PreparedScales, Scale
 from sklearn_itemimpute.table import ScoreMatrix
 
 
-class CorrectedItemMeanImputer(ScalewiseImputer):
+class CorrectedItemMeanImputer(BuiltInImputer):
     r"""Fill a cell with the item mean, scaled by how high the person answers, plus noise.
 
     Works within each scale and covariate class.
@@ -94,22 +96,22 @@ class CorrectedItemMeanImputer(ScalewiseImputer):
     def _check_parameters(self) -> None:
         check_choice("residuals", self.residuals, RESIDUALS)
 
-    def _fit_scale(
-        self, data: ScoreMatrix, scale: Scale, rng: np.random.Generator
-    ) -> PersonLevelModel:
-        item_mean = item_means(data)
-        zero = min(0.0, *(item.low for item in data.items))
-        # The level is the person's total over the total expected on those items, minus one.
-        return PersonLevelModel(
-            data,
-            scale,
-            self.residuals,
-            item_slope=item_mean - zero,
-            offset=np.full(len(item_mean), -zero),
-            divisor=item_mean - zero,
-        )
+    def _prepare_method(self, data: ScoreMatrix) -> PreparedScales:
+        fit_scale = partial(_fit_corrected_means, residuals=self.residuals)
+        return PreparedScales.from_codebook(data, fit_scale, self.fill_)
 
-    def _impute_scale(
-        self, model: PersonLevelModel, block: ScoreMatrix, rng: RowGenerator
-    ) -> list[FloatArray]:
-        return model.impute(block, self.fill, rng)
+
+def _fit_corrected_means(
+    data: ScoreMatrix, scale: Scale, rng: np.random.Generator, residuals: Residuals
+) -> PersonLevelModel:
+    """Fit the model whose level is a person's total over that expected on those items, minus 1."""
+    item_mean = item_means(data)
+    zero = min(0.0, *(item.low for item in data.items))
+    return PersonLevelModel(
+        data,
+        scale,
+        residuals,
+        item_slope=item_mean - zero,
+        offset=np.full(len(item_mean), -zero),
+        divisor=item_mean - zero,
+    )

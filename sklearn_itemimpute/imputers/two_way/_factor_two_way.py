@@ -1,6 +1,8 @@
 """Two-way imputation for questionnaires with several factors: TW-SS and TW-FL."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral
 from typing import Literal
 
@@ -8,17 +10,33 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 
-from sklearn_itemimpute._utils import FillOption, FloatArray, RandomState, check_choice, draw_seed
+from sklearn_itemimpute._utils import (
+    Fill,
+    FillOption,
+    FloatArray,
+    RandomState,
+    check_choice,
+    draw_seed,
+)
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.engine import MethodInfo, RowGenerator
+from sklearn_itemimpute.engine import (
+    MethodInfo,
+    Model,
+    PreparedMethod,
+    RowGenerator,
+    Seed,
+    keying_signs,
+)
+from sklearn_itemimpute.imputers.base import BuiltInImputer
 from sklearn_itemimpute.imputers.two_way._classes import CovariateClasses
-from sklearn_itemimpute.imputers.two_way._person_level import RESIDUALS, PersonLevelModel, Residuals
+from sklearn_itemimpute.imputers.two_way._person_level import RESIDUALS, Residuals
 from sklearn_itemimpute.imputers.two_way._scalewise import (
+    PreparedScales,
     Scale,
-    ScalewiseImputer,
+    ScalewiseModel,
     warn_of_mixed_ranges,
 )
-from sklearn_itemimpute.imputers.two_way._two_way import TwoWayImputer, fit_two_way
+from sklearn_itemimpute.imputers.two_way._two_way import fit_two_way
 from sklearn_itemimpute.psychometrics import (
     correlation_of_blocks,
     parallel_analysis,
@@ -27,7 +45,7 @@ from sklearn_itemimpute.psychometrics import (
 from sklearn_itemimpute.table import ScoreMatrix, warn_of_reversed_items
 
 
-class FactorTwoWayImputer(ScalewiseImputer):
+class FactorTwoWayImputer(BuiltInImputer):
     """Two-way imputation that finds the questionnaire's scales from its factor loadings.
 
     Each item belongs to the factor on which its absolute loading is largest, and an item that
@@ -130,49 +148,23 @@ default="completed"
         if isinstance(self.loadings, str):
             check_choice("loadings", self.loadings, ("completed", "bootstrap"))
 
-    def _fit_shared(self, data: ScoreMatrix) -> FloatArray:
-        self._classes = CovariateClasses.learn(data)
+    def _prepare_method(self, data: ScoreMatrix) -> "_PreparedFactors":
+        all_items = Scale.unweighted(np.arange(len(data.items)))
+        fit_scale = partial(fit_two_way, residuals=self.residuals)
+        one_scale = PreparedScales(
+            data, [all_items], CovariateClasses.learn(data), fit_scale, fill="draw"
+        )
         if isinstance(self.loadings, str):
-            correlation = self._completed_correlation(data, np.random.default_rng(0))
+            correlation = _completed_correlation(one_scale, np.random.default_rng(0))
             loadings = rotated_components(correlation, self._count_factors(correlation, len(data)))
         else:
-            loadings = self._given_loadings(len(data.items)) * self._keying[:, None]
-        self.n_factors_ = loadings.shape[1]
-        factors = [scale.items[scale.imputes] for scale in self._factor_scales(loadings)]
+            loadings = self._given_loadings(len(data.items)) * keying_signs(data.items)[:, None]
+        factors = [scale.items[scale.imputes] for scale in _factor_scales(loadings, self.weighting)]
         warn_of_mixed_ranges(data, factors)
         # Reversing an item here does not reverse it in a scale score or in alpha.
         warn_of_reversed_items(data, data.scales.values() if len(data.scales) > 1 else factors)
-        return loadings
-
-    def _fit(self, data: ScoreMatrix, shared: FloatArray, rng: np.random.Generator) -> None:
-        loadings = shared
-        if isinstance(self.loadings, str) and self.fill == "draw":
-            resample = self.loadings == "bootstrap"
-            sample = data.take(rng.integers(len(data), size=len(data))) if resample else data
-            loadings = rotated_components(self._completed_correlation(sample, rng), self.n_factors_)
-        self.loadings_ = loadings * self._keying[:, None]
-        super()._fit(data, self._factor_scales(loadings), rng)
-
-    def _fit_scale(
-        self, data: ScoreMatrix, scale: Scale, rng: np.random.Generator
-    ) -> PersonLevelModel:
-        return fit_two_way(data, scale, self.residuals)
-
-    def _impute_scale(
-        self, model: PersonLevelModel, block: ScoreMatrix, rng: RowGenerator
-    ) -> list[FloatArray]:
-        return model.impute(block, self.fill, rng)
-
-    def _completed_correlation(self, data: ScoreMatrix, rng: np.random.Generator) -> FloatArray:
-        """Return the items' correlations after TW-E has treated them all as one scale."""
-        one_scale = TwoWayImputer(residuals=self.residuals)
-        one_scale._classes = self._classes
-        one_scale._fit(data, [Scale.unweighted(np.arange(len(data.items)))], rng)
-        seed, keyed = draw_seed(rng), replace(data, keys=None).with_keys()
-        blocks = (block.hide(np.isnan(block.scores)) for block in keyed.blocks())
-        return correlation_of_blocks(
-            x.completed(one_scale._impute(x, RowGenerator(x, seed))) for x in blocks
-        )
+        source = self.loadings if isinstance(self.loadings, str) else "given"
+        return _PreparedFactors(one_scale, loadings, source, self.weighting, self.fill_)
 
     def _count_factors(self, correlation: FloatArray, n_people: int) -> int:
         if self.n_factors == "auto":
@@ -197,14 +189,73 @@ default="completed"
             )
         return loadings
 
-    def _factor_scales(self, loadings: FloatArray) -> list[Scale]:
-        main_factor = np.abs(loadings).argmax(axis=1)
-        scales = []
-        for factor in np.unique(main_factor):
-            weights, members = loadings[:, factor], main_factor == factor
-            if self.weighting == "loadings":
-                scales.append(Scale(np.arange(len(main_factor)), members, weights))
-            else:
-                signs = np.where(weights[members] < 0, -1.0, 1.0)
-                scales.append(Scale(np.flatnonzero(members), members[members], signs))
-        return scales
+
+@dataclass(frozen=True, eq=False)
+class _PreparedFactors(PreparedMethod):
+    """TW-E on all items as ``one_scale``, and the ``loadings`` of point imputations.
+
+    Their ``source`` is "completed", "bootstrap" or "given".
+    """
+
+    one_scale: PreparedScales
+    loadings: FloatArray
+    source: str
+    weighting: str
+    fill: Fill
+
+    def draw(self, seeds: Sequence[Seed]) -> list[Model]:
+        return [self._fit(seed.rng) for seed in seeds]
+
+    def _fit(self, rng: np.random.Generator) -> "_FactorsModel":
+        loadings = self.loadings
+        if self.source != "given" and self.fill == "draw":
+            loadings = self._draw_loadings(rng)
+        scales = _factor_scales(loadings, self.weighting)
+        models = replace(self.one_scale, scales=scales).fit_each_scale(rng)
+        as_answered = loadings * keying_signs(self.one_scale.data.items)[:, None]
+        return _FactorsModel(scales, self.one_scale.classes, models, self.fill, as_answered)
+
+    def _draw_loadings(self, rng: np.random.Generator) -> FloatArray:
+        data = self.one_scale.data
+        if self.source == "bootstrap":
+            data = data.take(rng.integers(len(data), size=len(data)))
+        correlation = _completed_correlation(replace(self.one_scale, data=data), rng)
+        return rotated_components(correlation, self.loadings.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class _FactorsModel(ScalewiseModel):
+    """The factors' models, and their ``loadings`` in the user's keying."""
+
+    loadings: FloatArray
+
+    def attributes(self) -> dict[str, object]:
+        return {"loadings_": self.loadings, "n_factors_": self.loadings.shape[1]}
+
+
+def _completed_correlation(one_scale: PreparedScales, rng: np.random.Generator) -> FloatArray:
+    """Return the items' correlations after TW-E has treated them all as one scale."""
+    model = one_scale.fit(rng)
+    seed = draw_seed(rng)
+
+    def complete(block: ScoreMatrix) -> FloatArray:
+        block = block.hide(np.isnan(block.scores))
+        return block.completed(model.impute(block, RowGenerator(block, seed)))
+
+    keyed = replace(one_scale.data, keys=None).with_keys()
+    return correlation_of_blocks(map(complete, keyed.blocks()))
+
+
+def _factor_scales(loadings: FloatArray, weighting: str) -> list[Scale]:
+    """Return a scale per factor, which imputes the items that load most on it."""
+    main_factor = np.abs(loadings).argmax(axis=1)
+    scales = []
+    for factor in np.unique(main_factor):
+        weights = loadings[:, factor]
+        is_member = main_factor == factor
+        if weighting == "loadings":
+            scales.append(Scale(np.arange(len(main_factor)), is_member, weights))
+        else:
+            signs = np.where(weights[is_member] < 0, -1.0, 1.0)
+            scales.append(Scale(np.flatnonzero(is_member), is_member[is_member], signs))
+    return scales

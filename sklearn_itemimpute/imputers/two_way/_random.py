@@ -1,20 +1,26 @@
 """Random imputation: RI."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray
+from sklearn_itemimpute._utils import Fill, FloatArray
 from sklearn_itemimpute.engine import (
     VAN_GINKEL_2007A,
     MethodInfo,
+    Model,
+    PreparedMethod,
     RowGenerator,
+    Seed,
     cell_uniforms,
     effective_fill,
 )
-from sklearn_itemimpute.imputers.base import BaseItemImputer
+from sklearn_itemimpute.imputers.base import BuiltInImputer
 from sklearn_itemimpute.table import ScoreMatrix, Variable
 
 
-class RandomImputer(BaseItemImputer):
+class RandomImputer(BuiltInImputer):
     """Draw uniformly from the item's categories.
 
     This is the lower benchmark of the literature, not a method to analyse data with.
@@ -63,10 +69,20 @@ class RandomImputer(BaseItemImputer):
 
     _repeats_constant_items = False
 
-    def _fit(self, data: ScoreMatrix, shared: None, rng: np.random.Generator) -> None:
-        """Learn nothing: the table layer already knows the categories."""
+    def _prepare_method(self, data: ScoreMatrix) -> "_UniformModel":
+        return _UniformModel(self.fill_)
 
-    def _impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
+
+@dataclass(frozen=True)
+class _UniformModel(PreparedMethod, Model):
+    """It learns nothing, since the items know their categories. So it serves every seed."""
+
+    fill: Fill
+
+    def draw(self, seeds: Sequence[Seed]) -> list[Model]:
+        return [self] * len(seeds)
+
+    def impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
         return [
             self._fill_item(item, len(rows), rng)
             for item, rows in zip(block.items, block.missing_rows, strict=True)
@@ -81,6 +97,5 @@ class RandomImputer(BaseItemImputer):
         if item.is_categorical:
             return item.levels[(len(item.levels) * uniforms).astype(np.intp)]
         margin = 0.5 if item.kind == "whole" else 0.0
-        return item.nearest_answer(
-            item.low - margin + (item.high - item.low + 2 * margin) * uniforms
-        )
+        width = item.high - item.low + 2 * margin
+        return item.nearest_answer(item.low - margin + width * uniforms)

@@ -1,17 +1,19 @@
 """Response-function imputation: RF."""
 
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from sklearn.utils import check_scalar
 
-from sklearn_itemimpute._utils import FillOption, FloatArray, IntArray, RandomState
+from sklearn_itemimpute._utils import Fill, FillOption, FloatArray, IntArray, RandomState
 from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.engine import VAN_GINKEL_2007A, Bins, MethodInfo, RowGenerator
+from sklearn_itemimpute.imputers.base import BuiltInImputer
 from sklearn_itemimpute.imputers.two_way._person_level import person_totals
-from sklearn_itemimpute.imputers.two_way._scalewise import Scale, ScalewiseImputer
+from sklearn_itemimpute.imputers.two_way._scalewise import PreparedScales, Scale
 from sklearn_itemimpute.table import ScoreMatrix
 
 # Whole rest scores get a grid point each, up to this many. Other scales get a fixed number.
@@ -19,7 +21,7 @@ _MAX_GRID_STEPS = 10_000
 _STEPS_WITHOUT_INTEGERS = 200
 
 
-class ResponseFunctionImputer(ScalewiseImputer):
+class ResponseFunctionImputer(BuiltInImputer):
     """Draw from the answers of people with the same score on the rest of the scale.
 
     Works within each scale and covariate class, and assumes no shape for the relation between
@@ -94,34 +96,9 @@ class ResponseFunctionImputer(ScalewiseImputer):
     def _check_parameters(self) -> None:
         check_scalar(self.min_group_size, "min_group_size", Integral, min_val=1)
 
-    def _fit_scale(
-        self, data: ScoreMatrix, scale: Scale, rng: np.random.Generator
-    ) -> "_ResponseFunctions":
-        grid = _RestScoreGrid.spanning(data)
-        bins = list(map(Bins.of, data.items, data.scores.T))
-        counts = [np.zeros((grid.size, len(each))) for each in bins]
-        for block in data.blocks():
-            total, count = person_totals(block.scores)
-            for item_counts, item_bins, scores in zip(counts, bins, block.scores.T, strict=True):
-                rows = np.flatnonzero(~np.isnan(scores))
-                answers = scores[rows]
-                lower, nearness = grid.locate(total[rows] - answers, count[rows] - 1)
-                _tally(item_counts, lower, nearness, item_bins.codes(answers))
-        functions = [_join_groups(each, self.min_group_size) for each in counts]
-        return _ResponseFunctions(grid, bins, functions)
-
-    def _impute_scale(
-        self, model: "_ResponseFunctions", block: ScoreMatrix, rng: RowGenerator
-    ) -> list[FloatArray]:
-        total, count = person_totals(block.scores)
-        imputed = []
-        for bins, (group, proportions), rows in zip(
-            model.bins, model.functions, block.missing_rows, strict=True
-        ):
-            lower, nearness = model.grid.locate(total[rows], count[rows])
-            below, above = proportions.take(group[lower], 0), proportions.take(group[lower + 1], 0)
-            imputed.append(bins.choose(below + nearness[:, None] * (above - below), self.fill, rng))
-        return imputed
+    def _prepare_method(self, data: ScoreMatrix) -> PreparedScales:
+        fit_scale = partial(_ResponseFunctions.fit, min_group_size=self.min_group_size)
+        return PreparedScales.from_codebook(data, fit_scale, self.fill_)
 
 
 @dataclass(frozen=True)
@@ -161,11 +138,48 @@ class _RestScoreGrid:
         return lower, position - lower
 
 
+class _ResponseFunction(NamedTuple):
+    """The group of each grid point, and each group's proportions of one item's answers."""
+
+    group: IntArray
+    proportions: FloatArray
+
+    def at(self, points: IntArray) -> FloatArray:
+        return self.proportions.take(self.group[points], axis=0)
+
+
 @dataclass(frozen=True)
 class _ResponseFunctions:
     grid: _RestScoreGrid
     bins: list[Bins]
-    functions: list[tuple[IntArray, FloatArray]]
+    functions: list[_ResponseFunction]
+
+    @classmethod
+    def fit(
+        cls, data: ScoreMatrix, scale: Scale, rng: np.random.Generator, min_group_size: int
+    ) -> "_ResponseFunctions":
+        grid = _RestScoreGrid.spanning(data)
+        bins = list(map(Bins.of, data.items, data.scores.T))
+        counts = [np.zeros((grid.size, len(item_bins))) for item_bins in bins]
+        for block in data.blocks():
+            total, count = person_totals(block.scores)
+            for item_counts, item_bins, scores in zip(counts, bins, block.scores.T, strict=True):
+                rows = np.flatnonzero(~np.isnan(scores))
+                answers = scores[rows]
+                lower, nearness = grid.locate(total[rows] - answers, count[rows] - 1)
+                _tally(item_counts, lower, nearness, item_bins.codes(answers))
+        functions = [_join_groups(item_counts, min_group_size) for item_counts in counts]
+        return cls(grid, bins, functions)
+
+    def impute(self, block: ScoreMatrix, fill: Fill, rng: RowGenerator) -> list[FloatArray]:
+        total, count = person_totals(block.scores)
+        imputed = []
+        for bins, function, rows in zip(self.bins, self.functions, block.missing_rows, strict=True):
+            lower, nearness = self.grid.locate(total[rows], count[rows])
+            below = function.at(lower)
+            above = function.at(lower + 1)
+            imputed.append(bins.choose(below + nearness[:, None] * (above - below), fill, rng))
+        return imputed
 
 
 def _tally(counts: FloatArray, lower: IntArray, nearness: FloatArray, codes: IntArray) -> None:
@@ -175,15 +189,16 @@ def _tally(counts: FloatArray, lower: IntArray, nearness: FloatArray, codes: Int
     counts[1:] += passed_up[:-1]
 
 
-def _join_groups(counts: FloatArray, min_size: int) -> tuple[IntArray, FloatArray]:
-    """Return the group of each grid point, and each group's answer proportions.
+def _join_groups(counts: FloatArray, min_size: int) -> _ResponseFunction:
+    """Return an item's response function, from its counts by grid point and answer.
 
     Groups are joined from the lowest rest score up, and a short last one joins its neighbour.
     The points for people without a rest score get everyone's answers.
     """
     with_rest_score = counts[:-2]
     cumulative = with_rest_score.sum(axis=1).cumsum()
-    starts, counted = [0], 0.0
+    starts = [0]
+    counted = 0.0
     while True:
         end = int(np.searchsorted(cumulative, counted + min_size - 1e-9))
         if end >= len(cumulative) or cumulative[-1] - cumulative[end] < min_size - 1e-9:
@@ -194,4 +209,4 @@ def _join_groups(counts: FloatArray, min_size: int) -> tuple[IntArray, FloatArra
     groups = np.vstack([np.add.reduceat(with_rest_score, starts), everyone]).clip(0)
     groups[groups.sum(axis=1) == 0] = everyone
     group = np.searchsorted([*starts[1:], len(with_rest_score)], np.arange(len(counts)), "right")
-    return group.astype(np.int16), groups / groups.sum(axis=1, keepdims=True)
+    return _ResponseFunction(group.astype(np.int16), groups / groups.sum(axis=1, keepdims=True))

@@ -1,15 +1,13 @@
 """Methods that fit one small model per scale and covariate class."""
 
-from abc import abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Protocol, Self
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, warn
-from sklearn_itemimpute.engine import RowGenerator, methods_that
-from sklearn_itemimpute.imputers.base import BaseItemImputer
+from sklearn_itemimpute._utils import BoolArray, Fill, FloatArray, IntArray, warn
+from sklearn_itemimpute.engine import Model, PreparedMethod, RowGenerator, Seed, methods_that
 from sklearn_itemimpute.imputers.two_way._classes import CovariateClasses
 from sklearn_itemimpute.table import ScoreMatrix, item_names, warn_of_reversed_items
 
@@ -29,61 +27,89 @@ class Scale:
         return cls(items, np.ones(len(items), dtype=bool), np.ones(len(items)))
 
 
-class ScalewiseImputer(BaseItemImputer):
-    """Run a method within each scale and covariate class.
+class ScaleModel(Protocol):
+    """The model of one scale's items, among one class's people."""
 
-    A method implements :meth:`_fit_scale` and :meth:`_impute_scale`, each of which sees one
-    scale's items and one class's people.
-    """
-
-    @abstractmethod
-    def _fit_scale(self, data: ScoreMatrix, scale: Scale, rng: np.random.Generator) -> Any:
-        """Return the fitted model."""
-
-    @abstractmethod
-    def _impute_scale(self, model: Any, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
+    def impute(self, block: ScoreMatrix, fill: Fill, rng: RowGenerator) -> list[FloatArray]:
         """Return, for each item, the scores for its ``block.missing_rows``."""
 
-    def _fit_shared(self, data: ScoreMatrix) -> Any:
-        self._classes = CovariateClasses.learn(data)
-        scales = _codebook_scales(data)
-        warn_of_mixed_ranges(data, [scale.items for scale in scales])
-        warn_of_reversed_items(data, [scale.items for scale in scales])
-        return scales
 
-    def _fit(self, data: ScoreMatrix, shared: Any, rng: np.random.Generator) -> None:
-        self._scales: list[Scale] = shared
-        self._models = []
-        members = dict(_members(self._classes.assign(data)))
-        for scale in shared:
-            everyone = data.select(scale.items)
-            models = [self._fit_scale(everyone, scale, rng)]
-            for number in range(1, len(self._classes) + 1):
-                people = everyone.take(members.get(number, slice(0)))
-                # A class that says nothing about an item falls back on the whole sample.
-                informed = np.array_equal(people.answer_counts > 0, everyone.answer_counts > 0)
-                models.append(self._fit_scale(people, scale, rng) if informed else models[0])
-            self._models.append(models)
+FitScale = Callable[[ScoreMatrix, Scale, np.random.Generator], ScaleModel]
 
-    def _impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
-        classes = self._classes.assign(block)
+
+@dataclass(frozen=True, eq=False)
+class ScalewiseModel(Model):
+    """For each scale, the ``models`` of everyone and then of each covariate class."""
+
+    scales: Sequence[Scale]
+    classes: CovariateClasses
+    models: Sequence[Sequence[ScaleModel]]
+    fill: Fill
+
+    def impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
+        """Return, for each item, the scores for its ``block.missing_rows``."""
+        classes = self.classes.assign(block)
         members = list(_members(classes))
         imputed = [np.empty(len(rows)) for rows in block.missing_rows]
-        for tag, (scale, models) in enumerate(zip(self._scales, self._models, strict=True)):
+        for tag, (scale, models) in enumerate(zip(self.scales, self.models, strict=True)):
             part = block.select(scale.items)
             if not scale.imputes.all():
                 part = replace(part, missing=part.missing & scale.imputes)
             for number, rows in members:
                 people = part.take(rows)
-                values = self._impute_scale(models[number], people, rng.within(people, tag))
-                for column, item in zip(
-                    np.flatnonzero(scale.imputes), scale.items[scale.imputes], strict=True
-                ):
-                    cells = (
-                        rows if len(members) == 1 else classes[block.missing_rows[item]] == number
-                    )
-                    imputed[item][cells] = values[column]
+                scores = models[number].impute(people, self.fill, rng.within(people, tag))
+                for column in np.flatnonzero(scale.imputes):
+                    item = scale.items[column]
+                    if len(members) == 1:
+                        imputed[item][:] = scores[column]
+                    else:
+                        is_member = classes[block.missing_rows[item]] == number
+                        imputed[item][is_member] = scores[column]
         return imputed
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedScales(PreparedMethod):
+    """The scales and covariate classes, and the function that fits a model within them."""
+
+    data: ScoreMatrix
+    scales: Sequence[Scale]
+    classes: CovariateClasses
+    fit_scale: FitScale
+    fill: Fill
+
+    @classmethod
+    def from_codebook(cls, data: ScoreMatrix, fit_scale: FitScale, fill: Fill) -> Self:
+        """Take the codebook's scales, and warn of those whose items cannot be averaged."""
+        classes = CovariateClasses.learn(data)
+        scales = _codebook_scales(data)
+        warn_of_mixed_ranges(data, [scale.items for scale in scales])
+        warn_of_reversed_items(data, [scale.items for scale in scales])
+        return cls(data, scales, classes, fit_scale, fill)
+
+    def draw(self, seeds: Sequence[Seed]) -> list[Model]:
+        """Return a model per seed."""
+        return [self.fit(seed.rng) for seed in seeds]
+
+    def fit(self, rng: np.random.Generator) -> ScalewiseModel:
+        """Return one imputation's model."""
+        return ScalewiseModel(self.scales, self.classes, self.fit_each_scale(rng), self.fill)
+
+    def fit_each_scale(self, rng: np.random.Generator) -> list[list[ScaleModel]]:
+        """Return, for each scale, the models of everyone and then of each class."""
+        members = dict(_members(self.classes.assign(self.data)))
+        by_scale = []
+        for scale in self.scales:
+            everyone = self.data.select(scale.items)
+            models = [self.fit_scale(everyone, scale, rng)]
+            for number in range(1, len(self.classes) + 1):
+                people = everyone.take(members.get(number, slice(0)))
+                if np.array_equal(people.answer_counts > 0, everyone.answer_counts > 0):
+                    models.append(self.fit_scale(people, scale, rng))
+                else:  # A class that says nothing about an item falls back on the whole sample.
+                    models.append(models[0])
+            by_scale.append(models)
+        return by_scale
 
 
 def _members(classes: IntArray) -> Iterator[tuple[int, slice | IntArray]]:
@@ -113,13 +139,14 @@ def warn_of_mixed_ranges(data: ScoreMatrix, scales: Iterable[IntArray]) -> None:
     """Name the items whose range is under half that of the widest item of their scale."""
     # A stray code widens its item too, but has had its own warning.
     spans = np.array(
-        [(item.high - item.low) * (item.name not in data.suspects) for item in data.items]
+        [0.0 if item.name in data.suspects else item.high - item.low for item in data.items]
     )
-    narrow, widest = set(), set()
+    narrow: set[int] = set()
+    widest: set[int] = set()
     for members in scales:
-        found = members[(spans[members] > 0) & (2 * spans[members] < spans[members].max())]
-        if len(found):
-            narrow.update(found)
+        is_narrow = (spans[members] > 0) & (2 * spans[members] < spans[members].max())
+        if is_narrow.any():
+            narrow.update(members[is_narrow])
             widest.add(members[spans[members].argmax()])
     if narrow:
         warn(

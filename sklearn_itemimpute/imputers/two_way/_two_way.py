@@ -1,10 +1,12 @@
 """Two-way imputation: TW and TW-E."""
 
+from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FillOption, FloatArray, RandomState, check_choice
+from sklearn_itemimpute._utils import Fill, FillOption, FloatArray, RandomState, check_choice
 from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.engine import (
     VAN_GINKEL_2007A,
@@ -13,12 +15,13 @@ from sklearn_itemimpute.engine import (
     cell_uniforms,
     from_normal,
 )
+from sklearn_itemimpute.imputers.base import BuiltInImputer
 from sklearn_itemimpute.imputers.two_way._person_level import RESIDUALS, PersonLevelModel, Residuals
-from sklearn_itemimpute.imputers.two_way._scalewise import Scale, ScalewiseImputer
+from sklearn_itemimpute.imputers.two_way._scalewise import PreparedScales, Scale
 from sklearn_itemimpute.table import ScoreMatrix, Variable
 
 
-class TwoWayImputer(ScalewiseImputer):
+class TwoWayImputer(BuiltInImputer):
     r"""Fill a cell with person mean + item mean - overall mean, plus noise.
 
     Works within each scale and covariate class. It is the fastest method, and good for scales
@@ -101,23 +104,16 @@ class TwoWayImputer(ScalewiseImputer):
         check_choice("noise", self.noise, ("normal", "rounding"))
         check_choice("residuals", self.residuals, RESIDUALS)
 
-    def _fit_scale(
-        self, data: ScoreMatrix, scale: Scale, rng: np.random.Generator
-    ) -> PersonLevelModel:
-        return fit_two_way(data, scale, self.residuals)
-
-    def _impute_scale(
-        self, model: PersonLevelModel, block: ScoreMatrix, rng: RowGenerator
-    ) -> list[FloatArray]:
-        if self.noise == "normal":
-            return model.impute(block, self.fill, rng)
-        pairs = zip(block.items, model.expected(block, self.fill, rng), strict=True)
-        if self.fill == "draw":
-            return [_round_at_random(item, expected, rng) for item, expected in pairs]
-        return [from_normal(item, expected, 0.0, self.fill, rng) for item, expected in pairs]
+    def _prepare_method(self, data: ScoreMatrix) -> PreparedScales:
+        fit_scale = fit_two_way if self.noise == "normal" else _RoundedTwoWay.fit
+        return PreparedScales.from_codebook(
+            data, partial(fit_scale, residuals=self.residuals), self.fill_
+        )
 
 
-def fit_two_way(data: ScoreMatrix, scale: Scale, residuals: Residuals) -> PersonLevelModel:
+def fit_two_way(
+    data: ScoreMatrix, scale: Scale, rng: np.random.Generator, residuals: Residuals
+) -> PersonLevelModel:
     """Fit the model whose level is the person mean minus the overall mean, both weighted.
 
     An item with a negative weight is reverse-scored before it is averaged, and reversed back after.
@@ -131,6 +127,25 @@ def fit_two_way(data: ScoreMatrix, scale: Scale, residuals: Residuals) -> Person
         offset=np.maximum(-scale.weights, 0.0) * pivots,
         divisor=np.abs(scale.weights),
     )
+
+
+@dataclass(frozen=True)
+class _RoundedTwoWay:
+    """TW: the expected scores, rounded at random and without an error."""
+
+    model: PersonLevelModel
+
+    @classmethod
+    def fit(
+        cls, data: ScoreMatrix, scale: Scale, rng: np.random.Generator, residuals: Residuals
+    ) -> "_RoundedTwoWay":
+        return cls(fit_two_way(data, scale, rng, residuals))
+
+    def impute(self, block: ScoreMatrix, fill: Fill, rng: RowGenerator) -> list[FloatArray]:
+        pairs = zip(block.items, self.model.expected(block, fill, rng), strict=True)
+        if fill == "draw":
+            return [_round_at_random(item, expected, rng) for item, expected in pairs]
+        return [from_normal(item, expected, 0.0, fill, rng) for item, expected in pairs]
 
 
 def _round_at_random(item: Variable, expected: FloatArray, rng: np.random.Generator) -> FloatArray:

@@ -8,7 +8,14 @@ import pytest
 
 from docs.method_table import PAGE, current_page
 from examples.own_method import RestScoreImputer
-from sklearn_itemimpute import BaseItemImputer, MethodInfo, TwoWayImputer
+from sklearn_itemimpute import (
+    BaseItemImputer,
+    Codebook,
+    JointItemImputer,
+    MethodInfo,
+    MultipleImputer,
+    TwoWayImputer,
+)
 from sklearn_itemimpute.cli import main
 from sklearn_itemimpute.engine._answers import from_normal
 from sklearn_itemimpute.evaluation import check_imputer
@@ -185,3 +192,32 @@ def test_an_init_that_drops_the_codebook_is_caught():
 def test_a_changed_method_does_not_inherit_a_citation():
     child = type("Child", (TwoWayImputer,), {"_impute": Middle._impute})
     assert (child.info.description, child.info.references) == ("Child", ())
+
+
+class Counting(JointItemImputer):
+    def _fit(self, data, shared, rng):
+        super()._fit(data, shared, rng)
+        self.seen_ = len(data), self.random_state, self.mean_.shape
+
+
+@pytest.mark.parametrize("book", [None, Codebook(by=4)])
+def test_a_subclass_that_calls_our_hooks_gives_our_results(book):
+    X = np.column_stack([likert(), np.arange(80) % 2])
+    ours, theirs = (cls(book, random_state=3).fit(X) for cls in (JointItemImputer, Counting))
+    np.testing.assert_array_equal(theirs.transform(X), ours.transform(X))
+    np.testing.assert_array_equal(theirs.impute_proba(X)[0], ours.impute_proba(X)[0])
+    assert theirs.seen_ == (80, 3, ours.mean_.shape)
+
+
+def test_each_clones_hooks_see_its_own_seed():
+    clones = MultipleImputer(Counting(), n_imputations=3).fit(likert()).imputers_
+    assert [clone.seen_[1] for clone in clones] == [clone.random_state for clone in clones]
+    assert len({clone.random_state for clone in clones}) == 3
+
+
+@pytest.mark.parametrize("fill", ["mean", "auto"])
+def test_the_hooks_read_their_state_from_the_imputer(fill):
+    imputer = RestScoreImputer(fill=fill).fit(likert(), np.zeros(80))
+    imputer.lines_ = [(np.array([2.5, 0, 0]), 1.0)] * 4
+    assert imputer.transform([[np.nan, 2, 3, 4]])[0, 0] == 2.5
+    assert imputer.fill == fill

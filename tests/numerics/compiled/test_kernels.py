@@ -1,7 +1,5 @@
 """Each kernel against the plain formula."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -111,13 +109,21 @@ def test_the_logit_finds_statsmodels_maximum(n_batches):
 
 def fitted_model(X, book=None):
     imputer = JointItemImputer(book, fill="mean").fit(X)
-    return imputer, imputer._model
+    return imputer, imputer._built_in_model.drawn.parameters
+
+
+def terms_of(imputer):
+    return imputer._built_in_model.columns.with_effects
+
+
+def encoded(imputer, X):
+    return terms_of(imputer).encode(imputer._engine_fit.encode(X).data)
 
 
 def test_revealed_features_are_the_normal_log_ratio_and_the_counts():
     X = likert(300, 4, missing=0)
     imputer, model = fitted_model(X, Codebook(nominal=[0]))
-    person = imputer._layout.encode(imputer._encoder.encode(np.array([[2.0, 4, 4, np.nan]])))
+    person = encoded(imputer, np.array([[2.0, 4, 4, np.nan]]))
     hidden, features = (
         np.array([[True, True, False, False]]),
         np.empty((10, N_FEATURES), np.float32),
@@ -133,7 +139,7 @@ def test_revealed_features_are_the_normal_log_ratio_and_the_counts():
         row[unknown] = np.nan
         (mean, covariance), level = (
             conditional(model.joint, row),
-            imputer._layout.terms[term].coding,
+            terms_of(imputer).terms[term].coding,
         )
         away = level - mean[columns]
         mahalanobis = np.sum(
@@ -148,11 +154,11 @@ def test_revealed_features_are_the_normal_log_ratio_and_the_counts():
 def test_a_missing_scale_gets_the_normal_models_means():
     imputer, model = fitted_model(likert(500, 6, missing=0))
     new = np.array([[4.0] + [np.nan] * 5])
-    row = imputer._layout.encode(imputer._encoder.encode(new)).rows[0]
+    row = encoded(imputer, new).rows[0]
     # Where a whole scale is missing, the expected normal scores are the normal model's means.
     means = conditional(model.joint, row)[0]
-    terms = [np.empty(0), *(term.coding[:, 0] for term in imputer._layout.terms)]
-    imputer._model = replace(model, terms=model.terms._replace(scores=np.concatenate(terms) + 3))
+    terms = [np.empty(0), *(term.coding[:, 0] for term in terms_of(imputer).terms)]
+    model.terms.scores[:] = np.concatenate(terms) + 3
     assert_allclose(imputer.transform(new)[0, 1:] - 3, means, atol=0.002)
 
 

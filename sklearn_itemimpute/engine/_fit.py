@@ -1,0 +1,157 @@
+"""The fit of one of our methods: from a user's table to scores, and from imputed scores back."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sklearn_itemimpute._utils import Fill, FloatArray, Table, key_of
+from sklearn_itemimpute.codebook import Codebook
+from sklearn_itemimpute.design import StudyEncoder
+from sklearn_itemimpute.engine._indicator import Indicator
+from sklearn_itemimpute.engine._matrix_model import MatrixModel
+from sklearn_itemimpute.engine._method import Model
+from sklearn_itemimpute.engine._steps import EncodedTable, Fit, Summary
+from sklearn_itemimpute.engine._study_model import StudyModel
+from sklearn_itemimpute.table import Cells, ScoreMatrix, pin_ranges, write_cells
+
+
+@dataclass(frozen=True, eq=False)
+class TableCoding:
+    """How a table is read, and what is added to it. All the fits of one table share it."""
+
+    encoder: StudyEncoder
+    indicator: Indicator
+    weight_column: Hashable | None
+
+    def encode(self, table: Table) -> "ScoredTable":
+        """Read a table with the columns that were fitted."""
+        return ScoredTable(table, self.encoder.encode(table), self)
+
+
+@dataclass(frozen=True, eq=False)
+class ScoredTable(EncodedTable):
+    """A table with its score matrix."""
+
+    data: ScoreMatrix
+    coding: TableCoding
+
+    def impute(self, fits: Sequence[Fit]) -> list[list[Cells]]:
+        """Return, for each fit, the answers for the missing values, in the user's coding."""
+        imputed = []
+        for fit in fits:
+            assert isinstance(fit, MethodFit)
+            if len(self.data):
+                scores = fit.model.impute(self.data, fit.seed)
+            else:
+                scores = [np.empty(0)] * len(self.data.items)
+            imputed.append(self.coding.encoder.decode(self.data, scores, means=fit.fill == "mean"))
+        return imputed
+
+    @property
+    def checksum(self) -> int:
+        """A quick hash of the answers."""
+        return self.data.checksum
+
+    def table_to_fill(self) -> Table:
+        """Return it without the codes that are not imputed, and with scores if those are due."""
+        encoder = self.coding.encoder
+        table = encoder.without_unfilled_codes(self.table, self.data)
+        return encoder.with_scores(table, self._as_answered)
+
+    def indicators(self) -> dict[str, FloatArray]:
+        """Return the columns to append, which say what was missing."""
+        return self.coding.indicator.columns(self.table, self._as_answered)
+
+    def with_rules(self, cells: list[Cells]) -> list[Cells]:
+        """Return values that no one fit has made, with the skip rules and the totals applied."""
+        encoder = self.coding.encoder
+        if not (encoder.skip_rules or encoder.totals):
+            return cells
+        completed = encoder.lenient().encode(write_cells(self.table, cells)).scores
+        return encoder.decode(self.data, self.data.at_missing(completed), means=True)
+
+    def pin_codebook(self, codebook: Codebook) -> Codebook:
+        """Return a codebook that gives these rows the keying and the ranges of the fitted ones."""
+        return pin_ranges(codebook, self.coding.encoder, self.data)
+
+    @cached_property
+    def _as_answered(self) -> ScoreMatrix:
+        return self.coding.encoder.as_answered(self.table, self.data)
+
+
+@dataclass(frozen=True, eq=False)
+class MethodFit(Fit):
+    """One imputation's models.
+
+    Attributes
+    ----------
+    everyone : MatrixModel
+        The model of all people. It is the only one unless the codebook describes a ``study``.
+    seed : int
+        A row's random numbers follow from this and from the row.
+    """
+
+    coding: TableCoding
+    everyone: MatrixModel
+    study: StudyModel | None
+    seed: int
+
+    @property
+    def model(self) -> StudyModel | MatrixModel:
+        """The model that takes a whole table's scores."""
+        return self.study or self.everyone
+
+    @property
+    def fill(self) -> Fill:
+        """The kind of values that it gives."""
+        return self.everyone.fill
+
+    @property
+    def optional_column(self) -> Hashable | None:
+        """The sampling weight's name: new rows need none."""
+        return self.coding.weight_column
+
+    def encode(self, table: Table) -> ScoredTable:
+        """Read a table with the columns that were fitted."""
+        return self.coding.encode(table)
+
+    def impute_again(self, data: ScoreMatrix, *purpose: Hashable) -> list[FloatArray]:
+        """Return imputed scores, from random numbers that no imputation of the user's has."""
+        return self.model.impute(data, key_of(self.seed, *purpose))
+
+    def probabilities(self, data: ScoreMatrix) -> list[FloatArray]:
+        """Return, for each item, the probability of each of its levels in its missing rows."""
+        return self.model.probabilities(data)
+
+    def for_partition(self, number: int) -> "MethodFit":
+        """Return the fit with the random numbers of one partition of a Dask frame."""
+        return replace(self, seed=key_of(self.seed, "partition", number))
+
+    def indicator_names(self, columns: Sequence[Hashable]) -> list[str]:
+        """Return the names of the columns that it appends, given those of the table."""
+        return self.coding.indicator.names(columns)
+
+    def summary(self) -> Summary:
+        """Return what it says of itself."""
+        summary = Summary(
+            name=self.everyone.name,
+            diagnostics={name: model.diagnostics() for name, model in self._by_group().items()},
+            draws=self.fill == "draw",
+        )
+        if self.study is None:
+            return summary
+        return replace(
+            summary,
+            has_occasions=self.study.arrangement.occasions is not None,
+            kept_analyses=[analysis.text for analysis in self.study.analyses if analysis.text],
+            collapsed=self.study.collapsed,
+        )
+
+    def _by_group(self) -> dict[str, Model]:
+        """Return the models of the rows that were fitted, by the names of their groups."""
+        if self.study is None or not self.study.groups:
+            return {"": self.everyone.model}
+        named = zip(self.study.arrangement.groups.names, self.study.groups, strict=True)
+        return {name: group.submodel.model.model for name, group in named}
