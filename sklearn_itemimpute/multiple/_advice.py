@@ -66,19 +66,21 @@ def advise(
 def _describe(comparison: Comparison) -> tuple[str, str]:
     """Return what does not fit, and which analyses that harms."""
     discrepancy = comparison.discrepancy
+    observed = discrepancy.observed
+    imputed = discrepancy.imputed
     names = " and ".join(map(repr, comparison.predictor_names))
     if discrepancy.kind == "mean":
-        misfit = f"their mean was off by {discrepancy.imputed - discrepancy.observed:+.2f} standard deviations"
+        misfit = f"their mean was off by {imputed - observed:+.2f} standard deviations"
         return misfit, "its mean, and differences between groups that lack it unequally"
     if discrepancy.kind == "spread":
-        ratio = np.sqrt(discrepancy.imputed / max(discrepancy.observed, 1e-12))
+        ratio = np.sqrt(imputed / max(observed, 1e-12))
         misfit = f"they had {ratio:.0%} of their standard deviation"
         return misfit, "its correlations, effect sizes and standard errors"
     if discrepancy.kind == "shape":
         misfit = "their distribution had another shape, as when people fall into distinct groups"
         return misfit, "proportions beyond a cutoff, quantiles and latent classes, but hardly means"
     if discrepancy.kind == "line":
-        misfit = f"their relation with {names} went from {discrepancy.observed:.2f} to {discrepancy.imputed:.2f}"
+        misfit = f"their relation with {names} went from {observed:.2f} to {imputed:.2f}"
         return misfit, "correlations and regressions that have both"
     if discrepancy.kind == "curve":
         return (

@@ -1,5 +1,6 @@
 """A user's table to a score matrix, and back."""
 
+from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.table._coding import Answers, Coding, find_values, is_blank, read_answers
 from sklearn_itemimpute.table._columns import (
     Column,
