@@ -94,78 +94,119 @@ def ampute(
     positions = finder.positions("columns", names if columns is None else columns)
     book = check_codebook(codebook)
 
-    propensity = 1.0 * ~np.isnan(read_columns(table, positions)[0])
+    propensity = _has_answer(table, positions).astype(float)
     count = round(fraction * propensity.sum())
     if mechanism == "mar":
-        cause = finder.positions("driver", [names[0] if driver is None else driver])
-        propensity *= np.where(_is_high(_in_order(table, cause, book), threshold), ratio, 1.0)
-        propensity[:, np.isin(positions, cause)] = 0
+        if driver is None:
+            driver = names[0]
+        driver_positions = finder.positions("driver", [driver])
+        is_high = _is_high(_ordered_values(table, driver_positions, book), threshold)
+        propensity *= np.where(is_high, ratio, 1.0)
+        is_driver = np.isin(positions, driver_positions)
+        propensity[:, is_driver] = 0
     elif mechanism == "mnar":
-        propensity *= np.where(_is_high(_in_order(table, positions, book), threshold), ratio, 1.0)
+        is_high = _is_high(_ordered_values(table, positions, book), threshold)
+        propensity *= np.where(is_high, ratio, 1.0)
     if weights is not None:
-        if not np.all(np.isfinite(weights) & (np.asarray(weights) >= 0)):
+        weights = np.asarray(weights)
+        if not np.all(np.isfinite(weights) & (weights >= 0)):
             raise ValueError("weights must be finite and not negative.")
-        propensity *= np.asarray(weights)
+        propensity *= weights
 
-    removed = _sample_cells(propensity, count, make_generator(random_state))
-    rows = map(np.flatnonzero, removed.T)
-    return blank_cells(table, dict(zip(positions, rows, strict=True)))
+    is_removed = _sample_cells(propensity, count, make_generator(random_state))
+    removed_rows = {
+        position: np.flatnonzero(column)
+        for position, column in zip(positions, is_removed.T, strict=True)
+    }
+    return blank_cells(table, removed_rows)
 
 
-def _in_order(table: Table, positions: list[int], book: Codebook) -> FloatArray:
-    """Return the columns, with each label's place in the order."""
-    (values, labels), names = read_columns(table, positions), column_names(table)
+def _has_answer(table: Table, positions: list[int]) -> BoolArray:
+    values, _ = read_columns(table, positions)
+    return ~np.isnan(values)
+
+
+def _ordered_values(table: Table, positions: list[int], book: Codebook) -> FloatArray:
+    """Return the columns as numbers. Labels count 0, 1, 2, ... in their order."""
+    values, labels_by_column = read_columns(table, positions)
+    names = column_names(table)
     rules = resolve_layout(book, names).rules
-    for index, (position, coding) in enumerate(zip(positions, labels, strict=True)):
-        declared = position in rules and rules[position].categories
-        if coding is None or (coding.ordered and not declared):
+    for column, position, labels in zip(values.T, positions, labels_by_column, strict=True):
+        declared_order = rules[position].categories if position in rules else None
+        if labels is None or (labels.ordered and not declared_order):
             continue
         answers, codes = read_column(table, names[position], book)
-        are_numbers = all(map(is_number, answers)) and not declared
-        places = answers if are_numbers else [(declared or answers).index(x) for x in answers]
-        values[:, index] = np.array([*places, np.nan], dtype=float)[codes]
-        if len(answers) > 2 and not (declared or coding.typed or are_numbers):
-            warn(
-                f"The labels of {names[position]!r} have no order, so 'high' is late in the "
-                "alphabet. Give their order, with codebook=Codebook(categories=...)."
-            )
+        if declared_order:
+            scores = np.array([declared_order.index(answer) for answer in answers])
+        elif all(is_number(answer) for answer in answers):
+            scores = np.array(answers, dtype=float)
+        else:
+            scores = np.arange(len(answers))
+            if len(answers) > 2 and not labels.typed:
+                warn(
+                    f"The labels of {names[position]!r} have no order, so 'high' is late in the "
+                    "alphabet. Give their order, with codebook=Codebook(categories=...)."
+                )
+        is_answer = codes >= 0
+        column[is_answer] = scores[codes[is_answer]]
+        column[~is_answer] = np.nan
     return values
 
 
 def _is_high(values: FloatArray, threshold: float | None) -> BoolArray:
+    """Mark the values above the threshold, or by default above their column's median."""
     if threshold is not None:
         return values > threshold
-    high = np.zeros(values.shape, dtype=bool)
-    for index in np.flatnonzero(~np.isnan(values).all(axis=0)):
-        column = values[:, index]
+    is_high = np.zeros(values.shape, dtype=bool)
+    has_answers = ~np.isnan(values).all(axis=0)
+    for position in np.flatnonzero(has_answers):
+        column = values[:, position]
         median = np.nanmedian(column)
-        high[:, index] = column > median if median < np.nanmax(column) else column == median
-    return high
+        if median < np.nanmax(column):
+            is_high[:, position] = column > median
+        else:  # Nothing is above the median.
+            is_high[:, position] = column == median
+    return is_high
 
 
 def _sample_cells(propensity: FloatArray, count: int, rng: np.random.Generator) -> BoolArray:
     """Choose exactly ``count`` cells, each with a probability proportional to its propensity.
 
-    This is Pareto sampling. Drawing cells one after another would flatten the ratios.
+    This is Pareto sampling: it takes the cells whose uniform number has the lowest odds, relative
+    to the odds of their probability. Drawing cells one after another would attenuate the ratios.
     """
-    if count > np.count_nonzero(propensity):
+    n_removable = np.count_nonzero(propensity)
+    if count > n_removable:
         raise ValueError(
-            f"{count} cells must be removed, but only {np.count_nonzero(propensity)} can be. "
+            f"{count} cells must be removed, but only {n_removable} can be. "
             "Lower the fraction, or give more columns or weights."
         )
-    probability = np.zeros(propensity.shape)
     if count == 0:
-        return probability > 0
-    # A probability cannot exceed 1, so any excess is spread over the other cells.
-    certain = np.zeros(propensity.shape, dtype=bool)
-    while (free := np.where(certain, 0.0, propensity)).any():
-        probability = np.where(certain, 1.0, free * (count - certain.sum()) / free.sum())
-        if probability.max() <= 1:
-            break
-        certain = probability >= 1
+        return np.zeros(propensity.shape, dtype=bool)
+    probability = _inclusion_probabilities(propensity, count)
     uniform = 1 - rng.random(propensity.shape)
     with np.errstate(divide="ignore", invalid="ignore"):
-        rank = uniform / (1 - uniform) * (1 - probability.clip(max=1)) / probability
-    removed = np.zeros(propensity.size, dtype=bool)
-    removed[np.argpartition(rank.ravel(), count - 1)[:count]] = True
-    return removed.reshape(propensity.shape)
+        odds_ratio = uniform / (1 - uniform) * (1 - probability) / probability
+    lowest = np.argpartition(odds_ratio.ravel(), count - 1)[:count]
+    is_chosen = np.zeros(propensity.size, dtype=bool)
+    is_chosen[lowest] = True
+    return is_chosen.reshape(propensity.shape)
+
+
+def _inclusion_probabilities(propensity: FloatArray, count: int) -> FloatArray:
+    """Return probabilities that are proportional to the propensities, and sum to ``count``.
+
+    A probability cannot exceed 1, so any excess is spread over the other cells.
+    """
+    probability = np.zeros(propensity.shape)
+    is_certain = np.zeros(propensity.shape, dtype=bool)
+    while True:
+        remaining = np.where(is_certain, 0.0, propensity)
+        if not remaining.any():
+            break
+        n_left = count - is_certain.sum()
+        probability = np.where(is_certain, 1.0, remaining * n_left / remaining.sum())
+        if probability.max() <= 1:
+            break
+        is_certain = probability >= 1
+    return probability.clip(max=1)

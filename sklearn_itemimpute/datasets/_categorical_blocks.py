@@ -62,5 +62,6 @@ def make_categorical_blocks(
         [correlated_traits(n_people, size, correlation, rng) for size in block_sizes]
     )
     ranks = latent.argsort(axis=0).argsort(axis=0)
+    categories = 1.0 + (ranks * n_categories) // n_people
     codebook = Codebook(items=range(latent.shape[1]), categories=range(1, n_categories + 1))
-    return 1.0 + ranks * n_categories // n_people, codebook
+    return categories, codebook

@@ -20,8 +20,9 @@ from sklearn_itemimpute.datasets._traits import correlated_traits
 # Ten items from easy to hard, in pairs of one weakly and one strongly discriminating.
 _LOCATIONS = np.repeat([-2.0, -1.0, 0.0, 1.0, 2.0], 2)
 _DISCRIMINATIONS = np.tile([0.5, 2.0], 5)
+# The locations of the scores 1 to 4, relative to their item's mean location.
 _STEPS = np.array([-0.75, -0.25, 0.25, 0.75])
-_N_ITEMS = len(_LOCATIONS)
+_ITEMS_PER_SCALE = len(_LOCATIONS)
 
 
 def make_mplt(
@@ -96,39 +97,69 @@ def make_mplt(
     if np.shape(mix) != (2,) or min(mix) < 0 or sum(mix) <= 0:
         raise ValueError(f"mix must be two weights such as (3, 1); got {mix!r}.")
     rng = make_generator(random_state)
-    discrimination, location = _item_parameters(design, np.divide(mix, sum(mix)))
-    n_items, n_traits = discrimination.shape
+    discriminations, locations = _item_parameters(design, np.divide(mix, sum(mix)))
+    n_items, n_traits = discriminations.shape
     traits = correlated_traits(n_people, n_traits, correlation, rng)
-    covariates = [] if design == "two-traits" else [rng.integers(1, 3, size=n_people)]
-    for covariate in covariates:
-        traits += 0.5 * (covariate[:, None] - 1.5)
+    has_covariate = design != "two-traits"
+    if has_covariate:
+        covariate = rng.integers(1, 3, size=n_people)
+        class_means = np.where(covariate == 1, -0.25, 0.25)
+        traits += class_means[:, None]
 
+    # One step for each score. That of score 0 has no effect, since its logit is 0.
     steps = np.array([0.0, 0.0] if dichotomous else [0.0, *_STEPS])
-    categories = np.arange(len(steps))
     columns = []
-    for slopes, locations in zip(discrimination, location, strict=True):
-        logits = categories * (((traits - locations) @ slopes)[:, None] - slopes.sum() * steps)
-        columns.append(draw_categories(softmax(logits, axis=1), rng.random(n_people)))
-    scales = {f"trait {q + 1}": range(_N_ITEMS * q, _N_ITEMS * (q + 1)) for q in range(n_traits)}
+    for discrimination, location in zip(discriminations, locations, strict=True):
+        probabilities = _score_probabilities(traits, discrimination, location, steps)
+        columns.append(draw_categories(probabilities, rng.random(n_people)))
+    if has_covariate:
+        columns.append(covariate)
     codebook = Codebook(
         items=range(n_items),
-        scales=scales if design == "four-traits" else None,
-        categories=categories.tolist(),
-        covariates=[n_items] if covariates else None,
+        scales=_scale_per_trait(n_traits) if design == "four-traits" else None,
+        categories=list(range(len(steps))),
+        covariates=[n_items] if has_covariate else None,
     )
-    return np.column_stack(columns + covariates).astype(float), codebook
+    return np.column_stack(columns).astype(float), codebook
+
+
+def _score_probabilities(
+    traits: FloatArray, discrimination: FloatArray, location: FloatArray, steps: FloatArray
+) -> FloatArray:
+    """Return people x scores for one item, which has a discrimination and a location per trait.
+
+    The logit of a score is the score times Σ discrimination (trait - location - the score's step),
+    summed over the traits.
+    """
+    scores = np.arange(len(steps))
+    above_location = (traits - location) @ discrimination
+    above_step = above_location[:, None] - discrimination.sum() * steps
+    return softmax(scores * above_step, axis=1)
+
+
+def _scale_per_trait(n_traits: int) -> dict[str, range]:
+    return {
+        f"trait {trait + 1}": range(_ITEMS_PER_SCALE * trait, _ITEMS_PER_SCALE * (trait + 1))
+        for trait in range(n_traits)
+    }
 
 
 def _item_parameters(design: str, mix: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return discriminations and mean locations, each of shape (items, traits)."""
-    weak_first, strong_first = _DISCRIMINATIONS, _DISCRIMINATIONS[::-1]
+    weak_first = _DISCRIMINATIONS
+    strong_first = _DISCRIMINATIONS[::-1]
     if design == "mixed":
-        location = np.concatenate([_LOCATIONS, _LOCATIONS[::-1]])
-        discrimination = np.vstack([np.outer(weak_first, mix), np.outer(strong_first, mix[::-1])])
-        return discrimination, np.column_stack([location, -location])
+        first_ten = np.outer(weak_first, mix)
+        last_ten = np.outer(strong_first, mix[::-1])
+        on_first_trait = np.concatenate([_LOCATIONS, _LOCATIONS[::-1]])
+        return np.vstack([first_ten, last_ten]), np.column_stack([on_first_trait, -on_first_trait])
     if design == "four-traits":
-        slopes, locations = [weak_first] * 2 + [strong_first] * 2, [-_LOCATIONS] * 4
+        discriminations = np.concatenate([weak_first, weak_first, strong_first, strong_first])
+        locations = np.tile(-_LOCATIONS, 4)
     else:
-        slopes, locations = [weak_first, strong_first], [_LOCATIONS, 1 - _LOCATIONS]
-    on_trait = np.repeat(np.eye(len(slopes)), _N_ITEMS, axis=0)
-    return on_trait * np.ravel(slopes)[:, None], on_trait * np.ravel(locations)[:, None]
+        discriminations = np.concatenate([weak_first, strong_first])
+        locations = np.concatenate([_LOCATIONS, 1 - _LOCATIONS])
+    # Each item has 1 for the one trait that it measures, and 0 for the others.
+    n_traits = len(locations) // _ITEMS_PER_SCALE
+    measures = np.repeat(np.eye(n_traits), _ITEMS_PER_SCALE, axis=0)
+    return measures * discriminations[:, None], measures * locations[:, None]

@@ -70,33 +70,42 @@ def make_questionnaire(
     check_scalar(response_style, "response_style", Real, min_val=0)
     rng = make_generator(random_state)
     group = rng.integers(2, size=n_people)
-    traits = correlated_traits(n_people, n_scales, correlation, rng) + 0.5 * (group[:, None] - 0.5)
+    group_means = np.where(group == 1, 0.25, -0.25)
+    traits = correlated_traits(n_people, n_scales, correlation, rng) + group_means[:, None]
     extreme_responding = np.exp(response_style * rng.standard_normal(n_people))
     acquiescence = response_style / 2 * rng.standard_normal(n_people)
-    thresholds = 1.2 * ndtri(np.arange(1, n_categories) / n_categories)
+    cumulative_proportions = np.arange(1, n_categories) / n_categories
+    thresholds = 1.2 * ndtri(cumulative_proportions)
 
-    scale_of, number_of = np.divmod(np.arange(n_scales * n_items_per_scale), n_items_per_scale)
-    is_reversed = number_of % 3 == 2
-    answers = np.empty((n_people, len(scale_of) + 1))
-    answers[:, -1] = group
-    for item, scale in enumerate(scale_of):
-        loading = rng.uniform(0.6, 0.8) * (-1 if is_reversed[item] else 1)
+    n_items = n_scales * n_items_per_scale
+    scale_of_item, position_in_scale = np.divmod(np.arange(n_items), n_items_per_scale)
+    is_reversed = position_in_scale % 3 == 2
+    answers = np.empty((n_people, n_items + 1))
+    answers[:, n_items] = group
+    for item, scale in enumerate(scale_of_item):
+        loading = rng.uniform(0.6, 0.8)
+        if is_reversed[item]:
+            loading = -loading
         noise = np.sqrt(1 - loading**2) * rng.standard_normal(n_people)
-        opinion = loading * traits[:, scale] + noise + rng.uniform(-0.4, 0.4)
-        answers[:, item] = 1 + np.searchsorted(
-            thresholds, extreme_responding * opinion + acquiescence
-        )
+        intercept = rng.uniform(-0.4, 0.4)
+        opinion = loading * traits[:, scale] + noise + intercept
+        latent_response = extreme_responding * opinion + acquiescence
+        answers[:, item] = 1 + np.searchsorted(thresholds, latent_response)
 
-    names = [f"{ascii_uppercase[s]}{n + 1}" for s, n in zip(scale_of, number_of, strict=True)]
-    columns: Any = np.array([*names, "group"]) if as_frame else np.arange(answers.shape[1])
-    items = columns[:-1]
+    item_names = [
+        f"{ascii_uppercase[scale]}{position + 1}"
+        for scale, position in zip(scale_of_item, position_in_scale, strict=True)
+    ]
+    columns: Any = np.array([*item_names, "group"]) if as_frame else np.arange(n_items + 1)
+    items = columns[:n_items]
     codebook = Codebook(
         items=items,
-        scales={ascii_uppercase[scale]: items[scale_of == scale] for scale in range(n_scales)},
+        scales={ascii_uppercase[scale]: items[scale_of_item == scale] for scale in range(n_scales)},
         reverse=items[is_reversed],
         categories=range(1, n_categories + 1),
-        covariates=columns[-1:],
+        covariates=columns[n_items:],
     )
     if as_frame:
-        return require("pandas", "pandas").DataFrame(answers, columns=columns.tolist()), codebook
+        pandas = require("pandas", "pandas")
+        return pandas.DataFrame(answers, columns=columns.tolist()), codebook
     return answers, codebook

@@ -66,5 +66,6 @@ def make_two_way(
     means = np.ravel(_PUBLISHED_ITEM_MEANS if item_means is None else item_means)
     person_effect = np.sqrt(person_variance) * rng.standard_normal((n_people, 1))
     error = np.sqrt(error_variance) * rng.standard_normal((n_people, len(means)))
+    scores = means + person_effect + error
     items = range(len(means))
-    return means + person_effect + error, Codebook(items=items, continuous=items)
+    return scores, Codebook(items=items, continuous=items)
