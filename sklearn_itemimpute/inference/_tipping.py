@@ -48,13 +48,16 @@ class TippingPoint(TabularResult):
         return self.deltas.tolist()
 
     def _row_labels(self) -> Sequence[object]:
-        return [f"delta={each:g}" for each in self.deltas]
+        return [f"delta={delta:g}" for delta in self.deltas]
 
     def _columns(self) -> Mapping[str, Any]:
         return {name: getattr(self, name) for name in _STATISTICS}
 
     def _printed_columns(self) -> Mapping[str, Any]:
-        return {name: getattr(self, name) for name in _STATISTICS[: -1 if self.null else None]}
+        columns = dict(self._columns())
+        if self.null != 0:  # The p-value need not test this null value.
+            del columns["p_value"]
+        return columns
 
     def _notes(self) -> list[str]:
         interval = f"The {100 * self.confidence:g}% interval"
@@ -118,9 +121,11 @@ def tipping_point(
     True
     """
     require_imputations(imputations, "tipping_point")
-    shifts, seed, results = np.unique(np.asarray(deltas, dtype=float)), draw_seed(random_state), []
+    shifts = np.unique(np.asarray(deltas, dtype=float))
+    seed = draw_seed(random_state)
     if len(shifts) < 2:
         raise ValueError("deltas must list at least two shifts, such as [0, 0.25, 0.5, 1].")
+    results = []
     for delta in shifts:
         pooled = analysis(imputations.shift(delta, columns=columns, where=where, random_state=seed))
         if not isinstance(pooled, PooledEstimate) or np.size(pooled.estimate) != 1:
@@ -128,19 +133,36 @@ def tipping_point(
                 "analysis must return one pooled estimate, as pool_difference does. Pick one of "
                 "several by its name: pool_models(fits)['arm']."
             )
-        results.append([np.ravel(getattr(pooled, name))[0] for name in _STATISTICS])
-    if np.isnan(null := pooled.no_effect if null is None else null):
+        results.append(pooled)
+    if null is None:
+        null = results[-1].no_effect
+    if np.isnan(null):
         raise ValueError("The contrasts had different hypotheses. Give this one's value in null=.")
-    values = dict(zip(_STATISTICS, np.array(results).T, strict=True))
-    crossings = [x for end in ("ci_low", "ci_high") for x in _zeros(shifts, values[end] - null)]
-    nearest = min(crossings, key=abs, default=None)
+    statistics = {name: _by_shift(results, name) for name in _STATISTICS}
+    crossings = [
+        *_zero_crossings(shifts, statistics["ci_low"] - null),
+        *_zero_crossings(shifts, statistics["ci_high"] - null),
+    ]
     return TippingPoint(
-        shifts, **values, tipping_point=nearest, null=null, confidence=pooled.confidence
+        deltas=shifts,
+        **statistics,
+        tipping_point=min(crossings, key=abs, default=None),
+        null=null,
+        confidence=results[-1].confidence,
     )
 
 
-def _zeros(x: FloatArray, y: FloatArray) -> list[float]:
-    return [
-        float(x[i] - y[i] * (x[i + 1] - x[i]) / (y[i + 1] - y[i]))
-        for i in np.flatnonzero(np.diff(np.sign(y)))
-    ]
+def _by_shift(results: Sequence[PooledEstimate], statistic: str) -> FloatArray:
+    """Return one statistic of each result, which holds it as a number or as an array of one."""
+    return np.concatenate([np.ravel(getattr(pooled, statistic)) for pooled in results])
+
+
+def _zero_crossings(shifts: FloatArray, values: FloatArray) -> list[float]:
+    """Return the shifts at which the values change their sign, by linear interpolation."""
+    sign_changes = np.diff(np.sign(values))
+    crossings = []
+    for before in np.flatnonzero(sign_changes):
+        run = shifts[before + 1] - shifts[before]
+        rise = values[before + 1] - values[before]
+        crossings.append(float(shifts[before] - values[before] * run / rise))
+    return crossings

@@ -12,6 +12,9 @@ import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, row_blocks
 
+# Added to the diagonal of a covariance matrix, so that a singular one can still be inverted.
+_RIDGE = 1e-12
+
 
 @dataclass(frozen=True)
 class RegressionEM:
@@ -31,88 +34,141 @@ class RegressionEM:
 
         Return the completed data sets, their error covariances, and which of them converged.
         """
-        n_sets, n_people, size = responses.shape
+        n_sets, n_people, n_responses = responses.shape
         batches = _batch_patterns(self.missing)
         completed = np.where(self.missing, 0.0, responses)
-        covariances = np.tile(np.eye(size), (n_sets, 1, 1))
-        active, current = np.arange(n_sets), completed.copy()
+        covariances = np.tile(np.eye(n_responses), (n_sets, 1, 1))
+        # Only the data sets that have not converged are active, and in ``current``.
+        active = np.arange(n_sets)
+        current = completed.copy()
         residuals = self.residuals(current)
         for _ in range(max_iter):
-            precision = np.linalg.inv(covariances[active] + 1e-12 * np.eye(size))
-            unexplained, change = np.zeros_like(precision), np.zeros(len(active))
-            for batch in batches:
-                expected, covariance = _condition(residuals[:, batch.rows], precision, batch)
-                step = expected - residuals[:, *batch.cells]
-                current[:, *batch.cells] += step
-                change = np.maximum(change, np.abs(step).max(axis=(1, 2)))
-                unexplained += _total_covariance(covariance, batch, size)
+            previous = covariances[active]
+            conditional_covariance, imputation_change = _e_step(
+                current, residuals, previous, batches
+            )
+
+            # The M step: least squares on the completed data, and the expected sums of products.
             residuals = self.residuals(current)
-            updated = (residuals.swapaxes(1, 2) @ residuals + unexplained) / n_people
-            change = np.maximum(change, np.abs(updated - covariances[active]).max(axis=(1, 2)))
-            completed[active], covariances[active] = current, updated
-            moving = change >= tol
-            if not moving.all():
-                active, current, residuals = active[moving], current[moving], residuals[moving]
+            sums_of_products = residuals.swapaxes(1, 2) @ residuals
+            updated = (sums_of_products + conditional_covariance) / n_people
+            completed[active] = current
+            covariances[active] = updated
+
+            covariance_change = np.abs(updated - previous).max(axis=(1, 2))
+            is_changing = np.maximum(imputation_change, covariance_change) >= tol
+            if not is_changing.all():
+                active = active[is_changing]
+                current = current[is_changing]
+                residuals = residuals[is_changing]
             if not len(active):
                 break
-        return completed, covariances, ~np.isin(np.arange(n_sets), active)
+        converged = ~np.isin(np.arange(n_sets), active)
+        return completed, covariances, converged
 
 
 @dataclass(frozen=True)
 class _PatternBatch:
-    """Rows with equally many missing values: their distinct patterns, and each row's pattern."""
+    """Rows with equally many missing values.
+
+    Attributes
+    ----------
+    rows : ndarray of shape (n_rows,)
+    patterns : ndarray of shape (n_patterns, n_missing)
+        The missing columns of each distinct pattern.
+    pattern_of_row : ndarray of shape (n_rows,)
+    """
 
     rows: IntArray
     patterns: IntArray
-    pattern_of: IntArray
+    pattern_of_row: IntArray
 
     @cached_property
-    def cells(self) -> tuple[IntArray, IntArray]:
-        """The index of the missing cells, of shape (rows, missing cells per row)."""
-        return self.rows[:, None], self.patterns[self.pattern_of]
+    def missing_columns(self) -> IntArray:
+        """Each row's missing columns, of shape (n_rows, n_missing)."""
+        return self.patterns[self.pattern_of_row]
 
 
 def _batch_patterns(missing: BoolArray) -> list[_PatternBatch]:
     """Group the incomplete rows by their number of missing values."""
+    n_responses = missing.shape[1]
     counts = missing.sum(axis=1)
     batches = []
-    for count in np.unique(counts[counts > 0]):
-        alike = np.flatnonzero(counts == count)
-        for part in row_blocks(len(alike), max(count**2, missing.shape[1])):
-            rows = alike[part]
-            packed = np.ascontiguousarray(np.packbits(missing[rows], axis=1))
-            keys = packed.view(f"V{packed.shape[1]}").ravel()
-            _, first, pattern_of = np.unique(keys, return_index=True, return_inverse=True)
-            patterns = np.nonzero(missing[rows[first]])[1].reshape(-1, count).astype(np.int16)
-            batches.append(_PatternBatch(rows, patterns, pattern_of))
+    for n_missing in np.unique(counts[counts > 0]):
+        rows = np.flatnonzero(counts == n_missing)
+        cells_per_row = max(n_missing**2, n_responses)
+        for block in row_blocks(len(rows), cells_per_row):
+            batches.append(_find_patterns(missing, rows[block], n_missing))
     return batches
 
 
-def _condition(
-    deviations: FloatArray, precision: FloatArray, batch: _PatternBatch
+def _find_patterns(missing: BoolArray, rows: IntArray, n_missing: int) -> _PatternBatch:
+    """Find the distinct patterns of rows that all have ``n_missing`` missing values."""
+    # Each row's pattern becomes one string of bytes, which is faster to sort than a row of flags.
+    packed = np.ascontiguousarray(np.packbits(missing[rows], axis=1))
+    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    _, first_with_pattern, pattern_of_row = np.unique(keys, return_index=True, return_inverse=True)
+    _, columns = np.nonzero(missing[rows[first_with_pattern]])
+    patterns = columns.reshape(-1, n_missing).astype(np.int16)
+    return _PatternBatch(rows, patterns, pattern_of_row)
+
+
+def _e_step(
+    completed: FloatArray,
+    residuals: FloatArray,
+    covariances: FloatArray,
+    batches: list[_PatternBatch],
 ) -> tuple[FloatArray, FloatArray]:
-    """Return the missing values' conditional means per row, and their covariance per pattern.
+    """Move the missing cells of ``completed`` to their conditional means, in place.
 
-    ``deviations`` holds the batch's rows minus their means, with any finite number in the missing
-    cells. Leading axes of it and of ``precision`` index separate data sets.
+    Return, for each data set, the sum of the rows' conditional covariance matrices, and the largest
+    change of a cell.
     """
-    columns = batch.cells[1]
-    in_batch = np.arange(len(columns))[:, None]
-    block = precision[..., batch.patterns[:, :, None], batch.patterns[:, None, :]]
-    covariance = 1 / block if columns.shape[1] == 1 else np.linalg.inv(block)
-    gradient = (deviations @ precision)[..., in_batch, columns]
-    step = np.einsum("...ij,...j->...i", covariance[..., batch.pattern_of, :, :], gradient)
-    return deviations[..., in_batch, columns] - step, covariance
+    n_sets, _, n_responses = completed.shape
+    precision = np.linalg.inv(covariances + _RIDGE * np.eye(n_responses))
+    total_covariance = np.zeros_like(precision)
+    largest_change = np.zeros(n_sets)
+    for batch in batches:
+        expected, covariance = _condition(residuals[:, batch.rows], precision, batch)
+        rows, columns = batch.rows[:, None], batch.missing_columns
+        change = expected - residuals[:, rows, columns]
+        completed[:, rows, columns] += change
+        largest_change = np.maximum(largest_change, np.abs(change).max(axis=(1, 2)))
+        total_covariance += _sum_over_rows(covariance, batch, n_responses)
+    return total_covariance, largest_change
 
 
-def _total_covariance(covariance: FloatArray, batch: _PatternBatch, size: int) -> FloatArray:
-    """Sum the rows' conditional covariances into one matrix over all variables."""
-    leading = covariance.shape[:-3]
-    n_sets = int(np.prod(leading))
+def _condition(
+    residuals: FloatArray, precision: FloatArray, batch: _PatternBatch
+) -> tuple[FloatArray, FloatArray]:
+    """Return the missing residuals' conditional means per row, and their covariance per pattern.
+
+    With precision matrix P, a row's missing residuals have the covariance P[mis, mis]⁻¹ and the
+    mean r[mis] - P[mis, mis]⁻¹ (P r)[mis]. The present r[mis] cancels, so ``residuals``, which
+    holds the batch's rows, may have any finite number there. The first axis is for the data sets.
+    """
+    rows = np.arange(len(batch.rows))[:, None]
+    columns = batch.missing_columns
+    missing_precision = precision[..., batch.patterns[:, :, None], batch.patterns[:, None, :]]
+    has_one_missing = columns.shape[1] == 1
+    covariance = 1 / missing_precision if has_one_missing else np.linalg.inv(missing_precision)
+    gradient = (residuals @ precision)[..., rows, columns]
+    step = np.einsum("...ij,...j->...i", covariance[..., batch.pattern_of_row, :, :], gradient)
+    return residuals[..., rows, columns] - step, covariance
+
+
+def _sum_over_rows(covariance: FloatArray, batch: _PatternBatch, n_responses: int) -> FloatArray:
+    """Sum the rows' conditional covariances into one matrix over all responses, per data set.
+
+    ``covariance`` has the shape (sets, patterns, missing values, missing values).
+    """
+    n_sets = len(covariance)
+    n_cells = n_responses**2
+    rows_per_pattern = np.bincount(batch.pattern_of_row)
+    pattern_totals = covariance * rows_per_pattern[:, None, None]
+    # The position of each of those numbers in the flattened result.
     patterns = batch.patterns.astype(np.intp)
-    cells = (patterns[:, :, None] * size + patterns[:, None, :]).ravel()
-    index = np.arange(n_sets)[:, None] * size**2 + cells
-    weighted = covariance * np.bincount(batch.pattern_of)[:, None, None]
-    return np.bincount(index.ravel(), weighted.ravel(), n_sets * size**2).reshape(
-        *leading, size, -1
-    )
+    cells = patterns[:, :, None] * n_responses + patterns[:, None, :]
+    positions = np.arange(n_sets)[:, None] * n_cells + cells.ravel()
+    sums = np.bincount(positions.ravel(), pattern_totals.ravel(), minlength=n_sets * n_cells)
+    return sums.reshape(n_sets, n_responses, n_responses)

@@ -2,6 +2,7 @@
 
 from sklearn_itemimpute.inference.pooling._analysis import (
     Analysis,
+    NormalTheory,
     Reader,
     Variance,
     normal_theory_if,

@@ -2,33 +2,58 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import compress, product
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 from narwhals.dependencies import is_dask_dataframe
+from numpy.typing import ArrayLike
 
-from sklearn_itemimpute._utils import FloatArray, Table, check_choice, label_of, listing, warn
-from sklearn_itemimpute.inference.pooling._groups import Grouping
+from sklearn_itemimpute._utils import (
+    FloatArray,
+    IntArray,
+    Table,
+    check_choice,
+    label_of,
+    listing,
+    warn,
+)
+from sklearn_itemimpute.inference.pooling._groups import Grouping, Key
 from sklearn_itemimpute.inference.pooling._sampling import Domain, Sampling
-from sklearn_itemimpute.inference.rules import PooledEstimate, require_several, rubin
+from sklearn_itemimpute.inference.rules import (
+    PooledEstimate,
+    relative_efficiency,
+    require_several,
+    rubin,
+)
 from sklearn_itemimpute.multiple import Imputations, study_of
 from sklearn_itemimpute.psychometrics import Influence
 
 Result = TypeVar("Result")
 Variance = Literal["design", "normal"]
+# Takes a completed table, and returns the people x variables matrix to analyse.
 Reader = Callable[[Table], FloatArray]
+# Takes a group's matrix and weights, and gives the estimates in one or several parts, such as one
+# per scale. Only one part's influence values need then be in memory.
 Statistic = Callable[[FloatArray, FloatArray], Iterable[Influence]]
+# Takes such a part and its number, from 0, and returns its variances under normal theory.
+NormalTheory = Callable[[Influence, int], FloatArray]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Analysis:
-    """Imputations, their design, and the groups to analyse. ``function`` is for messages."""
+    """Imputations, their design, and the groups to analyse.
+
+    ``function`` is for messages. ``study`` is the ``ImputedStudy`` behind the imputations.
+    """
 
     imputations: Imputations
     sampling: Sampling
     grouping: Grouping
     function: str
+
+    def __post_init__(self) -> None:
+        self.study = study_of(self.imputations)
 
     @classmethod
     def from_imputations(cls, imputations: Imputations, by: Any, function: str) -> "Analysis":
@@ -36,33 +61,39 @@ class Analysis:
         require_imputations(imputations, function)
         study = study_of(imputations)
         sampling = Sampling.from_design(study.sampling_design(), study.n_rows)
-        return cls(imputations, sampling, Grouping.from_columns(imputations, by), function)
+        grouping = Grouping.from_columns(imputations, by)
+        return cls(imputations, sampling, grouping, function)
 
-    def domains(self) -> Iterator[tuple[Table, dict[Any, tuple[Any, Domain]]]]:
-        """Yield each completed table, with each group's rows and their place in the design."""
-        for number, kept in enumerate(study_of(self.imputations).rows_in_design):
+    def domains(self) -> Iterator[tuple[Table, dict[Key, tuple[IntArray, Domain]]]]:
+        """Yield each completed table, with each group's rows in it and its domain of the design."""
+        for number, rows_in_design in enumerate(self.study.rows_in_design):
             table = self.imputations[number]
             groups = self.grouping.split(table)
             if number == 0:
-                first = self.grouping.check(groups, len(kept))
-            self.grouping.require_same(first, list(groups), number + 1)
-            yield table, {x: (rows, self.sampling.domain(kept[rows])) for x, rows in groups.items()}
+                first_keys = self.grouping.check(groups, len(rows_in_design))
+            self.grouping.require_same(first_keys, list(groups), number + 1)
+            domains = {
+                key: (rows, self.sampling.domain(rows_in_design[rows]))
+                for key, rows in groups.items()
+            }
+            yield table, domains
 
     def each(
         self, read: Reader, analyse: Callable[[FloatArray, Domain], Result]
-    ) -> dict[Any, list[Result]]:
+    ) -> dict[Key, list[Result]]:
         """Return, by group, the analysis of each imputation's matrix. One is held at a time."""
-        results: dict[Any, list[Result]] = {}
+        results: dict[Key, list[Result]] = {}
         for table, groups in self.domains():
             matrix = read(table)
             for key, (rows, domain) in groups.items():
-                subset = matrix if len(rows) == len(matrix) else matrix.T.take(rows, axis=1).T
+                subset = _take_rows(matrix, rows)
                 try:
-                    results.setdefault(key, []).append(analyse(subset, domain))
+                    result = analyse(subset, domain)
                 except ValueError as error:
-                    if not key:
+                    if not self.grouping.columns:
                         raise
                     raise ValueError(f"Where {self.grouping.describe(key)}: {error}") from error
+                results.setdefault(key, []).append(result)
         return results
 
     def pool(
@@ -73,7 +104,7 @@ class Analysis:
         confidence: float,
         *,
         labels: Sequence[str] | None = None,
-        normal_theory: Callable[[Influence], FloatArray] | None = None,
+        normal_theory: NormalTheory | None = None,
     ) -> PooledEstimate:
         """Pool a statistic, with the design's variances unless ``normal_theory`` gives them."""
         if normal_theory and self.sampling.is_survey:
@@ -83,17 +114,22 @@ class Analysis:
             )
 
         def analyse(matrix: FloatArray, domain: Domain) -> FloatArray:
-            parts = [
-                (each.estimates, normal_theory(each), np.full(len(each.counts), np.inf))
-                if normal_theory
-                else (each.estimates, domain.variances(each), domain.df(each))
-                for each in statistic(matrix, domain.weights)
-            ]
+            parts = []
+            for number, influence in enumerate(statistic(matrix, domain.weights)):
+                if normal_theory:
+                    variances = normal_theory(influence, number)
+                    df = np.full(len(influence.counts), np.inf)
+                else:
+                    variances = domain.variances(influence)
+                    df = domain.df(influence)
+                parts.append((influence.estimates, variances, df))
             return np.hstack(parts)
 
-        names, labels, (estimates, variances, df) = self.by_row(read, analyse, names, labels)
+        names, labels, quantities = self.by_row(read, analyse, names, labels)
+        estimates, variances, df = quantities
         self._warn_of_undefined(names, estimates)
-        pooled = rubin_exact_fmi(estimates, variances, names, df.min(axis=0), confidence)
+        df_complete = df.min(axis=0)
+        pooled = rubin_exact_fmi(estimates, variances, names, df_complete, confidence)
         return replace(pooled, labels=labels)
 
     def by_row(
@@ -103,16 +139,26 @@ class Analysis:
         names: Sequence[Hashable],
         labels: Sequence[str] | None = None,
     ) -> tuple[Sequence[Hashable], Sequence[str], FloatArray]:
-        """Join the groups' results, as quantities x imputations x rows, and name the rows."""
+        """Analyse every group, and lay the results out as the rows of one table of results.
+
+        ``analyse`` returns quantities x names, where the quantities are such as the estimate and
+        its variance. The table has a row for each name in each group. Return the rows' names, their
+        labels, and an array of quantities x imputations x rows.
+        """
         results = self.each(read, analyse)
-        labels = list(map(label_of, names)) if labels is None else labels
+        if labels is None:
+            labels = [label_of(name) for name in names]
         if self.grouping.columns:
-            labels = [f"{self.grouping.describe(key)}: {x}" for key in results for x in labels]
-            names = [(*key, *_as_tuple(name)) for key in results for name in names]
-        return names, labels, np.concatenate(list(results.values()), axis=2).swapaxes(0, 1)
+            descriptions = [self.grouping.describe(key) for key in results]
+            labels = [f"{group}: {label}" for group, label in product(descriptions, labels)]
+            names = [(*key, *_as_tuple(name)) for key, name in product(results, names)]
+        by_imputation = np.concatenate(list(results.values()), axis=2)
+        return names, labels, by_imputation.swapaxes(0, 1)
 
     def _warn_of_undefined(self, names: Sequence[Hashable], estimates: FloatArray) -> None:
-        if undefined := list(compress(names, np.isnan(estimates.sum(axis=0)))):
+        is_undefined = np.isnan(estimates.sum(axis=0))
+        undefined = list(compress(names, is_undefined))
+        if undefined:
             statistic = self.function.removeprefix("pool_").removesuffix("s")
             warn(
                 f"The {statistic} of {listing(undefined)} is NaN, "
@@ -122,24 +168,29 @@ class Analysis:
 
 
 def rubin_exact_fmi(
-    estimates: FloatArray, variances: FloatArray, names: Any, df: Any, confidence: float
+    estimates: FloatArray,
+    variances: FloatArray,
+    names: Sequence[Hashable],
+    df: ArrayLike,
+    confidence: float,
 ) -> PooledEstimate:
     """Pool, with no missing information for an estimate that no imputed cell touches.
 
     With finite degrees of freedom, the formula would be above 0 even there.
     """
     pooled = rubin(estimates, variances, names, df, confidence)
-    fmi = pooled.fmi * (pooled.between != 0)
-    return replace(pooled, fmi=fmi, efficiency=1 / (1 + fmi / len(estimates)))
+    is_touched = pooled.between != 0
+    fmi = pooled.fmi * is_touched  # Unlike np.where, this leaves a single estimate's fmi a float.
+    return replace(pooled, fmi=fmi, efficiency=relative_efficiency(fmi, pooled.n_imputations))
 
 
-def normal_theory_if(variance: str, formula: Callable[[Influence], FloatArray]) -> Any:
+def normal_theory_if(variance: str, formula: NormalTheory) -> NormalTheory | None:
     """Return the formula if the user's ``variance=`` asks for it."""
     check_choice("variance", variance, ("design", "normal"))
     return formula if variance == "normal" else None
 
 
-def require_imputations(imputations: Any, function: str) -> None:
+def require_imputations(imputations: object, function: str) -> None:
     """Refuse anything but two or more imputations."""
     if is_dask_dataframe(imputations):
         raise TypeError(
@@ -153,6 +204,13 @@ def require_imputations(imputations: Any, function: str) -> None:
             "MultipleImputer(...).fit_impute(table) or of Imputations.from_long."
         )
     require_several(len(imputations))
+
+
+def _take_rows(matrix: FloatArray, rows: IntArray) -> FloatArray:
+    """Return a group's rows. Taking them from the transpose keeps each column contiguous."""
+    if len(rows) == len(matrix):
+        return matrix
+    return matrix.T.take(rows, axis=1).T
 
 
 def _as_tuple(name: Hashable) -> tuple[Hashable, ...]:

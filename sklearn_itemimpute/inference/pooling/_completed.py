@@ -10,7 +10,7 @@ from sklearn_itemimpute._utils import FloatArray, IntArray, Table, warn
 from sklearn_itemimpute.design import StudyEncoder
 from sklearn_itemimpute.engine import MethodInfo
 from sklearn_itemimpute.inference.pooling._analysis import Analysis
-from sklearn_itemimpute.multiple import Imputations, study_of
+from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.psychometrics import (
     learn_scales,
     require_complete,
@@ -36,9 +36,8 @@ class CompletedScores:
     def for_scales(cls, imputations: Imputations, by: Any, function: str) -> "CompletedScores":
         """Take the items that belong to a scale."""
         analysis = Analysis.from_imputations(imputations, by, function)
-        encoder, data = learn_scales(
-            study_of(imputations).reference_table(), imputations.codebook, function
-        )
+        observed = analysis.study.reference_table()
+        encoder, data = learn_scales(observed, imputations.codebook, function)
         warn_of_reversed_items(data, data.scales.values())
         return cls(analysis, encoder)
 
@@ -54,9 +53,8 @@ class CompletedScores:
     ) -> "CompletedScores":
         """Take every ordered item."""
         analysis = Analysis.from_imputations(imputations, by, function)
-        encoder, _ = StudyEncoder.learn(
-            study_of(imputations).reference_table(), imputations.codebook, for_analysis=True
-        )
+        observed = analysis.study.reference_table()
+        encoder, _ = StudyEncoder.learn(observed, imputations.codebook, for_analysis=True)
         ordered = [coding for coding in encoder.items if coding.variable.kind != "nominal"]
         if len(ordered) < at_least:
             raise ValueError(
@@ -71,7 +69,7 @@ class CompletedScores:
         method = self._method_that(lambda info: info.ignores_order)
         variables = [coding.variable for coding in self.encoder.items]
         has_ordered_items = any(
-            len(each.levels) > 2 or not each.is_categorical for each in variables
+            len(variable.levels) > 2 or not variable.is_categorical for variable in variables
         )
         if method and has_ordered_items:
             warn(
@@ -82,7 +80,8 @@ class CompletedScores:
 
     def warn_of_even_correlations(self) -> None:
         """Warn if the method cannot keep the differences between a scale's correlations."""
-        if method := self._method_that(lambda info: info.evens_correlations):
+        method = self._method_that(lambda info: info.evens_correlations)
+        if method:
             warn(
                 f"The {method.name} method makes all items of a scale correlate alike, and those "
                 f"of different scales not at all, which biases {self.analysis.function}. It is "
@@ -90,8 +89,11 @@ class CompletedScores:
             )
 
     def _method_that(self, does: Callable[[MethodInfo], bool]) -> MethodInfo | None:
-        methods = (run.method for run in study_of(self.analysis.imputations).runs)
-        return next((method for method in methods if method and does(method)), None)
+        """Return the first such method among those that made the imputations."""
+        for run in self.analysis.study.runs:
+            if run.method and does(run.method):
+                return run.method
+        return None
 
     @property
     def names(self) -> list[Hashable]:
@@ -106,7 +108,10 @@ class CompletedScores:
     @property
     def labels(self) -> list[str]:
         """The items, with a mark on those that are reverse-scored."""
-        return [f"{x.rules.name}{' (reversed)' * x.is_reversed}" for x in self.encoder.items]
+        return [
+            f"{coding.rules.name} (reversed)" if coding.is_reversed else f"{coding.rules.name}"
+            for coding in self.encoder.items
+        ]
 
     def read(self, table: Table) -> FloatArray:
         """Return a completed table's scores."""
@@ -119,7 +124,9 @@ class CompletedScores:
 
     def require_people(self, scores: FloatArray, weights: FloatArray, what: str) -> None:
         """Refuse items that apply together to too few people."""
-        if (count := np.count_nonzero(weights[~np.isnan(scores).any(axis=1)])) < _MIN_PEOPLE:
+        all_apply = ~np.isnan(scores).any(axis=1)
+        count = np.count_nonzero(weights[all_apply])
+        if count < _MIN_PEOPLE:
             raise ValueError(
                 f"{self.analysis.function} needs at least {_MIN_PEOPLE} people to whom every item "
                 f"of {what} applies; there are {count}. Group items that apply to the same people "

@@ -9,6 +9,7 @@ from scipy import sparse
 from sklearn_itemimpute._utils import FloatArray, IntArray, listing, summing_matrix, warn
 from sklearn_itemimpute.design import Design
 from sklearn_itemimpute.psychometrics import Influence
+from sklearn_itemimpute.table import Keys
 
 
 @dataclass(frozen=True)
@@ -32,46 +33,65 @@ class Sampling:
     @classmethod
     def from_design(cls, design: Design, n_rows: int) -> "Sampling":
         """Read the sampling design, and warn of a stratum with one unit."""
-        keys = design.cluster or design.person
-        units = keys.codes if keys else np.arange(n_rows)
-        strata = np.zeros(units.max() + 1, dtype=np.intp)
+        unit_keys = design.cluster or design.person
+        units = unit_keys.codes if unit_keys else np.arange(n_rows)
+        n_units = units.max() + 1
+        strata = np.zeros(n_units, dtype=np.intp)
         if design.stratum:
             strata[units] = design.stratum.codes
-            if keys and (moved := strata[units] != design.stratum.codes).any():
-                raise ValueError(
-                    f"The rows of {keys.describe(keys.labels[units[moved.argmax()]])} are in "
-                    f"several strata of {design.stratum.names[0]!r}. Give each person the stratum "
-                    "from which they were sampled."
-                )
-            if len(lonely := np.flatnonzero(np.bincount(strata) == 1)):
-                names = (design.stratum.describe(design.stratum.labels[x]) for x in lonely)
-                warn(
-                    f"Stratum {listing(names)} has one cluster, and so no variance of its own. It "
-                    "is compared with the whole sample's mean, which widens the intervals. To "
-                    "avoid that, join it with a similar stratum."
-                )
-        if keys and len(strata) < 2:
+            if unit_keys:
+                _require_one_stratum_per_unit(strata, unit_keys, design.stratum)
+            _warn_of_single_unit_strata(strata, design.stratum)
+        if unit_keys and n_units < 2:
             raise ValueError(
-                f"Column {keys.names[-1]!r} has one value, so there is no variance between its "
-                "units. Take it out of the codebook, with with_codebook."
+                f"Column {unit_keys.names[-1]!r} has one value, so there is no variance between "
+                "its units. Take it out of the codebook, with with_codebook."
             )
         is_survey = design.weight is not None or bool(design.stratum or design.cluster)
         weights = np.ones(n_rows) if design.weight is None else design.weight
-        return cls(weights, units, strata, is_survey)
+        return cls(weights=weights, units=units, strata=strata, is_survey=is_survey)
 
     def domain(self, rows: IntArray) -> "Domain":
         """Return the part of the sample that an analysis uses."""
-        present, units = np.unique(self.units[rows], return_inverse=True)
-        if not self.is_survey and len(present) == len(rows):
-            return Domain(self.weights[rows])
-        strata, stratum_codes = np.unique(self.strata[present], return_inverse=True)
-        weighted = present[np.bincount(units, self.weights[rows]) > 0]
+        weights = self.weights[rows]
+        units, unit_of_row = np.unique(self.units[rows], return_inverse=True)
+        if not self.is_survey and len(units) == len(rows):
+            return Domain(weights)
+        strata, stratum_of_unit = np.unique(self.strata[units], return_inverse=True)
+        units_per_stratum = np.bincount(self.strata)
+        rows_are_units = np.array_equal(unit_of_row, np.arange(len(rows)))
+        unit_weights = np.bincount(unit_of_row, weights)
+        units_with_weight = units[unit_weights > 0]
+        strata_with_weight = np.unique(self.strata[units_with_weight])
         return SurveyDomain(
-            self.weights[rows],
-            summing_matrix(units) if np.any(units != np.arange(len(rows))) else None,
-            summing_matrix(stratum_codes),
-            np.bincount(self.strata)[strata],
-            len(weighted) - len(np.unique(self.strata[weighted])),
+            weights=weights,
+            by_unit=None if rows_are_units else summing_matrix(unit_of_row),
+            by_stratum=summing_matrix(stratum_of_unit),
+            sizes=units_per_stratum[strata],
+            design_df=len(units_with_weight) - len(strata_with_weight),
+        )
+
+
+def _require_one_stratum_per_unit(strata: IntArray, unit_keys: Keys, stratum_keys: Keys) -> None:
+    """Refuse a row whose stratum is not the one that ``strata`` gives its unit."""
+    is_in_other_stratum = strata[unit_keys.codes] != stratum_keys.codes
+    if is_in_other_stratum.any():
+        first_row = is_in_other_stratum.argmax()
+        unit = unit_keys.labels[unit_keys.codes[first_row]]
+        raise ValueError(
+            f"The rows of {unit_keys.describe(unit)} are in several strata of "
+            f"{stratum_keys.names[0]!r}. Give each person the stratum from which they were sampled."
+        )
+
+
+def _warn_of_single_unit_strata(strata: IntArray, stratum_keys: Keys) -> None:
+    single_unit_strata = np.flatnonzero(np.bincount(strata) == 1)
+    names = [stratum_keys.describe(stratum_keys.labels[code]) for code in single_unit_strata]
+    if names:
+        warn(
+            f"Stratum {listing(names)} has one cluster, and so no variance of its own. It is "
+            "compared with the whole sample's mean, which widens the intervals. To avoid that, "
+            "join it with a similar stratum."
         )
 
 
@@ -82,14 +102,16 @@ class Domain:
     weights: FloatArray
 
     def variances(self, influence: Influence) -> FloatArray:
-        """Return each estimate's sampling variance."""
-        squares = np.einsum("ij,ij->j", influence.values, influence.values)
-        return squares * (1 + 1 / (influence.counts - 1).clip(1))
+        """Return each estimate's variance: n / (n - 1) times its sum of squared influences."""
+        sums_of_squares = np.einsum("ij,ij->j", influence.values, influence.values)
+        n_less_one = (influence.counts - 1).clip(1)
+        return sums_of_squares * (1 + 1 / n_less_one)
 
     def covariance(self, influence: Influence) -> FloatArray:
         """Return the covariance matrix of estimates that all rest on the same people."""
-        products = dense(influence.values.T @ influence.values)
-        return products * (1 + 1 / max(influence.counts.min() - 1, 1))
+        sums_of_products = dense(influence.values.T @ influence.values)
+        n_less_one = max(influence.counts.min() - 1, 1)
+        return sums_of_products * (1 + 1 / n_less_one)
 
     def df(self, influence: Influence) -> FloatArray:
         """Return the degrees of freedom of those variances."""
@@ -117,23 +139,43 @@ class SurveyDomain(Domain):
     design_df: int
 
     def variances(self, influence: Influence) -> FloatArray:
-        """Return the variances from how the units' totals vary within their strata."""
-        totals = influence.values if self.by_unit is None else self.by_unit @ influence.values
-        sizes = self.sizes[:, None]
-        squares, sums = self.by_stratum @ totals**2, self.by_stratum @ totals
-        within = (sizes * squares - sums**2).clip(0) / (sizes - 1).clip(1)
-        return np.where(sizes > 1, within, squares).sum(axis=0)
+        """Return the variances from how the units' totals vary within their strata.
+
+        A stratum of n units with totals t adds n / (n - 1) Σ (t - mean t)², which is
+        (n Σ t² - (Σ t)²) / (n - 1). A stratum of one unit adds t², since the whole sample's mean
+        influence is 0.
+        """
+        totals = self._unit_totals(influence)
+        n_units = self.sizes[:, None]
+        sums_of_squares = self.by_stratum @ totals**2
+        sums = self.by_stratum @ totals
+        within_strata = (n_units * sums_of_squares - sums**2).clip(0) / (n_units - 1).clip(1)
+        per_stratum = np.where(n_units > 1, within_strata, sums_of_squares)
+        return per_stratum.sum(axis=0)
 
     def covariance(self, influence: Influence) -> FloatArray:
-        """Return the matrix whose diagonal is those variances."""
-        totals = influence.values if self.by_unit is None else self.by_unit @ influence.values
-        sums, others = self.by_stratum @ totals, (self.sizes - 1).clip(1)
-        products = (totals.T * (self.by_stratum.T @ (self.sizes / others))) @ totals
-        return dense(products - (sums.T * ((self.sizes > 1) / others)) @ sums)
+        """Return the matrix whose diagonal is those variances.
+
+        A stratum adds n / (n - 1) Σ t t' - (Σ t)(Σ t)' / (n - 1), or t t' if it has one unit.
+        """
+        totals = self._unit_totals(influence)
+        sums = self.by_stratum @ totals
+        n_less_one = (self.sizes - 1).clip(1)
+        unit_factors = self.by_stratum.T @ (self.sizes / n_less_one)
+        stratum_factors = np.where(self.sizes > 1, 1 / n_less_one, 0.0)
+        sums_of_products = (totals.T * unit_factors) @ totals
+        products_of_sums = (sums.T * stratum_factors) @ sums
+        return dense(sums_of_products - products_of_sums)
 
     def df(self, influence: Influence) -> FloatArray:
         """Return the design's degrees of freedom."""
         return np.minimum(self.design_df, influence.counts - 1.0).clip(1)
+
+    def _unit_totals(self, influence: Influence) -> FloatArray:
+        """Return the sum of the influence values in each unit."""
+        if self.by_unit is None:
+            return influence.values
+        return self.by_unit @ influence.values
 
 
 def dense(matrix: Any) -> FloatArray:

@@ -1,17 +1,17 @@
 """A pooled test of each term of a formula."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, TabularResult
+from sklearn_itemimpute.inference.regressions._fit_terms import model_of, read_terms
 from sklearn_itemimpute.inference.regressions._fits import (
     check_fits,
     complete_df,
     describe_aliasing,
-    read_terms,
 )
 from sklearn_itemimpute.inference.rules import pool_wald
 
@@ -90,36 +90,45 @@ def pool_anova(results: Iterable[Any]) -> PooledAnova:
     fits = check_fits(results, "pool_anova")
     terms = read_terms(fits)
     df = complete_df(fits, len(terms.names))
-    if problem := describe_aliasing(fits):
-        raise ValueError(problem)
-    slices = _columns_of_terms(fits[0])
-    if any(_column_names(fit) != _column_names(fits[0]) for fit in fits):
+    aliasing = describe_aliasing(fits)
+    if aliasing:
+        raise ValueError(aliasing)
+    columns_of_terms = _columns_of_terms(fits[0])
+    column_names = _column_names(fits[0])
+    if any(_column_names(fit) != column_names for fit in fits):
         raise ValueError("The models' columns come in different orders. Fit the same formula.")
-    n_columns, covariances = len(_column_names(fits[0])), [np.asarray(x.cov_params()) for x in fits]
+    covariances = [np.asarray(fit.cov_params()) for fit in fits]
     # A multinomial logit repeats the columns for each outcome.
-    places = np.arange(len(terms.names) // n_columns * n_columns).reshape(-1, n_columns)
-    places, tests = places[: None if np.ndim(fits[0].params) == 2 else 1], []
-    for columns in slices.values():
-        positions = places[:, columns].ravel()
-        blocks = [each[np.ix_(positions, positions)] for each in covariances]
-        tests.append(
-            astuple(
-                pool_wald(terms.estimates[:, positions], blocks, df_complete=df[positions].min())
-            )
-        )
-    statistic, df1, df2, p_value = np.array(tests).T
-    return PooledAnova(statistic, df1, df2, p_value, list(slices))
+    n_columns = len(column_names)
+    is_multinomial = np.ndim(fits[0].params) == 2
+    n_outcomes = len(terms.names) // n_columns if is_multinomial else 1
+    position_grid = np.arange(n_outcomes * n_columns).reshape(n_outcomes, n_columns)
+    tests = []
+    for columns in columns_of_terms.values():
+        positions = position_grid[:, columns].ravel()
+        estimates = terms.estimates[:, positions]
+        blocks = [covariance[np.ix_(positions, positions)] for covariance in covariances]
+        tests.append(pool_wald(estimates, blocks, df_complete=df[positions].min()))
+    return PooledAnova(
+        statistic=np.array([test.statistic for test in tests]),
+        df1=np.array([test.df1 for test in tests]),
+        df2=np.array([test.df2 for test in tests]),
+        p_value=np.array([test.p_value for test in tests]),
+        names=list(columns_of_terms),
+    )
 
 
 def _column_names(fit: Any) -> list[str]:
+    """Return the names of the design's columns, without those of any further parameters."""
     # A zero-inflated model's own terms come first.
-    return list(fit.model.exog_names)[
-        : getattr(fit.model, "k_inflate", 0) + fit.model.exog.shape[1]
-    ]
+    n_inflation_terms = getattr(fit.model, "k_inflate", 0)
+    n_columns = n_inflation_terms + fit.model.exog.shape[1]
+    return list(fit.model.exog_names)[:n_columns]
 
 
 def _columns_of_terms(fit: Any) -> dict[str, list[int]]:
-    data = getattr(getattr(fit, "model", None), "data", None)
+    """Return the positions of each term's columns, without the intercept."""
+    data = getattr(model_of(fit), "data", None)
     formula = getattr(data, "model_spec", None) or getattr(data, "design_info", None)
     if formula is None:
         raise TypeError(
@@ -127,12 +136,15 @@ def _columns_of_terms(fit: Any) -> dict[str, list[int]]:
             "statsmodels.formula.api. For columns of your own choice, use pool_wald."
         )
     # By name, since a model may drop the formula's intercept, as Cox's does.
-    names, columns = _column_names(fit), list(formula.column_names)
-    terms = {
-        str(term.name() if hasattr(term, "name") else term): columns[span]
-        for term, span in formula.term_slices.items()
-    }
-    chosen = {name: list(map(names.index, x)) for name, x in terms.items() if x != ["Intercept"]}
-    if not chosen:
+    model_columns = _column_names(fit)
+    formula_columns = list(formula.column_names)
+    positions = {}
+    for term, span in formula.term_slices.items():
+        columns = formula_columns[span]
+        if columns == ["Intercept"]:
+            continue
+        name = term.name() if hasattr(term, "name") else term
+        positions[str(name)] = [model_columns.index(column) for column in columns]
+    if not positions:
         raise ValueError("The formula has only an intercept, so there is no term to test.")
-    return chosen
+    return positions

@@ -10,7 +10,12 @@ from sklearn_itemimpute._utils import FloatArray, Table, warn
 from sklearn_itemimpute.codebook import Codebook, resolve_layout
 from sklearn_itemimpute.design import blank_codes
 from sklearn_itemimpute.inference.pooling import Analysis
-from sklearn_itemimpute.inference.regressions._fits import check_fits, n_aliased, n_rows
+from sklearn_itemimpute.inference.regressions._fits import check_fits
+from sklearn_itemimpute.inference.regressions._nesting import (
+    count_extra_parameters,
+    model_kind,
+    require_likelihood,
+)
 from sklearn_itemimpute.inference.rules import PooledTest, stacked_likelihood_ratio
 from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.table import (
@@ -23,15 +28,6 @@ from sklearn_itemimpute.table import (
 )
 
 Fitter = Callable[[Table], Any]
-
-# Allowances for rounding in the design matrix, and for an optimiser that stops just short.
-_SPAN_TOLERANCE, _LIKELIHOOD_TOLERANCE = 1e-6, 1e-3
-# The statsmodels classes whose tests have been checked against R. A GLM counts by its family.
-_CHECKED = {
-    *("OLS", "WLS", "Gaussian", "Binomial", "Logit", "Probit", "Poisson", "NegativeBinomial"),
-    *("MNLogit", "OrderedModel", "ConditionalLogit", "PHReg", "MixedLM"),
-}
-_USE_WALD = "Test the extra terms with pool_wald or pool_anova instead."
 
 
 def pool_likelihood_ratio(
@@ -82,175 +78,132 @@ def pool_likelihood_ratio(
     >>> test.df1, test.p_value < 0.05
     (2.0, True)
     """
-    analysis, book = (
-        Analysis.from_imputations(imputations, by, "pool_likelihood_ratio"),
-        imputations.codebook,
-    )
+    analysis = Analysis.from_imputations(imputations, by, "pool_likelihood_ratio")
+    book = imputations.codebook
     if book.weight is not None or book.stratum is not None:
         warn(
             "A likelihood-ratio test takes no account of weight= and stratum=. Use pool_wald, on "
             "fits with robust covariances."
         )
-    tables: dict[Any, list[Table]] = {}
+    tables_by_group: dict[Any, list[Table]] = {}
     for table, groups in analysis.domains():
+        without_codes = blank_codes(table, book)
         for key, (rows, _) in groups.items():
-            tables.setdefault(key, []).append(pick_rows(blank_codes(table, book), rows))
-    return analysis.grouping.gather(
-        {x: _test(subsets, full, null, book) for x, subsets in tables.items()}
-    )
+            tables_by_group.setdefault(key, []).append(pick_rows(without_codes, rows))
+    tests = {key: _test(tables, full, null, book) for key, tables in tables_by_group.items()}
+    return analysis.grouping.gather(tests)
 
 
 def _test(tables: Sequence[Table], full: Fitter, null: Fitter, book: Codebook) -> PooledTest:
-    fulls, nulls = (_fit_each(model, tables) for model in (full, null))
-    counts = {
-        _count_extra(*pair, number) for number, pair in enumerate(zip(fulls, nulls, strict=True), 1)
-    }
-    if len(counts) > 1:
-        raise ValueError(
-            "The models have more terms in some imputations than in others. Make each factor a "
-            "categorical, so that its levels agree."
-        )
-    is_mixed = bool(_n_groups(fulls[0]) or _n_groups(nulls[0]))
-    is_matched = _kind(fulls[0]) == "ConditionalLogit"
-    if (
-        not (is_mixed or is_matched)
-        and (unit := book.cluster if book.person is None else book.person) is not None
-    ):
-        warn(
-            f"These models take the rows of one {unit!r} as independent. Unless that column is a "
-            "term, use a mixed model, or pool_wald on fits with cluster-robust covariances."
-        )
-    statistics = np.array(
-        [2 * (one.llf - other.llf) for one, other in zip(fulls, nulls, strict=True)]
-    )
-    if is_matched or getattr(fulls[0].model, "ties", None) == "efron":
+    """Compare the models in one group's completed tables."""
+    full_fits = _fit_each(full, tables)
+    null_fits = _fit_each(null, tables)
+    pairs = list(zip(full_fits, null_fits, strict=True))
+    n_tested = _n_tested_parameters(pairs)
+    is_mixed = _n_groups(full_fits[0]) > 0 or _n_groups(null_fits[0]) > 0
+    is_matched = model_kind(full_fits[0]) == "ConditionalLogit"
+    if not is_mixed and not is_matched:
+        _warn_of_dependent_rows(book)
+    statistics = np.array([2 * (full_fit.llf - null_fit.llf) for full_fit, null_fit in pairs])
+
+    has_efron_ties = getattr(full_fits[0].model, "ties", None) == "efron"
+    if is_matched or has_efron_ties:
         # A stack would merge the matched sets, or tie each event with its own copies.
-        joint = 2 * (_highest_mean_likelihood(fulls) - _highest_mean_likelihood(nulls))
-        return stacked_likelihood_ratio(statistics, joint, counts.pop())
-    stack = _stack_with_new_units(tables, book) if is_mixed else stack_tables(tables)
-    stacked = full(stack), null(stack)
-    for whole, parts in zip(stacked, (fulls, nulls), strict=True):
-        if np.size(whole.params) != np.size(parts[0].params):
-            raise ValueError(
-                "In the stacked tables the model has other terms than in one. Do not use the "
-                "column of a mixed model's groups as a term too."
-            )
-        if _n_groups(whole) != sum(map(_n_groups, parts)):
-            raise ValueError(
-                "In the stacked tables the model's groups run across imputations. Name their "
-                "column as the codebook's cluster= or person=, with with_codebook."
-            )
-    stacked_statistic = 2 * (stacked[0].llf - stacked[1].llf) / len(tables)
-    return stacked_likelihood_ratio(statistics, stacked_statistic, counts.pop())
-
-
-def _highest_mean_likelihood(fits: Sequence[Any]) -> float:
-    """Return the highest mean of the tables' log likelihoods, at parameters that they share."""
-    start = np.mean([np.asarray(fit.params) for fit in fits], axis=0)
-    scale = np.linalg.cholesky(np.asarray(fits[0].cov_params()))
-
-    def loss(step: FloatArray) -> tuple[float, FloatArray]:
-        parameters = start + scale @ step
-        value = np.mean([fit.model.loglike(parameters) for fit in fits])
-        return -value, -np.mean([fit.model.score(parameters) for fit in fits], axis=0) @ scale
-
-    return -minimize(loss, np.zeros(len(start)), jac=True).fun
-
-
-def _kind(fit: Any) -> str:
-    name = type(fit.model).__name__
-    return type(fit.model.family).__name__ if name == "GLM" else name
-
-
-def _require_likelihood(fit: Any) -> None:
-    """Refuse a fit whose likelihood ratio is not known to follow the chi-square distribution."""
-    model, kind = getattr(fit, "model", None), _kind(fit)
-    if kind not in _CHECKED:
-        raise ValueError(
-            f"A likelihood-ratio test is not known to hold for {kind} fits. {_USE_WALD}"
-        )
-    is_clustered = kind == "PHReg" and getattr(model, "groups", None) is not None
-    if getattr(fit, "cov_type", "nonrobust") != "nonrobust" or is_clustered:
-        raise ValueError(f"A likelihood-ratio test ignores robust standard errors. {_USE_WALD}")
-    if hasattr(model, "scaletype") and kind != "Gaussian" and fit.scale != 1:
-        raise ValueError(f"A likelihood-ratio test ignores an estimated dispersion. {_USE_WALD}")
-    if getattr(fit, "method", None) == "REML":
-        raise ValueError("Restricted likelihoods cannot be compared. Fit with reml=False.")
-
-
-def _require_same_likelihood(full: Any, null: Any) -> None:
-    """Refuse models that differ in more than their terms."""
-
-    def settings(fit: Any) -> list[Any]:
-        model, kind = fit.model, _kind(fit).replace("MixedLM", "OLS")
-        link = getattr(getattr(model, "family", None), "link", getattr(model, "distr", None))
-        names = {
-            "PHReg": ("strata", "ties", "status", "entry"),
-            "ConditionalLogit": ("n_groups", "nobs"),
-            "WLS": ("weights",),
-        }.get(kind, ("freq_weights", "var_weights"))
-        return [kind, type(link), *(getattr(model, name, None) for name in names)]
-
-    if not all(map(np.array_equal, settings(full), settings(null))):
-        raise ValueError(
-            "The models differ in more than their terms: in their kind, link, weights, strata or "
-            f"ties. Give both the same. {_USE_WALD}"
-        )
+        gain = _highest_mean_likelihood(full_fits) - _highest_mean_likelihood(null_fits)
+        stacked_statistic = 2 * gain
+    else:
+        stack = _stack_with_new_units(tables, book) if is_mixed else stack_tables(tables)
+        stacked_full = full(stack)
+        stacked_null = null(stack)
+        _require_same_model_in_stack(stacked_full, full_fits)
+        _require_same_model_in_stack(stacked_null, null_fits)
+        stacked_statistic = 2 * (stacked_full.llf - stacked_null.llf) / len(tables)
+    return stacked_likelihood_ratio(statistics, stacked_statistic, n_tested)
 
 
 def _fit_each(model: Fitter, tables: Sequence[Table]) -> list[Any]:
+    """Fit a model to each table, and check that its likelihoods can be used."""
     fits = []
     for number, table in enumerate(tables, start=1):
         try:
             fits.append(model(table))
         except Exception as error:
             raise ValueError(f"The fit failed in imputation {number}: {error}") from error
-    for number, fit in enumerate(check_fits(fits, "pool_likelihood_ratio"), start=1):
-        _require_likelihood(fit)
+    check_fits(fits, "pool_likelihood_ratio")
+    for number, fit in enumerate(fits, start=1):
+        require_likelihood(fit)
         if not np.isfinite(fit.llf):
             raise ValueError(f"The fit failed in imputation {number}: it has no finite likelihood.")
     return fits
 
 
-def _count_extra(full: Any, null: Any, number: int) -> int:
-    """Return how many parameters the full model adds, having checked that the other is nested."""
-    if n_rows(full) != n_rows(null) or not np.array_equal(full.model.endog, null.model.endog):
+def _n_tested_parameters(pairs: Sequence[tuple[Any, Any]]) -> int:
+    """Return how many parameters the full fit adds to the null fit, in every imputation."""
+    counts = {
+        count_extra_parameters(full_fit, null_fit, number)
+        for number, (full_fit, null_fit) in enumerate(pairs, start=1)
+    }
+    if len(counts) > 1:
         raise ValueError(
-            f"The models are not nested: in imputation {number} they have different outcomes or "
-            "rows. Drop the rows with an empty cell in any of the full model's columns first."
+            "The models have more terms in some imputations than in others. Make each factor a "
+            "categorical, so that its levels agree."
         )
-    _require_same_likelihood(full, null)
-    # An ordinal model with only its cut points has no columns.
-    wide, narrow = (
-        np.zeros((n_rows(x), 1)) if x.model.exog is None else x.model.exog for x in (full, null)
-    )
-    residuals = narrow - wide @ np.linalg.lstsq(wide, narrow, rcond=None)[0]
-    extra = _n_parameters(full) - _n_parameters(null)
-    is_spanned = np.all(
-        np.linalg.norm(residuals, axis=0) <= _SPAN_TOLERANCE * np.linalg.norm(narrow, axis=0)
-    )
-    if extra < 1 or not is_spanned or full.llf < null.llf - _LIKELIHOOD_TOLERANCE:
-        raise ValueError(
-            "The models are not nested: full must have all the terms of null, and more. Check "
-            f"their order and, in imputation {number}, that both converged."
+    return counts.pop()
+
+
+def _warn_of_dependent_rows(book: Codebook) -> None:
+    unit = book.cluster if book.person is None else book.person
+    if unit is not None:
+        warn(
+            f"These models take the rows of one {unit!r} as independent. Unless that column is a "
+            "term, use a mixed model, or pool_wald on fits with cluster-robust covariances."
         )
-    return extra
 
 
-def _n_parameters(fit: Any) -> int:
-    return int(np.size(fit.params) - n_aliased(fit) * np.size(fit.params) // len(fit.params))
+def _highest_mean_likelihood(fits: Sequence[Any]) -> float:
+    """Return the highest mean of the tables' log likelihoods, at parameters that they share."""
+    start = np.mean([np.asarray(fit.params) for fit in fits], axis=0)
+    # In units of standard errors, the likelihood has about the same curvature in all directions.
+    cholesky = np.linalg.cholesky(np.asarray(fits[0].cov_params()))
 
+    def loss_and_gradient(step: FloatArray) -> tuple[float, FloatArray]:
+        parameters = start + cholesky @ step
+        log_likelihood = np.mean([fit.model.loglike(parameters) for fit in fits])
+        score = np.mean([fit.model.score(parameters) for fit in fits], axis=0)
+        return -log_likelihood, -score @ cholesky
 
-def _n_groups(fit: Any) -> int:
-    return getattr(fit.model, "n_groups", 0)
+    minimum = minimize(loss_and_gradient, np.zeros(len(start)), jac=True)
+    return -minimum.fun
 
 
 def _stack_with_new_units(tables: Sequence[Table], book: Codebook) -> Table:
     """Put the tables below each other, as if each had other people and clusters."""
-    stack, names = stack_tables(tables), column_names(tables[0])
-    block = np.repeat(np.arange(len(tables)), [table.shape[0] for table in tables])
+    stack = stack_tables(tables)
+    names = column_names(tables[0])
+    m = len(tables)
+    imputation_of_row = np.repeat(np.arange(m), [table.shape[0] for table in tables])
     for role, positions in resolve_layout(book, names).design.items():
         if role in ("person", "cluster"):
-            numbers = Keys.read(stack, positions, role).codes * len(tables) + block
-            stack = set_column(stack, names[positions[0]], as_column(stack, numbers, role))
+            units = Keys.read(stack, positions, role).codes
+            new_units = units * m + imputation_of_row
+            column = as_column(stack, new_units, role)
+            stack = set_column(stack, names[positions[0]], column)
     return stack
+
+
+def _require_same_model_in_stack(stacked_fit: Any, fits: Sequence[Any]) -> None:
+    """Refuse a fit to the stack unless it has one table's terms, and all the tables' groups."""
+    if np.size(stacked_fit.params) != np.size(fits[0].params):
+        raise ValueError(
+            "In the stacked tables the model has other terms than in one. Do not use the "
+            "column of a mixed model's groups as a term too."
+        )
+    if _n_groups(stacked_fit) != sum(_n_groups(fit) for fit in fits):
+        raise ValueError(
+            "In the stacked tables the model's groups run across imputations. Name their "
+            "column as the codebook's cluster= or person=, with with_codebook."
+        )
+
+
+def _n_groups(fit: Any) -> int:
+    return getattr(fit.model, "n_groups", 0)

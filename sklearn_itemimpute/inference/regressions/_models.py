@@ -6,13 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import warn
+from sklearn_itemimpute._utils import FloatArray, warn
+from sklearn_itemimpute.inference.regressions._fit_terms import (
+    Terms,
+    hypothesised_values,
+    read_components,
+    read_terms,
+)
 from sklearn_itemimpute.inference.regressions._fits import (
     check_fits,
     complete_df,
     describe_aliasing,
-    hypothesised_values,
-    read_terms,
 )
 from sklearn_itemimpute.inference.regressions._mixed import with_variance_intervals
 from sklearn_itemimpute.inference.rules import PooledEstimate, rubin, transform_back
@@ -71,39 +75,59 @@ def pool_models(
     ['Intercept', 'B1', 'group']
     """
     fits = check_fits(results, "pool_models", any_estimates=True)
-    names, estimates, errors = read_terms(fits)
-    if problem := describe_aliasing(fits):
-        warn(problem)
-    df, is_variance = complete_df(fits, len(names)), [False] * len(names)
+    terms = read_terms(fits)
+    aliasing = describe_aliasing(fits)
+    if aliasing:
+        warn(aliasing)
+    df = complete_df(fits, len(terms.names))
+    is_variance = [False for _ in terms.names]
     if variance_components:
         if exponentiate:
             raise ValueError(
                 "Variances cannot be exponentiated. Leave out exponentiate or variance_components."
             )
-        more = read_terms(fits, components=True)
-        names, df = names + more.names, np.append(df, np.full(len(more.names), np.inf))
-        estimates, errors = np.hstack([estimates, more.estimates]), np.hstack([errors, more.errors])
-        is_variance += [str(name).startswith("var(") for name in more.names]
-    pooled = with_variance_intervals(
-        rubin(estimates, errors**2, names, df, confidence), is_variance
-    )
-    if (nulls := hypothesised_values(fits[0])).any():
-        values = ", ".join(f"{each:g}" for each in nulls)
-        pooled = replace(
-            pooled,
-            p_value=rubin(estimates - nulls, errors**2, names, df, confidence).p_value,
-            no_effect=nulls[0] if np.allclose(nulls, nulls[0]) else np.nan,
-            remarks=[f"The p-values test the contrasts against {values}."],
+        components = read_components(fits)
+        terms = Terms(
+            names=terms.names + components.names,
+            estimates=np.hstack([terms.estimates, components.estimates]),
+            errors=np.hstack([terms.errors, components.errors]),
         )
+        df = np.append(df, np.full(len(components.names), np.inf))
+        is_variance += [str(name).startswith("var(") for name in components.names]
+    pooled = rubin(terms.estimates, terms.errors**2, terms.names, df, confidence)
+    pooled = with_variance_intervals(pooled, is_variance)
+    null_values = hypothesised_values(fits[0])
+    if null_values.any():
+        pooled = _tested_against(null_values, pooled, terms, df)
     if hasattr(fits[0], "random_effects") and not variance_components:
         pooled = replace(pooled, remarks=["Fixed effects; variance_components=True adds the rest."])
     return exponentiated(pooled) if exponentiate else pooled
 
 
+def _tested_against(
+    null_values: FloatArray, pooled: PooledEstimate, terms: Terms, df: FloatArray
+) -> PooledEstimate:
+    """Return the pooled contrasts, with p-values that test these values in place of 0."""
+    differences = terms.estimates - null_values
+    pooled_differences = rubin(differences, terms.errors**2, terms.names, df, pooled.confidence)
+    are_all_equal = np.allclose(null_values, null_values[0])
+    listed = ", ".join(f"{value:g}" for value in null_values)
+    return replace(
+        pooled,
+        p_value=pooled_differences.p_value,
+        no_effect=null_values[0] if are_all_equal else np.nan,
+        remarks=[f"The p-values test the contrasts against {listed}."],
+    )
+
+
 def exponentiated(pooled: PooledEstimate) -> PooledEstimate:
     """Return the ratios that some coefficients stand for."""
-    remarks, ratio = [*pooled.remarks, "Exponentiated coefficients."], np.exp(pooled.no_effect)
-    return replace(transform_back(pooled, np.exp, np.exp), remarks=remarks, no_effect=float(ratio))
+    ratios = transform_back(pooled, inverse=np.exp, slope=np.exp)
+    return replace(
+        ratios,
+        remarks=[*pooled.remarks, "Exponentiated coefficients."],
+        no_effect=float(np.exp(pooled.no_effect)),
+    )
 
 
 def pool_r_squared(results: Iterable[Any], *, confidence: float = 0.95) -> PooledEstimate:
@@ -150,13 +174,16 @@ def pool_r_squared(results: Iterable[Any], *, confidence: float = 0.95) -> Poole
         raise TypeError(
             "These models have no R². pool_r_squared takes linear regressions: smf.ols."
         )
-    read_terms(fits)
-    multiple_r = np.sqrt(np.clip([fit.rsquared for fit in fits], 0, 1 - 1e-15))
+    read_terms(fits)  # It refuses fits whose terms differ or are not finite.
+    # Just below 1, so that the z of a perfect fit is finite.
+    r_squared = np.clip([fit.rsquared for fit in fits], 0, 1 - 1e-15)
+    fisher_z = np.arctanh(np.sqrt(r_squared))
     variances = 1 / np.array([max(fit.nobs - 3, 1) for fit in fits])
-    on_z = rubin(
-        np.arctanh(multiple_r), variances, ["R squared"], complete_df(fits, 1)[0], confidence
-    )
+    (df,) = complete_df(fits, n_terms=1)
+    pooled_z = rubin(fisher_z, variances, ["R squared"], df, confidence)
     pooled = transform_back(
-        on_z, lambda z: np.tanh(max(z, 0.0)) ** 2, lambda z: 2 * np.tanh(z) / np.cosh(z) ** 2
+        pooled_z,
+        inverse=lambda z: np.tanh(max(z, 0.0)) ** 2,
+        slope=lambda z: 2 * np.tanh(z) / np.cosh(z) ** 2,
     )
     return replace(pooled, p_value=np.nan, tests_zero=False)

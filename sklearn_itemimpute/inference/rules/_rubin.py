@@ -18,8 +18,18 @@ Values: TypeAlias = Any  # A float for one estimate, an array for several.
 # The coefficient of variation of a standard error, over repeats of the imputation.
 _TOLERATED_VARIATION = 0.05
 _STATISTICS = (
-    *("estimate", "std_error", "df", "ci_low", "ci_high", "p_value"),
-    *("within", "between", "riv", "fmi", "efficiency", "mc_error"),
+    "estimate",
+    "std_error",
+    "df",
+    "ci_low",
+    "ci_high",
+    "p_value",
+    "within",
+    "between",
+    "riv",
+    "fmi",
+    "efficiency",
+    "mc_error",
 )
 _PRINTED = ("estimate", "std_error", "ci_low", "ci_high", "p_value", "fmi")
 
@@ -89,11 +99,15 @@ class PooledEstimate(TabularResult):
     @property
     def n_imputations_needed(self) -> int:
         """Enough for every standard error to repeat within 5% (von Hippel, 2020)."""
-        fraction = _ratio(np.asarray(self.between), np.asarray(self.std_error) ** 2)
-        fraction = np.nanmax(fraction * (1 + 1 / self.n_imputations), initial=0.0).clip(0, 1)
+        m = self.n_imputations
+        total = np.asarray(self.std_error) ** 2
+        missing_fractions = _ratio(np.asarray(self.between), total) * (1 + 1 / m)
+        largest = np.nanmax(missing_fractions, initial=0.0).clip(0, 1)
         # The fraction of missing information is a rough estimate, so take its upper 95% limit.
-        upper = special.expit(special.logit(fraction) + 1.96 * np.sqrt(2 / self.n_imputations))
-        return max(int(np.ceil(1 + (upper / _TOLERATED_VARIATION) ** 2 / 2)), 2)
+        logit_std_error = np.sqrt(2 / m)
+        upper_limit = special.expit(special.logit(largest) + 1.96 * logit_std_error)
+        needed = 1 + (upper_limit / _TOLERATED_VARIATION) ** 2 / 2
+        return max(int(np.ceil(needed)), 2)
 
     # Indexing by name would otherwise make it look like a sequence.
     __iter__ = None
@@ -101,28 +115,36 @@ class PooledEstimate(TabularResult):
     def __getitem__(self, name: Hashable) -> "PooledEstimate":
         if name not in self.names:
             raise KeyError(f"There is no estimate {name!r}. {suggestion(name, self.names)}")
-        place = list(self.names).index(name)
-        statistics: Any = {x: float(np.ravel(getattr(self, x))[place]) for x in _STATISTICS}
-        return replace(self, **statistics, names=[name], labels=[self._row_labels()[place]])
+        position = list(self.names).index(name)
+        statistics: dict[str, Values] = {}
+        for statistic in _STATISTICS:
+            values = np.ravel(getattr(self, statistic))
+            statistics[statistic] = float(values[position])
+        label = self._row_labels()[position]
+        return replace(self, **statistics, names=[name], labels=[label])
 
     def _row_names(self) -> Sequence[object]:
         return self.names
 
     def _row_labels(self) -> Sequence[str]:
-        return self.labels or list(map(label_of, self.names))
+        return self.labels or [label_of(name) for name in self.names]
 
     def _columns(self) -> Mapping[str, Any]:
         return {name: getattr(self, name) for name in _STATISTICS}
 
     def _printed_columns(self) -> Mapping[str, Any]:
-        return {x: getattr(self, x) for x in _PRINTED if self.tests_zero or x != "p_value"}
+        columns = {name: getattr(self, name) for name in _PRINTED}
+        if not self.tests_zero:
+            del columns["p_value"]
+        return columns
 
     def _notes(self) -> list[str]:
         notes = [
             *self.remarks,
             f"{self.n_imputations} imputations, {100 * self.confidence:g}% intervals.",
         ]
-        if (needed := self.n_imputations_needed) > self.n_imputations:
+        needed = self.n_imputations_needed
+        if needed > self.n_imputations:
             notes.append(
                 f"For standard errors that repeat within {_TOLERATED_VARIATION:.0%}, use {needed} "
                 "imputations (von Hippel, 2020)."
@@ -185,12 +207,11 @@ def pool(
         raise ValueError("variances holds a negative number. Pass squared standard errors.")
     if not np.all(np.asarray(df_complete) > 0):
         raise ValueError(f"df_complete must be positive; got {df_complete!r}.")
-    labels, variance_labels = _labels(estimates), _labels(variances)
+    labels = _labels(estimates)
+    variance_labels = _labels(variances)
     if labels and variance_labels and labels != variance_labels:
         raise ValueError("estimates and variances name different terms. Put them in one order.")
-    names = labels or (
-        range(values[0].size) if values.ndim < 3 else list(np.ndindex(values[0].shape))
-    )
+    names = labels or _positions(values[0])
     return rubin(values, squared_errors, names, df_complete, confidence)
 
 
@@ -198,7 +219,7 @@ def rubin(
     estimates: FloatArray,
     variances: FloatArray,
     names: Sequence[Hashable],
-    df_complete: Any,
+    df_complete: ArrayLike,
     confidence: float,
 ) -> PooledEstimate:
     """Apply the rules to checked arrays. An estimate that is NaN gives NaN throughout."""
@@ -207,17 +228,16 @@ def rubin(
     # Measured from the first, so that equal estimates give exactly that value and zero variance.
     deviations = estimates - estimates[0]
     estimate = estimates[0] + deviations.mean(axis=0)
-    within, between = variances.mean(axis=0), deviations.var(axis=0, ddof=1)
-    added = (1 + 1 / m) * between
-    std_error = np.sqrt(within + added)
-    missing_fraction = _ratio(added, within + added)
+    within = variances.mean(axis=0)
+    between = deviations.var(axis=0, ddof=1)
+    added_by_missing = (1 + 1 / m) * between
+    total = within + added_by_missing
+    std_error = np.sqrt(total)
+    missing_fraction = _ratio(added_by_missing, total)
 
-    with np.errstate(divide="ignore"):
-        inverse_complete = 1 / np.asarray(df_complete, dtype=float)
-        inverse_observed = inverse_complete * (1 + 3 * inverse_complete) / (1 + inverse_complete)
-        inverse_observed = inverse_observed / np.maximum(1 - missing_fraction, 1 / m**2 / 1e6)
-        df = 1 / (missing_fraction**2 / (m - 1) + inverse_observed)
+    df = _barnard_rubin_df(missing_fraction, m, df_complete)
     margin = special.stdtrit(df, (1 + confidence) / 2) * std_error
+    absolute_t = _ratio(np.abs(estimate), std_error)
     fmi = missing_fraction + (1 - missing_fraction) * 2 / (df + 3)
     statistics = {
         "estimate": estimate,
@@ -225,12 +245,12 @@ def rubin(
         "df": df,
         "ci_low": estimate - margin,
         "ci_high": estimate + margin,
-        "p_value": 2 * special.stdtr(df, -_ratio(np.abs(estimate), std_error)),
+        "p_value": 2 * special.stdtr(df, -absolute_t),
         "within": within,
         "between": between,
-        "riv": _ratio(added, within),
+        "riv": _ratio(added_by_missing, within),
         "fmi": fmi,
-        "efficiency": 1 / (1 + fmi / m),
+        "efficiency": relative_efficiency(fmi, m),
         "mc_error": np.sqrt(between / m),
     }
     if estimates.ndim == 1:
@@ -238,11 +258,40 @@ def rubin(
     return PooledEstimate(**statistics, names=list(names), n_imputations=m, confidence=confidence)
 
 
+def _barnard_rubin_df(missing_fraction: FloatArray, m: int, df_complete: ArrayLike) -> FloatArray:
+    """Return the degrees of freedom of Barnard and Rubin (1999).
+
+    With λ the fraction of the variance that is due to missing cells, and v the complete-data
+    degrees of freedom, 1 / df = 1 / df_large_sample + 1 / df_observed, where
+
+        df_large_sample = (m - 1) / λ²
+        df_observed = (1 - λ) v (v + 1) / (v + 3)
+
+    The code works with the inverses, so that v may be infinite and λ may be 0.
+    """
+    # The floor keeps the degrees of freedom above 0 when there is no variance within imputations.
+    observed_fraction = np.maximum(1 - missing_fraction, 1 / m**2 / 1e6)
+    with np.errstate(divide="ignore"):
+        inverse_complete = 1 / np.asarray(df_complete, dtype=float)
+        inverse_adjusted = inverse_complete * (1 + 3 * inverse_complete) / (1 + inverse_complete)
+        inverse_observed = inverse_adjusted / observed_fraction
+        inverse_large_sample = missing_fraction**2 / (m - 1)
+        return 1 / (inverse_large_sample + inverse_observed)
+
+
+def relative_efficiency(fmi: FloatArray, m: int) -> FloatArray:
+    """Return the efficiency of m imputations, relative to infinitely many (Rubin, 1987)."""
+    return 1 / (1 + fmi / m)
+
+
 def transform_back(
-    pooled: PooledEstimate, inverse: Callable[[Any], Any], slope: Callable[[Any], Any]
+    pooled: PooledEstimate, inverse: Callable[[Values], Values], slope: Callable[[Values], Values]
 ) -> PooledEstimate:
-    """Return from the scale of pooling: the interval exactly, the variances by the delta method."""
-    factor = slope(pooled.estimate)
+    """Return from the scale of pooling: the interval exactly, the variances by the delta method.
+
+    ``inverse`` leads from that scale to the reported one, and ``slope`` is its derivative.
+    """
+    derivative = slope(pooled.estimate)
     with np.errstate(over="ignore"):  # With a handful of people, an end may be infinite.
         low, high = inverse(pooled.ci_low), inverse(pooled.ci_high)
     return replace(
@@ -250,24 +299,26 @@ def transform_back(
         estimate=inverse(pooled.estimate),
         ci_low=low,
         ci_high=high,
-        std_error=factor * pooled.std_error,
-        mc_error=factor * pooled.mc_error,
-        within=factor**2 * pooled.within,
-        between=factor**2 * pooled.between,
+        std_error=derivative * pooled.std_error,
+        mc_error=derivative * pooled.mc_error,
+        within=derivative**2 * pooled.within,
+        between=derivative**2 * pooled.between,
     )
 
 
 def choose(condition: BoolArray, first: PooledEstimate, second: PooledEstimate) -> PooledEstimate:
     """Return the first's entries where the condition holds, and else the second's."""
-    mixed: Any = {
-        x: np.where(condition, getattr(first, x), getattr(second, x)) for x in _STATISTICS
+    chosen: dict[str, Values] = {
+        name: np.where(condition, getattr(first, name), getattr(second, name))
+        for name in _STATISTICS
     }
-    return replace(first, **mixed)
+    return replace(first, **chosen)
 
 
 def take(pooled: PooledEstimate, part: slice) -> PooledEstimate:
     """Return some of the entries."""
-    kept: Any = {x: getattr(pooled, x)[part] for x in (*_STATISTICS, "names", "labels")}
+    fields = (*_STATISTICS, "names", "labels")
+    kept = {name: getattr(pooled, name)[part] for name in fields}
     return replace(pooled, **kept)
 
 
@@ -284,6 +335,13 @@ def _labels(results: Any) -> list[Hashable] | None:
     if not (isinstance(results, list | tuple) and hasattr(results[0], "keys")):
         return None
     labels = list(results[0].keys())
-    if any(list(each.keys()) != labels for each in results):
+    if any(list(result.keys()) != labels for result in results):
         raise ValueError("The imputations' results name different terms. Put them in one order.")
     return labels
+
+
+def _positions(result: FloatArray) -> Sequence[Hashable]:
+    """Return names for one imputation's unlabelled estimates: numbers, or tuples in a matrix."""
+    if result.ndim < 2:
+        return range(result.size)
+    return list(np.ndindex(result.shape))

@@ -13,6 +13,11 @@ from sklearn.utils import check_scalar
 from sklearn_itemimpute._utils import FloatArray, TabularResult
 from sklearn_itemimpute.inference.rules._arguments import aligned_by_label, per_imputation
 
+# A smaller relative increase in variance counts as none. The square of its inverse could overflow.
+_NEGLIGIBLE_RIV = 1e-100
+# With more denominator degrees of freedom, an F distribution is taken for its chi-square limit.
+_PRACTICALLY_INFINITE_DF = 1e10
+
 
 @dataclass(frozen=True, repr=False)
 class PooledTest(TabularResult):
@@ -84,55 +89,78 @@ def pool_wald(
     estimates, covariances = aligned_by_label(estimates, covariances)
     values = per_imputation(estimates, "estimates")
     matrices = per_imputation(covariances, "covariances", matrices=True)
-    if values.ndim == matrices.ndim == 1:
-        values, matrices = values[:, None], matrices[:, None, None]
+    if values.ndim == matrices.ndim == 1:  # One parameter, and its variance.
+        values = values[:, None]
+        matrices = matrices[:, None, None]
     if values.ndim != 2 or matrices.shape != (*values.shape, values.shape[1]):
         raise ValueError(
             f"Pass estimates of shape (m, k) and covariances of shape (m, k, k); got "
             f"{values.shape} and {matrices.shape}."
         )
     m, k = values.shape
+    within = matrices.mean(axis=0)
     try:
-        cholesky = np.linalg.cholesky(matrices.mean(axis=0))
+        cholesky = np.linalg.cholesky(within)
     except np.linalg.LinAlgError as error:
         raise ValueError(
             "The mean covariance matrix is not positive definite. Drop the redundant parameters."
         ) from error
+    # On this scale the covariance within imputations, U, is the identity. So the paper's
+    # trace(B U⁻¹) / k is a mean of variances, and its Q' U⁻¹ Q / k is a mean of squares.
     whitened = np.linalg.solve(cholesky, values.T)
-    riv = (1 + 1 / m) * (whitened - whitened[:, :1]).var(axis=1, ddof=1).mean()
-    statistic = np.mean(whitened.mean(axis=1) ** 2) / (1 + riv)
-    return _f_test(statistic, k, _wald_df(riv, k, m, df_complete))
-
-
-def _wald_df(riv: float, k: int, m: int, df_complete: float) -> float:
-    t, inverse_riv = k * (m - 1), _inverse(riv)
-    if t > 4:
-        large = 4 + (t - 4) * (1 + (1 - 2 / t) * inverse_riv) ** 2
-    else:
-        large = t * (1 + 1 / k) * (1 + inverse_riv) ** 2 / 2
+    # Measured from the first imputation, so that equal estimates give exactly zero variance.
+    deviations = whitened - whitened[:, :1]
+    between = deviations.var(axis=1, ddof=1)
+    riv = (1 + 1 / m) * between.mean()
+    pooled_estimates = whitened.mean(axis=1)
+    statistic = np.mean(pooled_estimates**2) / (1 + riv)
     if np.isinf(df_complete):
-        return large
-    adjusted = df_complete * (df_complete + 1) / (df_complete + 3)
+        return _f_test(statistic, k, _large_sample_df(riv, k, m))
+    return _f_test(statistic, k, _small_sample_df(riv, k, m, df_complete))
+
+
+def _large_sample_df(riv: float, k: int, m: int) -> float:
+    """Return D1's denominator degrees of freedom (Li, Raghunathan & Rubin, 1991)."""
+    t = k * (m - 1)
+    inverse_riv = _inverse(riv)
+    if t > 4:
+        return 4 + (t - 4) * (1 + (1 - 2 / t) * inverse_riv) ** 2
+    return t * (1 + 1 / k) * (1 + inverse_riv) ** 2 / 2
+
+
+def _small_sample_df(riv: float, k: int, m: int, df_complete: float) -> float:
+    """Return D1's denominator degrees of freedom in a small sample (Reiter, 2007)."""
+    t = k * (m - 1)
     a = riv * t / max(t - 2, 1)
-    two, four = adjusted - 2 * (1 + a), adjusted - 4 * (1 + a)
-    if t <= 4 or four < 4:  # Reiter's series fails here, so combine as Barnard and Rubin do.
-        return 1 / (1 / large + (1 + riv) / adjusted)
+    df_adjusted = df_complete * (df_complete + 1) / (df_complete + 3)
+    df_less_2 = df_adjusted - 2 * (1 + a)
+    df_less_4 = df_adjusted - 4 * (1 + a)
+    if t <= 4 or df_less_4 < 4:  # Reiter's series fails here, so combine as Barnard and Rubin do.
+        inverse_observed = (1 + riv) / df_adjusted
+        return 1 / (1 / _large_sample_df(riv, k, m) + inverse_observed)
     series = (
-        two / ((1 + a) ** 2 * four)
-        + 8 * two / ((1 + a) * four**2)
-        + 4 / ((1 + a) * four)
-        + 4 / (four * two)
-        + 16 * two / four**3
-        + 8 / four**2
+        df_less_2 / ((1 + a) ** 2 * df_less_4)
+        + 8 * df_less_2 / ((1 + a) * df_less_4**2)
+        + 4 / ((1 + a) * df_less_4)
+        + 4 / (df_less_4 * df_less_2)
+        + 16 * df_less_2 / df_less_4**3
+        + 8 / df_less_4**2
     )
-    return 4 + 1 / (1 / four + a**2 / (t - 4) * series)
+    z = 1 / df_less_4 + a**2 / (t - 4) * series
+    return 4 + 1 / z
 
 
 def stacked_likelihood_ratio(statistics: FloatArray, stacked: float, k: int) -> PooledTest:
-    """Combine m likelihood-ratio statistics with that of the stacked tables, over m (D4)."""
+    """Combine m likelihood-ratio statistics, each of k parameters, by D4 (Chan & Meng, 2022).
+
+    ``stacked`` is the statistic of the stacked tables, divided by m.
+    """
     m = len(statistics)
-    riv = max((m + 1) / (k * (m - 1)) * (statistics.mean() - stacked), 0.0)
-    return _f_test(max(stacked, 0.0) / k / (1 + riv), k, k * (m - 1) * (1 + _inverse(riv)) ** 2)
+    excess = statistics.mean() - stacked
+    riv = max((m + 1) / (k * (m - 1)) * excess, 0.0)
+    statistic = max(stacked, 0.0) / k / (1 + riv)
+    df2 = k * (m - 1) * (1 + _inverse(riv)) ** 2
+    return _f_test(statistic, k, df2)
 
 
 def pool_chi2(statistics: ArrayLike, df: float) -> PooledTest:
@@ -167,19 +195,26 @@ def pool_chi2(statistics: ArrayLike, df: float) -> PooledTest:
     check_scalar(df, "df", Real, min_val=0, include_boundaries="neither")
     if values.ndim != 1 or np.any(values < 0):
         raise ValueError("statistics must hold one non-negative chi-square value per imputation.")
-    m, roots = len(values), np.sqrt(values)
-    riv = (1 + 1 / m) * (roots - roots[0]).var(ddof=1)
-    statistic = max(values.mean() / df - (m + 1) / (m - 1) * riv, 0.0) / (1 + riv)
-    return _f_test(statistic, df, df ** (-3 / m) * (m - 1) * (1 + _inverse(riv)) ** 2)
+    m = len(values)
+    roots = np.sqrt(values)
+    # Measured from the first imputation, so that equal statistics give exactly zero variance.
+    between = (roots - roots[0]).var(ddof=1)
+    riv = (1 + 1 / m) * between
+    numerator = values.mean() / df - (m + 1) / (m - 1) * riv
+    statistic = max(numerator, 0.0) / (1 + riv)
+    df2 = df ** (-3 / m) * (m - 1) * (1 + _inverse(riv)) ** 2
+    return _f_test(statistic, df, df2)
 
 
 def _inverse(riv: float) -> float:
-    return 1 / riv if riv > 1e-100 else np.inf
+    return 1 / riv if riv > _NEGLIGIBLE_RIV else np.inf
 
 
 def _f_test(statistic: float, df1: float, df2: float) -> PooledTest:
-    if df2 > 1e10:
+    if df2 > _PRACTICALLY_INFINITE_DF:
         p_value = special.chdtrc(df1, statistic * df1)
     else:
         p_value = special.fdtrc(df1, df2, statistic)
-    return PooledTest(float(statistic), float(df1), float(df2), float(p_value))
+    return PooledTest(
+        statistic=float(statistic), df1=float(df1), df2=float(df2), p_value=float(p_value)
+    )

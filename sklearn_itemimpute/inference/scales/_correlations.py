@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, compress
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +11,7 @@ from sklearn_itemimpute._utils import FloatArray, TabularResult, check_choice, l
 from sklearn_itemimpute.inference.pooling import CompletedScores, Variance, normal_theory_if
 from sklearn_itemimpute.inference.rules import PooledEstimate, transform_back
 from sklearn_itemimpute.multiple import Imputations
-from sklearn_itemimpute.psychometrics import Correlations, oblimin, rotated_components
+from sklearn_itemimpute.psychometrics import Correlations, Influence, oblimin, rotated_components
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,14 +46,18 @@ class PooledLoadings(TabularResult):
         return self.labels or self.names
 
     def _columns(self) -> Mapping[str, Any]:
-        return {f"component_{n}": column for n, column in enumerate(self.loadings.T, start=1)}
+        return {
+            f"component_{number}": column for number, column in enumerate(self.loadings.T, start=1)
+        }
 
     def _notes(self) -> list[str]:
-        among = self.component_correlations
-        if among is None or not np.triu(among, 1).any():
+        correlations = self.component_correlations
+        if correlations is None or not np.triu(correlations, 1).any():
             return []
-        pairs = combinations(range(len(among)), 2)
-        listed = ", ".join(f"{x + 1} and {y + 1}: {among[x, y]:.2f}" for x, y in pairs)
+        listed = ", ".join(
+            f"{first + 1} and {second + 1}: {correlations[first, second]:.2f}"
+            for first, second in combinations(range(len(correlations)), 2)
+        )
         return [f"The components correlate. {listed}."]
 
 
@@ -107,15 +111,19 @@ def pool_correlations(
     """
     completed = CompletedScores.for_items(imputations, by, "pool_correlations", at_least=2)
     completed.warn_of_even_correlations()
-    pooled = completed.analysis.pool(
+    pooled_z = completed.analysis.pool(
         completed.read,
         lambda scores, weights: Correlations(scores, weights).influences(),
-        list(combinations(completed.names, 2)),
-        confidence,
-        labels=list(map(" ~ ".join, combinations(completed.labels, 2))),
-        normal_theory=normal_theory_if(variance, lambda z: 1 / (z.counts - 3).clip(1)),
+        names=list(combinations(completed.names, 2)),
+        confidence=confidence,
+        labels=[f"{first} ~ {second}" for first, second in combinations(completed.labels, 2)],
+        normal_theory=normal_theory_if(variance, _normal_variance_of_z),
     )
-    return transform_back(pooled, np.tanh, lambda z: 1 - np.tanh(z) ** 2)
+    return transform_back(pooled_z, inverse=np.tanh, slope=lambda z: 1 - np.tanh(z) ** 2)
+
+
+def _normal_variance_of_z(fisher_z: Influence, _part: int) -> FloatArray:
+    return 1 / (fisher_z.counts - 3).clip(1)
 
 
 def pool_loadings(
@@ -175,15 +183,27 @@ def pool_loadings(
     results = {}
     for group, per_imputation in matrices.items():
         average = np.mean(per_imputation, axis=0)
-        if np.isnan(average).any():
-            undefined = np.isnan(average).sum(axis=0)
-            worst = np.flatnonzero(undefined == undefined.max()).tolist()
-            raise ValueError(
-                f"Item {listing(completed.names[item] for item in worst)} is constant, or shares "
-                "too few people with another item, so a correlation is undefined. Leave it out."
-            )
-        loadings, among = rotated_components(average, n_components), np.eye(n_components)
+        _require_defined(average, completed.names)
+        loadings = rotated_components(average, n_components)
         if rotation == "oblimin":
-            loadings, among = oblimin(loadings)
-        results[group] = PooledLoadings(loadings, completed.names, among, completed.labels)
+            loadings, component_correlations = oblimin(loadings)
+        else:
+            component_correlations = np.eye(n_components)
+        results[group] = PooledLoadings(
+            loadings=loadings,
+            names=completed.names,
+            component_correlations=component_correlations,
+            labels=completed.labels,
+        )
     return completed.analysis.grouping.gather(results)
+
+
+def _require_defined(correlations: FloatArray, names: Sequence[Hashable]) -> None:
+    """Refuse undefined correlations, and name the items that have the most."""
+    n_undefined = np.isnan(correlations).sum(axis=0)
+    if n_undefined.any():
+        worst_items = compress(names, n_undefined == n_undefined.max())
+        raise ValueError(
+            f"Item {listing(worst_items)} is constant, or shares too few people with another item, "
+            "so a correlation is undefined. Leave it out."
+        )

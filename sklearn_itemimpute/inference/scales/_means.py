@@ -58,13 +58,21 @@ def pool_means(
     """
     completed = CompletedScores.for_items(imputations, by, "pool_means", for_means=True)
     pooled = _pool_columns(completed, completed.read, completed.names, completed.labels, confidence)
-    variables = [coding.variable for coding in completed.encoder.items]
-    ends = np.array([(x.low, x.high) if x.is_categorical else (-np.inf, np.inf) for x in variables])
-    low, high = np.resize(ends, (len(pooled.names), 2)).T
-    if np.any((pooled.ci_low < low) | (pooled.ci_high > high)):
+    if _passes_end_of_scale(pooled, completed):
         remark = "An interval passes the end of its scale: for a rare answer, use pool_proportions."
         return replace(pooled, remarks=[remark])
     return pooled
+
+
+def _passes_end_of_scale(pooled: PooledEstimate, completed: CompletedScores) -> bool:
+    """Say whether any interval of an item's mean goes beyond its lowest or highest category."""
+    variables = [coding.variable for coding in completed.encoder.items]
+    lowest = [variable.low if variable.is_categorical else -np.inf for variable in variables]
+    highest = [variable.high if variable.is_categorical else np.inf for variable in variables]
+    n_groups = len(pooled.names) // len(variables)
+    is_below = pooled.ci_low < np.tile(lowest, n_groups)
+    is_above = pooled.ci_high > np.tile(highest, n_groups)
+    return bool(np.any(is_below | is_above))
 
 
 def pool_scores(
@@ -121,11 +129,13 @@ def pool_scores(
     scoring = Scoring.from_options(statistic, min_answered, imputations.codebook)
     warn_of_uncertain_reversal(completed.encoder)
 
-    def read(table: Table) -> FloatArray:
-        scores = completed.read(table)
-        return np.array([scoring.score(scores[:, x]) for x in completed.scales.values()]).T
+    def read_scale_scores(table: Table) -> FloatArray:
+        item_scores = completed.read(table)
+        by_scale = [scoring.score(item_scores[:, items]) for items in completed.scales.values()]
+        return np.array(by_scale).T
 
-    return _pool_columns(completed, read, list(completed.scales), None, confidence)
+    names = list(completed.scales)
+    return _pool_columns(completed, read_scale_scores, names, labels=None, confidence=confidence)
 
 
 def _pool_columns(
@@ -135,11 +145,17 @@ def _pool_columns(
     labels: Sequence[str] | None,
     confidence: float,
 ) -> PooledEstimate:
+    """Pool the mean of each column that ``read`` returns."""
+
     def statistic(matrix: FloatArray, weights: FloatArray) -> list[Influence]:
         means = mean_influence(matrix, weights)
+        has_too_few = means.counts < 2
         if completed.analysis.grouping.columns:
-            return [means.transformed(np.where(means.counts < 2, np.nan, means.estimates), 1.0)]
-        if too_few := list(compress(names, means.counts < 2)):
+            # A column may well apply to only some of the groups, so it is NaN in the others.
+            estimates = np.where(has_too_few, np.nan, means.estimates)
+            return [means._replace(estimates=estimates)]
+        if has_too_few.any():
+            too_few = compress(names, has_too_few)
             raise ValueError(
                 f"{listing(too_few)} applies to fewer than 2 people, so its mean has no standard "
                 "error. Leave it out of the codebook."

@@ -94,29 +94,42 @@ def pool_mokken(
         completed.require_people(scores, domain.weights, "the questionnaire")
         return select_scales(scores, domain.weights, lower_bound, alpha)
 
-    partitions = completed.analysis.each(completed.read, select)
+    partitions_by_group = completed.analysis.each(completed.read, select)
     results = {
-        group: _majority_scales(found, completed.names) for group, found in partitions.items()
+        group: _majority_scales(partitions, completed.names)
+        for group, partitions in partitions_by_group.items()
     }
     return completed.analysis.grouping.gather(results)
 
 
 def _majority_scales(partitions: Sequence[IntArray], names: Sequence[Hashable]) -> PooledMokken:
+    """Give each item the scale that most imputations' partitions put it in."""
     votes = _count_votes(partitions)
-    winners = votes.argmax(axis=1)
-    renumbered = np.searchsorted(np.union1d(0, winners), winners)
-    return PooledMokken(renumbered, votes.max(axis=1) / len(partitions), names)
+    most_frequent = votes.argmax(axis=1)
+    # Number the scales that are left from 1, without gaps. 0 still stands for no scale.
+    numbers_in_use = np.union1d(0, most_frequent)
+    scales = np.searchsorted(numbers_in_use, most_frequent)
+    agreement = votes.max(axis=1) / len(partitions)
+    return PooledMokken(scales=scales, agreement=agreement, names=names)
 
 
 def _count_votes(partitions: Sequence[IntArray]) -> FloatArray:
-    """Return items x scales counts. A scale that matches no earlier one gets a new column."""
-    votes = np.zeros((len(partitions[0]), 1))
+    """Return how often each item (row) is in no scale (column 0), and in each scale.
+
+    A partition numbers its scales in its own way. So they are matched one to one with the earlier
+    scales, for the largest overlap of items. A scale that matches none gets a new column.
+    """
+    n_items = len(partitions[0])
+    votes_for_none = np.zeros(n_items)
+    votes = np.zeros((n_items, 0))
     for partition in partitions:
-        votes[:, 0] += partition == 0
-        members = 1.0 * (partition[:, None] == np.arange(1, partition.max() + 1))
-        overlap = members.T @ votes[:, 1:]
+        votes_for_none += partition == 0
+        scale_numbers = np.arange(1, partition.max() + 1)
+        membership = (partition[:, None] == scale_numbers).astype(float)
+        overlap = membership.T @ votes
         current, earlier = linear_sum_assignment(overlap, maximize=True)
-        matched = overlap[current, earlier] > 0
-        votes[:, 1 + earlier[matched]] += members[:, current[matched]]
-        votes = np.hstack([votes, np.delete(members, current[matched], axis=1)])
-    return votes
+        is_match = overlap[current, earlier] > 0
+        votes[:, earlier[is_match]] += membership[:, current[is_match]]
+        new_scales = np.delete(membership, current[is_match], axis=1)
+        votes = np.hstack([votes, new_scales])
+    return np.column_stack([votes_for_none, votes])

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, listing
-from sklearn_itemimpute.inference.pooling import CompletedScores, Variance, normal_theory_if
+from sklearn_itemimpute.inference.pooling import (
+    CompletedScores,
+    NormalTheory,
+    Variance,
+    normal_theory_if,
+)
 from sklearn_itemimpute.inference.rules import PooledEstimate, transform_back
 from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.psychometrics import (
@@ -19,7 +23,15 @@ from sklearn_itemimpute.psychometrics import (
     scalability_influence,
 )
 
+# Takes the scores of one scale's items, and the people's weights.
 _ScaleStatistic = Callable[[FloatArray, FloatArray], Influence]
+
+# Alpha and H are about the pairs of a scale's items.
+_MIN_ITEMS = 2
+# A floor for 1 - reliability, about the spacing of floats near 1, which keeps z finite.
+_MIN_UNRELIABILITY = 1e-16
+# Up to this, 1 - reliability is only rounding error, and z gets no sampling variance.
+_ROUNDING_ERROR = 1e-12
 
 
 def pool_alpha(
@@ -83,14 +95,14 @@ def pool_alpha(
     ['A', 'B', 'C']
     """
     completed = CompletedScores.for_scales(imputations, by, "pool_alpha")
-    lengths = cycle(map(len, completed.scales.values()))
+    scale_lengths = [len(items) for items in completed.scales.values()]
 
-    def normal_theory(z: Influence) -> FloatArray:
-        n_items = next(lengths)
+    def normal_variance(z: Influence, scale_number: int) -> FloatArray:
+        n_items = scale_lengths[scale_number]
         return n_items / (2 * (n_items - 1) * (z.counts - 2))
 
-    formula = normal_theory_if(variance, normal_theory)
-    return _pool_on_z(completed, alpha_influence, 2, confidence, formula)
+    normal_theory = normal_theory_if(variance, normal_variance)
+    return _pool_on_z(completed, alpha_influence, _MIN_ITEMS, confidence, normal_theory)
 
 
 def pool_omega(
@@ -188,9 +200,13 @@ def pool_scalability(
     0.4
     """
     completed = CompletedScores.for_scales(imputations, by, "pool_scalability")
-    formula = normal_theory_if(variance, lambda H: np.sum(H.values**2, axis=0))
-    pooled = _pool_scales(completed, scalability_influence, 2, confidence, formula)
+    normal_theory = normal_theory_if(variance, _large_sample_variance)
+    pooled = _pool_scales(completed, scalability_influence, _MIN_ITEMS, confidence, normal_theory)
     return replace(pooled, ci_high=np.minimum(pooled.ci_high, 1.0))
+
+
+def _large_sample_variance(scalability: Influence, _scale_number: int) -> FloatArray:
+    return np.sum(scalability.values**2, axis=0)
 
 
 def _pool_on_z(
@@ -198,15 +214,21 @@ def _pool_on_z(
     reliability: _ScaleStatistic,
     min_items: int,
     confidence: float,
-    normal_theory: Any = None,
+    normal_theory: NormalTheory | None = None,
 ) -> PooledEstimate:
+    """Pool each scale's z = -ln(1 - reliability) / 2, and return 1 - exp(-2 z)."""
+
     def on_z(scores: FloatArray, weights: FloatArray) -> Influence:
         coefficient = reliability(scores, weights)
-        error = np.maximum(1 - coefficient.estimates, 1e-16)
-        return coefficient.transformed(-np.log(error) / 2, (error > 1e-12) / error / 2)
+        unreliability = np.maximum(1 - coefficient.estimates, _MIN_UNRELIABILITY)
+        z = -np.log(unreliability) / 2
+        slope = np.where(unreliability <= _ROUNDING_ERROR, 0.0, 1 / unreliability / 2)
+        return coefficient.transformed(z, slope)
 
-    pooled = _pool_scales(completed, on_z, min_items, confidence, normal_theory)
-    return transform_back(pooled, lambda z: -np.expm1(-2 * z), lambda z: 2 * np.exp(-2 * z))
+    pooled_z = _pool_scales(completed, on_z, min_items, confidence, normal_theory)
+    return transform_back(
+        pooled_z, inverse=lambda z: -np.expm1(-2 * z), slope=lambda z: 2 * np.exp(-2 * z)
+    )
 
 
 def _pool_scales(
@@ -214,19 +236,23 @@ def _pool_scales(
     scale_statistic: _ScaleStatistic,
     min_items: int,
     confidence: float,
-    normal_theory: Any,
+    normal_theory: NormalTheory | None,
 ) -> PooledEstimate:
-    analysis, scales = completed.analysis, completed.scales
-    if short := [name for name, items in scales.items() if len(items) < min_items]:
+    """Pool one statistic of each scale."""
+    analysis = completed.analysis
+    scales = completed.scales
+    too_short = [name for name, items in scales.items() if len(items) < min_items]
+    if too_short:
+        how_many = "one" if min_items == 2 else "fewer"
         raise ValueError(
             f"{analysis.function} needs at least {min_items} items per scale, but scale "
-            f"{listing(short)} has {'one' if min_items == 2 else 'fewer'}. "
+            f"{listing(too_short)} has {how_many}. "
             "Drop it from scales=; its items can stay in items=."
         )
 
     def statistic(scores: FloatArray, weights: FloatArray) -> Iterator[Influence]:
         for name, items in scales.items():
-            scale_scores = scores.T[items].T
+            scale_scores = scores.T[items].T  # Through the transpose, each column is contiguous.
             completed.require_people(scale_scores, weights, f"scale {name!r}")
             yield scale_statistic(scale_scores, weights)
 
