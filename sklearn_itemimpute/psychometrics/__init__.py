@@ -7,12 +7,9 @@ from sklearn_itemimpute.psychometrics._alpha import (
 )
 from sklearn_itemimpute.psychometrics._complete import require_complete, require_scores
 from sklearn_itemimpute.psychometrics._correlation import Correlations
-from sklearn_itemimpute.psychometrics._factor_model import (
-    FactorFit,
-    FactorModel,
-    GroupMoments,
-    Invariance,
-)
+from sklearn_itemimpute.psychometrics._factor_fit import FactorFit
+from sklearn_itemimpute.psychometrics._factor_model import FactorModel, FreeParameters, Invariance
+from sklearn_itemimpute.psychometrics._factor_moments import GroupMoments, MomentDerivatives
 from sklearn_itemimpute.psychometrics._influence import TINY, Influence, centre, mean_influence
 from sklearn_itemimpute.psychometrics._loadings import (
     correlation_of_blocks,
@@ -42,10 +39,12 @@ __all__ = [
     "Correlations",
     "FactorFit",
     "FactorModel",
+    "FreeParameters",
     "GroupMoments",
     "Influence",
     "Invariance",
     "MeanSquares",
+    "MomentDerivatives",
     "Scalability",
     "ScaleScorer",
     "alpha_from_scores",

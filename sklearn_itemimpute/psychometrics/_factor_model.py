@@ -1,4 +1,4 @@
-"""A confirmatory factor model in one or more groups, fitted to their moments by maximum likelihood.
+"""A confirmatory factor model in one or more groups: its entries, and the moments that they imply.
 
 The means are intercepts + L @ factor_means, and the covariance matrix is L @ F @ L.T + E. A group's
 entries are, in this order: the loadings in L, the upper triangle of F, the variances and
@@ -6,280 +6,288 @@ covariances in E, the intercepts, and the factor means.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
+from sklearn_itemimpute.psychometrics._factor_moments import (
+    GroupMoments,
+    ImpliedMoments,
+    MomentDerivatives,
+)
 
 Invariance = Literal["configural", "metric", "scalar"]
 
-_MAX_STEPS, _MAX_HALVINGS = 500, 20
-# Fisher scoring stops when a step would lower the chi-square by less than this.
-_TOLERANCE = 1e-9
-# Below this eigenvalue of the standardised information, the data cannot tell some entries apart.
-_SINGULAR = 1e-9
+
+class MatrixEntries(NamedTuple):
+    """The entries of one matrix: their positions among all entries, and their rows and columns."""
+
+    positions: IntArray
+    rows: IntArray
+    columns: IntArray
+
+    @property
+    def is_diagonal(self) -> BoolArray:
+        """Which entries are variances, if the matrix is F or E."""
+        return self.rows == self.columns
+
+    def symmetric_matrix(self, values: FloatArray, size: int) -> FloatArray:
+        """Return F or E, given the values of all entries."""
+        matrix = np.zeros((size, size))
+        matrix[self.rows, self.columns] = values[self.positions]
+        matrix[self.columns, self.rows] = values[self.positions]
+        return matrix
 
 
-class GroupMoments(NamedTuple):
-    """A group's size, means, and covariance matrix with the divisor n."""
+class GroupEntries(NamedTuple):
+    """Where each part of the model lies among a group's ``size`` entries."""
 
-    n: float
-    mean: FloatArray
-    covariance: FloatArray
+    loadings: MatrixEntries
+    factor_covariances: MatrixEntries
+    error_covariances: MatrixEntries
+    intercepts: IntArray
+    factor_means: IntArray
+    size: int
+
+    @property
+    def factor_variances(self) -> IntArray:
+        """The positions of the diagonal of F."""
+        return self.factor_covariances.positions[self.factor_covariances.is_diagonal]
+
+    @property
+    def error_variances(self) -> IntArray:
+        """The positions of the diagonal of E."""
+        return self.error_covariances.positions[self.error_covariances.is_diagonal]
 
 
-class ImpliedMoments(NamedTuple):
-    """A group's moments under the model, and their derivatives, with a column per entry.
+class FactorMatrices(NamedTuple):
+    """L, F and E."""
 
-    The derivative of the covariance matrix is u v' + v u', and that of the means is ``of_mean``.
-    """
+    loadings: FloatArray
+    factor_covariance: FloatArray
+    error_covariance: FloatArray
 
-    mean: FloatArray
-    covariance: FloatArray
-    u: FloatArray
-    v: FloatArray
-    of_mean: FloatArray
 
-    def discrepancy(self, sample: GroupMoments) -> float:
-        """Return twice the log likelihood ratio against the saturated model."""
-        try:
-            lower = np.linalg.cholesky(self.covariance)
-        except np.linalg.LinAlgError:
-            return np.inf
-        ratio = linalg.cho_solve((lower, True), self._scatter(sample)).trace()
-        logs = 2 * np.log(lower.diagonal()).sum() - np.linalg.slogdet(sample.covariance)[1]
-        return float(sample.n * (ratio + logs - len(lower)))
+class FreeParameters:
+    """Which entries, of all groups in a row, are free. Those with one label are one parameter."""
 
-    def gradient(self, sample: GroupMoments) -> FloatArray:
-        """Return the derivative of the log likelihood by each entry."""
-        residuals = self._scatter(sample) - self.covariance
-        return sample.n * self.scores(sample.mean - self.mean, residuals)
+    def __init__(self, is_free: BoolArray, labels: IntArray) -> None:
+        self._is_free = is_free
+        self._labels = labels
+        self._entries = np.flatnonzero(is_free)
+        distinct_labels, self._parameter_of_entry = np.unique(labels[is_free], return_inverse=True)
+        self.count = len(distinct_labels)
 
-    def scores(self, of_mean: FloatArray, of_covariance: FloatArray) -> FloatArray:
-        """Return how these changes in the sample's moments move the gradient, per person."""
-        u, v, slopes = self.weighted()
-        return np.sum(u * (of_covariance @ v), axis=0) + of_mean @ slopes
+    @cached_property
+    def matrix(self) -> sparse.csc_array:
+        """A 1 for each entry (row) that a parameter (column) stands for."""
+        ones = np.ones(len(self._entries))
+        shape = (len(self._is_free), self.count)
+        return sparse.csc_array((ones, (self._entries, self._parameter_of_entry)), shape)
 
-    def information(self) -> FloatArray:
-        """Return the expected information of one person."""
-        u, v, slopes = self.weighted()
-        mixed = self.u.T @ v
-        return (self.u.T @ u) * (self.v.T @ v) + mixed * mixed.T + self.of_mean.T @ slopes
+    def without(self, is_fixed: BoolArray) -> "FreeParameters":
+        """Return the parameters that are left if these entries are fixed too."""
+        return FreeParameters(self._is_free & ~is_fixed, self._labels)
 
-    def weighted(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Return the derivatives, multiplied by the precision matrix."""
-        precision = np.linalg.inv(self.covariance)
-        return precision @ self.u, precision @ self.v, precision @ self.of_mean
+    def gradient(self, entry_gradient: FloatArray) -> FloatArray:
+        """Turn the gradient by the entries into that by the parameters."""
+        return np.bincount(self._parameter_of_entry, entry_gradient[self._entries])
 
-    def _scatter(self, sample: GroupMoments) -> FloatArray:
-        return sample.covariance + np.outer(sample.mean - self.mean, sample.mean - self.mean)
+    def information(self, entry_information: FloatArray) -> FloatArray:
+        """Turn the information of the entries into that of the parameters."""
+        if self.count == len(self._entries):
+            # No parameter is shared, and selecting is much faster than the sparse products.
+            return entry_information[self._entries][:, self._entries]
+        return self.matrix.T @ entry_information @ self.matrix
+
+    def entry_changes(self, change: FloatArray) -> FloatArray:
+        """Turn a change in the parameters into that in the entries."""
+        changes = np.zeros(len(self._is_free))
+        changes[self._entries] = change[self._parameter_of_entry]
+        return changes
 
 
 @dataclass(frozen=True, eq=False)
 class FactorModel:
-    """Which items load on which factors, and which ``pairs`` of items have errors that covary."""
+    """Which items load on which factors, and which ``pairs`` of items have errors that covary.
+
+    A fit keeps the error variances at or above ``min_error_variance``. By default they are not
+    bounded, so that a negative one can be reported.
+
+    Unless it ``has_means``, the model is for centred scores: it has no intercepts and no factor
+    means, and is faster to fit to many items.
+    """
 
     items: Sequence[object]
     factors: Sequence[object]
     pattern: BoolArray
     pairs: Sequence[tuple[int, int]] = ()
+    min_error_variance: float = -np.inf
+    has_means: bool = True
 
     @cached_property
-    def places(self) -> tuple[IntArray, IntArray, IntArray]:
-        """The rows and columns of the entries in L, in F and in E."""
-        errors = [*((item, item) for item in range(len(self.items))), *self.pairs]
-        loadings = np.array(np.nonzero(self.pattern.T))[::-1]
-        return loadings, np.array(np.triu_indices(len(self.factors))), np.array(errors).T
+    def entries(self) -> GroupEntries:
+        """The layout of a group's entries. The loadings are listed factor by factor."""
+        n_items, n_factors = self.pattern.shape
+        loading_factors, loading_items = np.nonzero(self.pattern.T)
+        factor_rows, factor_columns = np.triu_indices(n_factors)
+        diagonal = [(item, item) for item in range(n_items)]
+        error_rows, error_columns = np.array([*diagonal, *self.pairs]).T
+
+        sizes = [len(loading_items), len(factor_rows), len(error_rows)]
+        sizes += [n_items, n_factors] if self.has_means else [0, 0]
+        parts = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
+        loadings, factor_covariances, error_covariances, intercepts, factor_means = parts
+        return GroupEntries(
+            loadings=MatrixEntries(loadings, loading_items, loading_factors),
+            factor_covariances=MatrixEntries(factor_covariances, factor_rows, factor_columns),
+            error_covariances=MatrixEntries(error_covariances, error_rows, error_columns),
+            intercepts=intercepts,
+            factor_means=factor_means,
+            size=sum(sizes),
+        )
 
     @cached_property
-    def parts(self) -> list[IntArray]:
-        """The entries of L, of F, of E, of the intercepts and of the factor means."""
-        sizes = np.cumsum([*(x.shape[1] for x in self.places), *self.pattern.shape])
-        return np.split(np.arange(sizes[-1]), sizes[:-1])
+    def lower_bounds(self) -> FloatArray:
+        """The lowest value that each of a group's entries may take."""
+        bounds = np.full(self.entries.size, -np.inf)
+        bounds[self.entries.error_variances] = self.min_error_variance
+        return bounds
 
     @property
     def entry_names(self) -> list[str]:
         """Each entry in words."""
-        items, factors = (list(map(repr, each)) for each in (self.items, self.factors))
-        names = [f"the loading of {items[x]} on {factors[y]}" for x, y in self.places[0].T]
-        for at, labels, kind in [(self.places[1], factors, ""), (self.places[2], items, "error ")]:
-            names += [
-                f"the {kind}covariance of {labels[x]} and {labels[y]}"
-                if x != y
-                else f"the {kind}variance of {labels[x]}"
-                for x, y in at.T
-            ]
-        return names + [f"the mean of {name}" for name in items + factors]
+        items = [repr(item) for item in self.items]
+        factors = [repr(factor) for factor in self.factors]
+        loadings = self.entries.loadings
+        names = [
+            f"the loading of {items[item]} on {factors[factor]}"
+            for item, factor in zip(loadings.rows, loadings.columns, strict=True)
+        ]
+        names += _covariance_names(self.entries.factor_covariances, factors, prefix="the")
+        names += _covariance_names(self.entries.error_covariances, items, prefix="the error")
+        if self.has_means:
+            names += [f"the mean of {name}" for name in items + factors]
+        return names
 
-    def matrices(self, values: FloatArray) -> list[FloatArray]:
-        """Return L, F and E."""
+    def matrices(self, values: FloatArray) -> FactorMatrices:
+        """Arrange the values of a group's entries as L, F and E."""
         n_items, n_factors = self.pattern.shape
-        found = [np.zeros(self.pattern.shape), np.zeros((n_factors,) * 2), np.zeros((n_items,) * 2)]
-        for number, (rows, columns) in enumerate(self.places):
-            found[number][rows, columns] = values[self.parts[number]]
-            if number:
-                found[number][columns, rows] = values[self.parts[number]]
-        return found
+        in_l = self.entries.loadings
+        loadings = np.zeros((n_items, n_factors))
+        loadings[in_l.rows, in_l.columns] = values[in_l.positions]
+        return FactorMatrices(
+            loadings=loadings,
+            factor_covariance=self.entries.factor_covariances.symmetric_matrix(values, n_factors),
+            error_covariance=self.entries.error_covariances.symmetric_matrix(values, n_items),
+        )
 
     def implied(self, values: FloatArray) -> ImpliedMoments:
-        """Return what a group's entries imply."""
-        (loadings, factors, errors), unit = self.matrices(values), np.eye(len(self.items))
-        in_l, in_f, in_e = self.places
-        intercepts, means = (values[part] for part in self.parts[3:])
-        halves = [np.where(rows == columns, 0.5, 1.0) for rows, columns in (in_f, in_e)]
-        u, v, of_mean = np.zeros((3, len(unit), len(values)))
-        first = self.parts[3][0]
-        u[:, :first] = np.hstack([unit[:, in_l[0]], loadings[:, in_f[0]], unit[:, in_e[0]]])
-        v[:, self.parts[0]] = (loadings @ factors)[:, in_l[1]]
-        v[:, self.parts[1]] = loadings[:, in_f[1]] * halves[0]
-        v[:, self.parts[2]] = unit[:, in_e[1]] * halves[1]
-        of_mean[:, self.parts[0]] = unit[:, in_l[0]] * means[in_l[1]]
-        of_mean[:, first:] = np.hstack([unit, loadings])
-        covariance = loadings @ factors @ loadings.T + errors
-        return ImpliedMoments(intercepts + loadings @ means, covariance, u, v, of_mean)
+        """Return the moments that the values of a group's entries imply."""
+        loadings, factor_covariance, error_covariance = self.matrices(values)
+        covariance = loadings @ factor_covariance @ loadings.T + error_covariance
+        if not self.has_means:
+            return ImpliedMoments(np.zeros(len(self.items)), covariance)
+        intercepts = values[self.entries.intercepts]
+        factor_means = values[self.entries.factor_means]
+        return ImpliedMoments(intercepts + loadings @ factor_means, covariance)
 
-    def parameters(self, n_groups: int, invariance: Invariance) -> sparse.csc_array:
-        """Return which entries of the groups (rows) each free parameter (column) stands for.
+    def derivatives(self, values: FloatArray, implied: ImpliedMoments) -> MomentDerivatives:
+        """Return the derivatives of the moments that these values imply.
+
+        That of the covariance matrix is u v' + v u'. It counts a variance twice, so there v is
+        halved. In the comments, e_i is the i-th unit vector.
+        """
+        entries = self.entries
+        loadings, factor_covariance, _ = self.matrices(values)
+        u, v, of_mean = np.zeros((3, len(self.items), entries.size))
+
+        # By L[i, k]: u is e_i, and v is column k of L F.
+        in_l = entries.loadings
+        u[in_l.rows, in_l.positions] = 1.0
+        v[:, in_l.positions] = (loadings @ factor_covariance)[:, in_l.columns]
+
+        # By F[k, l]: u and v are columns k and l of L.
+        in_f = entries.factor_covariances
+        u[:, in_f.positions] = loadings[:, in_f.rows]
+        v[:, in_f.positions] = loadings[:, in_f.columns] * np.where(in_f.is_diagonal, 0.5, 1.0)
+
+        # By E[i, j]: u and v are e_i and e_j.
+        in_e = entries.error_covariances
+        u[in_e.rows, in_e.positions] = 1.0
+        v[in_e.columns, in_e.positions] = np.where(in_e.is_diagonal, 0.5, 1.0)
+
+        if self.has_means:
+            # By L[i, k], the mean of item i moves by the mean of factor k.
+            factor_means = values[entries.factor_means]
+            of_mean[in_l.rows, in_l.positions] = factor_means[in_l.columns]
+            of_mean[:, entries.intercepts] = np.eye(len(self.items))
+            of_mean[:, entries.factor_means] = loadings
+        return MomentDerivatives(u, v, of_mean, precision=np.linalg.inv(implied.covariance))
+
+    def parameters(self, n_groups: int, invariance: Invariance) -> FreeParameters:
+        """Return which entries are free, and which of them the groups share.
 
         The first group's factors have mean 0 and variance 1. So have the others', until equal
         loadings, or equal intercepts, give them the same units or the same origin.
         """
-        numbers = np.arange(n_groups * (self.parts[4][-1] + 1)).reshape(n_groups, -1)
-        variances = self.parts[1][self.places[1][0] == self.places[1][1]]
-        for shared, fixed, are_equal in [
-            (self.parts[0], variances, invariance != "configural"),
-            (self.parts[3], self.parts[4], invariance == "scalar"),
-        ]:
-            numbers[: 1 if are_equal else None, fixed] = -1
-            if are_equal:
-                numbers[:, shared] = numbers[0, shared]
-        free = np.flatnonzero(numbers >= 0)
-        columns = np.unique(numbers.ravel()[free], return_inverse=True)[1]
-        shape = numbers.size, columns.max() + 1
-        return sparse.csc_array((np.ones(len(free)), (free, columns)), shape)
+        entries = self.entries
+        labels = np.arange(n_groups * entries.size).reshape(n_groups, entries.size)
+        is_free = np.ones(labels.shape, dtype=bool)
+        is_free[:, entries.factor_variances] = False
+        is_free[:, entries.factor_means] = False
+        if invariance in ("metric", "scalar"):
+            labels[1:, entries.loadings.positions] = labels[0, entries.loadings.positions]
+            is_free[1:, entries.factor_variances] = True
+        if invariance == "scalar":
+            labels[1:, entries.intercepts] = labels[0, entries.intercepts]
+            is_free[1:, entries.factor_means] = True
+        return FreeParameters(is_free.ravel(), labels.ravel())
 
-    def start(self, samples: Sequence[GroupMoments]) -> FloatArray:
-        """Return starting values that are the same in every group, from principal components."""
-        covariance = np.mean([each.covariance for each in samples], axis=0)
-        sds, loadings = np.sqrt(covariance.diagonal()), np.zeros(self.pattern.shape)
+    def start(self, samples: Sequence[GroupMoments], shrink_to: float = 0.8) -> FloatArray:
+        """Return starting values that are the same in every group, with a row per group.
+
+        A factor's loadings are ``shrink_to`` times those of its items' first principal component,
+        which leaves every item some error variance.
+        """
+        covariance = np.mean([sample.covariance for sample in samples], axis=0)
+        sds = np.sqrt(covariance.diagonal())
         correlation = covariance / sds / sds[:, None]
+        loadings = np.zeros(self.pattern.shape)
         for factor, items in enumerate(self.pattern.T):
-            values, vectors = np.linalg.eigh(correlation[np.ix_(items, items)])
-            sign = np.copysign(0.8, vectors[:, -1].sum())
-            loadings[items, factor] = sign * np.sqrt(values[-1]) * vectors[:, -1]
-        among = loadings.T @ correlation @ loadings
-        among /= np.sqrt(np.outer(among.diagonal(), among.diagonal()))
+            eigenvalues, eigenvectors = np.linalg.eigh(correlation[np.ix_(items, items)])
+            component = eigenvectors[:, -1]
+            multiplier = np.copysign(shrink_to, component.sum())
+            loadings[items, factor] = multiplier * np.sqrt(eigenvalues[-1]) * component
+
+        # The factors start with the correlations of those components.
+        component_covariance = loadings.T @ correlation @ loadings
+        variances = component_covariance.diagonal()
+        factor_correlation = component_covariance / np.sqrt(np.outer(variances, variances))
+        # Back to the items' units. An item with several factors is shared out among them.
         loadings *= (sds / self.pattern.sum(axis=1))[:, None]
-        errors = np.diag(covariance.diagonal() - np.sum(loadings @ among * loadings, axis=1))
-        entries = [
-            x[tuple(at)] for x, at in zip([loadings, among, errors], self.places, strict=True)
-        ]
-        mean = np.mean([each.mean for each in samples], axis=0)
-        return np.tile(np.hstack([*entries, mean, np.zeros(len(among))]), (len(samples), 1))
+        common_variances = np.sum((loadings @ factor_correlation) * loadings, axis=1)
+
+        in_l = self.entries.loadings
+        in_f = self.entries.factor_covariances
+        values = np.zeros(self.entries.size)
+        values[in_l.positions] = loadings[in_l.rows, in_l.columns]
+        values[in_f.positions] = factor_correlation[in_f.rows, in_f.columns]
+        values[self.entries.error_variances] = covariance.diagonal() - common_variances
+        if self.has_means:
+            values[self.entries.intercepts] = np.mean([sample.mean for sample in samples], axis=0)
+        return np.tile(values, (len(samples), 1))
 
 
-@dataclass(frozen=True, eq=False)
-class FactorFit:
-    """A model's ``values``, with a row per group. ``parameters`` says which are free."""
-
-    model: FactorModel
-    samples: Sequence[GroupMoments]
-    parameters: sparse.csc_array
-    values: FloatArray
-
-    @classmethod
-    def estimate(
-        cls,
-        model: FactorModel,
-        samples: Sequence[GroupMoments],
-        invariance: Invariance = "configural",
-    ) -> "FactorFit":
-        """Fit it by Fisher scoring. Refuse a model that is not identified, or does not converge."""
-        parameters = model.parameters(len(samples), invariance)
-        return cls(model, samples, parameters, model.start(samples)).refit()
-
-    def refit(self) -> "FactorFit":
-        """Fit it, starting from the present values."""
-        fit = self
-        for _ in range(_MAX_STEPS):
-            gradient = fit.parameters.T @ fit.gradient
-            information = fit.parameters.T @ fit.information @ fit.parameters
-            # The ridge lets it pass through, or stop at, a point at which it is not identified.
-            step = np.linalg.solve(
-                information + 1e-10 * np.diag(information.diagonal() + 1), gradient
-            )
-            moves = (fit.parameters @ step).reshape(fit.values.shape)
-            trials = (replace(fit, values=fit.values + moves / 2**x) for x in range(_MAX_HALVINGS))
-            if step @ gradient < _TOLERANCE:
-                break
-            if not (better := next((x for x in trials if x.statistic < fit.statistic), None)):
-                break
-            fit = better
-        sizes = np.sqrt(information.diagonal()).clip(1e-12)
-        values, vectors = np.linalg.eigh(information / sizes / sizes[:, None])
-        if values[0] < _SINGULAR:
-            raise ValueError(
-                "The factor model is not identified: the data cannot determine "
-                f"{fit.largest(vectors[:, 0])}. Give each factor three items that correlate, or "
-                "drop a cross-loading or an error covariance."
-            )
-        if step @ gradient > 1e-4:
-            raise ValueError(
-                f"The factor model did not converge, most of all for {fit.largest(step)}. Check "
-                "that this factor's items correlate, or simplify the model."
-            )
-        return fit
-
-    def with_residuals_times(self, factor: float) -> "FactorFit":
-        """Return the fit to samples that lie so many times as far from the model."""
-        samples = [
-            GroupMoments(
-                sample.n,
-                implied.mean + factor * (sample.mean - implied.mean),
-                implied.covariance + factor * (sample.covariance - implied.covariance),
-            )
-            for sample, implied in zip(self.samples, self.implied, strict=True)
-        ]
-        return replace(self, samples=samples).refit()
-
-    @cached_property
-    def implied(self) -> list[ImpliedMoments]:
-        """Each group's moments under the model."""
-        return list(map(self.model.implied, self.values))
-
-    @cached_property
-    def statistic(self) -> float:
-        """The likelihood-ratio chi-square, before any scaling."""
-        return sum(map(ImpliedMoments.discrepancy, self.implied, self.samples))
-
-    @property
-    def df(self) -> int:
-        """The number of moments, less the number of free parameters."""
-        n_items = len(self.model.items)
-        return len(self.samples) * n_items * (n_items + 3) // 2 - self.parameters.shape[1]
-
-    @property
-    def gradient(self) -> FloatArray:
-        """That of the log likelihood, by every entry of every group."""
-        return np.hstack(list(map(ImpliedMoments.gradient, self.implied, self.samples)))
-
-    @cached_property
-    def information(self) -> FloatArray:
-        """The expected information of every entry of every group."""
-        pairs = zip(self.samples, self.implied, strict=True)
-        return linalg.block_diag(*(sample.n * x.information() for sample, x in pairs))
-
-    def sensitivity(self, parameters: sparse.csc_array | None = None) -> FloatArray:
-        """Return how a change in the gradient moves the entries, if these parameters are free."""
-        free = self.parameters if parameters is None else parameters
-        return free @ np.linalg.inv(free.T @ self.information @ free) @ free.T
-
-    def largest(self, change: FloatArray) -> str:
-        """Name the entries that this change in the parameters moves most."""
-        moves = np.abs(self.parameters @ change).reshape(self.values.shape).max(axis=0)
-        names = self.model.entry_names
-        return " and ".join(names[x] for x in np.argsort(-moves)[:2] if moves[x] > moves.max() / 3)
+def _covariance_names(entries: MatrixEntries, labels: Sequence[str], prefix: str) -> list[str]:
+    names = []
+    for row, column in zip(entries.rows, entries.columns, strict=True):
+        if row == column:
+            names.append(f"{prefix} variance of {labels[row]}")
+        else:
+            names.append(f"{prefix} covariance of {labels[row]} and {labels[column]}")
+    return names

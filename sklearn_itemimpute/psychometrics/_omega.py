@@ -1,16 +1,29 @@
 """McDonald's omega, from one factor fitted by maximum likelihood."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, Table
+from sklearn_itemimpute._utils import BoolArray, FloatArray, Table
 from sklearn_itemimpute.psychometrics._complete import complete_scores, require_variation
+from sklearn_itemimpute.psychometrics._factor_fit import FactorFit, ScoringSettings
+from sklearn_itemimpute.psychometrics._factor_model import FactorModel
+from sklearn_itemimpute.psychometrics._factor_moments import GroupMoments
 from sklearn_itemimpute.psychometrics._influence import Influence, centre
 
 # One factor is not identified by fewer items.
 MIN_OMEGA_ITEMS = 3
 # A floor on the unique variances keeps the model's covariance matrix invertible.
 _MIN_UNIQUENESS = 1e-4
-_MAX_STEPS, _MAX_HALVINGS = 200, 30
+# The tolerance is for the chi-square of one person, so that omega is as exact in a small sample as
+# in a large one. It is just above the rounding error of that chi-square.
+# Among unrelated items, the ridge decides where scoring stops: a relative ridge of 1e-10
+# moves omega by up to 0.03 in about one such sample in fifteen.
+_SETTINGS = ScoringSettings(
+    max_steps=200, max_halvings=30, tolerance=5e-14, ridge=5e-11, ridge_is_relative=False
+)
+# The loadings start at this fraction of the first principal component's.
+_START = 0.9
 
 
 def mcdonald_omega(X: Table) -> float:
@@ -57,73 +70,94 @@ def mcdonald_omega(X: Table) -> float:
 def omega_influence(scores: FloatArray, weights: FloatArray) -> Influence:
     """Return omega, or NaN if an item does not vary."""
     centred, weights = centre(scores, weights)
-    sd = np.sqrt(weights @ centred**2)
     if np.any(np.ptp(centred[weights > 0], axis=0) == 0):
         return Influence.from_function(np.nan, np.zeros(len(scores)), weights)
-    standard = centred / sd
-    correlation = (standard.T * weights) @ standard
-    loadings, unique = np.split(_fit_factor(correlation), 2)
-    common, error = (sd @ loadings) ** 2, sd**2 @ unique
-    slope = np.append(2 * error * (sd @ loadings) * sd, -common * sd**2) / (common + error) ** 2
+    sds = np.sqrt(weights @ centred**2)
+    standardised = centred / sds
+    correlation = (standardised.T * weights) @ standardised
+    loadings, unique_variances = _fit_one_factor(correlation)
 
-    # The fit solves its likelihood equations, so their derivatives say how the data move it.
-    precision, sandwich = _precisions(loadings, unique, correlation)
-    hessian = _products(loadings, precision, 2 * sandwich - precision)
-    hessian[: len(sd), : len(sd)] += 2 * (precision - sandwich)
-    free = np.append(np.ones(len(sd), dtype=bool), unique > _MIN_UNIQUENESS)
-    on_loadings, on_unique = np.split(_solve(hessian, slope, free), 2)
-    whitened = standard @ precision
-    influence = 2 * (whitened @ on_loadings) * (whitened @ loadings) + whitened**2 @ on_unique
-    return Influence.from_function(common / (common + error), influence, weights)
+    # The fit is to the correlations, and omega is in the items' own units.
+    loading_sum = sds @ loadings
+    common_variance = loading_sum**2
+    error_variance = sds**2 @ unique_variances
+    total_variance = common_variance + error_variance
+    omega = common_variance / total_variance
+    by_loadings = 2 * error_variance * loading_sum * sds / total_variance**2
+    by_unique_variances = -common_variance * sds**2 / total_variance**2
+    omega_gradient = np.append(by_loadings, by_unique_variances)
 
-
-def _fit_factor(correlation: FloatArray) -> FloatArray:
-    """Return the loadings, then the unique variances, by Fisher scoring."""
-    values, vectors = np.linalg.eigh(correlation)
-    first = 0.9 * np.sqrt(values[-1]) * vectors[:, -1]
-    fit, size = np.append(first, 1 - first**2), len(first)
-    floor = np.repeat([-np.inf, _MIN_UNIQUENESS], size)
-    for _ in range(_MAX_STEPS):
-        precision, sandwich = _precisions(fit[:size], fit[size:], correlation)
-        gain = np.append(2 * (sandwich - precision) @ fit[:size], (sandwich - precision).diagonal())
-        information = _products(fit[:size], precision, precision)
-        step = _solve(information, gain, (fit > floor) | (gain > 0))
-        if step @ gain < 1e-13:
-            break
-        discrepancy = _discrepancy(fit, correlation)
-        trials = (np.maximum(fit + step / 2**count, floor) for count in range(_MAX_HALVINGS))
-        if (
-            better := next((x for x in trials if _discrepancy(x, correlation) < discrepancy), None)
-        ) is None:
-            break
-        fit = better
-    return fit
+    # The fit solves its likelihood equations, so a person's influence on omega is omega's gradient,
+    # times the inverse Hessian, times that person's term in the equations. A unique variance at
+    # the floor does not move.
+    precision = np.linalg.inv(np.outer(loadings, loadings) + np.diag(unique_variances))
+    hessian = _hessian(loadings, precision, correlation)
+    is_free = np.append(np.ones(len(loadings), dtype=bool), unique_variances > _MIN_UNIQUENESS)
+    coefficients = _solve_for_free(hessian, omega_gradient, is_free)
+    loading_coefficients, unique_coefficients = np.split(coefficients, 2)
+    # With z = P x, the person's terms are 2 z (z' loadings) and z squared, up to constants.
+    z = standardised @ precision
+    influence = 2 * (z @ loading_coefficients) * (z @ loadings) + z**2 @ unique_coefficients
+    return Influence.from_function(omega, influence, weights)
 
 
-def _discrepancy(fit: FloatArray, correlation: FloatArray) -> float:
-    loadings, unique = np.split(fit, 2)
-    model = np.outer(loadings, loadings) + np.diag(unique)
-    return float(np.linalg.slogdet(model)[1] + np.linalg.solve(model, correlation).trace())
+def _fit_one_factor(correlation: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the loadings and the unique variances.
+
+    The best fit that is reached counts, even if it is not identified or has not converged: a scale
+    of unrelated items should get a low omega, and not an error.
+    """
+    n_items = len(correlation)
+    model = _one_factor_model(n_items)
+    samples = [GroupMoments(n=1, mean=np.zeros(n_items), covariance=correlation)]
+    parameters = model.parameters(n_groups=1, invariance="configural")
+    start = FactorFit(model, samples, parameters, model.start(samples, shrink_to=_START))
+    fit, _ = start.fisher_scoring(_SETTINGS)
+    (values,) = fit.values
+    return values[model.entries.loadings.positions], values[model.entries.error_variances]
 
 
-def _precisions(
-    loadings: FloatArray, unique: FloatArray, correlation: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """Return the model's precision P, and P R P."""
-    precision = np.linalg.inv(np.outer(loadings, loadings) + np.diag(unique))
-    return precision, precision @ correlation @ precision
+@lru_cache
+def _one_factor_model(n_items: int) -> FactorModel:
+    """Return the model. It is kept, because it is fitted to every scale of every imputation."""
+    return FactorModel(
+        items=range(n_items),
+        factors=["common"],
+        pattern=np.ones((n_items, 1), dtype=bool),
+        min_error_variance=_MIN_UNIQUENESS,
+        has_means=False,
+    )
 
 
-def _products(loadings: FloatArray, first: FloatArray, second: FloatArray) -> FloatArray:
-    """Return trace(first A second B) for the model's derivatives A and B by each two parameters."""
-    one, other = first @ loadings, second @ loadings
-    among = np.outer(one, other) + np.outer(other, one)
-    among += first * (loadings @ other) + second * (loadings @ one)
-    across = first * other + second * one
-    return np.block([[among, across], [across.T, first * second]])
+def _hessian(loadings: FloatArray, precision: FloatArray, correlation: FloatArray) -> FloatArray:
+    """Return the second derivatives of the discrepancy, by the loadings and the unique variances.
+
+    The discrepancy is log|Sigma| + trace(P R), where P is the inverse of the model's matrix Sigma,
+    and R holds the correlations. With Q = 2 P R P - P, its derivative by parameters a and b is
+    trace(P dSigma_a Q dSigma_b) + trace((P - P R P) d2Sigma_ab). The expected information would
+    not do in its place, because one factor need not be the true model.
+    """
+    sandwich = precision @ correlation @ precision
+    q = 2 * sandwich - precision
+    p_loadings = precision @ loadings
+    q_loadings = q @ loadings
+
+    among_loadings = np.outer(p_loadings, q_loadings) + np.outer(q_loadings, p_loadings)
+    among_loadings += precision * (loadings @ q_loadings) + q * (loadings @ p_loadings)
+    # Sigma is linear in the unique variances, so only the loadings have the second term.
+    among_loadings += 2 * (precision - sandwich)
+    loadings_with_unique = precision * q_loadings + q * p_loadings
+    among_unique = precision * q
+    return np.block(
+        [[among_loadings, loadings_with_unique], [loadings_with_unique.T, among_unique]]
+    )
 
 
-def _solve(matrix: FloatArray, vector: FloatArray, free: np.ndarray) -> FloatArray:
-    solution, block = np.zeros(len(vector)), matrix[np.ix_(free, free)]
-    solution[free] = np.linalg.solve(block + 1e-10 * np.eye(len(block)), vector[free])
+def _solve_for_free(matrix: FloatArray, vector: FloatArray, is_free: BoolArray) -> FloatArray:
+    """Solve the equations of the free parameters, and give the others 0."""
+    block = matrix[np.ix_(is_free, is_free)]
+    # The ridge gives a solution even where the model is not identified.
+    ridge = 1e-10 * np.eye(len(block))
+    solution = np.zeros(len(vector))
+    solution[is_free] = np.linalg.solve(block + ridge, vector[is_free])
     return solution

@@ -1,33 +1,25 @@
 """A confirmatory factor analysis of imputed items."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import (
-    FloatArray,
-    TabularResult,
-    columns_of,
-    listing,
-    notes_of,
-    suggestion,
-)
-from sklearn_itemimpute.inference.factor_models._factor_fits import (
-    FactorData,
-    ModelFit,
-    PooledFit,
+from sklearn_itemimpute._utils import FloatArray, IntArray, TabularResult, columns_of, notes_of
+from sklearn_itemimpute.inference.factor_models._checks import (
+    warn_of_flattered_fit,
     warn_of_improper_solution,
     warn_of_missing_information,
 )
-from sklearn_itemimpute.inference.pooling import CompletedScores, rubin_exact_fmi
+from sklearn_itemimpute.inference.factor_models._factor_data import FitToGroups
+from sklearn_itemimpute.inference.factor_models._fit_indices import ModelFit, summarise_fit
+from sklearn_itemimpute.inference.factor_models._pooled_fit import PooledFit
+from sklearn_itemimpute.inference.factor_models._specification import Factors, Pairs, factor_data
+from sklearn_itemimpute.inference.pooling import rubin_exact_fmi
 from sklearn_itemimpute.inference.rules import PooledEstimate, choose, take, transform_back
 from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.psychometrics import FactorFit, FactorModel
-
-Factors = Mapping[Any, Sequence[Hashable]] | Sequence[Hashable] | None
-Pairs = Sequence[tuple[Hashable, Hashable]]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -64,8 +56,9 @@ class PooledCFA(TabularResult):
         return self._all.labels or ()
 
     def _columns(self) -> Mapping[str, Any]:
-        columns = columns_of(self._all)[1]
-        return {x: columns[x] for x in ("estimate", "std_error", "ci_low", "ci_high", "fmi")}
+        _, columns = columns_of(self._all)
+        shown = ("estimate", "std_error", "ci_low", "ci_high", "fmi")
+        return {name: columns[name] for name in shown}
 
     def _notes(self) -> list[str]:
         about = f"Standardised loadings and factor correlations, on {self.n_people:,} rows."
@@ -136,110 +129,109 @@ def pool_cfa(
     (86, [('A', 'B'), ('A', 'C'), ('B', 'C')])
     """
     data = factor_data(imputations, factors, cross_loadings, error_covariances, by, "pool_cfa")
-    grouping, fits = data.completed.analysis.grouping, []
+    grouping = data.completed.analysis.grouping
+    fits = []
     for key in data.moments:
+        group = grouping.describe(key)
         try:
-            fits.append(([key], fit := FactorFit.estimate(data.model, data.samples([key]))))
+            fit = FactorFit.estimate(data.model, data.samples([key]))
         except ValueError as error:
-            raise ValueError(f"Where {grouping.describe(key)}: " * bool(key) + str(error)) from None
-        warn_of_improper_solution(fit, [grouping.describe(key)])
-    data.warn_of_flattered_fit()
-    labels = [data.completed.labels[column] for column in data.columns]
-    pooled = data.pool(fits)
-    warn_of_missing_information(pooled)
-    results = (_result(each, labels, confidence) for each in pooled)
-    return grouping.gather(dict(zip(data.moments, results, strict=True)))
+            message = f"Where {group}: {error}" if key else str(error)
+            raise ValueError(message) from None
+        warn_of_improper_solution(fit, [group])
+        fits.append(FitToGroups([key], fit))
+    warn_of_flattered_fit(data)
+    pooled_fits = data.pool(fits)
+    warn_of_missing_information(pooled_fits)
+
+    item_labels = [data.completed.labels[column] for column in data.columns]
+    results = {
+        key: _pooled_cfa(pooled, item_labels, confidence)
+        for key, pooled in zip(data.moments, pooled_fits, strict=True)
+    }
+    return grouping.gather(results)
 
 
-def factor_data(
-    imputations: Imputations,
-    factors: Factors,
-    cross_loadings: Pairs,
-    error_covariances: Pairs,
-    by: Any,
-    function: str,
-) -> FactorData:
-    """Check the user's model against the items."""
-    if isinstance(factors, Mapping):
-        kind, completed = "ordered item", CompletedScores.for_items(imputations, by, function)
-    else:
-        kind, completed = "item of a scale", CompletedScores.for_scales(imputations, by, function)
-        scales = {x: [completed.names[y] for y in items] for x, items in completed.scales.items()}
-        chosen = scales if factors is None else [factors] if isinstance(factors, str) else factors
-        factors = {name: scales[name] for name in chosen if _place(name, [*scales], "scale") >= 0}
-    if not factors or any(isinstance(items, str) for items in factors.values()):
-        raise ValueError("factors must give each factor a list of items: {'calm': ['q1', ...]}.")
-    names = list(factors)
-    loadings = [(name, item) for name, items in factors.items() for item in items]
-    loadings += _pairs(cross_loadings, "cross_loadings", "(factor, item)")
-    items = list(dict.fromkeys(item for _, item in loadings))
-    columns = np.array([_place(item, completed.names, kind) for item in items])
-    pattern = np.zeros((len(items), len(names)), dtype=bool)
-    for name, item in loadings:
-        pattern[items.index(item), _place(name, names, "factor")] = True
-    if short := [name for name, count in zip(names, pattern.sum(axis=0), strict=True) if count < 2]:
-        raise ValueError(
-            f"Factor {listing(short)} has under two items, so it is not identified. Leave it out, "
-            "with factors=."
-        )
-    pairs = {}
-    for pair in _pairs(error_covariances, "error_covariances", "(item, item)"):
-        one, other = (_place(item, items, "item in the model") for item in pair)
-        if one == other:
-            raise ValueError(f"error_covariances pairs {pair[0]!r} with itself. Give two items.")
-        pairs[frozenset(pair)] = one, other
-    return FactorData(completed, FactorModel(items, names, pattern, [*pairs.values()]), columns)
+def _pooled_cfa(pooled: PooledFit, item_labels: Sequence[str], confidence: float) -> PooledCFA:
+    """Return one group's result: the loadings, then the correlations, then the covariances."""
+    model = pooled.fit.model
+    in_f = model.entries.factor_covariances
+    in_e = model.entries.error_covariances
+    loadings = model.entries.loadings.positions
+    # The factors have variance 1, so their covariances are correlations.
+    correlations = in_f.positions[~in_f.is_diagonal]
+    error_covariances = in_e.positions[~in_e.is_diagonal]
+    reported = np.hstack([loadings, correlations, error_covariances])
 
-
-def _place(name: Hashable, known: Sequence[Hashable], kind: str) -> int:
-    if name not in known:
-        raise ValueError(f"There is no {kind} called {name!r}. {suggestion(name, known)}")
-    return list(known).index(name)
-
-
-def _pairs(given: Any, argument: str, form: str) -> list[tuple[Any, Any]]:
-    if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in given):
-        raise TypeError(f"{argument} must be a list of pairs, [{form}, ...]; got {given!r}.")
-    return [(one, other) for one, other in given]
-
-
-def _result(pooled: PooledFit, labels: Sequence[str], confidence: float) -> PooledCFA:
-    """Pool what each imputation would give, to first order, if it were fitted alone."""
-    fit, model = pooled.fit, pooled.fit.model
-    (items, factors), in_f, in_e = model.places
-    apart = [model.parts[n][at[0] != at[1]] for n, at in [(1, in_f), (2, in_e)]]
-    entries = np.hstack([model.parts[0], *apart])
-    estimates, slopes = fit.values[0, entries], np.eye(fit.values.shape[1])[entries]
-    implied, n_loadings = fit.implied[0], len(items)
-    variances = implied.covariance.diagonal()[items]
-    slopes[:n_loadings] -= (estimates[:n_loadings] / variances)[:, None] * (implied.u * implied.v)[
-        items
-    ]
-    scale = np.append(variances**-0.5, np.ones(len(entries) - n_loadings))
-    estimates, slopes = estimates * scale, slopes * scale[:, None] @ fit.sensitivity()
-    is_on_z = np.isin(entries, apart[0]) & (np.abs(estimates) < 1)
+    estimates, jacobian = _standardise_loadings(pooled.fit, reported)
+    # By the delta method, these say how a change in the gradient moves each estimate.
+    slopes = jacobian @ pooled.fit.sensitivity()
+    # A correlation is pooled as Fisher's z, unless it is impossible.
+    is_on_z = np.isin(reported, correlations) & (np.abs(estimates) < 1)
     slopes[is_on_z] /= 1 - estimates[is_on_z, None] ** 2
     estimates[is_on_z] = np.arctanh(estimates[is_on_z])
 
-    between = [(model.factors[x], model.factors[y]) for x, y in in_f.T if x != y]
-    names = [(model.factors[y], model.items[x]) for x, y in zip(items, factors, strict=True)]
-    names += [*between, *((model.items[x], model.items[y]) for x, y in model.pairs)]
-    within: FloatArray = np.sum(slopes @ pooled.within.gradient * slopes, axis=1)
-    moves = pooled.gradients @ slopes.T
-    result = rubin_exact_fmi(
-        estimates + moves, within[None] / len(moves), names, pooled.within.df, confidence
-    )
-    result = choose(is_on_z, transform_back(result, np.tanh, lambda z: np.cosh(z) ** -2), result)
-    shown = [f"{model.factors[y]}: {labels[x]}" for x, y in zip(items, factors, strict=True)]
-    shown += [f"{x} with {y}" for x, y in between]
-    shown += [f"errors of {labels[x]} and {labels[y]}" for x, y in model.pairs]
-    result = replace(result, labels=shown)
-    ends = n_loadings, n_loadings + len(between)
+    # Pool what each imputation would give, to first order, if it were fitted alone.
+    by_imputation = estimates + pooled.gradient_deviations @ slopes.T
+    within_sums = np.sum((slopes @ pooled.within.gradient) * slopes, axis=1)
+    mean_within = within_sums[None] / pooled.n_imputations
+    names, labels = _names_and_labels(model, item_labels)
+    result = rubin_exact_fmi(by_imputation, mean_within, names, pooled.within.df, confidence)
+    from_z = transform_back(result, np.tanh, lambda z: np.cosh(z) ** -2)
+    result = replace(choose(is_on_z, from_z, result), labels=labels)
+
+    first_correlation = len(loadings)
+    first_covariance = len(loadings) + len(correlations)
     return PooledCFA(
-        take(result, slice(ends[0])),
-        take(result, slice(*ends)),
-        take(result, slice(ends[1], None)),
-        pooled.summary(with_means=False),
-        round(fit.samples[0].n),
-        result,
+        loadings=take(result, slice(first_correlation)),
+        factor_correlations=take(result, slice(first_correlation, first_covariance)),
+        error_covariances=take(result, slice(first_covariance, None)),
+        fit=summarise_fit(pooled, with_means=False),
+        n_people=round(pooled.fit.samples[0].n),
+        _all=result,
     )
+
+
+def _standardise_loadings(fit: FactorFit, reported: IntArray) -> tuple[FloatArray, FloatArray]:
+    """Return a one-group fit's reported entries, and their derivatives by all its entries.
+
+    The loadings come first, and each is divided by its item's implied standard deviation. Its
+    derivative is then (d loading - loading / variance * d variance / 2) / sd.
+    """
+    (values,) = fit.values
+    (implied,) = fit.implied
+    (derivatives,) = fit.derivatives
+    estimates = values[reported]
+    jacobian = np.eye(len(values))[reported]
+
+    items = fit.model.entries.loadings.rows
+    loadings = slice(len(items))
+    variances = implied.covariance.diagonal()[items]
+    # The diagonal of u v' + v u' is 2 u v.
+    half_variance_derivatives = derivatives.u[items] * derivatives.v[items]
+    jacobian[loadings] -= (estimates[loadings] / variances)[:, None] * half_variance_derivatives
+    inverse_sds = variances**-0.5
+    jacobian[loadings] *= inverse_sds[:, None]
+    estimates[loadings] *= inverse_sds
+    return estimates, jacobian
+
+
+def _names_and_labels(
+    model: FactorModel, item_labels: Sequence[str]
+) -> tuple[list[tuple[object, object]], list[str]]:
+    """Return the name by which each reported entry is looked up, and the label that is printed."""
+    names = []
+    labels = []
+    in_l = model.entries.loadings
+    for item, factor in zip(in_l.rows, in_l.columns, strict=True):
+        names.append((model.factors[factor], model.items[item]))
+        labels.append(f"{model.factors[factor]}: {item_labels[item]}")
+    in_f = model.entries.factor_covariances
+    for first, second in zip(in_f.rows, in_f.columns, strict=True):
+        if first != second:
+            names.append((model.factors[first], model.factors[second]))
+            labels.append(f"{model.factors[first]} with {model.factors[second]}")
+    for first, second in model.pairs:
+        names.append((model.items[first], model.items[second]))
+        labels.append(f"errors of {item_labels[first]} and {item_labels[second]}")
+    return names, labels

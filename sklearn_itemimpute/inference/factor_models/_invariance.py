@@ -2,24 +2,27 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress, pairwise
-from typing import Any, get_args
+from itertools import pairwise
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 from scipy.special import chdtrc
 
-from sklearn_itemimpute._utils import FloatArray, TabularResult, columns_of, listing, p_text, warn
-from sklearn_itemimpute.inference.factor_models._cfa import Factors, Pairs, factor_data
-from sklearn_itemimpute.inference.factor_models._factor_fits import (
-    FactorData,
-    ModelFit,
-    PooledFit,
+from sklearn_itemimpute._utils import IntArray, TabularResult, columns_of, listing, p_text
+from sklearn_itemimpute.inference.factor_models._checks import (
+    warn_of_flattered_fit,
+    warn_of_groups_imputed_together,
     warn_of_improper_solution,
     warn_of_missing_information,
 )
-from sklearn_itemimpute.multiple import Imputations, study_of
+from sklearn_itemimpute.inference.factor_models._factor_data import FactorData, FitToGroups
+from sklearn_itemimpute.inference.factor_models._fit_indices import ModelFit, summarise_fit
+from sklearn_itemimpute.inference.factor_models._pooled_fit import PooledFit
+from sklearn_itemimpute.inference.factor_models._specification import Factors, Pairs, factor_data
+from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.psychometrics import FactorFit, Invariance
 
+# The printed notes name the items whose adjusted p-value is below this.
 _LEVEL = 0.05
 
 
@@ -47,9 +50,14 @@ class ChiSquareTests(TabularResult):
     __iter__ = None
 
     def __getitem__(self, name: Hashable) -> "ChiSquareTests":
-        place = {each: number for number, each in enumerate(self.names)}[name]
+        positions = {known: position for position, known in enumerate(self.names)}
+        position = positions[name]
         return ChiSquareTests(
-            self.statistic[place], self.df[place], self.p_value[place], [name], self._remarks
+            statistic=self.statistic[position],
+            df=self.df[position],
+            p_value=self.p_value[position],
+            names=[name],
+            _remarks=self._remarks,
         )
 
     def _row_names(self) -> Sequence[object]:
@@ -91,28 +99,43 @@ class PooledInvariance(TabularResult):
         return get_args(Invariance)
 
     def _columns(self) -> Mapping[str, Any]:
-        fits = [columns_of(each)[1] for each in (self.configural, self.metric, self.scalar)]
-        columns = {name: [fit[name] for fit in fits] for name in fits[0]}
-        tests = columns_of(self.tests)[1]
-        names = {"statistic": "difference", "df": "df_difference", "p_value": "p_difference"}
-        return columns | {names[name]: [np.nan, *values] for name, values in tests.items()}
+        # The configural model is compared with no other.
+        return {
+            **self._printed_columns(),
+            "difference": [np.nan, *self.tests.statistic],
+            "df_difference": [np.nan, *self.tests.df],
+            "p_difference": [np.nan, *self.tests.p_value],
+        }
 
     def _printed_columns(self) -> Mapping[str, Any]:
-        return {x: y for x, y in self._columns().items() if "difference" not in x}
+        columns: dict[str, list[float]] = {}
+        for fit in (self.configural, self.metric, self.scalar):
+            _, indices = columns_of(fit)
+            for name, value in indices.items():
+                columns.setdefault(name, []).append(value)
+        return columns
 
     def _notes(self) -> list[str]:
         notes = ["The statistics are scaled, and CFI, TLI and RMSEA are the robust versions."]
         for model, kind in [("metric", "loading"), ("scalar", "intercept")]:
             test = self.tests[model]
-            clear: Any = compress(self.items.names, self.items.p_value < _LEVEL)
-            blamed = [item for item, part in clear if part == kind]
-            notes.append(
+            note = (
                 f"Equal {kind}s: scaled difference({test.df}) = {test.statistic:.1f}, "
                 f"{p_text(test.p_value)}."
-                + f" They differ most for {listing(blamed, 5)}."
-                * bool(blamed)
             )
+            if differing := self._items_that_differ(kind):
+                note += f" They differ most for {listing(differing, 5)}."
+            notes.append(note)
         return notes
+
+    def _items_that_differ(self, kind: str) -> list[Hashable]:
+        """Return the items whose "loading", or whose "intercept", differs significantly."""
+        names: Sequence[Any] = self.items.names
+        return [
+            item
+            for (item, tested), p_value in zip(names, self.items.p_value, strict=True)
+            if tested == kind and p_value < _LEVEL
+        ]
 
 
 def pool_invariance(
@@ -172,67 +195,86 @@ def pool_invariance(
     data = factor_data(
         imputations, factors, cross_loadings, error_covariances, by, "pool_invariance"
     )
-    keys, grouping = list(data.moments), data.completed.analysis.grouping
-    samples, groups, fits = data.samples(keys), list(map(grouping.describe, keys)), []
+    fits = _fit_nested_models(data)
+    warn_of_flattered_fit(data)
+    warn_of_groups_imputed_together(data)
+    pooled_fits = data.pool(fits)
+    warn_of_missing_information(pooled_fits)
+
+    differences = [stricter.test(freer.fit) for freer, stricter in pairwise(pooled_fits)]
+    statistic = np.array([test.statistic for test in differences])
+    df = np.array([test.df for test in differences])
+    configural, metric, scalar = pooled_fits
+    return PooledInvariance(
+        configural=summarise_fit(configural, with_means=True),
+        metric=summarise_fit(metric, with_means=True),
+        scalar=summarise_fit(scalar, with_means=True),
+        tests=ChiSquareTests(statistic, df, chdtrc(df, statistic), names=["metric", "scalar"]),
+        items=_item_tests(metric, scalar),
+    )
+
+
+def _fit_nested_models(data: FactorData) -> list[FitToGroups]:
+    """Return the configural, the metric and the scalar fit."""
+    keys = list(data.moments)
+    samples = data.samples(keys)
+    groups = [data.completed.analysis.grouping.describe(key) for key in keys]
+    # Each group is fitted alone first, so that a failure can be traced to it.
     for group, sample in zip(groups, samples, strict=True):
-        try:  # Alone first, so that a failure can be traced to its group.
+        try:
             FactorFit.estimate(data.model, [sample])
         except ValueError as error:
             raise ValueError(f"Where {group}: {error}") from None
+    fits = []
     for invariance in get_args(Invariance):
-        fits.append((keys, FactorFit.estimate(data.model, samples, invariance)))
-        warn_of_improper_solution(fits[-1][1], [f"{x} in the {invariance} model" for x in groups])
-    data.warn_of_flattered_fit()
-    _warn_of_one_model(data)
-    pooled = data.pool(fits)
-    warn_of_missing_information(pooled)
-    differences = [equal.test(free.fit) for free, equal in pairwise(pooled)]
-    statistic = np.array([test.statistic for test in differences])
-    df = np.array([test.df for test in differences])
-    return PooledInvariance(
-        pooled[0].summary(with_means=True),
-        pooled[1].summary(with_means=True),
-        pooled[2].summary(with_means=True),
-        ChiSquareTests(statistic, df, chdtrc(df, statistic), ["metric", "scalar"]),
-        _item_tests(pooled[1], pooled[2]),
-    )
+        fit = FactorFit.estimate(data.model, samples, invariance)
+        warn_of_improper_solution(fit, [f"{group} in the {invariance} model" for group in groups])
+        fits.append(FitToGroups(keys, fit))
+    return fits
 
 
-def _warn_of_one_model(data: FactorData) -> None:
-    analysis = data.completed.analysis
-    columns, imputations = analysis.grouping.columns, analysis.imputations
-    is_apart = all(
-        {*map(str, columns)} <= {*apart} for apart in study_of(imputations).imputed_apart()
-    )
-    if not is_apart and study_of(imputations).observed_scores()[1].missing.any():
-        by = columns[0] if len(columns) == 1 else columns
-        warn(
-            f"The groups of {listing(columns)} were not imputed apart, so their imputed answers "
-            f"follow one model, and real differences are hidden. Add by={by!r} to the codebook, "
-            "and impute again."
-        )
+class _ItemTest(NamedTuple):
+    name: tuple[object, str]
+    statistic: float
+    df: int
+    p_value: float
 
 
 def _item_tests(metric: PooledFit, scalar: PooledFit) -> ChiSquareTests:
-    """Return a robust score test for letting each item's loadings, or its intercept, differ."""
-    model, rows = metric.fit.model, []
-    for kind, pooled, entries, owners in [
-        ("loading", metric, model.parts[0], model.places[0][0]),
-        ("intercept", scalar, model.parts[3], np.arange(len(model.items))),
-    ]:
-        fit = pooled.fit
-        # What remains of a change in the gradient, once the free parameters have followed it.
-        remains = np.eye(fit.values.size) - fit.information @ fit.sensitivity()
-        variance, gradient = remains @ pooled.gradient_variance @ remains.T, fit.gradient
-        later_groups = np.arange(fit.values.size).reshape(fit.values.shape)[1:]
-        for number, item in enumerate(model.items):
-            freed = later_groups[:, entries[owners == number]].ravel()
-            scores: FloatArray = gradient[freed]
-            statistic = scores @ np.linalg.pinv(variance[np.ix_(freed, freed)]) @ scores
-            p_value = min(chdtrc(len(freed), statistic) * len(model.items), 1.0)  # Bonferroni's.
-            rows.append((statistic, len(freed), p_value, (item, kind)))
-    statistic, df, p_value, names = zip(*sorted(rows, key=lambda x: (x[2], -x[0])), strict=True)
-    adjusted = f"The p-values are multiplied by the {len(model.items)} items (Bonferroni)."
+    """Test whether each item's loadings, or its intercept, differ. The strongest comes first."""
+    model = metric.fit.model
+    n_items = len(model.items)
+    loadings = model.entries.loadings
+    item_loadings = [loadings.positions[loadings.rows == item] for item in range(n_items)]
+    item_intercepts = [model.entries.intercepts[[item]] for item in range(n_items)]
+    tests = _score_tests(metric, item_loadings, "loading")
+    tests += _score_tests(scalar, item_intercepts, "intercept")
+    tests.sort(key=lambda test: (test.p_value, -test.statistic))
     return ChiSquareTests(
-        np.array(statistic), np.array(df), np.array(p_value), list(names), (adjusted,)
+        statistic=np.array([test.statistic for test in tests]),
+        df=np.array([test.df for test in tests]),
+        p_value=np.array([test.p_value for test in tests]),
+        names=[test.name for test in tests],
+        _remarks=(f"The p-values are multiplied by the {n_items} items (Bonferroni).",),
     )
+
+
+def _score_tests(pooled: PooledFit, item_entries: Sequence[IntArray], kind: str) -> list[_ItemTest]:
+    """Return, for each item, a robust score test of freeing its entries in the later groups."""
+    fit = pooled.fit
+    items = fit.model.items
+    gradient = fit.gradient
+    # What remains of a change in the gradient, once the free parameters have followed it.
+    projection = np.eye(fit.values.size) - fit.information @ fit.sensitivity()
+    variance = projection @ pooled.gradient_variance @ projection.T
+    positions_by_group = np.arange(fit.values.size).reshape(fit.values.shape)
+
+    tests = []
+    for item, entries in zip(items, item_entries, strict=True):
+        freed = positions_by_group[1:, entries].ravel()
+        score = gradient[freed]
+        statistic = score @ np.linalg.pinv(variance[np.ix_(freed, freed)]) @ score
+        df = len(freed)
+        bonferroni_p_value = min(chdtrc(df, statistic) * len(items), 1.0)
+        tests.append(_ItemTest((item, kind), statistic, df, bonferroni_p_value))
+    return tests

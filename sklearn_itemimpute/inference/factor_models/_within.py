@@ -1,0 +1,110 @@
+"""The sampling variance of a factor model's gradient and moments, within the imputations."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from sklearn_itemimpute._utils import FloatArray
+from sklearn_itemimpute.inference.pooling import Domain, SurveyDomain
+from sklearn_itemimpute.psychometrics import FactorFit, Influence, MomentDerivatives, centre
+
+
+class WithinVariances:
+    """Sums over the imputations of the variances within each.
+
+    Attributes
+    ----------
+    gradient : ndarray of shape (n_entries, n_entries)
+        The covariance matrix of the log likelihood's gradient, by every entry of every group.
+    model_trace, baseline_trace : float
+        The trace of W Gamma, where Gamma is the covariance matrix of the moments, and W is their
+        normal-theory weight matrix: under the model, and under the baseline of unrelated items.
+        The baseline fits the means and variances exactly, so only the covariances count there.
+    df : float
+        The design's degrees of freedom: the smallest in any imputation, and not a sum.
+    whiteners : list of ndarray
+        For each group, what makes the items uncorrelated with variance 1, under the model.
+    """
+
+    def __init__(self, fit: FactorFit) -> None:
+        self.fit = fit
+        self.gradient = np.zeros(fit.information.shape)
+        self.model_trace = 0.0
+        self.baseline_trace = 0.0
+        self.df = np.inf
+        self.whiteners = [_whitener(implied.covariance) for implied in fit.implied]
+
+    def add(self, scores: Sequence[FloatArray], domains: Sequence[Domain], whole: Domain) -> None:
+        """Add one completed table, given group by group. ``whole`` is all those groups' domain."""
+        influences = []
+        for group, (sample, domain) in enumerate(zip(self.fit.samples, domains, strict=True)):
+            centred, weights = centre(scores[group], domain.weights)
+            gradients = _gradient_per_person(centred, self.fit.derivatives[group])
+            influences.append(sample.n * _influence_on_means(gradients, weights).values)
+
+            whitened = centred @ self.whiteners[group]
+            self.model_trace += sample.n * _variance_of_moments(whitened, weights, domain)
+            standardised = centred / np.sqrt(sample.covariance.diagonal())
+            self.baseline_trace += sample.n * _variance_of_products(standardised, weights, domain)
+
+        # A person moves only their own group's entries, but a cluster may span several groups.
+        if len(influences) == 1:
+            values = influences[0]
+        else:
+            values = sparse.csr_array(sparse.block_diag(influences))
+        influence = Influence(estimates=np.zeros(0), values=values, counts=np.array([np.inf]))
+        self.gradient += whole.covariance(influence)
+        if isinstance(whole, SurveyDomain):
+            self.df = min(self.df, max(whole.design_df, 1))
+
+
+def _whitener(covariance: FloatArray) -> FloatArray:
+    return np.linalg.inv(np.linalg.cholesky(covariance)).T
+
+
+def _gradient_per_person(centred: FloatArray, derivatives: MomentDerivatives) -> FloatArray:
+    """Return each person's term of the gradient, up to a constant."""
+    from_covariances = (centred @ derivatives.weighted_u) * (centred @ derivatives.weighted_v)
+    from_means = centred @ derivatives.weighted_of_mean
+    return from_covariances + from_means
+
+
+def _variance_of_moments(whitened: FloatArray, weights: FloatArray, domain: Domain) -> float:
+    """Return the summed variances of the means, mean squares and mean products.
+
+    A square counts half, because the square of a standard normal variable has variance 2.
+    """
+    values_and_squares = np.hstack([whitened, whitened**2 / np.sqrt(2)])
+    of_means_and_squares = _variance_of_means(values_and_squares, weights, domain)
+    return of_means_and_squares + _variance_of_products(whitened, weights, domain)
+
+
+def _variance_of_products(values: FloatArray, weights: FloatArray, domain: Domain) -> float:
+    """Return the summed variances of the mean products of each two columns."""
+    if isinstance(domain, SurveyDomain):
+        total = 0.0
+        for column in range(1, values.shape[1]):
+            with_earlier_columns = values[:, :column] * values[:, [column]]
+            total += _variance_of_means(with_earlier_columns, weights, domain)
+        return total
+    # The weights are equal, so two matrix products give the same sum.
+    weighted_squares = values**2 * weights[:, None]
+    mean_products = (values.T * weights) @ values
+    variances = weighted_squares.T @ weighted_squares - mean_products**2 * (weights @ weights)
+    return np.tril(variances, -1).sum()
+
+
+def _variance_of_means(values: FloatArray, weights: FloatArray, domain: Domain) -> float:
+    """Return the summed variances of the columns' means."""
+    return domain.variances(_influence_on_means(values, weights)).sum()
+
+
+def _influence_on_means(values: FloatArray, weights: FloatArray) -> Influence:
+    """Return each person's influence on the columns' means.
+
+    The count is infinite so that a variance divides by n, as in maximum likelihood, and not n - 1.
+    """
+    means = weights @ values
+    influence = weights[:, None] * (values - means)
+    return Influence(estimates=means, values=influence, counts=np.array([np.inf]))
