@@ -60,13 +60,16 @@ def alpha_from_scores(scores: FloatArray) -> float:
 def alpha_influence(scores: FloatArray, weights: FloatArray) -> Influence:
     """Return alpha, or NaN if the total score does not vary."""
     centred, weights = centre(scores, weights)
-    item_squares, total_squares = np.einsum("ij,ij->i", centred, centred), centred.sum(axis=1) ** 2
-    item_variance, total_variance = weights @ item_squares, weights @ total_squares
-    if (
-        total_variance <= _ROUNDING * item_variance
-        or not np.ptp(centred[weights > 0], axis=0).any()
-    ):
+    item_squares = np.einsum("ij,ij->i", centred, centred)
+    total_squares = centred.sum(axis=1) ** 2
+    item_variance = weights @ item_squares
+    total_variance = weights @ total_squares
+    any_item_varies = np.ptp(centred[weights > 0], axis=0).any()
+    if total_variance <= _ROUNDING * item_variance or not any_item_varies:
         return Influence.from_function(np.nan, total_squares, weights)
-    ratio, factor = item_variance / total_variance, scores.shape[1] / (scores.shape[1] - 1)
-    influence = factor * (ratio * total_squares - item_squares) / total_variance
-    return Influence.from_function(factor * (1 - ratio), influence, weights)
+    n_items = scores.shape[1]
+    correction = n_items / (n_items - 1)
+    variance_ratio = item_variance / total_variance
+    alpha = correction * (1 - variance_ratio)
+    influence = correction * (variance_ratio * total_squares - item_squares) / total_variance
+    return Influence.from_function(alpha, influence, weights)

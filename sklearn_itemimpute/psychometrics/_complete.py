@@ -36,7 +36,8 @@ def require_scores(data: ScoreMatrix, function: str) -> None:
 def require_complete(data: ScoreMatrix, function: str, remedy: str) -> None:
     """Refuse missing cells."""
     if data.missing.any():
-        names = listing(data.items[item].name for item in np.flatnonzero(data.missing.any(axis=0)))
+        incomplete = np.flatnonzero(data.missing.any(axis=0))
+        names = listing(data.items[item].name for item in incomplete)
         raise ValueError(
             f"{function} needs complete data, but item {names} has missing cells (NaN). {remedy}"
         )

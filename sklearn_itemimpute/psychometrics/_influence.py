@@ -33,7 +33,8 @@ class Influence(NamedTuple):
     ) -> "Influence":
         """Take the influence function, up to a constant, of people whose weights sum to 1."""
         values = weights * (influence - weights @ influence)
-        return cls(np.array([estimate]), values[:, None], np.array([np.count_nonzero(weights)]))
+        count = np.count_nonzero(weights)
+        return cls(estimates=np.array([estimate]), values=values[:, None], counts=np.array([count]))
 
     def transformed(self, estimates: FloatArray, slopes: FloatArray | float) -> "Influence":
         """Return the same for a function of the estimates, given its values and slopes."""
@@ -47,7 +48,8 @@ def centre(scores: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatAr
     """
     applies = ~np.isnan(scores.sum(axis=1))
     if not applies.all():
-        scores, weights = np.where(applies[:, None], scores, 0.0), weights * applies
+        scores = np.where(applies[:, None], scores, 0.0)
+        weights = weights * applies
     weights = weights / weights.sum()
     return scores - weights @ scores, weights
 
@@ -58,6 +60,11 @@ def mean_influence(scores: FloatArray, weights: FloatArray) -> Influence:
     cell_weights /= cell_weights.sum(axis=0).clip(TINY)
     scores = np.where(cell_weights > 0, scores, 0.0)
     # Measured from a real score, so that a constant column's mean is that score exactly.
-    origin = scores[cell_weights.argmax(axis=0), np.arange(scores.shape[1])]
+    heaviest_person = cell_weights.argmax(axis=0)
+    origin = scores[heaviest_person, np.arange(scores.shape[1])]
     means = origin + np.sum(cell_weights * (scores - origin), axis=0)
-    return Influence(means, cell_weights * (scores - means), np.count_nonzero(cell_weights, axis=0))
+    return Influence(
+        estimates=means,
+        values=cell_weights * (scores - means),
+        counts=np.count_nonzero(cell_weights, axis=0),
+    )

@@ -3,16 +3,19 @@
 from collections.abc import Iterable
 from itertools import combinations
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_scalar
 
-from sklearn_itemimpute._utils import FloatArray, Table, warn, wishart_factor
+from sklearn_itemimpute._utils import FloatArray, IntArray, Table, warn, wishart_factor
 from sklearn_itemimpute.psychometrics._complete import complete_scores, require_variation
 
 _MAX_ROTATION_CYCLES = 1000
-_MAX_OBLIMIN_STEPS, _MAX_HALVINGS, _OBLIMIN_TOLERANCE = 5000, 40, 1e-6
+_MAX_OBLIMIN_STEPS = 5000
+_MAX_HALVINGS = 40
+_OBLIMIN_TOLERANCE = 1e-6
 _N_RANDOM_MATRICES = 40
 
 
@@ -56,26 +59,44 @@ def varimax_loadings(X: Table, n_components: int) -> FloatArray:
 
 def correlation_of_blocks(blocks: Iterable[FloatArray]) -> FloatArray:
     """Return the correlation matrix of stacked blocks of rows. A constant column has zeros."""
-    count, origin, total, products = 0, None, np.zeros(1), np.zeros(1)
+    count = 0
+    origin = None
+    totals = np.zeros(1)
+    products = np.zeros(1)
     for block in blocks:
-        origin = block[0] if origin is None else origin
+        if origin is None:
+            # Measured from a real row, a constant column is exactly 0.
+            origin = block[0]
         shifted = block - origin
         count += len(block)
-        total, products = total + shifted.sum(axis=0), products + shifted.T @ shifted
-    scatter = products - np.outer(total, total) / count
-    length = np.sqrt(np.where(scatter.diagonal() > 0, scatter.diagonal(), np.inf))
-    return scatter / np.outer(length, length)
+        totals = totals + shifted.sum(axis=0)
+        products = products + shifted.T @ shifted
+    scatter = products - np.outer(totals, totals) / count
+    squares = scatter.diagonal()
+    lengths = np.sqrt(np.where(squares > 0, squares, np.inf))
+    return scatter / np.outer(lengths, lengths)
 
 
 def rotated_components(correlation: FloatArray, n_components: int) -> FloatArray:
     """Return the varimax loadings of a correlation matrix."""
     check_scalar(n_components, "n_components", Integral, min_val=1, max_val=len(correlation))
-    values, vectors = np.linalg.eigh(correlation)
-    loadings = (vectors * np.sqrt(values.clip(0)))[:, ::-1][:, :n_components]
-    length = np.linalg.norm(loadings, axis=1, keepdims=True).clip(1e-12)
-    rotated = _varimax(loadings / length) * length
-    rotated = rotated[:, np.argsort(-(rotated**2).sum(axis=0), kind="stable")]
-    return rotated * np.where(rotated.sum(axis=0) < 0, -1, 1)
+    eigenvalues, eigenvectors = np.linalg.eigh(correlation)
+    smallest_first = eigenvectors * np.sqrt(eigenvalues.clip(0))
+    loadings = np.fliplr(smallest_first)[:, :n_components]
+    # Kaiser's normalisation: during the rotation, every item's loadings have length 1.
+    lengths = np.linalg.norm(loadings, axis=1, keepdims=True).clip(1e-12)
+    rotated = _varimax(loadings / lengths) * lengths
+    rotated = rotated[:, _largest_first(rotated)]
+    return rotated * _signs_of_sums(rotated)
+
+
+def _largest_first(loadings: FloatArray) -> IntArray:
+    """Return the order of the components by their sums of squared loadings."""
+    return np.argsort(-np.sum(loadings**2, axis=0), kind="stable")
+
+
+def _signs_of_sums(loadings: FloatArray) -> IntArray:
+    return np.where(loadings.sum(axis=0) < 0, -1, 1)
 
 
 def _varimax(loadings: FloatArray) -> FloatArray:
@@ -93,7 +114,8 @@ def _varimax(loadings: FloatArray) -> FloatArray:
             moment = squares @ squares - squares.sum() ** 2 / len(squares)
             angle = np.angle(moment) / 4 if abs(moment) > 1e-12 else 0.0
             points *= np.exp(-1j * angle)
-            components[first], components[second] = points.real, points.imag
+            components[first] = points.real
+            components[second] = points.imag
             largest_angle = max(largest_angle, abs(angle))
         if largest_angle < 1e-7:
             return components.T
@@ -107,36 +129,52 @@ def oblimin(loadings: FloatArray) -> tuple[FloatArray, FloatArray]:
     This is Jennrich's (2002) gradient projection. The rows are not normalised. Components come
     largest first, and with positive sums.
     """
-    axes, length = np.eye(loadings.shape[1]), 1.0
+    axes = np.eye(loadings.shape[1])
+    step_size = 1.0
     for _ in range(_MAX_OBLIMIN_STEPS):
-        value, pattern, gradient = _quartimin(loadings, axes)
+        current = _quartimin(loadings, axes)
+        gradient = current.gradient
         # Only the part of the gradient that keeps each axis at unit length.
         gradient -= axes * np.sum(axes * gradient, axis=0)
-        if (slope := np.sum(gradient**2)) < _OBLIMIN_TOLERANCE**2:
+        squared_norm = np.sum(gradient**2)
+        if squared_norm < _OBLIMIN_TOLERANCE**2:
             break
-        length *= 2
+        step_size *= 2
         for _ in range(_MAX_HALVINGS):
-            trial = axes - length * gradient
+            trial = axes - step_size * gradient
             trial /= np.linalg.norm(trial, axis=0)
-            if _quartimin(loadings, trial)[0] <= value - length * slope / 2:
+            required_decrease = step_size * squared_norm / 2
+            if _quartimin(loadings, trial).criterion <= current.criterion - required_decrease:
                 break
-            length /= 2
+            step_size /= 2
         axes = trial
     else:
         warn("The oblimin rotation did not converge. Ask for fewer components.", ConvergenceWarning)
-    order = np.argsort(-np.sum(pattern**2, axis=0), kind="stable")
-    signs = np.where(pattern.sum(axis=0) < 0, -1, 1)
+    order = _largest_first(current.pattern)
+    signs = _signs_of_sums(current.pattern)
+    pattern = (current.pattern * signs)[:, order]
     axes = (axes * signs)[:, order]
-    return (pattern * signs)[:, order], axes.T @ axes
+    return pattern, axes.T @ axes
 
 
-def _quartimin(loadings: FloatArray, axes: FloatArray) -> tuple[float, FloatArray, FloatArray]:
-    """Return the sum of products of an item's squared loadings, the pattern, and the gradient."""
+class _Quartimin(NamedTuple):
+    """The pattern on some axes, its criterion, and the criterion's gradient by the axes."""
+
+    pattern: FloatArray
+    criterion: float
+    gradient: FloatArray
+
+
+def _quartimin(loadings: FloatArray, axes: FloatArray) -> _Quartimin:
+    """Evaluate the criterion, which sums the products of each item's squared loadings."""
     inverse = np.linalg.inv(axes)
     pattern = loadings @ inverse.T
-    elsewhere = np.sum(pattern**2, axis=1, keepdims=True) - pattern**2
-    gradient = -(pattern.T @ (pattern * elsewhere) @ inverse).T
-    return float(np.sum(pattern**2 * elsewhere) / 4), pattern, gradient
+    squares = pattern**2
+    squares_on_other_axes = np.sum(squares, axis=1, keepdims=True) - squares
+    criterion = float(np.sum(squares * squares_on_other_axes) / 4)
+    gradient_by_pattern = pattern * squares_on_other_axes
+    gradient = -(pattern.T @ gradient_by_pattern @ inverse).T
+    return _Quartimin(pattern, criterion, gradient)
 
 
 def parallel_analysis(correlation: FloatArray, n_people: int) -> int:
@@ -147,5 +185,8 @@ def parallel_analysis(correlation: FloatArray, n_people: int) -> int:
         factor = wishart_factor(max(n_people - 1, 1), len(correlation), rng)
         factor /= np.linalg.norm(factor, axis=1, keepdims=True)
         null_eigenvalues.append(np.linalg.eigvalsh(factor @ factor.T))
-    above = np.linalg.eigvalsh(correlation) > np.quantile(null_eigenvalues, 0.95, axis=0)
-    return max(int(above[::-1].cumprod().sum()), 1)
+    thresholds = np.quantile(null_eigenvalues, 0.95, axis=0)
+    is_above = np.linalg.eigvalsh(correlation) > thresholds
+    # The largest eigenvalue is last. Count back from it, until one is not above its threshold.
+    n_leading = int(is_above[::-1].cumprod().sum())
+    return max(n_leading, 1)

@@ -62,7 +62,8 @@ def mean_squares(X: Table) -> MeanSquares:
     """
     scores, _ = complete_scores(X, "mean_squares", "imputations.map(mean_squares)")
     n_people, n_items = scores.shape
-    person_mean, item_mean = scores.mean(axis=1), scores.mean(axis=0)
+    person_mean = scores.mean(axis=1)
+    item_mean = scores.mean(axis=0)
     residual = scores - person_mean[:, None] - item_mean + scores.mean()
     return MeanSquares(
         persons=float(n_items * person_mean.var(ddof=1)),

@@ -1,5 +1,6 @@
 """Mokken's automated item selection, and the distance between two of its results."""
 
+from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.special import ndtri
 from sklearn.metrics.cluster import contingency_matrix
 from sklearn.utils import check_scalar
 
-from sklearn_itemimpute._utils import FloatArray, IntArray, Table
+from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, Table
 from sklearn_itemimpute.psychometrics._ceiling import Ceiling
 from sklearn_itemimpute.psychometrics._complete import complete_scores
 from sklearn_itemimpute.psychometrics._influence import centre
@@ -70,49 +71,93 @@ def select_scales(
     check_scalar(lower_bound, "lower_bound", Real, min_val=0, max_val=1)
     check_scalar(alpha, "alpha", Real, min_val=0, max_val=1, include_boundaries="neither")
     centred, weights = centre(scores, weights)
-    covariance, ceiling = (centred.T * weights) @ centred, Ceiling(centred, weights).matrix
+    covariance = (centred.T * weights) @ centred
+    variances = covariance.diagonal()
     n_people = 1 / (weights @ weights)
-    null_variance = np.outer(covariance.diagonal(), covariance.diagonal()) / (n_people - 1)
-    statistics = np.array([covariance, ceiling, null_variance])
-    scales, varies = np.zeros(len(covariance), dtype=int), np.ptp(centred[weights > 0], axis=0) > 0
-    while len(free := np.flatnonzero((scales == 0) & varies)) > 1:
-        members = _grow_scale(statistics[:, free[:, None], free], lower_bound, alpha)
+    pairs = _PairSums(
+        covariance=covariance,
+        ceiling=Ceiling(centred, weights).matrix,
+        null_variance=np.outer(variances, variances) / (n_people - 1),
+    )
+    varies = np.ptp(centred[weights > 0], axis=0) > 0
+    scales = np.zeros(len(covariance), dtype=int)
+    free = np.flatnonzero(varies)
+    while len(free) > 1:
+        members = _grow_scale(pairs[np.ix_(free, free)], lower_bound, alpha)
         if not members:
             break
         scales[free[members]] = scales.max() + 1
+        free = np.delete(free, members)
     return scales
 
 
-def _grow_scale(statistics: FloatArray, lower_bound: float, alpha: float) -> list[int]:
-    """Return one scale, given the free items' covariances, ceilings and null variances."""
+@dataclass(frozen=True)
+class _PairSums:
+    """What H and its test need, for pairs of items or summed over several pairs.
 
-    def qualifies(summed: FloatArray, n_tests: int) -> FloatArray:
-        covariance, ceiling, null_variance = summed
-        significant = covariance >= -ndtri(alpha / n_tests) * np.sqrt(null_variance)
-        return significant & (covariance >= (lower_bound - _ROUNDING) * ceiling)
+    ``null_variance`` is the variance of the covariance if the items are independent. Indexing and
+    adding apply to all three arrays.
+    """
 
-    pair_H = statistics[0] / statistics[1]
-    n_tests = len(pair_H) * (len(pair_H) - 1) // 2
-    starts = np.triu(qualifies(statistics, n_tests), 1)
-    if not starts.any():
+    covariance: FloatArray
+    ceiling: FloatArray
+    null_variance: FloatArray
+
+    def __getitem__(self, index: int | tuple[int | IntArray, ...]) -> "_PairSums":
+        return _PairSums(self.covariance[index], self.ceiling[index], self.null_variance[index])
+
+    def __add__(self, other: "_PairSums") -> "_PairSums":
+        return _PairSums(
+            covariance=self.covariance + other.covariance,
+            ceiling=self.ceiling + other.ceiling,
+            null_variance=self.null_variance + other.null_variance,
+        )
+
+    @property
+    def H(self) -> FloatArray:
+        return self.covariance / self.ceiling
+
+    def qualifies(self, lower_bound: float, level: float) -> BoolArray:
+        """Return where H is significantly positive, and at least the lower bound."""
+        critical_z = -ndtri(level)
+        is_significant = self.covariance >= critical_z * np.sqrt(self.null_variance)
+        is_high_enough = self.covariance >= (lower_bound - _ROUNDING) * self.ceiling
+        return is_significant & is_high_enough
+
+
+def _grow_scale(pairs: _PairSums, lower_bound: float, alpha: float) -> list[int]:
+    """Return the members of one scale, given all pairs of the free items."""
+    pair_H = pairs.H
+    n_items = len(pair_H)
+    n_tests = n_items * (n_items - 1) // 2
+    may_start = np.triu(pairs.qualifies(lower_bound, alpha / n_tests), 1)
+    if not may_start.any():
         return []
-    first, second = divmod(int(np.where(starts, pair_H, -np.inf).argmax()), len(pair_H))
-    members, within = [first, second], statistics[:, first, second]
-    with_scale = statistics[:, first] + statistics[:, second]
-    candidates = (pair_H[members] >= -_ROUNDING).all(axis=0)
-    candidates[members] = False
-    while candidates.any():
-        n_tests += int(candidates.sum())
-        allowed = candidates & qualifies(with_scale, n_tests)
-        if not allowed.any():
+    first, second = divmod(_highest_allowed(pair_H, may_start), n_items)
+    members = [first, second]
+    # The sums over the pairs of members, and over each item's pairs with the members.
+    within_scale = pairs[first, second]
+    with_scale = pairs[first] + pairs[second]
+    is_candidate = (pair_H[first] >= -_ROUNDING) & (pair_H[second] >= -_ROUNDING)
+    is_candidate[members] = False
+    while is_candidate.any():
+        n_tests += int(is_candidate.sum())
+        may_join = is_candidate & with_scale.qualifies(lower_bound, alpha / n_tests)
+        if not may_join.any():
             break
-        scale_H = (within[0] + with_scale[0]) / (within[1] + with_scale[1])
-        best = int(np.where(allowed, scale_H, -np.inf).argmax())
+        if_joined = within_scale + with_scale
+        best = _highest_allowed(if_joined.H, may_join)
         members.append(best)
-        within, with_scale = within + with_scale[:, best], with_scale + statistics[:, best]
-        candidates &= pair_H[best] >= -_ROUNDING
-        candidates[best] = False
+        within_scale = if_joined[best]
+        with_scale = with_scale + pairs[best]
+        is_candidate &= pair_H[best] >= -_ROUNDING
+        is_candidate[best] = False
     return members
+
+
+def _highest_allowed(H: FloatArray, is_allowed: BoolArray) -> int:
+    """Return the flat position of the highest H among those allowed."""
+    return int(np.where(is_allowed, H, -np.inf).argmax())
 
 
 def partition_distance(a: ArrayLike, b: ArrayLike) -> int:
@@ -146,16 +191,22 @@ def partition_distance(a: ArrayLike, b: ArrayLike) -> int:
     >>> partition_distance([1, 1, 1, 2, 2], [2, 2, 0, 1, 1])
     1
     """
-    first, second = np.asarray(a), np.asarray(b)
+    first = np.asarray(a)
+    second = np.asarray(b)
     if first.ndim != 1 or first.shape != second.shape:
         raise ValueError(
             "Pass two lists with one scale number per item, for the same items; got shapes "
             f"{first.shape} and {second.shape}."
         )
     overlap = contingency_matrix(_with_singletons(first), _with_singletons(second))
-    return int(len(first) - overlap[linear_sum_assignment(overlap, maximize=True)].sum())
+    # Match the scales one to one, so that as many items as possible stay where they are.
+    rows, columns = linear_sum_assignment(overlap, maximize=True)
+    n_staying = overlap[rows, columns].sum()
+    return int(len(first) - n_staying)
 
 
 def _with_singletons(scales: IntArray) -> IntArray:
-    numbers = np.unique(scales, return_inverse=True)[1]
-    return np.where(scales == 0, len(scales) + np.arange(len(scales)), numbers)
+    """Renumber the scales, and give each item that is in none a number of its own."""
+    _, numbers = np.unique(scales, return_inverse=True)
+    unused_numbers = len(scales) + np.arange(len(scales))
+    return np.where(scales == 0, unused_numbers, numbers)

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,39 +80,63 @@ def scalability(X: Table) -> Scalability:
     scores, names = complete_scores(X, "scalability", "inference.pool_scalability")
     require_variation(scores, names, "scalability")
     centred, weights = centre(scores, np.ones(len(scores)))
-    covariance, ceiling = centred.T @ centred / len(centred), Ceiling(centred)
-    parts = _item_parts(centred, weights, ceiling)
-    (H, on_scale), (item_H, on_items) = _ratio(*(x.sum(axis=-1) for x in parts)), _ratio(*parts)
+    covariance = centred.T @ centred / len(centred)
+    ceiling = Ceiling(centred)
+    by_item = _item_ratios(centred, weights, ceiling)
+    H, scale_influence = by_item.summed().coefficient()
+    item_H, item_influence = by_item.coefficient()
     root_n = np.sqrt(len(scores))
     return Scalability(
-        float(H),
-        float(on_scale.std() / root_n),
-        item_H,
-        on_items.std(axis=0) / root_n,
-        covariance / ceiling.matrix,
-        names,
+        H=float(H),
+        H_se=float(scale_influence.std() / root_n),
+        item_H=item_H,
+        item_H_se=item_influence.std(axis=0) / root_n,
+        pair_H=covariance / ceiling.matrix,
+        names=names,
     )
 
 
 def scalability_influence(scores: FloatArray, weights: FloatArray) -> Influence:
     """Return the scale's H, or NaN if no two items vary."""
     centred, weights = centre(scores, weights)
-    if np.count_nonzero(np.ptp(centred[weights > 0], axis=0)) < 2:
+    n_varying = np.count_nonzero(np.ptp(centred[weights > 0], axis=0))
+    if n_varying < 2:
         return Influence.from_function(np.nan, weights, weights)
-    parts = _item_parts(centred, weights, Ceiling(centred, weights))
-    H, influence = _ratio(*(each.sum(axis=-1) for each in parts))
+    by_item = _item_ratios(centred, weights, Ceiling(centred, weights))
+    H, influence = by_item.summed().coefficient()
     return Influence.from_function(float(H), influence, weights)
 
 
-def _item_parts(centred: FloatArray, weights: FloatArray, ceiling: Ceiling) -> list[FloatArray]:
-    """Return each item's covariance with the rest, its ceiling, and the influence on both."""
-    with_rest = centred * (centred.sum(axis=1, keepdims=True) - centred)
-    largest = ceiling.matrix.sum(axis=1) - ceiling.matrix.diagonal()
-    return [weights @ with_rest, largest, with_rest, ceiling.influence()]
+class _CovarianceRatio(NamedTuple):
+    """The numerator and the denominator of H, and each person's (a row) influence on them."""
+
+    covariance: FloatArray
+    ceiling: FloatArray
+    covariance_influence: FloatArray
+    ceiling_influence: FloatArray
+
+    def summed(self) -> "_CovarianceRatio":
+        """Return the scale's ratio, given its items'."""
+        return _CovarianceRatio(
+            covariance=self.covariance.sum(),
+            ceiling=self.ceiling.sum(),
+            covariance_influence=self.covariance_influence.sum(axis=1),
+            ceiling_influence=self.ceiling_influence.sum(axis=1),
+        )
+
+    def coefficient(self) -> tuple[FloatArray, FloatArray]:
+        """Return H, and each person's influence on it by the quotient rule."""
+        H = self.covariance / self.ceiling
+        influence = (self.covariance_influence - H * self.ceiling_influence) / self.ceiling
+        return H, influence
 
 
-def _ratio(
-    covariance: FloatArray, ceiling: FloatArray, on_covariance: FloatArray, on_ceiling: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    H = covariance / ceiling
-    return H, (on_covariance - H * on_ceiling) / ceiling
+def _item_ratios(centred: FloatArray, weights: FloatArray, ceiling: Ceiling) -> _CovarianceRatio:
+    """Return each item's covariance with the sum of the others, over the largest possible."""
+    products_with_rest = centred * (centred.sum(axis=1, keepdims=True) - centred)
+    return _CovarianceRatio(
+        covariance=weights @ products_with_rest,
+        ceiling=ceiling.matrix.sum(axis=1) - ceiling.matrix.diagonal(),
+        covariance_influence=products_with_rest,
+        ceiling_influence=ceiling.influence(),
+    )

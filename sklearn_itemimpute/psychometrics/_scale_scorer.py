@@ -1,5 +1,6 @@
 """Turn items into scale scores."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any, Literal, Self
 
@@ -90,7 +91,8 @@ class ScaleScorer(TableTransformer):
         scored = {coding.rules.position for coding in encoder.items}
         self._kept = [position for position in range(table.shape[1]) if position not in scored]
         names = column_names(table)
-        if taken := [names[each] for each in self._kept if names[each] in data.scales]:
+        taken = [names[position] for position in self._kept if names[position] in data.scales]
+        if taken:
             raise ValueError(
                 f"Scale {listing(taken)} has the name of a column. Rename one of them."
             )
@@ -157,19 +159,24 @@ def _after_imputer(book: Codebook, table: Table) -> Codebook:
 
     Indicators of missing values are no items, and ordered labels may have become their scores.
     """
-    names = [name for name in column_names(table) if not str(name).startswith(INDICATOR_PREFIX)]
-    book = pin_columns(book, names) if len(names) < table.shape[1] else book
-    items = resolve_layout(book, column_names(table)).items
-    scored = {
-        rules.name: list(range(1, len(rules.categories) + 1))
-        for rules in items
-        if rules.categories
-        and not (rules.nominal or all(map(is_number, rules.categories)))
-        and read_answers(table, [rules])[1][0].labels is None
-    }
-    if not scored:
-        return book
-    return replace(book, categories={x.name: x.categories for x in items if x.categories} | scored)
+    all_names = column_names(table)
+    names = [name for name in all_names if not str(name).startswith(INDICATOR_PREFIX)]
+    if len(names) < len(all_names):
+        book = pin_columns(book, names)
+    categories: dict[Hashable, Sequence[Any]] = {}
+    has_scored_labels = False
+    for rules in resolve_layout(book, all_names).items:
+        if not rules.categories:
+            continue
+        categories[rules.name] = rules.categories
+        if rules.nominal or all(map(is_number, rules.categories)):
+            continue
+        _, (answers,) = read_answers(table, [rules])
+        if answers.labels is None:
+            # The codebook gives ordered labels, but the column holds numbers.
+            categories[rules.name] = list(range(1, len(rules.categories) + 1))
+            has_scored_labels = True
+    return replace(book, categories=categories) if has_scored_labels else book
 
 
 def _warn_of_indicators(data: ScoreMatrix) -> None:

@@ -17,7 +17,8 @@ def learn_scales(table: Table, book: Codebook, function: str) -> tuple[StudyEnco
     in_scales = np.unique(np.concatenate(list(data.scales.values())))
     if len(in_scales) < len(data.items):
         scales = {name: np.searchsorted(in_scales, items) for name, items in data.scales.items()}
-        encoder = replace(encoder, items=[encoder.items[each] for each in in_scales], scales=scales)
+        codings = [encoder.items[item] for item in in_scales]
+        encoder = replace(encoder, items=codings, scales=scales)
         data = replace(data.select(in_scales), scales=scales)
     require_scores(data, function)
     return encoder, data
@@ -25,16 +26,19 @@ def learn_scales(table: Table, book: Codebook, function: str) -> tuple[StudyEnco
 
 def warn_of_uncertain_reversal(encoder: StudyEncoder) -> None:
     """Name the reversed items whose answers may not have reached the ends of their scale."""
-    names: dict[object, None] = {}
+    names = []
     for members in encoder.scales.values():
         codings = [encoder.items[item] for item in members]
         low = min(coding.variable.low for coding in codings)
         high = max(coding.variable.high for coding in codings)
         for coding in codings:
             variable = coding.variable
-            guessed = coding.is_reversed and not (coding.declared or variable.bounds)
-            if guessed and coding.labels is None and variable.low + variable.high != low + high:
-                names[variable.name] = None
+            has_known_ends = coding.declared or variable.bounds or coding.labels is not None
+            has_scales_midpoint = variable.low + variable.high == low + high
+            is_uncertain = coding.is_reversed and not has_known_ends and not has_scales_midpoint
+            # An item may belong to several scales.
+            if is_uncertain and variable.name not in names:
+                names.append(variable.name)
     if names:
         warn(
             f"Reversed item {listing(names)} is reverse-scored from its lowest and highest "
