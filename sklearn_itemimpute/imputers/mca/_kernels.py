@@ -31,12 +31,14 @@ def refill(
     fitted: FloatArray,
     memberships: FloatArray,
     rows: FloatArray,
-    sums: FloatArray,
+    totals: FloatArray,
+    squares: FloatArray,
+    changes: FloatArray,
 ) -> int:
     """Give the missing cells their ``fitted`` values, and return how many memberships they have.
 
-    Add to ``sums``, by category, the weighted sums of the cells, of their squares, and of their
-    absolute changes.
+    By category, add the weighted cells to ``totals``, their weighted squares to ``squares``, and
+    their weighted absolute changes to ``changes``.
     """
     used = 0
     for row in range(len(codes)):
@@ -44,14 +46,15 @@ def refill(
         for variable in range(codes.shape[1]):
             code = codes[row, variable]
             if code >= 0:
-                sums[0, code] += weight
-                sums[1, code] += weight
+                totals[code] += weight
+                squares[code] += weight
                 continue
             for category in range(starts[variable], starts[variable + 1]):
                 value = fitted[row, category]
-                sums[0, category] += weight * value
-                sums[1, category] += weight * value * value
-                sums[2, category] += weight * abs(value - memberships[used])
-                memberships[used] = rows[row, category] = value
+                totals[category] += weight * value
+                squares[category] += weight * value * value
+                changes[category] += weight * abs(value - memberships[used])
+                memberships[used] = value
+                rows[row, category] = value
                 used += 1
     return used

@@ -17,15 +17,17 @@ def warn_of_non_normal_items(data: ScoreMatrix, means: FloatArray, sds: FloatArr
     """Name the items that would get negative draws, and those whose mean the draws would bias."""
     negative = []
     biased = []
+    # The means and standard deviations may go on to the covariates.
     for item, mean, sd, rows in zip(data.items, means, sds, data.missing_rows, strict=False):
-        if not (len(rows) and sd):
+        if len(rows) == 0 or sd == 0:
             continue
         if item.kind == "continuous" and not item.bounds:
             if item.low >= 0 and mean < _NEAR_ZERO * sd:
                 negative.append(item.name)
             continue
-        bias = abs(_mean_of_draws(item, mean, sd) - mean) * len(rows) / len(data)
-        if bias > _TOLERATED_BIAS * sd:
+        bias_of_draws = abs(_mean_of_draws(item, mean, sd) - mean)
+        bias_of_completed_mean = bias_of_draws * len(rows) / len(data)
+        if bias_of_completed_mean > _TOLERATED_BIAS * sd:
             biased.append(item.name)
     if negative:
         warn(
@@ -43,9 +45,12 @@ def warn_of_non_normal_items(data: ScoreMatrix, means: FloatArray, sds: FloatArr
 def _mean_of_draws(item: Variable, mean: float, sd: float) -> float:
     """Return the mean of normal draws that are rounded, redrawn beyond the bounds, or clipped."""
     if item.is_categorical:
-        probabilities = np.diff(ndtr((item.cuts - mean) / sd), prepend=0.0, append=1.0)
+        below_cuts = ndtr((item.cuts - mean) / sd)
+        probabilities = np.diff(below_cuts, prepend=0.0, append=1.0)
         return float(probabilities @ item.levels)
     draws = mean + sd * _NORMAL_QUANTILES
     low, high = item.bounds or (-np.inf, np.inf)
-    within = draws[(draws >= low) & (draws <= high)]
-    return float(item.clip(within if len(within) else draws.clip(low, high)).mean())
+    kept = draws[(draws >= low) & (draws <= high)]
+    if len(kept) == 0:
+        kept = draws.clip(low, high)
+    return float(item.clip(kept).mean())

@@ -13,6 +13,7 @@ class Standardiser:
     """One column per ordered variable, and dummies for a nominal one; the items come first.
 
     A column that does not vary has ``sd`` 0, and is left out of the standardised matrix.
+    ``categories`` has, for each variable, the labels that have a dummy, or None if it is ordered.
     """
 
     categories: list[FloatArray | None]
@@ -23,20 +24,27 @@ class Standardiser:
     def learn(cls, data: ScoreMatrix) -> "Standardiser":
         """Learn the dummies, means and standard deviations."""
         categories: list[FloatArray | None] = []
-        moments: list[tuple[float, float]] = []
+        centres: list[float] = []
+        sds: list[float] = []
         for variable, scores in zip(data.variables, data.columns, strict=True):
-            known = scores[~np.isnan(scores)]
+            observed = scores[~np.isnan(scores)]
             if variable.kind == "nominal":
-                labels, counts = np.unique(known, return_counts=True)
-                proportions = counts[1:] / len(known)
+                # The first label is the reference, and gets no dummy.
+                labels, counts = np.unique(observed, return_counts=True)
+                proportions = counts[1:] / len(observed)
                 categories.append(labels[1:])
-                moments += zip(proportions, np.sqrt(proportions * (1 - proportions)), strict=True)
-            else:
+                centres.extend(proportions)
+                sds.extend(np.sqrt(proportions * (1 - proportions)))
+            elif len(observed) == 0:
                 categories.append(None)
-                varies = len(known) > 0 and known.min() < known.max()
-                centre = known.mean() if len(known) else variable.levels.mean()
-                moments.append((centre, known.std() if varies else 0.0))
-        return cls(categories, *np.array(moments).T)
+                centres.append(variable.levels.mean())
+                sds.append(0.0)
+            else:
+                varies = observed.min() < observed.max()
+                categories.append(None)
+                centres.append(observed.mean())
+                sds.append(observed.std() if varies else 0.0)
+        return cls(categories, centre=np.array(centres), sd=np.array(sds))
 
     @property
     def varying(self) -> IntArray:
@@ -45,7 +53,7 @@ class Standardiser:
 
     @property
     def variable_of_column(self) -> IntArray:
-        """The place in the score matrix of the variable of each column that varies."""
+        """The position in the score matrix of the variable of each column that varies."""
         widths = [1 if labels is None else len(labels) for labels in self.categories]
         return np.repeat(np.arange(len(widths)), widths)[self.varying]
 
@@ -56,23 +64,26 @@ class Standardiser:
         """
         columns: list[FloatArray] = []
         for labels, scores in zip(self.categories, data.columns, strict=False):
-            dummies = (
-                (np.where(np.isnan(scores), np.nan, scores == x) for x in labels)
-                if labels is not None
-                else [scores]
-            )
-            columns.extend(dummies)
+            if labels is None:
+                columns.append(scores)
+            else:
+                is_unknown = np.isnan(scores)
+                columns += [np.where(is_unknown, np.nan, scores == label) for label in labels]
         varying = self.varying
-        matrix = np.array([columns[each] for each in varying]).reshape(len(varying), len(data))
-        matrix -= self.centre[varying, None]
-        matrix /= self.sd[varying, None]
+        by_column = np.array([columns[column] for column in varying])
+        # If no column varies, the array does not have this shape yet.
+        by_column = by_column.reshape(len(varying), len(data))
+        by_column -= self.centre[varying, None]
+        by_column /= self.sd[varying, None]
         added = data.columns[len(self.categories) :]
-        return (np.vstack([matrix, *added]) if added else matrix).T.copy()
+        if added:
+            by_column = np.vstack([by_column, *added])
+        return by_column.T.copy()
 
     def pad_constants(self, values: FloatArray) -> FloatArray:
         """Put a 0 for each column that does not vary, along the last axis."""
         if values.shape[-1] == len(self.sd):
             return values
-        whole = np.zeros((*values.shape[:-1], len(self.sd)))
-        whole[..., self.varying] = values
-        return whole
+        padded = np.zeros((*values.shape[:-1], len(self.sd)))
+        padded[..., self.varying] = values
+        return padded

@@ -20,6 +20,7 @@ class CovariateClasses:
     """The combinations of covariate values that enough people share.
 
     They are numbered from 1. Class 0 stands for the whole sample, and takes everyone else.
+    ``values`` has each covariate's distinct values, and ``keys`` a sorted key for each class.
     """
 
     values: list[FloatArray]
@@ -28,12 +29,13 @@ class CovariateClasses:
     @classmethod
     def learn(cls, data: ScoreMatrix) -> "CovariateClasses":
         """Find the classes of a sample."""
-        values = list(map(_class_values, data.covariates, data.covariate_scores.T))
-        if not values or not all(map(len, values)):
+        covariates = zip(data.covariates, data.covariate_scores.T, strict=True)
+        values = [_class_values(covariate, scores) for covariate, scores in covariates]
+        if not values or any(len(distinct) == 0 for distinct in values):
             return cls([], np.empty(0, dtype=np.uint64))
-        keys, known = _combine(values, data)
-        distinct, sizes = np.unique(keys[known], return_counts=True)
-        return cls(values, distinct[sizes >= MIN_GROUP_SIZE])
+        keys, is_known = _person_keys(values, data)
+        distinct_keys, sizes = np.unique(keys[is_known], return_counts=True)
+        return cls(values, distinct_keys[sizes >= MIN_GROUP_SIZE])
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -42,15 +44,19 @@ class CovariateClasses:
         """Return each person's class."""
         if not len(self):
             return np.zeros(len(data), dtype=np.intp)
-        keys, known = _combine(self.values, data)
+        keys, is_known = _person_keys(self.values, data)
         nearest = np.searchsorted(self.keys, keys).clip(max=len(self) - 1)
-        return np.where(known & (self.keys[nearest] == keys), nearest + 1, 0)
+        has_class = is_known & (self.keys[nearest] == keys)
+        return np.where(has_class, nearest + 1, 0)
 
 
 def _class_values(covariate: Variable, scores: FloatArray) -> FloatArray:
-    known = scores[~np.isnan(scores)]
-    values = np.unique(known)
-    too_many = len(values) > min(_MAX_NUMERIC_CLASSES, max(5, len(known) / 2))
+    """Return a covariate's distinct values. Refuse one that is continuous."""
+    observed = scores[~np.isnan(scores)]
+    values = np.unique(observed)
+    # In a small sample, numbers also count as continuous if under two people share each.
+    max_values = min(_MAX_NUMERIC_CLASSES, max(5, len(observed) / 2))
+    too_many = len(values) > max_values
     if covariate.kind == "continuous" or (covariate.has_mean and too_many):
         raise ValueError(
             f"Covariate {covariate.name!r} is continuous ({len(values)} different numbers), but "
@@ -61,11 +67,12 @@ def _class_values(covariate: Variable, scores: FloatArray) -> FloatArray:
     return values
 
 
-def _combine(values: list[FloatArray], data: ScoreMatrix) -> tuple[np.ndarray, BoolArray]:
+def _person_keys(values: list[FloatArray], data: ScoreMatrix) -> tuple[np.ndarray, BoolArray]:
     """Return one key per person, and whether all of that person's values were seen in fit."""
-    keys, known = np.zeros(len(data), dtype=np.uint64), np.ones(len(data), dtype=bool)
+    keys = np.zeros(len(data), dtype=np.uint64)
+    is_known = np.ones(len(data), dtype=bool)
     for distinct, scores in zip(values, data.covariate_scores.T, strict=True):
         code = np.searchsorted(distinct, scores).clip(max=len(distinct) - 1)
-        known &= distinct[code] == scores
+        is_known &= distinct[code] == scores
         keys = keys * np.uint64(_KEY_BASE) + code.astype(np.uint64)
-    return keys, known
+    return keys, is_known

@@ -36,22 +36,25 @@ def sum_squared_residuals(
     scores: FloatArray,
     totals: FloatArray,
     divisors: FloatArray,
-    item_term: tuple[float, float, float],
-    line: tuple[float, float, float],
+    removed: tuple[float, float, float],
+    coefficients: tuple[float, float, float],
 ) -> tuple[float, float]:
     """Return the sum of ``(score - (a + b * score + c * level))²``, and its number of terms.
 
-    ``line`` is a, b and c. A level is a person's total over their divisor, after taking out the
-    ``item_term`` that :func:`add_to_people` put in. Those with nothing left have no residual.
+    The ``coefficients`` are a, b and c. A level is a person's total over their divisor, after
+    taking out what :func:`add_to_people` put in with the weight, offset and divisor in ``removed``.
+    Those with nothing left have no residual.
     """
-    weight, offset, divisor = item_term
-    intercept, score_slope, level_slope = line
-    squares = count = 0.0
+    weight, offset, divisor = removed
+    intercept, score_slope, level_slope = coefficients
+    squares = 0.0
+    count = 0.0
     for person in range(len(scores)):
-        score, rest = scores[person], divisors[person] - divisor
-        counts = not math.isnan(score) and rest > 1e-9 * divisor
-        level = (totals[person] - weight * score - offset) / rest
+        score = scores[person]
+        remaining_divisor = divisors[person] - divisor
+        has_residual = not math.isnan(score) and remaining_divisor > 1e-9 * divisor
+        level = (totals[person] - weight * score - offset) / remaining_divisor
         residual = score - (intercept + score_slope * score + level_slope * level)
-        squares += residual * residual if counts else 0.0
-        count += counts
+        squares += residual * residual if has_residual else 0.0
+        count += has_residual
     return squares, count

@@ -27,13 +27,24 @@ def person_totals(
 
     By default those are their total score and their number of answers.
     """
-    per_item = np.empty((scores.shape[1], 3))
-    per_item.T[0], per_item.T[1], per_item.T[2] = weight, offset, divisor
-    totals, divisors = np.zeros((2, len(scores)))
-    for rows in row_blocks(len(scores), CACHED_CELLS_PER_ROW):
-        sums = totals[rows], divisors[rows]
-        for column, coefficients in zip(scores[rows].T, per_item.tolist(), strict=True):
-            add_to_people(column, *coefficients, *sums)
+    n_people, n_items = scores.shape
+    item_weights = np.full(n_items, weight, dtype=float).tolist()
+    item_offsets = np.full(n_items, offset, dtype=float).tolist()
+    item_divisors = np.full(n_items, divisor, dtype=float).tolist()
+    totals = np.zeros(n_people)
+    divisors = np.zeros(n_people)
+    for rows in row_blocks(n_people, CACHED_CELLS_PER_ROW):
+        block_totals = totals[rows]
+        block_divisors = divisors[rows]
+        for item, column in enumerate(scores[rows].T):
+            add_to_people(
+                column,
+                item_weights[item],
+                item_offsets[item],
+                item_divisors[item],
+                block_totals,
+                block_divisors,
+            )
     return totals, divisors
 
 
@@ -61,71 +72,98 @@ class PersonLevelModel:
         offset: FloatArray,
         divisor: FloatArray,
     ) -> None:
-        self.item_slope, self.weight = item_slope, scale.weights
-        self.offset, self.divisor = offset, divisor
         self.item_mean = item_means(data)
+        self.item_slope = item_slope
+        self.weight = scale.weights
+        self.offset = offset
+        self.divisor = divisor
         totals, divisors = person_totals(data.scores, self.weight, offset, divisor)
-        self.overall_level = totals.sum() / (divisors.sum() or np.inf)
+        self.overall_level = totals.sum() / divisors.sum() if divisors.sum() else 0.0
         left_out = residuals == "left-out"
-        error = self._error_variance(data, scale.imputes, totals, divisors, left_out)
-        self.error_sd = float(np.sqrt(error))
-
-        # Observed levels include error variance. It is taken out, since a draw adds error again.
-        levels = totals[divisors > 0] / divisors[divisors > 0]
-        n_answers = max(data.answer_counts.sum() / max(len(levels), 1), 1.001)
-        # Left-out residuals overstate the error variance, and the printed ones understate it.
-        true_error = error * (1 - 1 / max(n_answers, 2) if left_out else 1 / (1 - 1 / n_answers))
-        surplus = true_error / n_answers + (error - true_error) / len(data.items)
-        surplus /= np.mean(item_slope**2).clip(1e-12)
-        self.level_sd = float(np.sqrt(max(levels.var() - surplus, 0))) if len(levels) else 0.0
+        error_variance = self._error_variance(data, scale.imputes, totals, divisors, left_out)
+        self.error_sd = float(np.sqrt(error_variance))
+        has_answers = divisors > 0
+        levels = totals[has_answers] / divisors[has_answers]
+        self.level_sd = self._level_sd(data, levels, error_variance, left_out)
 
     def _error_variance(
         self,
         data: ScoreMatrix,
-        items: BoolArray,
+        is_imputed: BoolArray,
         totals: FloatArray,
         divisors: FloatArray,
         left_out: bool,
     ) -> float:
-        """Return the mean squared residual, from means that may leave the cell itself out."""
-        # Without a score x, a mean is linear in x: the pair of its intercept and its slope.
-        item_terms = left_out * np.array([self.weight, self.offset, self.divisor])
-        weight, offset, divisor = item_terms
-        n_others = data.answer_counts - left_out
-        item_mean = np.array([self.item_mean * data.answer_counts, 0 * weight - left_out])
-        item_mean /= n_others.clip(1)
-        overall = np.array([totals.sum() - offset, -weight]) / (divisors.sum() - divisor).clip(
-            1e-12
-        )
-        lines = np.array([*(item_mean - self.item_slope * overall), self.item_slope])
-        squares, count = np.zeros(2) + sum(
-            np.array(
-                sum_squared_residuals(
-                    data.scores[:, item],
-                    totals,
-                    divisors,
-                    tuple(item_terms[:, item]),
-                    tuple(lines[:, item]),
-                )
+        """Return the mean squared residual, from means that may leave the cell itself out.
+
+        Without the cell, the item's mean and the overall level are linear in the cell's score.
+        So is the expected score: intercept + score_slope * score + item_slope * person_level.
+        """
+        # What a cell takes out of the sums with it.
+        if left_out:
+            n_removed = 1
+            weight = self.weight
+            offset = self.offset
+            divisor = self.divisor
+        else:
+            n_removed = 0
+            weight = offset = divisor = np.zeros(len(data.items))
+
+        n_remaining = data.answer_counts - n_removed
+        item_mean_intercept = self.item_mean * data.answer_counts / n_remaining.clip(1)
+        item_mean_slope = -n_removed / n_remaining.clip(1)
+        remaining_divisor = (divisors.sum() - divisor).clip(1e-12)
+        overall_intercept = (totals.sum() - offset) / remaining_divisor
+        overall_slope = -weight / remaining_divisor
+        intercept = item_mean_intercept - self.item_slope * overall_intercept
+        score_slope = item_mean_slope - self.item_slope * overall_slope
+
+        squares = 0.0
+        count = 0.0
+        for item in np.flatnonzero(is_imputed & (n_remaining > 0)):
+            removed = (float(weight[item]), float(offset[item]), float(divisor[item]))
+            coefficients = (intercept[item], score_slope[item], float(self.item_slope[item]))
+            item_squares, item_count = sum_squared_residuals(
+                data.scores[:, item], totals, divisors, removed, coefficients
             )
-            for item in np.flatnonzero(items & (n_others > 0))
-        )
+            squares += item_squares
+            count += item_count
         return squares / max(count - 1, 1)
+
+    def _level_sd(
+        self, data: ScoreMatrix, levels: FloatArray, error_variance: float, left_out: bool
+    ) -> float:
+        """Return the standard deviation from which to draw the level of someone with no answers.
+
+        Observed levels include error variance. It is taken out, since a draw adds error again.
+        """
+        if not len(levels):
+            return 0.0
+        answers_per_person = max(data.answer_counts.sum() / len(levels), 1.001)
+        # Left-out residuals overstate the error variance, and the printed ones understate it.
+        if left_out:
+            correction = 1 - 1 / max(answers_per_person, 2)
+        else:
+            correction = 1 / (1 - 1 / answers_per_person)
+        true_error_variance = error_variance * correction
+        in_observed_levels = true_error_variance / answers_per_person
+        excess_in_draws = (error_variance - true_error_variance) / len(data.items)
+        mean_squared_slope = np.mean(self.item_slope**2).clip(1e-12)
+        surplus = (in_observed_levels + excess_in_draws) / mean_squared_slope
+        return float(np.sqrt(max(levels.var() - surplus, 0)))
 
     def expected(self, block: ScoreMatrix, fill: Fill, rng: RowGenerator) -> list[FloatArray]:
         """Return the expected scores of the missing cells, item by item."""
         totals, divisors = person_totals(block.scores, self.weight, self.offset, self.divisor)
-        known = divisors > 0
-        person_effect = (totals / np.where(known, divisors, np.inf) - self.overall_level) * known
-        if fill == "draw" and not known.all():
+        has_answers = divisors > 0
+        person_effect = totals / np.where(has_answers, divisors, np.inf) - self.overall_level
+        if fill == "draw" and not has_answers.all():
             # Someone with no answers is a random member of the population, not its average.
-            person_effect[~known] = self.level_sd * ndtri(rng.per_row()[~known])
-        return [
-            mean + slope * person_effect[rows]
-            for mean, slope, rows in zip(
-                self.item_mean, self.item_slope, block.missing_rows, strict=True
-            )
-        ]
+            person_effect[~has_answers] = self.level_sd * ndtri(rng.per_row()[~has_answers])
+        else:
+            person_effect[~has_answers] = 0.0
+        items = zip(self.item_mean, self.item_slope, block.missing_rows, strict=True)
+        return [mean + slope * person_effect[rows] for mean, slope, rows in items]
 
     def impute(self, block: ScoreMatrix, fill: Fill, rng: RowGenerator) -> list[FloatArray]:
         """Fill the missing cells with the expected score plus normal error."""
