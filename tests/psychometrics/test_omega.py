@@ -4,7 +4,7 @@ import pytest
 from sklearn_itemimpute.psychometrics import mcdonald_omega, omega_influence
 
 
-def scores_with(covariance, n_people=50):
+def scores_with(covariance, n_people=100):
     """Return scores whose covariance matrix is proportional to this one."""
     noise = np.random.default_rng(0).normal(size=(n_people, len(covariance)))
     orthonormal, _ = np.linalg.qr(noise - noise.mean(axis=0))
