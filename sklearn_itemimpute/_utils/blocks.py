@@ -1,5 +1,6 @@
 """Work through tall matrices in blocks or groups of rows, so that temporaries stay small."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -22,10 +23,13 @@ def row_blocks(n_rows: int, cells_per_row: int) -> Iterator[slice]:
 
 def evenly_spaced_rows(n_rows: int, at_most: int) -> slice:
     """Return a slice of at most ``at_most`` evenly spaced rows."""
-    return slice(None, None, -(-n_rows // at_most))
+    return slice(None, None, math.ceil(n_rows / at_most))
 
 
 def summing_matrix(groups: IntArray, n_groups: int | None = None) -> sparse.csc_array:
     """Return the matrix whose product with some rows gives each group's sum."""
     shape = None if n_groups is None else (n_groups, len(groups))
-    return sparse.csc_array((np.ones(len(groups)), groups, np.arange(len(groups) + 1)), shape)
+    # Column i has a single 1, in the row of its group.
+    ones = np.ones(len(groups))
+    column_starts = np.arange(len(groups) + 1)
+    return sparse.csc_array((ones, groups, column_starts), shape)

@@ -45,33 +45,36 @@ class TabularResult(ABC):
         columns = {name: np.ravel(values) for name, values in self._printed_columns().items()}
         rows = [["", *columns]]
         for row, name in enumerate(self._row_labels()[:most]):
-            decimals = _decimals(columns["std_error"][row] if "std_error" in columns else 0.0)
-            cells = (
-                _format(key, values[row], decimals if key in _IN_UNITS else None)
-                for key, values in columns.items()
-            )
+            decimals = _decimals(columns["std_error"][row]) if "std_error" in columns else None
+            cells = [
+                _format(column, values[row], decimals if column in _IN_UNITS else None)
+                for column, values in columns.items()
+            ]
             rows.append([label_of(name), *cells])
         return rows
 
     def _footer(self) -> list[str]:
-        hidden = len(self._row_names()) - _MAX_PRINTED_ROWS
-        more = [f"... and {hidden} more rows; to_frame() has them all."] if hidden > 0 else []
-        return more + self._notes()
+        n_hidden = len(self._row_names()) - _MAX_PRINTED_ROWS
+        if n_hidden > 0:
+            return [f"... and {n_hidden} more rows; to_frame() has them all.", *self._notes()]
+        return self._notes()
 
     def __repr__(self) -> str:
         rows = self._cells()
-        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-        lines = ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows]
+        name_width, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        lines = []
+        for name, *cells in rows:
+            padded = [cell.rjust(width) for cell, width in zip(cells, widths, strict=True)]
+            lines.append("  ".join([name.ljust(name_width), *padded]))
         return "\n".join(lines + self._footer())
 
     def _repr_html_(self) -> str:
-        header, *rows = ([escape(cell) for cell in row] for row in self._cells())
-        head = "".join(f"<th>{cell}</th>" for cell in header)
+        header, *rows = self._cells()
+        head = _tagged("th", header)
         body = "".join(
-            f"<tr><th>{name}</th>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"
-            for name, *cells in rows
+            f"<tr>{_tagged('th', [name])}{_tagged('td', cells)}</tr>" for name, *cells in rows
         )
-        notes = "".join(f"<p>{escape(note)}</p>" for note in self._footer())
+        notes = _tagged("p", self._footer())
         return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{notes}"
 
 
@@ -114,11 +117,21 @@ def notes_of(result: TabularResult) -> list[str]:
     return result._notes()
 
 
+def _tagged(tag: str, texts: Sequence[str]) -> str:
+    """Return each text, escaped, in an HTML element of its own."""
+    return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
+
+
 def _decimals(std_error: float) -> int | None:
-    """Return the decimals that show two digits of a standard error, where three would not suit."""
+    """Return the decimals that suit a standard error, or None if the usual three do.
+
+    They show two of its digits, or three if it lies from 1 to 100.
+    """
     if not (1e-8 < std_error < 0.003 or 1 <= std_error < 1e7):
         return None
-    return max(int(1 - np.floor(np.log10(std_error))), 0) + (1 <= std_error < 100)
+    n_digits = 3 if 1 <= std_error < 100 else 2
+    exponent = int(np.floor(np.log10(std_error)))
+    return max(n_digits - 1 - exponent, 0)
 
 
 def p_text(p_value: float) -> str:
@@ -133,7 +146,9 @@ def _format(column: str, value: Any, decimals: int | None) -> str:
     if decimals is not None:
         return f"{number:.{decimals}f}"
     if column == "p_value":
-        return "-" if np.isnan(number) else "<0.001" if number < 0.001 else f"{number:.3f}"
+        if np.isnan(number):
+            return "-"
+        return "<0.001" if number < 0.001 else f"{number:.3f}"
     if column.startswith("df") or column == "n_effective":
         return f"{number:.1f}" if number < 1e6 else f"{number:.0e}"
     return f"{number:.3f}" if number == 0 or 1e-3 <= abs(number) < 1e7 else f"{number:.1e}"

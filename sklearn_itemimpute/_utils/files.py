@@ -15,8 +15,11 @@ def check_destination(path: Path, *inputs: str | Path | None) -> None:
     if path.is_dir():
         raise IsADirectoryError(f"Cannot write {path}: it is a folder. Give a file name.")
     for other in map(Path, filter(None, inputs)):
-        both_exist = path.exists() and other.exists()
-        if path.samefile(other) if both_exist else path.resolve() == other.resolve():
+        if path.exists() and other.exists():
+            is_same_file = path.samefile(other)
+        else:
+            is_same_file = path.resolve() == other.resolve()
+        if is_same_file:
             raise ValueError(
                 f"Writing {path} would overwrite an input or output. Choose another name."
             )

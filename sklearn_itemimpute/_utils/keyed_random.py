@@ -12,20 +12,23 @@ from sklearn_itemimpute._utils.typing import FloatArray, IntArray
 
 # The constants of SplitMix64 (Steele, Lea & Flood, 2014).
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
 
 
 def key_of(*parts: object) -> int:
     """Return a 64-bit hash of some plain values, the same in every process."""
-    return int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=8).digest())
+    digest = hashlib.blake2b(repr(parts).encode(), digest_size=8).digest()
+    return int.from_bytes(digest)
 
 
 def combine(keys: IntArray, values: IntArray | int) -> IntArray:
     """Return new keys, from keys and whole numbers that broadcast with them."""
     mixed = keys + np.atleast_1d(np.asarray(values).astype(np.uint64)) * _GOLDEN
-    for shift, factor in [(30, _FIRST), (27, _SECOND)]:
-        mixed ^= mixed >> np.uint64(shift)
-        mixed *= factor
+    mixed ^= mixed >> np.uint64(30)
+    mixed *= _FIRST_MULTIPLIER
+    mixed ^= mixed >> np.uint64(27)
+    mixed *= _SECOND_MULTIPLIER
     mixed ^= mixed >> np.uint64(31)
     return mixed
 
@@ -36,8 +39,9 @@ def hash_rows(columns: Iterable[np.ndarray], keys: IntArray) -> IntArray:
     for column in columns:
         with np.errstate(over="ignore"):
             # fmax gives every NaN the same bits, and adding 0 does so for -0.
-            keys ^= (np.fmax(column.astype(np.float32), -np.inf) + np.float32(0)).view(np.uint32)
-        keys *= _FIRST
+            single = np.fmax(column.astype(np.float32), -np.inf) + np.float32(0)
+        keys ^= single.view(np.uint32)
+        keys *= _FIRST_MULTIPLIER
         keys ^= keys >> np.uint64(32)
     return keys
 
@@ -45,7 +49,9 @@ def hash_rows(columns: Iterable[np.ndarray], keys: IntArray) -> IntArray:
 def tell_apart(keys: IntArray) -> IntArray:
     """Mix into each key its rank among the equal ones."""
     order = np.argsort(keys, kind="stable")
-    in_order, ranks = keys[order], np.empty(len(keys), dtype=np.intp)
+    in_order = keys[order]
+    ranks = np.empty(len(keys), dtype=np.intp)
+    # The search finds where each run of equal keys starts.
     ranks[order] = np.arange(len(keys)) - np.searchsorted(in_order, in_order)
     return combine(keys, ranks)
 
@@ -55,4 +61,5 @@ def keyed_uniforms(keys: IntArray, seed: IntArray | int, width: int | None = Non
     bits = combine(keys, seed)
     if width is not None:
         bits = combine(bits[:, None], np.arange(width))
+    # The highest 52 bits choose one of 2**52 equal intervals, and this is its midpoint.
     return ((bits >> np.uint64(12)) + 0.5) * 2.0**-52

@@ -36,9 +36,14 @@ def warn(message: str, category: type[Warning] = ItemImputeWarning) -> None:
         messages.append(message)
         if quietly:
             return
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
-        frame, level = frame.f_back, level + 1
+    frame = inspect.currentframe()
+    level = 1
+    while frame:
+        package, _, _ = frame.f_globals.get("__name__", "").partition(".")
+        if package not in _LIBRARIES:
+            break
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
 
 
@@ -62,7 +67,9 @@ def listing(names: Iterable[object], limit: int = 12) -> str:
 
 def _shorten(text: str, width: int = 80) -> str:
     """Cut the middle: the questions of a grid differ only at their ends."""
-    return text if len(text) <= width else f"{text[: width // 2 - 3]}...{text[-width // 2 :]}"
+    if len(text) <= width:
+        return text
+    return f"{text[: width // 2 - 3]}...{text[-width // 2 :]}"
 
 
 def suggestion(name: object, known: Iterable[object]) -> str:

@@ -30,9 +30,10 @@ def run_tasks(
 ) -> list[Result]:
     """Call ``task`` on each tuple of arguments, in order. ``progress`` labels a progress bar."""
     bar = require("tqdm.auto", "progress").tqdm if progress else None
-    # Another process needs its own limit on BLAS's threads.
-    task = partial(_run_single_threaded, task) if effective_n_jobs(n_jobs) > 1 else task
-    calls = (delayed(task)(*each) for each in arguments)
+    if effective_n_jobs(n_jobs) > 1:
+        # Another process needs its own limit on BLAS's threads.
+        task = partial(_run_single_threaded, task)
+    calls = (delayed(task)(*task_arguments) for task_arguments in arguments)
     options = {"mmap_mode": _COPY_ON_WRITE, "prefer": "threads" if prefer_threads else None}
     # Threads share one limit. Setting it here too keeps a finished task from lifting it.
     with single_threaded():
@@ -53,17 +54,25 @@ def run_tasks_or_fall_back(
     A statsmodels formula may call a function that only this process knows, and a fit runs its
     formula again when it is unpickled.
     """
-    results = run_tasks(partial(_run_packed, task, os.getpid()), arguments, n_jobs=n_jobs)
-    for number, packed in enumerate(results):
-        if isinstance(packed, bytes):
+    packed = run_tasks(partial(_run_packed, task, os.getpid()), arguments, n_jobs=n_jobs)
+    for number, outcome in enumerate(packed):
+        if isinstance(outcome, bytes):
             with suppress(Exception):
-                results[number] = pickle.loads(packed)
+                packed[number] = pickle.loads(outcome)
+    results = []
     with single_threaded():
-        pairs = zip(results, arguments, strict=True)
-        return [found[0] if isinstance(found, list) else task(*each) for found, each in pairs]
+        for outcome, task_arguments in zip(packed, arguments, strict=True):
+            if isinstance(outcome, list):
+                results.append(outcome[0])
+            else:
+                results.append(task(*task_arguments))
+    return results
 
 
-def _run_packed(task: Callable[..., Any], parent: int, *arguments: Any) -> Any:
+def _run_packed(
+    task: Callable[..., Result], parent: int, *arguments: Any
+) -> list[Result] | bytes | None:
+    """Return the result in a list, which tells it from a failure. A worker pickles that list."""
     if os.getpid() == parent:
         return [task(*arguments)]
     with suppress(Exception):

@@ -38,7 +38,9 @@ def wishart_factor(df: float, size: int, rng: np.random.Generator) -> FloatArray
     if df <= size - 1:
         return rng.standard_normal((size, int(df)))
     factor = np.zeros(size * size)
-    factor[:: size + 1] = np.sqrt(2 * rng.standard_gamma((df - np.arange(size)) / 2))
+    # The diagonal holds the roots of chi-squares with df, df - 1, ... degrees of freedom.
+    chi_squares = 2 * rng.standard_gamma((df - np.arange(size)) / 2)
+    factor[:: size + 1] = np.sqrt(chi_squares)
     factor[_below_diagonal(size)] = rng.standard_normal(size * (size - 1) // 2)
     return factor.reshape(size, size)
 
