@@ -27,9 +27,9 @@ class Answers:
     @cached_property
     def extremes(self) -> tuple[float, float]:
         """The lowest and highest value before scoring; NaN if there is none."""
-        return np.fmin.reduce(self.values, initial=np.nan), np.fmax.reduce(
-            self.values, initial=np.nan
-        )
+        low = np.fmin.reduce(self.values, initial=np.nan)
+        high = np.fmax.reduce(self.values, initial=np.nan)
+        return low, high
 
     def used_labels(self) -> list[Any]:
         """Return the distinct answers that occur."""
@@ -43,20 +43,24 @@ def read_answers(table: Table, rules: Sequence[ColumnRules]) -> tuple[FloatArray
     """Return a matrix of some columns without their codes, and each one's view of it."""
     if not rules:
         return np.empty((table.shape[0], 0)), []
-    matrix, labels = read_columns(table, [each.position for each in rules])
-    missing, has_infinity = np.isnan(matrix), np.isinf(matrix).any()
-    return matrix, [
-        _remove_codes(values, labelled, is_null, each)
-        if labelled or each.missing or each.not_applicable or has_infinity
-        else Answers(values, None, is_null)
-        for values, labelled, is_null, each in zip(matrix.T, labels, missing.T, rules, strict=True)
-    ]
+    matrix, column_labels = read_columns(table, [column.position for column in rules])
+    is_null = np.isnan(matrix)
+    has_infinity = np.isinf(matrix).any()
+    answers = []
+    for values, labels, missing, column in zip(
+        matrix.T, column_labels, is_null.T, rules, strict=True
+    ):
+        if labels or column.missing or column.not_applicable or has_infinity:
+            answers.append(_remove_codes(values, labels, missing, column))
+        else:
+            answers.append(Answers(values, None, missing))
+    return matrix, answers
 
 
 def find_values(answers: Answers, condition: Condition) -> BoolArray:
     """Return the rows of a column, not yet scored, whose answer meets a condition."""
     distinct = np.unique(answers.values[~np.isnan(answers.values)])
-    meets = np.array(list(map(condition.admits, answers.used_labels())), dtype=bool)
+    meets = np.array([condition.admits(label) for label in answers.used_labels()], dtype=bool)
     return np.isin(answers.values, distinct[meets])
 
 
@@ -66,19 +70,21 @@ def _remove_codes(
     """Blank the missing and not-applicable codes, in place."""
     for codes, is_missing in [(rules.missing, True), (rules.not_applicable, False)]:
         if labels is None:
-            found = [code for code in codes if is_number(code)]
+            stored_codes = [code for code in codes if is_number(code)]
         else:
-            found = [
+            stored_codes = [
                 index
                 for index, label in enumerate(labels.values)
                 if is_code(label, codes) or (is_missing and is_blank(label, rules))
             ]
-        if found:
-            coded = np.isin(values, found)
-            values[coded] = np.nan
-            missing |= coded & is_missing
+        if stored_codes:
+            is_coded = np.isin(values, stored_codes)
+            values[is_coded] = np.nan
+            if is_missing:
+                missing |= is_coded
     answers = Answers(values, labels, missing)
     if labels is not None and not labels.typed and all(map(is_number, answers.used_labels())):
+        # Only the codes were text, so what is left is a column of numbers.
         _look_up(values, [label if is_number(label) else np.nan for label in labels.values])
         answers = Answers(values, None, missing)
     if np.isinf(values).any():
@@ -90,7 +96,9 @@ def is_blank(label: Any, rules: ColumnRules | None = None) -> bool:
     """Say whether it is blank text, to which the codebook gives no meaning."""
     if not isinstance(label, str) or label.strip():
         return False
-    return not (rules and label in (*rules.not_applicable, *(rules.categories or ())))
+    if rules is None:
+        return True
+    return label not in rules.not_applicable and label not in (rules.categories or ())
 
 
 @dataclass(frozen=True)
@@ -127,23 +135,30 @@ class Coding:
 
     def as_scores(self) -> "Coding":
         """Return the coding that writes ordered labels as their scores."""
-        is_ordered = self.variable.kind == "ordinal"
-        return replace(self, variable=replace(self.variable, has_mean=True)) if is_ordered else self
+        if self.variable.kind != "ordinal":
+            return self
+        return replace(self, variable=replace(self.variable, has_mean=True))
 
     def split_scores(self, condition: Condition) -> tuple[FloatArray, FloatArray]:
         """Return the keyed scores that meet a condition, and the others.
 
-        Of a continuous variable, they are those on both sides of each number in the condition. So
-        any score meets it if the nearest of all these does.
+        A whole or continuous variable has too many scores to list. It gets its two ends, each
+        number in the condition, and a score just below and just above that number. Any other score
+        then meets the condition if the nearest of these does.
         """
-        variable, scores = self.variable, self.variable.levels
+        variable = self.variable
+        scores = variable.levels
         if not variable.is_categorical:
-            edges = np.array(condition.numbers, dtype=float)
-            step = 1.0 if variable.kind == "whole" else 1e-9 * (1 + np.abs(edges))
-            near = np.concatenate([edges - step, edges, edges + step])
-            scores = np.union1d(scores, near.round() if variable.kind == "whole" else near)
-        meets = np.array(list(map(condition.admits, self.labels or scores.tolist())))
-        scores = variable.reverse_score(scores) if self.is_reversed else scores
+            limits = np.array(condition.numbers, dtype=float)
+            step = 1.0 if variable.kind == "whole" else 1e-9 * (1 + np.abs(limits))
+            near_limits = np.concatenate([limits - step, limits, limits + step])
+            if variable.kind == "whole":
+                near_limits = near_limits.round()
+            scores = np.union1d(scores, near_limits)
+        answers = self.labels or scores.tolist()
+        meets = np.array([condition.admits(answer) for answer in answers])
+        if self.is_reversed:
+            scores = variable.reverse_score(scores)
         return np.sort(scores[meets]), np.sort(scores[~meets])
 
     def score(self, answers: Answers, *, for_analysis: bool) -> None:
@@ -160,7 +175,8 @@ class Coding:
             return
         used = answers.used_labels()
         if self.labels is None:
-            if text := [label for label in used if not is_number(label)]:
+            text = [label for label in used if not is_number(label)]
+            if text:
                 raise ValueError(
                     f"{self.rules} holds the text {listing(text)} where numbers are expected. "
                     "Convert it, or list it in Codebook(missing=...)."
@@ -172,35 +188,37 @@ class Coding:
             known = set(self.labels or self.variable.levels.tolist())
             self._refuse([label for label in used if label not in known])
         if answers.labels is None:
+            # The labels are stored as numbers, which become indices like those of any labels.
             answered = ~np.isnan(values)
             values[answered] = np.searchsorted(used, values[answered])
-        source = used if answers.labels is None else answers.labels.values
-        _look_up(values, [score_of.get(label, np.nan) for label in source])
+            indexed_labels = used
+        else:
+            indexed_labels = answers.labels.values
+        _look_up(values, [score_of.get(label, np.nan) for label in indexed_labels])
 
     def answers(self, scores: FloatArray, *, between_levels: bool) -> np.ndarray:
         """Translate keyed scores back to answers, in the narrowest dtype that suits them."""
         variable = self.variable
-        if (
-            self.is_reversed
-            and not (variable.has_unit_steps and variable.low.is_integer())
-            and variable.kind == "ordinal"
-        ):
-            # Interpolating gives each level back exactly, where subtraction might not.
-            scores = np.interp(scores, variable.reversed().levels, variable.levels[::-1])
-        elif self.is_reversed:
-            scores = variable.reverse_score(scores)
+        if self.is_reversed:
+            if variable.kind == "ordinal" and not variable.has_consecutive_integers:
+                # Interpolating gives each level back exactly, where subtraction might not.
+                scores = np.interp(scores, variable.reversed().levels, variable.levels[::-1])
+            else:
+                scores = variable.reverse_score(scores)
         if self.labels is not None and not variable.has_mean:
             dtype = None if all(map(is_number, self.labels)) else object
             return np.array(self.labels, dtype=dtype)[variable.nearest_level(scores)]
         if between_levels or variable.kind == "continuous" or not variable.has_whole_levels:
             return scores
-        return scores.astype(np.min_scalar_type(-int(max(-variable.low, variable.high)) - 1))
+        largest = int(max(-variable.low, variable.high))
+        # A signed type that holds -largest - 1 holds +largest too.
+        return scores.astype(np.min_scalar_type(-largest - 1))
 
     def _check_declared_numbers(self, values: FloatArray, allow_means: bool) -> None:
         variable = self.variable
         outside = (values < variable.low) | (values > variable.high)
         if not allow_means:
-            if variable.has_unit_steps and variable.low.is_integer():
+            if variable.has_consecutive_integers:
                 outside |= np.floor(values) < values
             else:
                 outside |= ~np.isin(values, variable.levels) & ~np.isnan(values)
@@ -217,5 +235,6 @@ class Coding:
 
 
 def _look_up(values: FloatArray, table: list[Any]) -> None:
+    """Replace each index by its entry in the table, in place. NaN stays."""
     answered = ~np.isnan(values)
     values[answered] = np.array(table, dtype=float)[values[answered].astype(np.intp)]

@@ -26,7 +26,9 @@ def get_column(table: Table, position: int) -> Column:
     """Return the column at a position."""
     if is_pandas_dataframe(table):
         return table.iloc[:, position]
-    return table.to_series(position) if is_polars_dataframe(table) else table[:, position]
+    if is_polars_dataframe(table):
+        return table.to_series(position)
+    return table[:, position]
 
 
 def set_column(table: Table, name: Hashable, column: Column) -> Table:
@@ -49,16 +51,20 @@ def as_column(table: Table, values: Any, source: str) -> Column:
         values = table.with_columns(values.alias("_")).get_column("_")
     if is_pandas_dataframe(table) and is_pandas_series(values):
         values = _aligned(values, table.index, source)
-    n_rows, shape = table.shape[0], np.shape(values)
+    n_rows = table.shape[0]
+    shape = np.shape(values)
     if shape not in ((), (n_rows,)) or values is None:
+        given = "None" if values is None else f"shape {shape}"
         raise ValueError(
-            f"{source} must give one value for each of the {n_rows} rows; got "
-            f"{'None' if values is None else f'shape {shape}'}."
+            f"{source} must give one value for each of the {n_rows} rows; got {given}."
         )
-    values = values if shape else [values] * n_rows
+    if shape == ():
+        values = [values] * n_rows
     if is_pandas_dataframe(table):
         return get_pandas().Series(values, index=table.index, copy=True)
-    return get_polars().Series(values) if is_polars_dataframe(table) else np.array(values)
+    if is_polars_dataframe(table):
+        return get_polars().Series(values)
+    return np.array(values)
 
 
 def is_expression(values: Any) -> bool:
@@ -88,15 +94,18 @@ def table_like(table: Table, matrix: np.ndarray, names: Sequence[Any]) -> Table:
 
 def pick_rows(data: Table | Column, rows: IntArray) -> Table | Column:
     """Return some rows of a table or a column."""
-    return data.take(rows) if is_pandas_dataframe(data) or is_pandas_series(data) else data[rows]
+    if is_pandas_dataframe(data) or is_pandas_series(data):
+        return data.take(rows)
+    return data[rows]
 
 
 def stack_columns(columns: Sequence[Column]) -> Column:
     """Put columns end to end, in a dtype that holds them all."""
     if is_pandas_series(columns[0]):
-        return get_pandas().concat([each for each in columns if len(each)], ignore_index=True)
+        not_empty = [column for column in columns if len(column)]
+        return get_pandas().concat(not_empty, ignore_index=True)
     if is_polars_series(columns[0]):
-        frames = [each.to_frame("_") for each in columns]
+        frames = [column.to_frame("_") for column in columns]
         return get_polars().concat(frames, how="vertical_relaxed").to_series()
     return np.concatenate(columns)
 
@@ -112,9 +121,10 @@ def stack_tables(tables: Sequence[Table]) -> Table:
 
 def replace_rows(column: Column, rows: IntArray, values: Column) -> Column:
     """Return a copy of a column with other values in some rows."""
-    take = np.arange(len(column))
-    take[rows] = len(column) + np.arange(len(rows))
-    return pick_rows(stack_columns([column, values]), take)
+    stacked = stack_columns([column, values])
+    source_rows = np.arange(len(column))
+    source_rows[rows] = len(column) + np.arange(len(rows))
+    return pick_rows(stacked, source_rows)
 
 
 def cell_values(column: Column) -> tuple[np.ndarray, BoolArray]:
@@ -135,5 +145,6 @@ def cell_values(column: Column) -> tuple[np.ndarray, BoolArray]:
 
 def cells_differ(first: Column, second: Column) -> BoolArray:
     """Say where two columns differ. Two nulls are equal."""
-    (one, one_null), (other, other_null) = cell_values(first), cell_values(second)
-    return (one != other) & ~(one_null & other_null)
+    first_values, first_null = cell_values(first)
+    second_values, second_null = cell_values(second)
+    return (first_values != second_values) & ~(first_null & second_null)

@@ -47,13 +47,11 @@ class TableEncoder:
     _whole_ranges: FloatArray | None = field(init=False)
 
     def __post_init__(self) -> None:
-        are_plain = all(
-            x.labels is None
-            and (not x.declared or (x.variable.has_unit_steps and x.variable.has_whole_levels))
-            for x in self.items
-        )
-        ends = np.array([(x.variable.low, x.variable.high) for x in self.items]).T
-        object.__setattr__(self, "_whole_ranges", ends if are_plain else None)
+        ranges = None
+        if all(map(_accepts_whole_range, self.items)):
+            variables = [coding.variable for coding in self.items]
+            ranges = np.array([(variable.low, variable.high) for variable in variables]).T
+        object.__setattr__(self, "_whole_ranges", ranges)
 
     @classmethod
     def learn(
@@ -88,7 +86,8 @@ class TableEncoder:
         items = set_keying(items, scores, layout.scales, auto=codebook.reverse == "auto")
         follow_ups = {item.position for item, _ in layout.skip_rules}
         items = [restricted(coding, coding.rules.position in follow_ups) for coding in items]
-        items = [coding.as_scores() for coding in items] if as_scores else items
+        if as_scores:
+            items = [coding.as_scores() for coding in items]
         encoder = cls(items, covariates, layout.scales, for_analysis, layout)
         data = encoder._assemble(scores, answers, covariate_scores)
         return encoder, replace(data, suspects=tuple(suspects))
@@ -96,14 +95,15 @@ class TableEncoder:
     def encode(self, table: Table) -> ScoreMatrix:
         """Return the scores of a table with the same columns as the one learnt from."""
         scores, answers = read_answers(table, [coding.rules for coding in self.items])
-        covariate_scores, covariate_answers = read_answers(
-            table, [each.rules for each in self.covariates]
-        )
-        is_usual = self._is_usual(scores, answers)
-        unchecked = [] if is_usual else list(zip(self.items, answers, strict=True))
-        for coding, column in [*unchecked, *zip(self.covariates, covariate_answers, strict=True)]:
+        covariate_rules = [coding.rules for coding in self.covariates]
+        covariate_scores, covariate_answers = read_answers(table, covariate_rules)
+        are_scores = self._are_valid_scores(scores, answers)
+        if not are_scores:
+            for coding, column in zip(self.items, answers, strict=True):
+                coding.score(column, for_analysis=self.for_analysis)
+        for coding, column in zip(self.covariates, covariate_answers, strict=True):
             coding.score(column, for_analysis=self.for_analysis)
-        if not (self.for_analysis or is_usual):
+        if not (self.for_analysis or are_scores):
             warn_of_stray_codes(list(scores.T), self.items, fitted=True)
         return self._assemble(scores, answers, covariate_scores)
 
@@ -111,10 +111,10 @@ class TableEncoder:
         """Translate each item's imputed scores to answers; ``means`` may lie between levels."""
         return [
             Cells(
-                coding.rules.position,
-                rows,
-                coding.answers(scores, between_levels=means),
-                coding.labels or (),
+                position=coding.rules.position,
+                rows=rows,
+                values=coding.answers(scores, between_levels=means),
+                order=coding.labels or (),
             )
             for coding, rows, scores in zip(self.items, data.missing_rows, imputed, strict=True)
         ]
@@ -141,9 +141,11 @@ class TableEncoder:
         positions = [coding.rules.position for coding in self.items]
         return blank_cells(table, dict(zip(positions, rows, strict=True)))
 
-    def _is_usual(self, scores: FloatArray, answers: list[Answers]) -> bool:
-        """Say at once, of a few rows, whether they need no translating and no checks by column."""
-        if len(scores) > _FEW_ROWS or self._whole_ranges is None or any(x.labels for x in answers):
+    def _are_valid_scores(self, scores: FloatArray, answers: list[Answers]) -> bool:
+        """Say whether a few rows hold only valid scores, and so need no work column by column."""
+        if len(scores) > _FEW_ROWS or self._whole_ranges is None:
+            return False
+        if any(column.labels for column in answers):
             return False
         low, high = self._whole_ranges
         return not np.any((scores < low) | (scores > high) | (np.floor(scores) < scores))
@@ -162,3 +164,11 @@ class TableEncoder:
             covariates=tuple(coding.variable for coding in self.covariates),
             scales=self.scales,
         )
+
+
+def _accepts_whole_range(coding: Coding) -> bool:
+    """Say whether every whole number in an item's range is an answer, and is its own score."""
+    if coding.labels is not None:
+        return False
+    variable = coding.variable
+    return not coding.declared or (variable.has_unit_steps and variable.has_whole_levels)

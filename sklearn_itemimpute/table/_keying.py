@@ -27,23 +27,37 @@ def keying_and_tie(scores: FloatArray, columns: IntArray) -> tuple[FloatArray, b
     sample = scores[evenly_spaced_rows(len(scores), _MAX_PEOPLE)][:, columns]
     answered = ~np.isnan(sample)
     counts = answered.sum(axis=0)
-    centred = np.where(answered, sample - np.nansum(sample, axis=0) / counts.clip(1), 0.0)
-    length = np.linalg.norm(centred, axis=0)
-    centred /= np.where(length > 0, length, np.inf)
+    means = np.nansum(sample, axis=0) / counts.clip(1)
+    # A missing answer counts as the item's mean, and a constant item correlates with nothing.
+    centred = np.where(answered, sample - means, 0.0)
+    norms = np.linalg.norm(centred, axis=0)
+    varies = norms > 0
+    centred /= np.where(varies, norms, np.inf)
     correlation = centred.T @ centred
     np.fill_diagonal(correlation, 1.0)
 
-    first = np.linalg.eigh(correlation).eigenvectors[:, -1]
-    signs = np.sign(first) * (length > 0)
-    with_rest = correlation @ signs - signs
-    rest_variance = signs @ correlation @ signs - 2 * signs * with_rest - signs**2
-    item_rest = with_rest / np.sqrt(rest_variance.clip(1e-12))
+    component = np.linalg.eigh(correlation).eigenvectors[:, -1]
+    signs = np.sign(component) * varies
+    # An item's rest score is the sum of the other standardised items, each times its sign.
+    rest_covariance = correlation @ signs - signs
+    rest_variance = signs @ correlation @ signs - 2 * signs * rest_covariance - signs**2
+    item_rest = rest_covariance / np.sqrt(rest_variance.clip(1e-12))
+    # Fisher's z, over its standard error of 1 / sqrt(n - 3).
     z = np.arctanh(item_rest.clip(-0.999999, 0.999999)) * np.sqrt((counts - 3).clip(0.5))
-    # Only items that clearly belong to one set vote. A tie goes to the set with higher answers.
-    votes = signs * (np.abs(z) >= min(CLEAR_EVIDENCE, np.abs(z).max()))
-    means = np.nansum(sample, axis=0) / counts.clip(1)
-    majority = votes.sum() or round(votes @ means, 9) or votes @ first**2 or 1
-    return z * np.sign(majority), bool(votes.any() and not votes.sum())
+
+    # Only items that clearly belong to one set vote; if none does, the clearest one.
+    is_clear = np.abs(z) >= min(CLEAR_EVIDENCE, np.abs(z).max())
+    votes = signs * is_clear
+    majority = votes.sum()
+    is_tie = bool(votes.any() and majority == 0)
+    # A tie goes to the set with the higher answers, and then to that with the higher loadings.
+    if majority == 0:
+        majority = round(votes @ means, 9)
+    if majority == 0:
+        majority = votes @ component**2
+    if majority == 0:
+        majority = 1
+    return z * np.sign(majority), is_tie
 
 
 def set_keying(
@@ -60,16 +74,18 @@ def set_keying(
     if auto:
         # From large to small, so that an item in several scales follows the smallest.
         for name, members in sorted(scales.items(), key=lambda scale: -len(scale[1])):
-            if len(columns := members[ordered[members]]) > 1:
-                evidence, is_tie = keying_and_tie(scores, columns)
-                reverse[columns] = evidence < 0
-                if is_tie:
-                    warn(
-                        f"Scale {name!r} has as many items one way as the other, so its direction "
-                        "is a guess: the half with the lower answers is reverse-scored, "
-                        f"{listing(items[x].rules.name for x in columns[evidence < 0])}. "
-                        "List the reversed items in reverse=."
-                    )
+            columns = members[ordered[members]]
+            if len(columns) < 2:
+                continue
+            z, is_tie = keying_and_tie(scores, columns)
+            reverse[columns] = z < 0
+            if is_tie:
+                names = listing(items[item].rules.name for item in columns[z < 0])
+                warn(
+                    f"Scale {name!r} has as many items one way as the other, so its direction "
+                    f"is a guess: the half with the lower answers is reverse-scored, {names}. "
+                    "List the reversed items in reverse=."
+                )
     return [
         replace(coding, is_reversed=bool(flag)) for coding, flag in zip(items, reverse, strict=True)
     ]
@@ -80,7 +96,8 @@ def warn_of_reversed_items(data: ScoreMatrix, scales: Iterable[IntArray]) -> Non
     against: set[int] = set()
     for members in scales:
         if len(members) > 1:
-            against.update(members[keying_and_tie(data.scores, members)[0] < -CLEAR_EVIDENCE])
+            z, _ = keying_and_tie(data.scores, members)
+            against.update(members[z < -CLEAR_EVIDENCE])
     if against:
         warn(
             f"Item {item_names(data, against)} correlates negatively with its scale. If it is "

@@ -27,10 +27,15 @@ class Keys:
         labels: list[tuple[Any, ...]] = [()]
         for position in positions:
             new_labels, new_codes = distinct_values(complete_column(table, position, role))
+            # Number the combinations of an earlier label and a new one that occur.
             pairs, codes = np.unique(codes * len(new_labels) + new_codes, return_inverse=True)
-            earlier, latest = (each.tolist() for each in np.divmod(pairs, len(new_labels)))
-            labels = [(*labels[x], new_labels[y]) for x, y in zip(earlier, latest, strict=True)]
-        return cls([column_names(table)[position] for position in positions], codes, labels)
+            earlier_of_pair, new_of_pair = np.divmod(pairs, len(new_labels))
+            labels = [
+                (*labels[earlier], new_labels[new])
+                for earlier, new in zip(earlier_of_pair.tolist(), new_of_pair.tolist(), strict=True)
+            ]
+        names = [column_names(table)[position] for position in positions]
+        return cls(names, codes, labels)
 
     def __getitem__(self, rows: slice | IntArray) -> "Keys":
         return Keys(self.names, self.codes[rows], self.labels)
@@ -41,19 +46,24 @@ class Keys:
         return [self.labels[code] for code in np.unique(self.codes)]
 
     def among(self, known: Sequence[tuple[Any, ...]]) -> IntArray:
-        """Return each row's place among the known labels. Others get places beyond them."""
-        place = {label: number for number, label in enumerate(known)}
-        places = [place.get(label, len(known) + code) for code, label in enumerate(self.labels)]
-        return np.array(places)[self.codes]
+        """Return each row's index among the known labels. Other labels get indices beyond them."""
+        index_of = {label: index for index, label in enumerate(known)}
+        indices = [index_of.get(label, len(known) + code) for code, label in enumerate(self.labels)]
+        return np.array(indices)[self.codes]
 
     def hashes(self) -> IntArray:
         """Return a hash of each row's label, which does not depend on the other rows."""
-        plain = ([plain_number(x) if isinstance(x, float) else x for x in y] for y in self.labels)
-        return np.array([key_of(*map(str, label)) for label in plain], dtype=np.uint64)[self.codes]
+        hashes = [key_of(*map(_as_text, label)) for label in self.labels]
+        return np.array(hashes, dtype=np.uint64)[self.codes]
 
     def describe(self, label: tuple[Any, ...]) -> str:
         """Return a label as in ``arm=1``."""
-        return ", ".join(f"{name}={x!r}" for name, x in zip(self.names, label, strict=True))
+        return ", ".join(f"{name}={value!r}" for name, value in zip(self.names, label, strict=True))
+
+
+def _as_text(value: Any) -> str:
+    """Spell 1.0 as 1, so that a label's hash does not depend on its column's dtype."""
+    return str(plain_number(value) if isinstance(value, float) else value)
 
 
 def complete_column(table: Table, position: int, role: str) -> np.ndarray:
@@ -71,11 +81,16 @@ def complete_column(table: Table, position: int, role: str) -> np.ndarray:
 
 
 def distinct_values(values: np.ndarray) -> tuple[list[Any], IntArray]:
-    """Return the distinct cells in order, and each cell's place among them."""
+    """Return the distinct cells in order, and each cell's index among them."""
     if values.dtype != object:
         labels, codes = np.unique(values, return_inverse=True)
         return labels.tolist(), codes
     cells = values.tolist()
-    ordered = sorted(set(cells), key=lambda x: (0, x, "") if is_number(x) else (1, 0, str(x)))
-    place = {label: number for number, label in enumerate(ordered)}
-    return ordered, np.array([place[cell] for cell in cells], dtype=np.intp)
+    ordered = sorted(set(cells), key=numbers_then_text)
+    index_of = {label: index for index, label in enumerate(ordered)}
+    return ordered, np.array([index_of[cell] for cell in cells], dtype=np.intp)
+
+
+def numbers_then_text(label: Any) -> tuple[int, Any]:
+    """Return a sort key that puts numbers first, by value, and then the rest, as text."""
+    return (0, label) if is_number(label) else (1, str(label))

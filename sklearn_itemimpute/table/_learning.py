@@ -10,6 +10,7 @@ import numpy as np
 from sklearn_itemimpute._utils import IntArray, is_number, listing
 from sklearn_itemimpute.codebook import MAX_CATEGORIES, ColumnRules
 from sklearn_itemimpute.table._coding import Answers, Coding
+from sklearn_itemimpute.table._keys import numbers_then_text
 from sklearn_itemimpute.table._variable import Variable
 
 
@@ -37,27 +38,25 @@ def learn_coding(answers: Answers, rules: ColumnRules) -> Coding | None:
     if not rules.nominal:
         _check_is_nominal(used, answers, rules, typed)
     # Sorted only so that the coding does not depend on the order of the rows.
-    used.sort(key=lambda label: (0, label, "") if is_number(label) else (1, 0, label))
+    used.sort(key=numbers_then_text)
     return _from_list(used, replace(rules, nominal=True), typed)
 
 
 def borrow_coding(rules: ColumnRules, others: Sequence[Coding]) -> Coding:
     """Give an item that nobody answered the coding that is commonest among other items."""
-    numeric = [other for other in others if other.labels is None]
-    labelled = Counter(tuple(other.labels) for other in others if other.labels is not None)
-    if labelled and len(numeric) < labelled.most_common(1)[0][1]:
-        labels = list(labelled.most_common(1)[0][0])
-        variable = next(other.variable for other in others if other.labels == labels)
-        return Coding(rules, replace(variable, name=rules.name), labels)
-    ranges = Counter((other.variable.low, other.variable.high) for other in numeric)
-    commonest = ranges.most_common(1)[0][0]
-    variable = next(
-        other.variable
-        for other in numeric
-        if (other.variable.low, other.variable.high) == commonest
-    )
+    numeric = [other.variable for other in others if other.labels is None]
+    label_counts = Counter(tuple(other.labels) for other in others if other.labels is not None)
+    if label_counts:
+        commonest_labels, count = label_counts.most_common(1)[0]
+        if count > len(numeric):
+            labels = list(commonest_labels)
+            variable = next(other.variable for other in others if other.labels == labels)
+            return Coding(rules, replace(variable, name=rules.name), labels)
+    ranges = [(variable.low, variable.high) for variable in numeric]
+    commonest_range, _ = Counter(ranges).most_common(1)[0]
     if rules.continuous:
-        return _spanning(commonest, rules)
+        return _spanning(commonest_range, rules)
+    variable = numeric[ranges.index(commonest_range)]
     return Coding(rules, replace(variable, name=rules.name))
 
 
@@ -86,6 +85,7 @@ def _from_numbers(answers: Answers, rules: ColumnRules) -> Coding | None:
     low, high = answers.extremes
     if np.isnan(low):
         return None
+    # Beyond 2**53, a float cannot hold every whole number.
     if rules.continuous or np.any(np.floor(values) < values) or max(-low, high) > 2**53:
         return _spanning([low, high], rules)
     if high - low >= MAX_CATEGORIES:
@@ -108,11 +108,11 @@ def _check_label_count(count: int, rules: ColumnRules) -> None:
 
 def _check_is_nominal(used: list[Any], answers: Answers, rules: ColumnRules, typed: bool) -> None:
     """Refuse text that is more likely an ID, a comment or a stray code than a set of labels."""
-    answered = np.count_nonzero(~np.isnan(answers.values))
-    all_differ = len(used) == answered >= 8
-    if all_differ or len(used) > max(20, answered / 2):
+    n_answers = np.count_nonzero(~np.isnan(answers.values))
+    all_differ = len(used) == n_answers and n_answers >= 8
+    if all_differ or len(used) > max(20, n_answers / 2):
         raise ValueError(
-            f"{rules} has {len(used)} different texts in {answered} answers. {_leave_out(rules)} "
+            f"{rules} has {len(used)} different texts in {n_answers} answers. {_leave_out(rules)} "
             "If they are categories, list it in nominal=."
         )
     text = [label for label in used if not is_number(label)]
@@ -124,9 +124,10 @@ def _check_is_nominal(used: list[Any], answers: Answers, rules: ColumnRules, typ
 
 
 def _leave_out(rules: ColumnRules) -> str:
-    remedy = (
-        "choose the items with Codebook(items=...)" if rules.is_item else "drop it as a covariate"
-    )
+    if rules.is_item:
+        remedy = "choose the items with Codebook(items=...)"
+    else:
+        remedy = "drop it as a covariate"
     return f"If it is an ID, a date or free text, {remedy}."
 
 
@@ -149,8 +150,8 @@ def restricted(coding: Coding, is_follow_up: bool) -> Coding:
 
 def _centred_on(variable: Variable, low: float, high: float) -> Variable:
     """Widen a variable's range, so that reverse-scoring swaps these ends."""
-    beyond = max(low - variable.low, variable.high - high, 0)
-    levels = np.array([low - beyond, high + beyond])
+    margin = max(low - variable.low, variable.high - high, 0)
+    levels = np.array([low - margin, high + margin])
     if variable.kind == "continuous" or np.any(levels % 1):
         return replace(variable, kind="continuous", levels=levels)
     if np.ptp(levels) >= MAX_CATEGORIES:
@@ -165,13 +166,17 @@ def learn_items(
     learnt = list(map(learn_coding, answers, rules))
     if not any(learnt):
         raise ValueError(
-            f"No item has any answer ({listing(each.name for each in rules)}), so there is "
+            f"No item has any answer ({listing(item.name for item in rules)}), so there is "
             "nothing to learn from. Check the codebook's items= and missing=."
         )
 
     def borrowed(item: int) -> Coding:
-        mates = [learnt[mate] for members in scales.values() if item in members for mate in members]
-        return borrow_coding(rules[item], list(filter(None, mates)) or list(filter(None, learnt)))
+        in_same_scales: list[Coding] = []
+        for members in scales.values():
+            if item in members:
+                in_same_scales.extend(filter(None, (learnt[member] for member in members)))
+        others = in_same_scales or list(filter(None, learnt))
+        return borrow_coding(rules[item], others)
 
     return [coding or borrowed(item) for item, coding in enumerate(learnt)]
 

@@ -92,9 +92,9 @@ class ScoreMatrix:
     # What each row's random numbers depend on, and those of its cluster.
     keys: IntArray | None = None
     cluster_keys: IntArray | None = None
-    # What each follow-up item says about its missing filter questions; see ``study/_skip_rules``.
+    # What each follow-up item says about its missing filter questions; see ``design/_skip_rules``.
     follow_up_evidence: IntArray | None = None
-    # The rows' design, which ``study/`` reads. No method sees it, nor does a part of the rows.
+    # The rows' design, which ``design/`` reads. No method sees it, and ``take`` drops it.
     study: Any = None
     # For one group of a study: the people of all groups, and their groups, to borrow from.
     all_groups: "tuple[ScoreMatrix, IntArray] | None" = None
@@ -142,7 +142,11 @@ class ScoreMatrix:
         """Return the matrix of some people."""
         if isinstance(rows, slice) and rows.indices(len(self)) == (0, len(self), 1):
             return self
-        per_row = {name: getattr(self, name) for name in _OPTIONAL_ROW_FIELDS}
+        per_row = {}
+        for name in _OPTIONAL_ROW_FIELDS:
+            values = getattr(self, name)
+            if values is not None:
+                per_row[name] = values[rows]
         return replace(
             self,
             scores=take_rows(self.scores, rows),
@@ -150,7 +154,7 @@ class ScoreMatrix:
             covariate_scores=take_rows(self.covariate_scores, rows),
             study=None,
             all_groups=None,
-            **{name: values[rows] for name, values in per_row.items() if values is not None},
+            **per_row,
         )
 
     def with_keys(self, labels: IntArray | None = None) -> "ScoreMatrix":
@@ -163,9 +167,8 @@ class ScoreMatrix:
         keys = np.zeros(len(self), dtype=np.uint64) if labels is None else labels.copy()
         for rows in row_blocks(len(self), CACHED_CELLS_PER_ROW):
             block = self.take(rows)
-            keys[rows] = hash_rows(
-                [*block.columns, *np.packbits(block.missing, axis=1).T], keys[rows]
-            )
+            missing_pattern = np.packbits(block.missing, axis=1)
+            keys[rows] = hash_rows([*block.columns, *missing_pattern.T], keys[rows])
         keyed = replace(self, keys=tell_apart(keys))
         keyed.cached("rows", lambda _: self.missing_rows)
         return keyed
@@ -206,11 +209,10 @@ class ScoreMatrix:
 
     def shared_blocks(self) -> Iterable["ScoreMatrix"]:
         """Return the ``blocks``. A few are kept, so that clones share what they cache in them."""
-        if (
-            self.scores.size < _FEW_CELLS
-            and len(list(row_blocks(len(self), len(self.variables)))) > 1
-        ):
-            return self.cached("blocks", lambda data: list(data.blocks()))
+        if self.scores.size < _FEW_CELLS:
+            n_blocks = len(list(row_blocks(len(self), len(self.variables))))
+            if n_blocks > 1:
+                return self.cached("blocks", lambda data: list(data.blocks()))
         return self.blocks()
 
     def hide(self, cells: BoolArray) -> "ScoreMatrix":
@@ -234,12 +236,17 @@ class ScoreMatrix:
     def checksum(self) -> int:
         """A quick hash of the scores, the covariates and the missing-data pattern."""
         bit_sums = np.array([column.view(np.uint64).sum() for column in self.columns])
-        return zlib.crc32(np.packbits(self.missing.T).data, zlib.crc32(bit_sums.data))
+        missing_pattern = np.packbits(self.missing.T)
+        return zlib.crc32(missing_pattern.data, zlib.crc32(bit_sums.data))
 
 
-def _cut_rows(missing_rows: list[IntArray], rows: slice, _: ScoreMatrix) -> list[IntArray]:
-    spans = (slice(*each.searchsorted([rows.start, rows.stop])) for each in missing_rows)
-    return [each[span] - rows.start for each, span in zip(missing_rows, spans, strict=True)]
+def _cut_rows(missing_rows: list[IntArray], block: slice, _: ScoreMatrix) -> list[IntArray]:
+    """Return each item's missing rows that lie in a block, counted from the block's start."""
+    in_block = []
+    for rows in missing_rows:
+        start, stop = rows.searchsorted([block.start, block.stop])
+        in_block.append(rows[start:stop] - block.start)
+    return in_block
 
 
 def take_rows(matrix: np.ndarray, rows: slice | IntArray) -> np.ndarray:

@@ -32,10 +32,13 @@ def pin_ranges(codebook: Codebook, fitted: TableEncoder, data: ScoreMatrix) -> C
     Their observed answers may not reach the ends of a scale, though their imputed values do.
     """
     ranges = {}
-    for coding, scores in zip(fitted.items, to_user_keying(data.items, data.scores).T, strict=True):
-        variable, seen = coding.variable, np.unique(scores[~np.isnan(scores)])
+    user_scores = to_user_keying(data.items, data.scores)
+    for coding, scores in zip(fitted.items, user_scores.T, strict=True):
+        variable = coding.variable
+        seen = np.unique(scores[~np.isnan(scores)])
         is_learnt = variable.kind == "ordinal" and not (coding.declared or coding.labels)
-        if is_learnt and not {variable.low, variable.high} <= set(seen):
+        reaches_both_ends = variable.low in seen and variable.high in seen
+        if is_learnt and not reaches_both_ends:
             levels = np.union1d(variable.levels, seen)
             if len(levels) <= MAX_CATEGORIES:
                 ranges[coding.rules.name] = list(map(plain_number, levels))
@@ -45,11 +48,11 @@ def pin_ranges(codebook: Codebook, fitted: TableEncoder, data: ScoreMatrix) -> C
 def _pinned(codebook: Codebook, encoder: TableEncoder, ranges: dict[Any, Any]) -> Codebook:
     """List the reverse-scored items, and add these categories to those that are in force."""
     if codebook.reverse == "auto":
-        codebook = replace(codebook, reverse=[x.rules.name for x in encoder.items if x.is_reversed])
+        reverse = [coding.rules.name for coding in encoder.items if coding.is_reversed]
+        codebook = replace(codebook, reverse=reverse)
     if not ranges:
         return codebook
-    others = (x for x in encoder.layout.described.values() if not x.is_item)
-    declared = [*others, *(coding.rules for coding in encoder.items if coding.declared)]
-    return replace(
-        codebook, categories={x.name: x.categories for x in declared if x.categories} | ranges
-    )
+    declared = [rules for rules in encoder.layout.described.values() if not rules.is_item]
+    declared += [coding.rules for coding in encoder.items if coding.declared]
+    categories = {rules.name: rules.categories for rules in declared if rules.categories}
+    return replace(codebook, categories=categories | ranges)

@@ -69,7 +69,8 @@ def as_table(X: Any, *, allow_empty: bool = False) -> Table:
     table = X if is_frame(X) else _as_array(X)
     if table.shape[0] == 0 and not allow_empty:
         raise ValueError("The table has no rows (0 samples). Pass at least one person.")
-    if twice := [name for name, count in Counter(column_names(table)).items() if count > 1]:
+    twice = [name for name, count in Counter(column_names(table)).items() if count > 1]
+    if twice:
         raise ValueError(f"Column {listing(twice)} occurs twice. Give each column its own name.")
     return table
 
@@ -78,7 +79,8 @@ def _as_array(X: Any) -> np.ndarray:
     if type(X) is np.ndarray and X.ndim == 2 and X.shape[1] and X.dtype.kind in "iuf":
         return X  # For one row, check_array would take longer than imputing.
     if isinstance(X, np.ma.MaskedArray):
-        X = np.ma.filled(X.astype(float if X.dtype.kind in "biuf" else object), np.nan)
+        dtype = float if X.dtype.kind in "biuf" else object
+        X = np.ma.filled(X.astype(dtype), np.nan)
     elif isinstance(X, list | tuple) and np.asarray(X).dtype.kind in "SU":
         X = np.array(X, dtype=object)  # NumPy would turn NaN beside text into "nan".
     return check_array(X, dtype=None, ensure_all_finite=False, ensure_min_samples=0)
@@ -99,36 +101,40 @@ def read_columns(table: Table, positions: Sequence[int]) -> tuple[FloatArray, li
     matrix = np.empty((table.shape[0], len(positions)), order="F")
     labels: list[Labels | None] = [None] * len(positions)
     if not is_frame(table) and table.dtype.kind in "iuf":
-        everything = list(positions) == list(range(table.shape[1]))
+        takes_all = list(positions) == list(range(table.shape[1]))
         # Transposing block by block stays in the cache; column by column would not.
         for rows in row_blocks(len(table), 16 * table.shape[1]):
-            matrix[rows] = table[rows] if everything else table[rows, positions]
+            matrix[rows] = table[rows] if takes_all else table[rows, positions]
         return matrix, labels
     if is_pandas_dataframe(table) and table.size <= _FEW_CELLS:
-        is_plain = [isinstance(x, np.dtype) and x.kind in "iuf" for x in table.dtypes.tolist()]
-        if all(is_plain[x] for x in positions):  # Each access to a frame is slow.
-            chosen = (
-                table
-                if list(positions) == list(range(len(is_plain)))
-                else table.take(positions, axis=1)
-            )
+        dtypes = table.dtypes.tolist()
+        if all(_is_numpy_number(dtypes[position]) for position in positions):
+            # All columns at once, since each access to a frame is slow.
+            takes_all = list(positions) == list(range(len(dtypes)))
+            chosen = table if takes_all else table.take(positions, axis=1)
             matrix[:] = chosen.to_numpy()
             return matrix, labels
     names = column_names(table)
     for index, position in enumerate(positions):
+        name = names[position]
         if is_frame(table):
-            matrix[:, index], labels[index] = _read_series(table[names[position]], names[position])
+            matrix[:, index], labels[index] = _read_series(table[name], name)
         else:
-            matrix[:, index], labels[index] = _read_objects(table[:, position], position)
+            matrix[:, index], labels[index] = _read_objects(table[:, position], name)
     return matrix, labels
 
 
+def _is_numpy_number(dtype: object) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in "iuf"
+
+
 def _read_series(native: Any, name: Hashable) -> tuple[FloatArray, Labels | None]:
-    if isinstance(native.dtype, np.dtype) and native.dtype.kind in "iuf":
+    if _is_numpy_number(native.dtype):
         return native.to_numpy(), None
     if hasattr(native, "sparse"):
         native = native.sparse.to_dense()
-    if getattr(getattr(native.dtype, "pyarrow_dtype", None), "ordered", False):
+    arrow_dtype = getattr(native.dtype, "pyarrow_dtype", None)
+    if getattr(arrow_dtype, "ordered", False):
         native = native.array.__arrow_array__().to_pandas()  # narwhals would drop the order.
     series = nw.from_native(native, series_only=True)
     dtype = series.dtype
@@ -165,9 +171,8 @@ def _read_objects(
     if distinct and all(isinstance(value, bool | np.bool_) for value in distinct):
         labels = Labels([False, True], ordered=True, typed=True)
     else:
-        labels = Labels(
-            [each.item() if isinstance(each, np.generic) else each for each in distinct]
-        )
+        plain = [value.item() if isinstance(value, np.generic) else value for value in distinct]
+        labels = Labels(plain)
     return _index_cells(cells, null, labels.values), labels
 
 
@@ -185,8 +190,8 @@ def _date_error(name: Hashable) -> ValueError:
     )
 
 
-def _cell_type_error(name: Hashable, found: str) -> TypeError:
+def _cell_type_error(name: Hashable, content: str) -> TypeError:
     return TypeError(
-        f"Column {name!r} holds {found}, but each cell of the argument must be a string or a "
+        f"Column {name!r} holds {content}, but each cell of the argument must be a string or a "
         "number. Choose the items with Codebook(items=...)."
     )

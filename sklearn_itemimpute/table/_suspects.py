@@ -28,28 +28,30 @@ def warn_of_stray_codes(
     Return the names of the columns.
     """
     is_bipolar = any(-5 <= coding.variable.low < -1 for coding in codings)
-    found = {}
+    strays_by_name = {}
     for values, coding in zip(columns, codings, strict=True):
         if coding.declared or coding.labels is not None or coding.rules.continuous:
             continue
         low, high = coding.variable.low, coding.variable.high
         if fitted:
             new = np.unique(values[(values < low) | (values > high)])
-            strays = [value for value in new if _is_stray(value, low, high, 2)]
+            strays = [value for value in new if _is_stray(value, low, high, n_distinct=2)]
         else:
             distinct = _distinct_if_suspect(values, coding.variable)
             strays = _far_codes(distinct) or _near_codes(distinct, len(values), is_bipolar)
         if strays:
-            found[coding.rules.name] = listing(map(plain_number, strays), 4)
-    if found:
-        named = "; ".join(f"{name!r} holds {found[name]}" for name in list(found)[:_MAX_NAMED])
-        more = f"; and {len(found) - _MAX_NAMED} more columns" if len(found) > _MAX_NAMED else ""
+            strays_by_name[coding.rules.name] = listing(map(plain_number, strays), 4)
+    names = list(strays_by_name)
+    if names:
+        parts = [f"{name!r} holds {strays_by_name[name]}" for name in names[:_MAX_NAMED]]
+        if len(names) > _MAX_NAMED:
+            parts.append(f"and {len(names) - _MAX_NAMED} more columns")
         warn(
-            f"Some values lie far from the column's other answers: {named}{more}. "
+            f"Some values lie far from the column's other answers: {'; '.join(parts)}. "
             "If they mean 'no answer', list them in Codebook(missing=...); if they are answers, "
             "say so with categories= or continuous=."
         )
-    return list(found)
+    return names
 
 
 def _distinct_if_suspect(values: FloatArray, variable: Variable) -> FloatArray:
@@ -64,20 +66,23 @@ def _distinct_if_suspect(values: FloatArray, variable: Variable) -> FloatArray:
 
 def _far_codes(distinct: FloatArray) -> list[float]:
     """Return the values far outside the run of answers. Codes may cluster, as 97, 98, 99 do."""
-    plain = [value for value in distinct if not looks_like_code(value)]
-    if not plain:
+    answers = [value for value in distinct if not looks_like_code(value)]
+    if not answers:
         return []
-    low, high = plain[0], plain[-1]
-    if len(plain) > 3 and _is_stray(high, low, plain[-2], len(plain) - 1):
-        high = plain[-2]
+    low, high = answers[0], answers[-1]
+    if len(answers) > 3 and _is_stray(high, low, answers[-2], n_distinct=len(answers) - 1):
+        high = answers[-2]
+    # A usual code that continues the run, as 8 and 9 do on a scale to 9, is an answer.
     for value in distinct[distinct > high]:
-        high = value if value - high <= 2 else high
+        if value - high <= 2:
+            high = value
     for value in distinct[distinct < low][::-1]:
-        low = value if low - value <= 1 else low
+        if low - value <= 1:
+            low = value
     if -high in distinct and 1 < high < 7:
         low = min(low, -high)  # A bipolar scale, which may skip its zero or have gaps.
     outside = distinct[(distinct < low) | (distinct > high)]
-    return [value for value in outside if _is_stray(value, low, high, len(plain))]
+    return [value for value in outside if _is_stray(value, low, high, n_distinct=len(answers))]
 
 
 def _near_codes(distinct: FloatArray, n_people: int, is_bipolar: bool) -> list[float]:
@@ -95,9 +100,12 @@ def looks_like_code(value: float) -> bool:
 
 
 def _is_stray(value: float, low: float, high: float, n_distinct: int) -> bool:
+    """Say whether a value is too far from ``n_distinct`` answers between ``low`` and ``high``."""
     gap = max(low - value, value - high)
     if looks_like_code(value):
-        return (gap >= 3 and gap > (high - low) / 2) or (value < 0 < low and gap >= 2)
+        is_far = gap >= 3 and gap > (high - low) / 2
+        is_negative_among_positives = value < 0 < low and gap >= 2
+        return is_far or is_negative_among_positives
     return n_distinct >= 3 and high - low <= 10 and gap > max(5 * (high - low), 20)
 
 
@@ -126,13 +134,15 @@ def _proportion_of_fractions(values: FloatArray) -> float:
 def warn_of_identifiers(scores: FloatArray, codings: Sequence[Coding]) -> list[Hashable]:
     """Name, and return, the whole-number items in which no two people gave the same answer."""
     names = []
-    for values, coding in zip(
-        scores[evenly_spaced_rows(len(scores), _ROWS_SEARCHED)].T, codings, strict=True
-    ):
+    sample = scores[evenly_spaced_rows(len(scores), _ROWS_SEARCHED)]
+    n_rows = len(sample)
+    for values, coding in zip(sample.T, codings, strict=True):
         variable = coding.variable
-        numbers = variable.has_mean and variable.kind != "continuous" and not coding.declared
-        wide_enough = numbers and variable.high - variable.low + 1 >= len(values) >= 10
-        if wide_enough and not np.isnan(values).any() and len(np.unique(values)) == len(values):
+        if not variable.has_mean or variable.kind == "continuous" or coding.declared:
+            continue
+        n_possible = variable.high - variable.low + 1
+        may_all_differ = n_possible >= n_rows >= 10
+        if may_all_differ and not np.isnan(values).any() and len(np.unique(values)) == n_rows:
             names.append(variable.name)
     if names:
         warn(

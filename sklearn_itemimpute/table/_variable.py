@@ -57,7 +57,7 @@ class Variable:
     # Which wave of a long table the column stands for, and whether it is a function of time.
     wave: int = 0
     is_trend: bool = False
-    # Its place among the long table's variables, which its columns in the other waves share.
+    # Its index among the long table's variables, which its columns in the other waves share.
     source: int | None = None
     low: float = field(init=False, repr=False)
     high: float = field(init=False, repr=False)
@@ -69,9 +69,14 @@ class Variable:
         vars(self).update(
             low=float(levels[0]),
             high=float(levels[-1]),
-            has_unit_steps=all(y - x == 1 for x, y in pairwise(levels)),
-            has_whole_levels=all(float(x).is_integer() for x in levels),
+            has_unit_steps=all(upper - lower == 1 for lower, upper in pairwise(levels)),
+            has_whole_levels=all(float(level).is_integer() for level in levels),
         )
+
+    @property
+    def has_consecutive_integers(self) -> bool:
+        """Whether ``levels`` is every integer from ``low`` to ``high``."""
+        return self.has_unit_steps and self.low.is_integer()
 
     @property
     def is_categorical(self) -> bool:
@@ -104,7 +109,7 @@ class Variable:
         """Round and clip scores to valid answers."""
         if self.kind == "continuous":
             return scores
-        if self.kind == "whole" or (self.has_unit_steps and self.low.is_integer()):
+        if self.kind == "whole" or self.has_consecutive_integers:
             return self.clip(np.floor(scores + 0.5))
         return self.levels[self.nearest_level(scores)]
 
@@ -118,17 +123,24 @@ class Variable:
 
     def reversed(self) -> "Variable":
         """Return the variable keyed the other way."""
-        bounds = self.bounds and tuple(self.reverse_score(np.array(self.bounds))[::-1])
+        bounds = None
+        if self.bounds:
+            high, low = self.reverse_score(np.array(self.bounds))
+            bounds = (low, high)
         levels = self.reverse_score(self.levels)[::-1].copy()
         return replace(self, levels=levels, is_reversed=not self.is_reversed, bounds=bounds)
 
 
 def to_user_keying(items: Sequence[Variable], keyed: FloatArray) -> FloatArray:
     """Return scores, with the items along the last axis, in the user's keying."""
-    columns = zip(items, keyed.T, strict=True)
-    return np.array([item.reverse_score(x) if item.is_reversed else x for item, x in columns]).T
+    columns = [
+        item.reverse_score(scores) if item.is_reversed else scores
+        for item, scores in zip(items, keyed.T, strict=True)
+    ]
+    return np.array(columns).T
 
 
 def nearest_choice(values: FloatArray, choices: FloatArray) -> FloatArray:
     """Return, for each value, the nearest of the choices."""
-    return choices[np.abs(values[:, None] - choices).argmin(axis=1)]
+    distances = np.abs(values[:, None] - choices)
+    return choices[distances.argmin(axis=1)]

@@ -8,7 +8,7 @@ import numpy as np
 from narwhals.dependencies import get_pandas, get_polars, is_pandas_dataframe, is_polars_dataframe
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, Table
-from sklearn_itemimpute.table._columns import replace_rows
+from sklearn_itemimpute.table._columns import Column, replace_rows
 
 
 @dataclass(frozen=True)
@@ -30,65 +30,85 @@ class Cells:
 
 def write_cells(table: Table, cells: Sequence[Cells]) -> Table:
     """Return a copy of the table with the cells replaced."""
-    blank = {each.position: each.rows[each.blank] for each in cells if each.blank is not None}
-    written = _write_values(table, cells)
-    return blank_cells(written, blank) if any(map(len, blank.values())) else written
-
-
-def _write_values(table: Table, cells: Sequence[Cells]) -> Table:
     if is_pandas_dataframe(table):
-        is_float, pandas = [dtype == np.float64 for dtype in table.dtypes.tolist()], get_pandas()
-        floats = {x.position: x for x in cells if is_float[x.position] and x.values.dtype != object}
-        if all(is_float) and len(floats) == len(cells) and type(table) is pandas.DataFrame:
-            values = _write_values(table.to_numpy(), cells)  # Each access to a frame is slow.
-            return pandas.DataFrame(
-                values, table.index.copy(), table.columns.copy(), copy=False
-            ).__finalize__(table)
-        copy = table.copy()
-        _write_pandas_floats(copy, list(floats.values()))
-        for each in cells:
-            if each.position not in floats:
-                _write_pandas(copy, each)
-        return copy
-    if is_polars_dataframe(table):
-        return table.with_columns(
-            [_write_polars(table.to_series(each.position), each) for each in cells]
-        )
-    wider = (x for x in cells if table.dtype.kind != "f" or x.values.dtype == object)
-    dtypes = {_dtype_holding(table.dtype, each.values) for each in wider}
+        written = _write_pandas_frame(table, cells)
+    elif is_polars_dataframe(table):
+        columns = [_write_polars_column(table.to_series(new.position), new) for new in cells]
+        written = table.with_columns(columns)
+    else:
+        written = _write_array(table, cells)
+    skipped = {new.position: new.rows[new.blank] for new in cells if new.blank is not None}
+    if any(len(rows) for rows in skipped.values()):
+        return blank_cells(written, skipped)
+    return written
+
+
+def _write_array(table: np.ndarray, cells: Sequence[Cells]) -> np.ndarray:
+    dtypes = {
+        _dtype_holding(table.dtype, new.values)
+        for new in cells
+        if table.dtype.kind != "f" or new.values.dtype == object  # Floats hold any number.
+    }
     array = table.astype(np.result_type(table.dtype, *dtypes))
-    for each in (x for x in cells if len(x.rows)):
-        array[each.rows, each.position] = each.values
+    for new in cells:
+        if len(new.rows):
+            array[new.rows, new.position] = new.values
     return array
+
+
+def _write_pandas_frame(frame: Table, cells: Sequence[Cells]) -> Table:
+    pandas = get_pandas()
+    is_float = [dtype == np.float64 for dtype in frame.dtypes.tolist()]
+    floats = {
+        new.position: new for new in cells if is_float[new.position] and new.values.dtype != object
+    }
+    if all(is_float) and len(floats) == len(cells) and type(frame) is pandas.DataFrame:
+        values = _write_array(frame.to_numpy(), cells)  # Each access to a frame is slow.
+        written = pandas.DataFrame(values, frame.index.copy(), frame.columns.copy(), copy=False)
+        return written.__finalize__(frame)
+    written = frame.copy()
+    _write_pandas_floats(written, list(floats.values()))
+    for new in cells:
+        if new.position not in floats:
+            _write_pandas_column(written, new)
+    return written
 
 
 def blank_cells(table: Table, rows_by_position: Mapping[int, IntArray]) -> Table:
     """Return a copy of the table with nulls in the given rows of each column."""
-    blanks = [(position, rows) for position, rows in rows_by_position.items() if len(rows)]
+    blanks = {position: rows for position, rows in rows_by_position.items() if len(rows)}
     if is_polars_dataframe(table):
-        return table.with_columns(
-            [table.to_series(position).clone().scatter(rows, None) for position, rows in blanks]
-        )
+        columns = [
+            table.to_series(position).clone().scatter(rows, None)
+            for position, rows in blanks.items()
+        ]
+        return table.with_columns(columns)
     if is_pandas_dataframe(table):
-        copy, is_float = table.copy(), [dtype == np.float64 for dtype in table.dtypes]
-        nan = np.array(np.nan)
-        _write_pandas_floats(copy, [Cells(x, rows, nan) for x, rows in blanks if is_float[x]])
-        for position, rows in blanks:
-            if is_float[position]:
-                continue
-            column = copy.iloc[:, position]
-            if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biu":
-                column = column.convert_dtypes()
-            # Not mask(), which turns the other nulls of an Arrow dictionary into its first label.
-            take = np.arange(len(copy))
-            take[rows] = -1
-            blanked = column.array.take(take, allow_fill=True)
-            copy.isetitem(position, get_pandas().Series(blanked, copy.index, column.dtype))
-        return copy
-    array = table.astype({"f": table.dtype, "i": float, "u": float}.get(table.dtype.kind, object))
-    for position, rows in blanks:
+        return _blank_pandas_frame(table, blanks)
+    array = table.astype(_dtype_holding_nan(table.dtype, float_kinds="iu"))
+    for position, rows in blanks.items():
         array[rows, position] = np.nan
     return array
+
+
+def _blank_pandas_frame(frame: Table, blanks: Mapping[int, IntArray]) -> Table:
+    copy = frame.copy()
+    is_float = [dtype == np.float64 for dtype in frame.dtypes]
+    nan = np.array(np.nan)
+    floats = [Cells(position, rows, nan) for position, rows in blanks.items() if is_float[position]]
+    _write_pandas_floats(copy, floats)
+    for position, rows in blanks.items():
+        if is_float[position]:
+            continue
+        column = copy.iloc[:, position]
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biu":
+            column = column.convert_dtypes()
+        # Not mask(), which turns the other nulls of an Arrow dictionary into its first label.
+        source_rows = np.arange(len(copy))
+        source_rows[rows] = -1  # For pandas' take, this means a null.
+        blanked = column.array.take(source_rows, allow_fill=True)
+        copy.isetitem(position, get_pandas().Series(blanked, copy.index, column.dtype))
+    return copy
 
 
 def prepend_columns(new: Mapping[str, FloatArray], table: Table, kept: Sequence[int]) -> Table:
@@ -97,7 +117,8 @@ def prepend_columns(new: Mapping[str, FloatArray], table: Table, kept: Sequence[
         first = get_pandas().DataFrame(new, index=table.index)
         return get_pandas().concat([first, table.iloc[:, kept]], axis=1)
     if is_polars_dataframe(table):
-        return get_polars().DataFrame(new).fill_nan(None).hstack(list(map(table.to_series, kept)))
+        first = get_polars().DataFrame(new).fill_nan(None)
+        return first.hstack([table.to_series(position) for position in kept])
     others = table[:, kept]
     if others.dtype.kind not in "biuf":
         others = others.astype(object if kept else float)
@@ -115,10 +136,16 @@ def append_columns(table: Table, new: Mapping[str, FloatArray]) -> Table:
         return get_pandas().concat([table, added], axis=1)
     if is_polars_dataframe(table):
         return table.hstack(get_polars().DataFrame(new))
-    dtype = (
-        table.dtype if table.dtype.kind == "f" else float if table.dtype.kind in "biu" else object
-    )
-    return np.hstack([table, np.column_stack(list(new.values()))], dtype=dtype, casting="unsafe")
+    dtype = _dtype_holding_nan(table.dtype, float_kinds="biu")
+    added = np.column_stack(list(new.values()))
+    return np.hstack([table, added], dtype=dtype, casting="unsafe")
+
+
+def _dtype_holding_nan(dtype: np.dtype, *, float_kinds: str) -> np.dtype:
+    """Return a float dtype itself, float64 for one of the ``float_kinds``, and else object."""
+    if dtype.kind == "f":
+        return dtype
+    return np.dtype(float if dtype.kind in float_kinds else object)
 
 
 def _dtype_holding(dtype: np.dtype, values: np.ndarray) -> np.dtype:
@@ -134,39 +161,23 @@ def _dtype_holding(dtype: np.dtype, values: np.ndarray) -> np.dtype:
     return dtype
 
 
-def _write_pandas_floats(frame: Any, cells: Sequence[Cells]) -> None:
-    """Write the usual columns all at once, as each access to a frame is slow."""
-    cells = [each for each in cells if len(each.rows)]
-    if positions := [each.position for each in cells]:
-        block = np.array(frame.iloc[:, positions], order="F")
-        for column, each in zip(block.T, cells, strict=True):
-            column[each.rows] = each.values
-        frame.iloc[:, positions] = block
+def _write_pandas_floats(frame: Table, cells: Sequence[Cells]) -> None:
+    """Write into float64 columns all at once, as each access to a frame is slow."""
+    cells = [new for new in cells if len(new.rows)]
+    if not cells:
+        return
+    positions = [new.position for new in cells]
+    block = np.array(frame.iloc[:, positions], order="F")
+    for column, new in zip(block.T, cells, strict=True):
+        column[new.rows] = new.values
+    frame.iloc[:, positions] = block
 
 
-def _write_pandas(frame: Any, cells: Cells) -> None:
+def _write_pandas_column(frame: Table, cells: Cells) -> None:
     pandas = get_pandas()
-    column, values = frame.iloc[:, cells.position], cells.values
-    dtype = column.dtype
-    if isinstance(dtype, pandas.SparseDtype):
-        dtype = dtype.subtype
-    if isinstance(dtype, pandas.CategoricalDtype):
-        if values.dtype.kind == "f" and np.any(values % 1) and not _are_among(values, dtype):
-            dtype = np.dtype(float)
-        elif not _are_among(values, dtype):
-            categories = _merge_categories(dtype.categories.tolist(), cells)
-            dtype = pandas.CategoricalDtype(categories, dtype.ordered)
-    elif isinstance(dtype, np.dtype):
-        dtype = _dtype_holding(dtype, values)
-    elif dtype.kind in "iufb":
-        needed = _dtype_holding(dtype.numpy_dtype, values)
-        if needed != dtype.numpy_dtype:
-            suffix = "[pyarrow]" if isinstance(dtype, pandas.ArrowDtype) else ""
-            wider = {"f": f"Float64{suffix}", "i": f"Int64{suffix}"}.get(needed.kind, "object")
-            dtype = pandas.api.types.pandas_dtype(wider.lower() if suffix else wider)
-    elif not all(isinstance(value, str) for value in values):
-        dtype = np.dtype(object)
-
+    column = frame.iloc[:, cells.position]
+    values = cells.values
+    dtype = _pandas_dtype_holding(column.dtype, cells)
     if dtype == column.dtype and isinstance(dtype, np.dtype):
         del column  # A live view would make pandas copy the whole block on write.
         frame.iloc[cells.rows, cells.position] = values.astype(dtype)
@@ -178,18 +189,44 @@ def _write_pandas(frame: Any, cells: Cells) -> None:
     frame.isetitem(cells.position, column.set_axis(frame.index))
 
 
-def _are_among(values: np.ndarray, dtype: Any) -> bool:
-    return set(values.tolist()) <= set(dtype.categories)
+def _pandas_dtype_holding(dtype: Any, cells: Cells) -> Any:
+    """Return the column's dtype if it can hold the new values, or else a wider one."""
+    pandas = get_pandas()
+    values = cells.values
+    if isinstance(dtype, pandas.SparseDtype):
+        dtype = dtype.subtype
+    if isinstance(dtype, pandas.CategoricalDtype):
+        if set(values.tolist()) <= set(dtype.categories):
+            return dtype
+        if values.dtype.kind == "f" and np.any(values % 1):
+            return np.dtype(float)
+        categories = _merge_categories(dtype.categories.tolist(), cells)
+        return pandas.CategoricalDtype(categories, dtype.ordered)
+    if isinstance(dtype, np.dtype):
+        return _dtype_holding(dtype, values)
+    if dtype.kind in "iufb":  # A nullable or an Arrow dtype, which stays of its family.
+        needed = _dtype_holding(dtype.numpy_dtype, values)
+        if needed == dtype.numpy_dtype:
+            return dtype
+        if isinstance(dtype, pandas.ArrowDtype):
+            name_of_kind = {"f": "float64[pyarrow]", "i": "int64[pyarrow]"}
+        else:
+            name_of_kind = {"f": "Float64", "i": "Int64"}
+        return pandas.api.types.pandas_dtype(name_of_kind.get(needed.kind, "object"))
+    if all(isinstance(value, str) for value in values):
+        return dtype
+    return np.dtype(object)
 
 
 def _merge_categories(existing: list[Any], cells: Cells) -> list[Any]:
+    """Add the new labels: by ``cells.order`` if that fits the existing ones, or else at the end."""
     merged = dict.fromkeys([*existing, *cells.values.tolist()])
     in_order = [label for label in cells.order if label in merged]
     agrees = [label for label in in_order if label in existing] == existing
     return in_order if agrees and len(in_order) == len(merged) else list(merged)
 
 
-def _write_polars(series: Any, cells: Cells) -> Any:
+def _write_polars_column(series: Column, cells: Cells) -> Column:
     polars = get_polars()
     values = cells.values
     new = polars.Series(values.tolist() if values.dtype == object else values)
@@ -197,13 +234,15 @@ def _write_polars(series: Any, cells: Cells) -> Any:
     if isinstance(dtype, polars.Enum):
         dtype = polars.Enum(_merge_categories(dtype.categories.to_list(), cells))
     elif dtype == polars.Boolean and values.dtype.kind in "if" and len(values):
-        dtype = dtype if np.isin(values, (0, 1)).all() else polars.Float64
+        if not np.isin(values, (0, 1)).all():
+            dtype = polars.Float64
     elif dtype.is_integer() or dtype.is_decimal():
         if values.dtype.kind == "f":
             dtype = polars.Float64
         elif values.dtype.kind == "i" and new.cast(dtype, strict=False).has_nulls():
             dtype = polars.Int64
     if len(values) and series.null_count() == len(series):
+        # The dtype of an empty column is a guess, so the new values may overrule it.
         is_text = dtype in (polars.String, polars.Categorical, polars.Enum)
         if dtype == polars.Null or is_text != (values.dtype == object):
             dtype = new.dtype
