@@ -28,12 +28,14 @@ from sklearn_itemimpute.codebook._layout import (
     MAX_LIKERT_CATEGORIES,
     UNNAMED_SCALE,
     Alternative,
-    ColumnFinder,
     ColumnRules,
     Layout,
+)
+from sklearn_itemimpute.codebook._patterns import ShortNames, expand_patterns, with_patterns
+from sklearn_itemimpute.codebook._resolving import (
+    ColumnFinder,
     formula_columns,
     keep_skip_rules,
     pin_columns,
     resolve_layout,
 )
-from sklearn_itemimpute.codebook._patterns import ShortNames, expand_patterns, with_patterns

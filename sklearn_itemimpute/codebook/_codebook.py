@@ -196,30 +196,35 @@ def map_columns(codebook: Codebook, convert: Callable[[str, Any], Any]) -> Codeb
     """Return the codebook with ``convert(field, column)`` in place of each column that it names."""
     given = given_fields(codebook)
     for field, value in given.items():
+        convert_column = partial(convert, field)
         if field == "scales":
-            given[field] = {
-                name: [convert(field, x) for x in items] for name, items in value.items()
-            }
+            given[field] = {name: list(map(convert_column, items)) for name, items in value.items()}
         elif field == "applies_if":
             given[field] = {
-                convert(field, item): map_filters(rule, partial(convert, field))
+                convert_column(item): map_filters(rule, convert_column)
                 for item, rule in value.items()
             }
         elif field in DESIGN_FIELDS and not isinstance(value, list):
-            given[field] = convert(field, value)
+            given[field] = convert_column(value)
         elif isinstance(value, Mapping):
-            given[field] = {convert(field, column): entry for column, entry in value.items()}
+            given[field] = {convert_column(column): entry for column, entry in value.items()}
         elif field not in (*_PER_COLUMN_FIELDS, "analyses") and isinstance(value, list):
-            given[field] = [convert(field, column) for column in value]
+            given[field] = [convert_column(column) for column in value]
     return Codebook(**given)
 
 
 def map_filters(rule: Any, convert: Callable[[Any], Any]) -> Any:
     """Return a skip rule with ``convert(question)`` in place of each filter question."""
-    mapped = [{convert(x): test for x, test in each.items()} for each in alternatives_of(rule)]
-    return mapped[0] if isinstance(rule, Mapping) else mapped or rule
+    alternatives = [
+        {convert(question): condition for question, condition in alternative.items()}
+        for alternative in alternatives_of(rule)
+    ]
+    if not alternatives:
+        return rule
+    return alternatives[0] if isinstance(rule, Mapping) else alternatives
 
 
 def given_fields(codebook: Codebook) -> dict[str, Any]:
+    """Return the fields that are not None, by name."""
     values = {field.name: getattr(codebook, field.name) for field in fields(codebook)}
     return {name: value for name, value in values.items() if value is not None}

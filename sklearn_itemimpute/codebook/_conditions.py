@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,31 +30,35 @@ class Condition:
 
     def as_field(self) -> Any:
         """Return the shortest spelling."""
-        return list(self.tests["in"]) if list(self.tests) == ["in"] else dict(self.tests)
+        if list(self.tests) == ["in"]:
+            return list(self.tests["in"])
+        return dict(self.tests)
 
     @property
     def admits_blank(self) -> bool:
-        """Whether no answer passes too."""
+        """Whether a filter question that was left blank passes."""
         return bool(self.tests.get("blank"))
 
     @property
     def numbers(self) -> list[float]:
         """The numbers at which passing may turn into failing."""
-        listed = [x for key in LIST_KEYS for x in self.tests.get(key, ())]
-        named = [*listed, *(self.tests[key] for key in LIMIT_KEYS if key in self.tests)]
-        return [x for x in named if is_number(x) and math.isfinite(x)]
+        values = [value for key in LIST_KEYS for value in self.tests.get(key, ())]
+        values += [self.tests[key] for key in LIMIT_KEYS if key in self.tests]
+        return [value for value in values if is_number(value) and math.isfinite(value)]
 
     def admits(self, answer: Any) -> bool:
         """Say whether an answer passes."""
         tests = self.tests
         if self.admits_blank and len(tests) == 1:
             return False
-        if any(key in tests for key in LIMIT_KEYS) and not (
-            is_number(answer)
-            and tests.get("min", -math.inf) <= answer <= tests.get("max", math.inf)
-            and tests.get("above", -math.inf) < answer < tests.get("below", math.inf)
-        ):
-            return False
+        if any(key in tests for key in LIMIT_KEYS):
+            is_within_limits = (
+                is_number(answer)
+                and tests.get("min", -math.inf) <= answer <= tests.get("max", math.inf)
+                and tests.get("above", -math.inf) < answer < tests.get("below", math.inf)
+            )
+            if not is_within_limits:
+                return False
         return (
             is_code(answer, tests.get("in", [answer]))
             and not is_code(answer, tests.get("not", ()))
@@ -63,7 +67,7 @@ class Condition:
         )
 
 
-def is_code(label: Any, codes: Any) -> bool:
+def is_code(label: Any, codes: Collection[Any]) -> bool:
     """Say whether an answer is one of the codes, or one of them as text."""
     return label in codes or (isinstance(label, str) and label in map(str, codes))
 
@@ -76,4 +80,6 @@ def is_ticked(option: Any, cell: Any) -> bool:
 
 def alternatives_of(rule: Any) -> list[Mapping[Any, Any]]:
     """Return a rule's alternatives, each a mapping from filter question to condition."""
-    return [] if rule == ANSWERED else rule if isinstance(rule, list) else [rule]
+    if rule == ANSWERED:
+        return []
+    return rule if isinstance(rule, list) else [rule]

@@ -13,10 +13,14 @@ from sklearn_itemimpute.codebook._formula import parse_formula
 
 DESIGN_FIELDS = ("by", "person", "wave", "cluster", "weight", "stratum")
 
+# It takes a field's name, for messages, and its value, and returns a checked copy of the value.
+_Normaliser = Callable[[str, Any], Any]
+
 
 def normalise(field: str, value: Any) -> Any:
     """Return a copy of a field's value, or raise if it has the wrong form."""
-    return _NORMALISERS.get(field, _column_list)(field, value)
+    normaliser = _NORMALISERS.get(field, _column_list)
+    return normaliser(field, value)
 
 
 def check_min_answered(field: str, needed: Any) -> int | float:
@@ -56,7 +60,8 @@ def _scales(field: str, scales: Any) -> dict[Any, list[Any]]:
     if not isinstance(scales, Mapping):
         raise TypeError(f"Codebook scales must map each scale's name to its items; got {scales!r}.")
     copied = {name: _column_list(f"{field}[{name!r}]", items) for name, items in scales.items()}
-    if empty := [name for name, items in copied.items() if not items]:
+    empty = [name for name, items in copied.items() if not items]
+    if empty:
         raise ValueError(f"Scale {listing(empty)} has no items. List them, or drop the scale.")
     return copied
 
@@ -80,11 +85,13 @@ def _codes(field: str, codes: Any) -> list[Any]:
     return _plain_list(field, [codes] if is_single else codes)
 
 
-def _shared_or_per_column(normalise: Callable[[str, Any], Any]) -> Callable[[str, Any], Any]:
+def _shared_or_per_column(normaliser: _Normaliser) -> _Normaliser:
+    """Return a normaliser of one value for all columns, or of a mapping with one for each."""
+
     def apply(field: str, value: Any) -> Any:
         if isinstance(value, Mapping):
-            return {key: normalise(f"{field}[{key!r}]", each) for key, each in value.items()}
-        return normalise(field, value)
+            return {key: normaliser(f"{field}[{key!r}]", entry) for key, entry in value.items()}
+        return normaliser(field, value)
 
     return apply
 
@@ -100,11 +107,13 @@ def _one_or_more(field: str, columns: Any) -> Any:
     return _one_column(field, columns) if is_single else _column_list(field, columns)
 
 
-def _per_column(normalise: Callable[[str, Any], Any], example: str) -> Callable[[str, Any], Any]:
+def _per_column(normaliser: _Normaliser, example: str) -> _Normaliser:
+    """Return a normaliser of a mapping with a value for each column."""
+
     def apply(field: str, value: Any) -> Any:
         if not isinstance(value, Mapping):
             raise TypeError(f"Codebook {field} must be a mapping such as {example}; got {value!r}.")
-        return _shared_or_per_column(normalise)(field, value)
+        return _shared_or_per_column(normaliser)(field, value)
 
     return apply
 
@@ -112,33 +121,37 @@ def _per_column(normalise: Callable[[str, Any], Any], example: str) -> Callable[
 def _skip_rule(field: str, rule: Any) -> Any:
     if isinstance(rule, str) and rule == ANSWERED:
         return rule
-    alternative = _per_column(_condition, "{'smokes': ['yes']}")
-    if isinstance(rule, list | tuple) and rule and all(isinstance(x, Mapping) for x in rule):
-        return [alternative(field, each) for each in rule]
-    return alternative(field, rule)
+    normalise_alternative = _per_column(_condition, "{'smokes': ['yes']}")
+    is_list = isinstance(rule, list | tuple) and len(rule) > 0
+    if is_list and all(isinstance(alternative, Mapping) for alternative in rule):
+        return [normalise_alternative(field, alternative) for alternative in rule]
+    return normalise_alternative(field, rule)
 
 
 def _condition(field: str, condition: Any) -> Any:
     if not isinstance(condition, Mapping):
         return _answers(field, _codes(field, condition))
-    tests, known = dict(condition), [*LIST_KEYS, *LIMIT_KEYS, "blank"]
-    for key, value in tests.items():
-        if key not in known:
-            raise ValueError(
-                f"Codebook {field} has the unknown test {key!r}. {suggestion(key, known)}"
-            )
-        if key in LIST_KEYS:
-            tests[key] = _codes(f"{field}[{key!r}]", value)
-        elif not (
-            isinstance(value, bool) if key == "blank" else is_number(value) and value == value
-        ):
-            kind = "true or false" if key == "blank" else "a number"
-            raise ValueError(f"Codebook {field}[{key!r}] must be {kind}; got {value!r}.")
-        elif isinstance(value, np.generic):
-            tests[key] = value.item()
-    if not tests:
+    if not condition:
         raise ValueError(f"Codebook {field} is empty. List the answers, or a test such as 'min'.")
-    return tests
+    return {key: _test(field, key, value) for key, value in condition.items()}
+
+
+def _test(field: str, key: str, value: Any) -> Any:
+    """Check one test of a condition, such as ``"min": 18``, and return its value."""
+    if key in LIST_KEYS:
+        return _codes(f"{field}[{key!r}]", value)
+    if key in LIMIT_KEYS:
+        is_valid = is_number(value) and value == value  # NaN differs from itself.
+        expected = "a number"
+    elif key == "blank":
+        is_valid = isinstance(value, bool)
+        expected = "true or false"
+    else:
+        known = [*LIST_KEYS, *LIMIT_KEYS, "blank"]
+        raise ValueError(f"Codebook {field} has the unknown test {key!r}. {suggestion(key, known)}")
+    if not is_valid:
+        raise ValueError(f"Codebook {field}[{key!r}] must be {expected}; got {value!r}.")
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def _bounds(field: str, bounds: Any) -> list[Any]:
@@ -169,7 +182,7 @@ def _analyses(field: str, formulas: Any) -> list[str]:
     return texts
 
 
-_NORMALISERS: dict[str, Callable[[str, Any], Any]] = {
+_NORMALISERS: dict[str, _Normaliser] = {
     "scales": _scales,
     "reverse": _reverse,
     "categories": _shared_or_per_column(_answers),

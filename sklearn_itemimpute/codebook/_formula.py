@@ -7,10 +7,15 @@ from functools import lru_cache
 from typing import NoReturn
 
 # Far beyond any real model: they stop a wrong text from exhausting the time or the stack.
-_MAX_LENGTH, _MAX_DEPTH, _MAX_TERMS, _MAX_POWER = 5000, 20, 200, 4
+_MAX_LENGTH = 5000
+_MAX_DEPTH = 20
+_MAX_TERMS = 200
+_MAX_POWER = 4
 
 _NAME = r"[^\W\d][\w.]*"
 _TOKEN = re.compile(rf"`[^`]+`|{_NAME}|\d[\w.]*|\*\*|\S")
+# The token that follows the last one.
+_END = ""
 _SUPPORTED = (
     "A formula may have names, + - * : and brackets, I(x**2), log(x), C(x), lag(x), "
     "(1 + x | group), and Surv(time, event) as its outcome. Put other names in `backticks`."
@@ -29,9 +34,13 @@ class Factor:
 
     def __str__(self) -> str:
         text = "lag(" * self.lag + quoted(self.name) + ")" * self.lag
-        text = f"log({text})" if self.is_logged else text
-        text = f"I({text} ** {self.power})" if self.power > 1 else text
-        return f"C({text})" if self.is_categorical else text
+        if self.is_logged:
+            text = f"log({text})"
+        if self.power > 1:
+            text = f"I({text} ** {self.power})"
+        if self.is_categorical:
+            text = f"C({text})"
+        return text
 
     @property
     def is_curve(self) -> bool:
@@ -39,8 +48,9 @@ class Factor:
         return self.is_logged or self.power > 1
 
 
-# A product of factors. The empty one is the intercept.
+# A product of factors.
 Term = tuple[Factor, ...]
+_INTERCEPT: Term = ()
 
 
 @dataclass(frozen=True)
@@ -54,22 +64,32 @@ class Formula:
     group: str | None = None
 
     def __str__(self) -> str:
-        left = f"Surv({self.outcome}, {self.event})" if self.event else str(self.outcome)
-        right = _sum_text(self.terms) if not self.event else _sum_text(((), *self.terms))
+        if self.event:
+            left = f"Surv({self.outcome}, {self.event})"
+            # A Cox model never has an intercept, so its text needs no "0 +".
+            right = _sum_text((_INTERCEPT, *self.terms))
+        else:
+            left = str(self.outcome)
+            right = _sum_text(self.terms)
         if self.group is not None:
-            start = "1 + " if () in self.random_terms and len(self.random_terms) > 1 else ""
-            right += f" + ({start}{_sum_text(self.random_terms)} | {quoted(self.group)})"
+            random = _sum_text(self.random_terms)
+            if _INTERCEPT in self.random_terms and len(self.random_terms) > 1:
+                random = f"1 + {random}"
+            right += f" + ({random} | {quoted(self.group)})"
         return f"{left} ~ {right}"
 
     @property
     def predictors(self) -> list[Factor]:
         """The distinct factors of the right side."""
-        return list(dict.fromkeys(x for term in self.terms + self.random_terms for x in term))
+        factors = (factor for term in self.terms + self.random_terms for factor in term)
+        return list(dict.fromkeys(factors))
 
     @property
     def factors(self) -> list[Factor]:
         """The outcome, any event, and the predictors."""
-        return [self.outcome, *filter(None, [self.event]), *self.predictors]
+        if self.event:
+            return [self.outcome, self.event, *self.predictors]
+        return [self.outcome, *self.predictors]
 
     @property
     def names(self) -> list[str]:
@@ -78,18 +98,19 @@ class Formula:
 
     def nonlinear_terms(self, separate: Collection[str]) -> list[Term]:
         """Return the products and curves that are not linear within the ``separate`` groups."""
-        found = []
+        nonlinear = []
         for term in self.terms:
-            rest = [factor for factor in term if factor.name not in separate]
-            if len(rest) > 1 or any(factor.is_curve for factor in rest):
-                found.append(term)
-        return found
+            varying = [factor for factor in term if factor.name not in separate]
+            if len(varying) > 1 or any(factor.is_curve for factor in varying):
+                nonlinear.append(term)
+        return nonlinear
 
     def is_linear(self, separate: Collection[str]) -> bool:
         """Say whether a linear model within each of the ``separate`` columns' groups holds it."""
-        has_slopes = any(x.name not in separate for term in self.random_terms for x in term)
-        is_bent = self.outcome.is_curve or self.event or self.nonlinear_terms(separate)
-        return not (is_bent or has_slopes)
+        random_factors = [factor for term in self.random_terms for factor in term]
+        has_random_slopes = any(factor.name not in separate for factor in random_factors)
+        is_nonlinear = self.outcome.is_curve or self.event or self.nonlinear_terms(separate)
+        return not (is_nonlinear or has_random_slopes)
 
 
 def quoted(name: str) -> str:
@@ -125,84 +146,123 @@ def _parsed(text: str) -> Formula:
 
 
 def _sum_text(terms: tuple[Term, ...]) -> str:
-    parts = ["0"] * (() not in terms) + [term_text(term) for term in terms if term]
+    parts = [term_text(term) for term in terms if term != _INTERCEPT]
+    if _INTERCEPT not in terms:
+        parts.insert(0, "0")
     return " + ".join(parts) or "1"
+
+
+def _interactions(left: list[Term], right: list[Term]) -> list[Term]:
+    """Return the product of each left term with each right term."""
+    return [first + second for first in left for second in right]
 
 
 class _FormulaParser:
     """Recursive descent, with a method for each level: sum, product, interaction, factor."""
 
     def __init__(self, text: str) -> None:
-        self.text, self.tokens = text, ["", *reversed(_TOKEN.findall(text))]
+        self.text = text
+        # The tokens still to be read, as a stack: the next one is the last.
+        self.tokens = [_END, *reversed(_TOKEN.findall(text))]
+        # The terms and the group of each (terms | group).
         self.random: list[tuple[tuple[Term, ...], str]] = []
 
     def formula(self) -> Formula:
         if "~" not in self.tokens:
             self.fail("it has no ~ between the outcome and the predictors")
-        event = None
-        if self.tokens[-2:] == ["(", "Surv"]:
-            del self.tokens[-2:]
-            outcome, _, event, _ = self.name(), self.expect(","), self.name(), self.expect(")")
-        else:
-            outcome = self.factor(0)
+        outcome, event = self.left_side()
         self.expect("~")
-        terms = self.sum(0, [()])
-        self.expect("")
+        terms = self.sum(0, [_INTERCEPT])
+        self.expect(_END)
         if len(self.random) > 1 or (event and self.random):
             self.fail("it has more random terms than are supported: one, and none in a Cox model")
-        terms = tuple(filter(None, terms)) if event else terms
+        if event:
+            terms = tuple(term for term in terms if term != _INTERCEPT)
         if not terms:
             self.fail("it has no predictors")
-        formula = Formula(outcome, terms, event, *(self.random[0] if self.random else ()))
-        if outcome.lag or any(x.name == outcome.name and not x.lag for x in formula.predictors):
+        formula = Formula(outcome, terms, event)
+        if self.random:
+            random_terms, group = self.random[0]
+            formula = replace(formula, random_terms=random_terms, group=group)
+        unlagged = [factor.name for factor in formula.predictors if not factor.lag]
+        if outcome.lag or outcome.name in unlagged:
             self.fail(f"its outcome {outcome.name!r} is lagged, or is also a predictor")
         return formula
 
+    def left_side(self) -> tuple[Factor, Factor | None]:
+        """Read the outcome and, in ``Surv(time, event)``, the event."""
+        if self.tokens[-2:] != ["(", "Surv"]:
+            return self.factor(0), None
+        self.expect("Surv")
+        self.expect("(")
+        time = self.name()
+        self.expect(",")
+        event = self.name()
+        self.expect(")")
+        return time, event
+
     def sum(self, depth: int, start: list[Term]) -> tuple[Term, ...]:
-        terms, sign = start, self.take("-") or "+"
+        """Read terms with signs between them, adding them to ``start`` or dropping them from it."""
+        terms = start
+        sign: str | None = self.take("-") or "+"
         while sign:
-            if number := self.take("0") or self.take("1"):
-                new: list[Term] = [()]
-                sign = "+" if (number == "1") == (sign == "+") else "-"
-            elif depth == 0 and sign == "+" and self.has_random_term():
-                self.expect("(")
-                slopes, _, group, _ = (
-                    self.sum(1, [()]),
-                    self.expect("|"),
-                    self.name(),
-                    self.expect(")"),
-                )
+            adds = sign == "+"
+            if self.take("1"):
+                new = [_INTERCEPT]
+            elif self.take("0"):  # "+ 0" is "- 1", and "- 0" is "+ 1".
+                new = [_INTERCEPT]
+                adds = not adds
+            elif depth == 0 and adds and self.is_at_random_term():
+                self.random.append(self.random_term())
                 new = []
-                self.random.append((slopes, group.name))
-                if not slopes:
-                    self.fail("its random term is empty")
             else:
                 new = self.product(depth)
-            dropped = list(map(set, new))
-            terms = terms + new if sign == "+" else [x for x in terms if set(x) not in dropped]
-            terms, sign = self.limited(terms), self.take("+") or self.take("-")
+            if adds:
+                terms = terms + new
+            else:
+                dropped = [set(term) for term in new]
+                terms = [term for term in terms if set(term) not in dropped]
+            terms = self.limited(terms)
+            sign = self.take("+") or self.take("-")
         return tuple(terms)
 
-    def has_random_term(self) -> bool:
+    def is_at_random_term(self) -> bool:
+        """Say whether a bracket opens here that has a bar directly within it."""
         depth = 0
         for token in reversed(self.tokens):
-            depth += (token == "(") - (token == ")")
-            if depth == 0 or token == "|":
+            if token == "|":
+                return depth == 1
+            if token == "(":
+                depth += 1
+            elif token == ")":
+                depth -= 1
+            if depth == 0:
                 break
-        return depth == 1 and token == "|"
+        return False
+
+    def random_term(self) -> tuple[tuple[Term, ...], str]:
+        """Read ``(terms | group)``."""
+        self.expect("(")
+        terms = self.sum(1, [_INTERCEPT])
+        self.expect("|")
+        group = self.name()
+        self.expect(")")
+        if not terms:
+            self.fail("its random term is empty")
+        return terms, group.name
 
     def product(self, depth: int) -> list[Term]:
         terms = self.interaction(depth)
         while self.take("*"):
             others = self.interaction(depth)
-            terms = self.limited([*terms, *others, *(x + y for x in terms for y in others)])
+            terms = self.limited([*terms, *others, *_interactions(terms, others)])
         return terms
 
     def interaction(self, depth: int) -> list[Term]:
         terms = self.bracket(depth)
         while self.take(":"):
             others = self.bracket(depth)
-            terms = self.limited([x + y for x in terms for y in others])
+            terms = self.limited(_interactions(terms, others))
         return terms
 
     def bracket(self, depth: int) -> list[Term]:
@@ -227,7 +287,8 @@ class _FormulaParser:
         elif function == "I":
             if not (self.take("**") or self.take("^")):
                 self.fail("I() holds only a power. Write a product as x:w, and centre with assign")
-            if (power := self.tokens.pop()) not in map(str, range(2, _MAX_POWER + 1)):
+            power = self.tokens.pop()
+            if power not in map(str, range(2, _MAX_POWER + 1)):
                 self.fail(f"a power must be a whole number from 2 to {_MAX_POWER}")
             result = replace(inner, power=int(power))
         elif function == "log":
@@ -243,13 +304,15 @@ class _FormulaParser:
             self.fail_here("a name")
         return Factor(self.tokens.pop().strip("`"))
 
-    def take(self, token: str) -> str:
-        return self.tokens.pop() if self.tokens[-1] == token else ""
+    def take(self, token: str) -> str | None:
+        """Read and return the next token if it is this one."""
+        return self.tokens.pop() if self.tokens[-1] == token else None
 
-    def expect(self, token: str) -> str:
+    def expect(self, token: str) -> None:
+        """Read the next token, which must be this one."""
         if self.tokens[-1] != token:
-            self.fail_here(repr(token) if token else "the end")
-        return self.tokens.pop()
+            self.fail_here("the end" if token == _END else repr(token))
+        self.tokens.pop()
 
     def deeper(self, depth: int) -> int:
         if depth >= _MAX_DEPTH:
@@ -257,13 +320,15 @@ class _FormulaParser:
         return depth + 1
 
     def limited(self, terms: list[Term]) -> list[Term]:
-        if len(distinct := distinct_terms(terms)) > _MAX_TERMS:
+        distinct = distinct_terms(terms)
+        if len(distinct) > _MAX_TERMS:
             self.fail(f"it has over {_MAX_TERMS} terms")
         return list(distinct)
 
     def fail_here(self, expected: str) -> NoReturn:
-        found = repr(self.tokens[-1]) if self.tokens[-1] else "its end"
-        self.fail(f"it has {found} where {expected} should be")
+        token = self.tokens[-1]
+        actual = "its end" if token == _END else repr(token)
+        self.fail(f"it has {actual} where {expected} should be")
 
     def fail(self, problem: str) -> NoReturn:
         shown = self.text if len(self.text) <= 200 else f"{self.text[:200]}..."

@@ -3,7 +3,7 @@
 import codecs
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,10 @@ FORMAT_VERSION = 3
 
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f]")
 # Far beyond any real codebook: they stop a wrong file from exhausting the memory or the stack.
-_MAX_MIB, _MAX_DEPTH = 16, 10
+_MAX_MIB = 16
+_MAX_DEPTH = 10
+# A written key has at most so many parts, as in applies_if.packs.smokes.
+_MAX_KEY_PARTS = 3
 # Every key below a [table] header belongs to that table, which is easy to overlook.
 _EASILY_MISPLACED = (
     "reverse",
@@ -55,11 +58,14 @@ def read_toml(path: Path, known: Sequence[str]) -> dict[str, Any]:
         if key not in known:
             raise ValueError(f"{path.name} has an unknown key {key!r}. {suggestion(key, known)}")
         has_header = isinstance(value, dict) and re.search(rf"(?m)^\s*\[\W*{key}\W*\]", text)
-        if has_header and (inner := list(filter(_is_misplaced, value.items()))):
-            raise ValueError(
-                f"In {path.name}, {inner[0][0]} stands below [{key}] and so belongs to it. "
-                "Move it to the top of the file."
-            )
+        if not has_header:
+            continue
+        for inner_key, inner_value in value.items():
+            if _is_misplaced(inner_key, inner_value):
+                raise ValueError(
+                    f"In {path.name}, {inner_key} stands below [{key}] and so belongs to it. "
+                    "Move it to the top of the file."
+                )
     return given
 
 
@@ -77,40 +83,52 @@ def _check_version(version: Any, path: Path) -> None:
 
 
 def _is_deeper_than(value: Any, limit: int) -> bool:
-    parts = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return limit < 0 or any(_is_deeper_than(part, limit - 1) for part in parts)
+    if limit < 0:
+        return True
+    if isinstance(value, dict):
+        value = list(value.values())
+    return isinstance(value, list) and any(_is_deeper_than(part, limit - 1) for part in value)
 
 
-def _is_misplaced(entry: tuple[str, Any]) -> bool:
-    # A scale or a column may well be called weight, but then its value is a list or a table.
-    key, value = entry
-    is_single = key in _SINGLE_VALUES and not isinstance(value, list | dict)
-    return is_single or (key == "analyses" and "~" in str(value)) or key in _EASILY_MISPLACED
+def _is_misplaced(key: str, value: Any) -> bool:
+    """Say whether an entry of a TOML table looks like a field of the codebook itself."""
+    if key in _SINGLE_VALUES:
+        # A scale or a column may well be called weight, but then its value is a list or a table.
+        return not isinstance(value, list | dict)
+    if key == "analyses":
+        return "~" in str(value)
+    return key in _EASILY_MISPLACED
 
 
 def write_toml(given: Mapping[str, Any], path: Path, comments: Sequence[str]) -> None:
     """Write the fields with dotted keys and no table headers, so that lines can go anywhere."""
     dumps = require("tomli_w", "io").dumps
 
-    def name(key: Any) -> str:
+    # tomli_w writes only whole documents, so a key or a value is cut from a document of one line.
+    def key_text(key: Any) -> str:
         if not isinstance(key, str):
             raise ValueError(f"TOML keys are text, but the codebook has {key!r}. Use column names.")
         return dumps({key: 0}).strip().removesuffix(" = 0")
 
-    def text(value: Any) -> str:
+    def value_text(value: Any) -> str:
         if isinstance(value, Mapping):
-            return f"{{{', '.join(f'{name(key)} = {text(x)}' for key, x in value.items())}}}"
+            entries = [f"{key_text(key)} = {value_text(inner)}" for key, inner in value.items()]
+            return "{" + ", ".join(entries) + "}"
         if isinstance(value, list):
-            return f"[{', '.join(map(text, value))}]"
+            return "[" + ", ".join(map(value_text, value)) + "]"
         return dumps({"x": value}).strip().removeprefix("x = ")
 
-    def lines(keys: list[Any], value: Any) -> list[str]:
-        if isinstance(value, Mapping) and value and len(keys) < 3:
-            return [line for key, inner in value.items() for line in lines([*keys, key], inner)]
-        return [f"{'.'.join(map(name, keys))} = {text(value)}\n"]
+    def lines(keys: list[Any], value: Any) -> Iterator[str]:
+        if isinstance(value, Mapping) and value and len(keys) < _MAX_KEY_PARTS:
+            for key, inner in value.items():
+                yield from lines([*keys, key], inner)
+        else:
+            dotted_key = ".".join(map(key_text, keys))
+            yield f"{dotted_key} = {value_text(value)}\n"
 
     content = f"format_version = {FORMAT_VERSION}\n"
-    content += "".join(line for field, value in given.items() for line in lines([field], value))
-    content += "".join(f"# {_UNPRINTABLE.sub(' ', each)}\n" for each in comments)
+    for field, value in given.items():
+        content += "".join(lines([field], value))
+    content += "".join(f"# {_UNPRINTABLE.sub(' ', comment)}\n" for comment in comments)
     with atomic_path(path) as temporary:
         temporary.write_text(content, encoding="utf-8")
