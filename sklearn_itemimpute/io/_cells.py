@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -20,6 +20,9 @@ _IDENTIFIER = re.compile(r"0\d+|\+\d{6,}|\d{16,}")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([.,]\d+)?") for mark in ".,"}
 # The typographic minus, and the full-width forms of East Asian keyboards.
 _TO_ASCII = {0x2212: "-"} | {code + 0xFEE0: chr(code) for code in b"+,-.0123456789"}
+_OTHER_MARK = {".": ",", ",": "."}
+# In characters. A longer number may overflow a float.
+_LONGEST_NUMBER = 300
 _MAX_LABELS = 50
 
 
@@ -38,77 +41,60 @@ def type_columns(
     """
     pandas = require("pandas", "io")
     counts = {name: Counter(cells) for name, cells in columns.items()}
-    others = {name: cells for name, cells in counts.items() if name not in ticked}
-    marks = dict.fromkeys(columns, ".") | (
-        _decimal_marks(others, semicolons) if decimal is None else dict.fromkeys(others, decimal)
-    )
-    meanings = {
-        name: _meanings(
-            counts[name],
-            rules.get(name),
-            marks[name],
-            grouped=decimal is not None and name not in ticked,
-        )
-        for name in columns
-    }
+    not_ticked = {name: cells for name, cells in counts.items() if name not in ticked}
+    if decimal is None:
+        marks = _decimal_marks(not_ticked, semicolons)
+    else:
+        marks = dict.fromkeys(not_ticked, decimal)
+    meanings = {}
+    for name in columns:
+        mark = "." if name in ticked else marks[name]
+        grouped = decimal is not None and name not in ticked
+        meanings[name] = _meanings(counts[name], rules.get(name), mark, grouped=grouped)
     if unify_case:
         _unify_case(meanings, counts, rules)
-    if ambiguous := [
-        name for name, each in meanings.items() if _holds_na_text(each, rules.get(name))
-    ]:
+    ambiguous = [name for name in columns if _holds_na_text(meanings[name], rules.get(name))]
+    if ambiguous:
         warn(
             f"Text column {listing(ambiguous)} holds NA or the like, which is kept as an answer. "
             "If it means no answer, list it in Codebook(missing=...)."
         )
-    return {
-        name: pandas.Series([meanings[name][cell] for cell in cells], dtype=_dtype(meanings[name]))
-        for name, cells in columns.items()
-    }
+    typed = {}
+    for name, cells in columns.items():
+        meaning = meanings[name]
+        typed[name] = pandas.Series([meaning[cell] for cell in cells], dtype=_dtype(meaning))
+    return typed
 
 
 def parse_number(cell: Any, decimal: str = ".", *, grouped: bool = False) -> int | float | None:
     """Return the number in a cell, or None. With ``grouped``, thousands may be marked."""
     if not isinstance(cell, str):
         return cell if is_number(cell) and not isinstance(cell, bool) else None
-    text, other = cell.translate(_TO_ASCII), "," if decimal == "." else "."
-    if grouped and _GROUPED[other].fullmatch(text):
-        text = text.replace(other, "")
-    if other in text or not _PLAIN.fullmatch(text := text.replace(",", ".")) or len(text) > 300:
+    text = cell.translate(_TO_ASCII)
+    thousands = _OTHER_MARK[decimal]
+    if grouped and _GROUPED[thousands].fullmatch(text):
+        text = text.replace(thousands, "")
+    if thousands in text:
+        return None
+    text = text.replace(",", ".")
+    if not _PLAIN.fullmatch(text) or len(text) > _LONGEST_NUMBER:
         return None
     return int(text) if text.lstrip("+-").isdigit() else float(text)
 
 
 def _decimal_marks(counts: Mapping[str, Counter[Any]], semicolons: bool) -> dict[str, str]:
     """Return each column's decimal mark, refusing numbers such as 1,234 that may be either."""
-    numerals = {}
-    for name, cells in counts.items():
-        texts = [
-            cell for cell in cells if isinstance(cell, str) and cell.casefold() not in NO_ANSWER
-        ]
-        found = [text for text in texts if _NUMERAL.fullmatch(text)]
-        # Dates such as 1.2.2020 and lists such as 1,2,3 are text whatever the mark.
-        readable = all(
-            any(parse_number(x, mark, grouped=True) is not None for mark in ".,") for x in found
-        )
-        numerals[name] = found if readable and len(found) > len(texts) / 2 else []
-
-    def shows(mark: str, texts: list[str]) -> bool:
-        other = "," if mark == "." else "."
-        return any(
-            mark in x
-            and parse_number(x, mark) is not None
-            and parse_number(x, other, grouped=True) is None
-            for x in texts
-        )
-
-    commas, points = (any(shows(mark, texts) for texts in numerals.values()) for mark in ",.")
-    commas = commas or (
-        semicolons and not points and any("." in x for t in numerals.values() for x in t)
-    )
+    numerals = {name: _numerals(cells) for name, cells in counts.items()}
+    in_file = [text for texts in numerals.values() for text in texts]
+    uses_commas = _proves_mark(",", in_file)
+    if not uses_commas and semicolons and not _proves_mark(".", in_file):
+        # Semicolons go with decimal commas, so the point in 1.234 may group thousands.
+        uses_commas = any("." in text for text in in_file)
     marks = {}
     for name, texts in numerals.items():
-        marks[name] = "," if commas and not shows(".", texts) else "."
-        if ambiguous := [text for text in texts if parse_number(text, marks[name]) is None]:
+        marks[name] = "," if uses_commas and not _proves_mark(".", texts) else "."
+        ambiguous = [text for text in texts if parse_number(text, marks[name]) is None]
+        if ambiguous:
             raise ValueError(
                 f"Column {name!r} holds {ambiguous[0]!r}, which could have a decimal point or a "
                 "decimal comma. Give decimal='.' or decimal=','."
@@ -116,63 +102,93 @@ def _decimal_marks(counts: Mapping[str, Counter[Any]], semicolons: bool) -> dict
     return marks
 
 
+def _numerals(cells: Iterable[Any]) -> list[str]:
+    """Return a column's texts that are written like numbers, or none if it is a text column."""
+    texts = [cell for cell in cells if isinstance(cell, str) and cell.casefold() not in NO_ANSWER]
+    numerals = [text for text in texts if _NUMERAL.fullmatch(text)]
+    if len(numerals) <= len(texts) / 2:
+        return []
+    for text in numerals:
+        # Dates such as 1.2.2020 and lists such as 1,2,3 are text whatever the mark.
+        if all(parse_number(text, mark, grouped=True) is None for mark in ".,"):
+            return []
+    return numerals
+
+
+def _proves_mark(mark: str, texts: list[str]) -> bool:
+    """Say whether some text is a number only with this decimal mark, as 1,5 is with a comma."""
+    return any(
+        mark in text
+        and parse_number(text, mark) is not None
+        and parse_number(text, _OTHER_MARK[mark], grouped=True) is None
+        for text in texts
+    )
+
+
 def _meanings(
     counts: Counter[Any], rules: ColumnRules | None, decimal: str, *, grouped: bool
 ) -> dict[Any, Any]:
     """Return the value of each distinct cell; NaN for no answer."""
     declared = [*(rules.categories or ()), *rules.not_applicable] if rules else []
-    spelling = {
-        _folded(label): label
-        for label in [*declared, *(rules.missing if rules else ())]
-        if isinstance(label, str)
-    }
-    known = {
-        cell: cell if cell in declared else spelling[_folded(cell)]
-        for cell in counts
-        if isinstance(cell, str) and _folded(cell) in spelling
-    }
-    loose = [x for x, label in known.items() if x.casefold() != label.casefold()]
-    if loose and rules and not rules.categories:
-        warn(
-            f"In column {rules.name!r}, {loose[0]!r} is read as the code {known[loose[0]]!r}. If "
-            "it is an answer, list the column's answers in categories=."
-        )
+    labels = _codebook_labels(counts, rules, declared) if rules else {}
     blanks = {
         cell
         for cell in counts
-        if str(cell).casefold() in NO_ANSWER and known.get(cell) not in declared
+        if str(cell).casefold() in NO_ANSWER and labels.get(cell) not in declared
     }
-    others = [cell for cell in counts if cell not in blanks and cell not in known]
-    numbers = {
-        cell: n
-        for cell in others
-        if (n := parse_number(cell, decimal, grouped=grouped)) is not None
-    }
-    flags = {
-        cell: str(cell).casefold() == "true"
-        for cell in others
-        if str(cell).casefold() in ("true", "false")
-    }
+    others = {cell: n for cell, n in counts.items() if cell not in blanks and cell not in labels}
+    parsed = _parsed_cells(others, rules, decimal, grouped=grouped)
+    if parsed is None and not (rules and rules.categories):
+        # In a text column, NA and the like may be answers.
+        blanks &= {""}
+    values = labels | (parsed or {})
+    return {cell: np.nan if cell in blanks else values.get(cell, cell) for cell in counts}
 
-    is_item = rules is not None and rules.is_item
+
+def _codebook_labels(
+    cells: Iterable[Any], rules: ColumnRules, declared: list[Any]
+) -> dict[str, str]:
+    """Return the codebook's spelling of each cell that looks like one of its labels or codes."""
+    spelling = {
+        _folded(label): label for label in [*declared, *rules.missing] if isinstance(label, str)
+    }
+    labels = {}
+    for cell in cells:
+        if isinstance(cell, str) and _folded(cell) in spelling:
+            labels[cell] = cell if cell in declared else spelling[_folded(cell)]
+    inexact = [cell for cell, label in labels.items() if cell.casefold() != label.casefold()]
+    if inexact and not rules.categories:
+        cell = inexact[0]
+        warn(
+            f"In column {rules.name!r}, {cell!r} is read as the code {labels[cell]!r}. If "
+            "it is an answer, list the column's answers in categories=."
+        )
+    return labels
+
+
+def _parsed_cells(
+    counts: Mapping[Any, int], rules: ColumnRules | None, decimal: str, *, grouped: bool
+) -> dict[Any, Any] | None:
+    """Return the truth values or the numbers that cells hold, or None if they are to stay text."""
+    if counts and all(str(cell).casefold() in ("true", "false") for cell in counts):
+        return {cell: str(cell).casefold() == "true" for cell in counts}
+    numbers = {}
+    for cell in counts:
+        number = parse_number(cell, decimal, grouped=grouped)
+        if number is not None:
+            numbers[cell] = number
+    n_numbers = sum(counts[cell] for cell in numbers)
+    if n_numbers < sum(counts.values()) / 2:
+        return None
+    if rules is not None and rules.is_item:
+        return numbers
     # Where 1.1 and 1.10 both occur they are codes, unless the codebook has a use for numbers.
     fractions = [number for number in numbers.values() if number % 1]
-    would_change = (
-        len(set(fractions)) < len(fractions) and (rules is None or rules.nominal)
-    ) or any(_IDENTIFIER.fullmatch(cell) for cell in numbers if isinstance(cell, str))
-    mostly_numbers = (
-        sum(counts[cell] for cell in numbers) >= sum(counts[cell] for cell in others) / 2
-    )
-    if flags and len(flags) == len(others):
-        parsed: dict[Any, Any] = flags
-    elif mostly_numbers and (is_item or not would_change):
-        parsed = numbers
-    else:
-        parsed, blanks = {}, blanks if rules and rules.categories else blanks & {""}
-    return {
-        cell: np.nan if cell in blanks else parsed.get(cell, known.get(cell, cell))
-        for cell in counts
-    }
+    if len(set(fractions)) < len(fractions) and (rules is None or rules.nominal):
+        return None
+    if any(_IDENTIFIER.fullmatch(cell) for cell in numbers if isinstance(cell, str)):
+        return None
+    return numbers
 
 
 def _unify_case(
@@ -182,24 +198,28 @@ def _unify_case(
 ) -> None:
     """Give labels that look alike the spelling that is commonest in the file."""
     spellings: dict[str, Counter[str]] = {}
-    labelled = {}
+    inconsistent = {}
     for name, meaning in meanings.items():
         labels = [
             cell for cell, value in meaning.items() if isinstance(value, str) and value == cell
         ]
-        folded = {_folded(label) for label in labels}
-        repeat = len(folded) <= min(_MAX_LABELS, 0.8 * sum(counts[name][label] for label in labels))
-        if repeat and (not rules or (name in rules and not rules[name].categories)):
-            labelled[name] = labels
+        n_distinct = len({_folded(label) for label in labels})
+        n_cells = sum(counts[name][label] for label in labels)
+        # Labels are few and recur, unlike free text.
+        are_labels = n_distinct <= min(_MAX_LABELS, 0.8 * n_cells)
+        needs_spelling = not rules or (name in rules and not rules[name].categories)
+        if are_labels and needs_spelling:
             for label in labels:
                 spellings.setdefault(_folded(label), Counter())[label] += counts[name][label]
+            if n_distinct < len(labels):
+                inconsistent[name] = labels
     changed = {}
-    for name, labels in labelled.items():
-        if len({_folded(label) for label in labels}) < len(labels):
-            for label in labels:
-                meanings[name][label] = spellings[_folded(label)].most_common(1)[0][0]
-                if meanings[name][label] != label:
-                    changed[name] = f"{label!r} is read as {meanings[name][label]!r}"
+    for name, labels in inconsistent.items():
+        for label in labels:
+            commonest, _ = spellings[_folded(label)].most_common(1)[0]
+            meanings[name][label] = commonest
+            if commonest != label:
+                changed[name] = f"{label!r} is read as {commonest!r}"
     if changed:
         warn(
             f"Column {listing(changed)} spells a label in more than one way: "
@@ -209,7 +229,8 @@ def _unify_case(
 
 def _folded(label: str) -> str:
     """Return a label without its letter case, its Unicode form, and a word's final full stop."""
-    return re.sub(r"(?<=[^\W\d])\.$", "", unicodedata.normalize("NFKC", label).casefold())
+    folded = unicodedata.normalize("NFKC", label).casefold()
+    return re.sub(r"(?<=[^\W\d])\.$", "", folded)
 
 
 def _holds_na_text(meaning: dict[Any, Any], rules: ColumnRules | None) -> bool:
@@ -221,8 +242,10 @@ def _holds_na_text(meaning: dict[Any, Any], rules: ColumnRules | None) -> bool:
 
 
 def _dtype(meaning: dict[Any, Any]) -> Any:
+    """Return the dtype for a column's values, or None to let pandas choose."""
     values = [value for value in meaning.values() if not is_null(value)]
-    kinds, has_missing = set(map(type, values)), len(values) < len(meaning)
+    kinds = set(map(type, values))
+    has_missing = len(values) < len(meaning)
     if kinds == {bool}:
         return "boolean"
     if kinds == {int} and not has_missing and max(map(abs, values)) < 2**63:

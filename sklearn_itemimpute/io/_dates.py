@@ -2,11 +2,12 @@
 
 import re
 from datetime import date, datetime, time, timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sklearn_itemimpute._utils import require, warn
+from sklearn_itemimpute.table import Column
 
 
 class _Clock(NamedTuple):
@@ -15,6 +16,7 @@ class _Clock(NamedTuple):
     formats: str
     default: str
     kind: str
+    # A number counts units of so many milliseconds from this day.
     origin: str
     milliseconds: int
 
@@ -42,19 +44,19 @@ def is_date_format(form: str, suffix: str) -> bool:
     return bool(_PERIODS.match(form) or _clock_of(form, suffix))
 
 
-def from_numbers(name: str, numbers: Any, form: str, suffix: str) -> Any:
+def from_numbers(name: str, numbers: Column, form: str, suffix: str) -> Column:
     """Return a column's dates or times. If one is impossible, they all stay numbers."""
-    if (clock := _clock_of(form, suffix)) is None or numbers.dtype.kind not in "iuf":
+    clock = _clock_of(form, suffix)
+    if clock is None or numbers.dtype.kind not in "iuf":
         return numbers
-    origin, elapsed = (
-        np.datetime64(clock.origin, "ms"),
-        numbers.to_numpy(float) * clock.milliseconds,
-    )
-    first, last = (_YEARS - origin).astype(float)
-    if len(odd := np.flatnonzero((elapsed < first) | (elapsed > last))):
+    origin = np.datetime64(clock.origin, "ms")
+    elapsed = numbers.to_numpy(float) * clock.milliseconds
+    earliest, latest = (_YEARS - origin).astype(float)
+    impossible = np.flatnonzero((elapsed < earliest) | (elapsed > latest))
+    if len(impossible):
         warn(
-            f"Column {name!r} has an impossible date in row {odd[0] + 1}, so it is kept as the "
-            "numbers that the file stores. Correct that cell to get dates."
+            f"Column {name!r} has an impossible date in row {impossible[0] + 1}, so it is kept as "
+            "the numbers that the file stores. Correct that cell to get dates."
         )
         return numbers
     spans = np.round(elapsed).astype("timedelta64[ms]")
@@ -62,29 +64,40 @@ def from_numbers(name: str, numbers: Any, form: str, suffix: str) -> Any:
     if clock.kind == "date":
         values = values.astype("datetime64[D]").astype(object)
     elif clock.kind == "time":
-        in_a_day = not np.any((elapsed < 0) | (elapsed >= _MS_PER_DAY))
-        values = [x and x.time() for x in values.astype(object)] if in_a_day else spans
+        are_durations = np.any((elapsed < 0) | (elapsed >= _MS_PER_DAY))
+        if are_durations:
+            values = spans
+        else:
+            values = [None if moment is None else moment.time() for moment in values.astype(object)]
     return require("pandas", "io").Series(values, index=numbers.index)
 
 
-def to_numbers(column: Any, form: str | None, suffix: str) -> tuple[Any, str]:
+def to_numbers(column: Column, form: str | None, suffix: str) -> tuple[Column, str]:
     """Return dates or times as numbers, with their format if it suits them, or the default."""
-    pandas, known = require("pandas", "io"), column.dropna()
-    sample = known.iloc[0] if len(known) else datetime.min
-    kind = "time" if isinstance(sample, time | timedelta) else "date"
-    kind = "datetime" if isinstance(sample, datetime) else kind
-    clock = next(each for each in _CLOCKS[suffix] if each.kind == kind)
+    pandas = require("pandas", "io")
+    known = column.dropna()
+    if not len(known) or isinstance(known.iloc[0], datetime):
+        kind = "datetime"
+    elif isinstance(known.iloc[0], time | timedelta):
+        kind = "time"
+    else:
+        kind = "date"
+    clock = next(clock for clock in _CLOCKS[suffix] if clock.kind == kind)
     if kind == "time":
-        spans = pandas.to_timedelta(known.map(lambda x: str(x) if isinstance(x, time) else x))
+        # pandas reads a time of day as a duration only from its text.
+        readable = known.map(lambda value: str(value) if isinstance(value, time) else value)
+        spans = pandas.to_timedelta(readable)
         elapsed = spans.to_numpy() / np.timedelta64(1, "ms")
     else:
         moments = known.to_numpy().astype("datetime64[us]")
         elapsed = (moments - np.datetime64(clock.origin)) / np.timedelta64(1, "ms")
     numbers = pandas.Series(elapsed / clock.milliseconds, known.index).reindex(column.index)
-    return numbers, form if form and _clock_of(form, suffix) == clock else clock.default
+    if form and _clock_of(form, suffix) == clock:
+        return numbers, form
+    return numbers, clock.default
 
 
-def holds_dates(column: Any) -> bool:
+def holds_dates(column: Column) -> bool:
     """Say whether every value is a date, or every value a time."""
     if column.dtype != object:
         return column.dtype.kind in "mM"
@@ -93,4 +106,7 @@ def holds_dates(column: Any) -> bool:
 
 
 def _clock_of(form: str, suffix: str) -> _Clock | None:
-    return next((each for each in _CLOCKS[suffix] if re.match(each.formats, form)), None)
+    for clock in _CLOCKS[suffix]:
+        if re.match(clock.formats, form):
+            return clock
+    return None

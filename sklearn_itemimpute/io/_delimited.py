@@ -11,6 +11,8 @@ from pathlib import Path
 from sklearn_itemimpute._utils import warn
 from sklearn_itemimpute.io._grid import Row
 
+# Decoding with "surrogateescape" turns a byte that is not UTF-8 into this code plus the byte.
+_SURROGATE_OFFSET = 0xDC00
 _STRAY = re.compile(r"[\udc80-\udcff]")
 _SEPARATORS = ",;\t|"
 _BYTE_ORDER_MARKS = [
@@ -32,24 +34,27 @@ def read_delimited(
     hint = re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text)
     if hint:
         text = text[hint.end() :]
-    separator = {"tab": "\t", r"\t": "\t"}.get(separator or "", separator)
-    separator = separator or (hint[1] if hint else _find_separator(text))
+    if separator in ("tab", r"\t"):
+        separator = "\t"
+    elif not separator:
+        separator = hint[1] if hint else _find_separator(text)
     if len(separator) != 1:
         raise ValueError(f"separator= must be one character, or 'tab'; got {separator!r}.")
     try:
         return _split(text, separator), separator
     except ValueError:
         # Strict parsing catches a quote that never closes, but also one followed by padding.
-        return _split(
-            re.sub(f'" +(?=[{re.escape(separator)}\r\n])', '"', text), separator
-        ), separator
+        unpadded = re.sub(f'" +(?=[{re.escape(separator)}\r\n])', '"', text)
+        return _split(unpadded, separator), separator
 
 
 def _split(text: str, separator: str) -> list[Row]:
     # Where lines end in a line feed alone, a carriage return within quotes is text.
-    lines = io.StringIO(text, newline="" if re.match(r"[^\r\n]*\n", text) else None)
+    ends_in_line_feed = re.match(r"[^\r\n]*\n", text)
+    lines = io.StringIO(text, newline="" if ends_in_line_feed else None)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    rows, line = [], 1
+    rows = []
+    line = 1
     try:
         for cells in reader:
             rows.append(Row(line, [cell.strip() for cell in cells]))
@@ -61,20 +66,30 @@ def _split(text: str, separator: str) -> list[Row]:
     return rows
 
 
+def _evident_encoding(raw: bytes) -> str | None:
+    """Return the encoding that a byte order mark shows, or that the zero bytes of UTF-16 do."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if raw.startswith(mark):
+            return encoding
+    start = raw[:4000]
+    even_zeros = start[0::2].count(0)
+    odd_zeros = start[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(start) / 4:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    return None
+
+
 def _decode(raw: bytes, encoding: str | None) -> str:
-    marked = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
-    even_zeros, odd_zeros = (raw[start:4000:2].count(0) for start in (0, 1))
-    if not marked and max(even_zeros, odd_zeros) > len(raw[:4000]) / 4:
-        marked = "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    known = encoding or _evident_encoding(raw)
     try:
-        return raw.decode(encoding or marked or "utf-8")
+        return raw.decode(known or "utf-8")
     except LookupError as error:
         raise ValueError(f"encoding={encoding!r} is unknown. Try 'utf-8' or 'cp1252'.") from error
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        if encoding or marked:
+        if known:
             raise ValueError(
-                f"Line {line} is not valid {encoding or marked}. Give the right encoding=."
+                f"Line {line} is not valid {known}. Give the right encoding=."
             ) from error
         return _decode_code_page(raw, line)
 
@@ -89,7 +104,8 @@ def _decode_code_page(raw: bytes, line: int) -> str:
             f"The file is UTF-8 but for {n_stray} byte(s), the first on line {line}. They are read "
             "as Windows-1252. Check that line."
         )
-        return _STRAY.sub(lambda x: bytes([ord(x[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+        return _STRAY.sub(_as_windows_1252, text)
+    # Runs of accented letters, bytes that Windows-1252 lacks, and sequences typical of UTF-8.
     not_western = (
         rb"[\xc0-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]|\xe2\x80|[\x80-\xff]{5}"
     )
@@ -107,6 +123,11 @@ def _decode_code_page(raw: bytes, line: int) -> str:
     return text
 
 
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    byte = ord(stray[0]) - _SURROGATE_OFFSET
+    return bytes([byte]).decode("cp1252", "replace")
+
+
 def _find_separator(text: str) -> str:
     """Return the separator that splits most rows into the same number of fields."""
     fits = {}
@@ -118,9 +139,10 @@ def _find_separator(text: str) -> str:
             widths = Counter(len(cells) for cells in islice(reader, 200) if any(cells))
         except csv.Error:
             continue
-        split = [(count, width) for width, count in widths.items() if width > 1]
-        if sum(count for count, _ in split) > widths.total() / 2:
-            fits[separator] = max(split)
+        splits = [(n_rows, width) for width, n_rows in widths.items() if width > 1]
+        if sum(n_rows for n_rows, _ in splits) > widths.total() / 2:
+            # More rows of one width are better, and then more fields.
+            fits[separator] = max(splits)
     best = [separator for separator, fit in fits.items() if fit == max(fits.values())]
     if len(best) > 1:
         raise ValueError(

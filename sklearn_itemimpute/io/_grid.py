@@ -38,27 +38,49 @@ def find_table(rows: list[Row], header_row: int | None) -> Grid:
     rows = [row for row in rows if row.n_filled or len(row.cells) > 1]
     while rows and not rows[-1].n_filled:
         rows.pop()
-    header, *body = rows[_header_index(rows, header_row) :]
-    questions: list[Any] = []
-    for count in (2, 1):
-        if len(body) >= count and any(map(_IMPORT_ID.search, map(str, body[count - 1].cells))):
-            questions, body = body[0].cells if count == 2 else [], body[count:]
-            break
-    else:
-        if len(body) > 1 and _continues(header, body[0]):
-            header, body = _joined(header, body[0]), body[1:]
-        elif len(body) > 1 and _is_older_qualtrics(header, body[0]):
-            questions, body = body[0].cells, body[1:]
+    header, questions, body = _split_header(rows[_header_index(rows, header_row) :])
     body = _drop_spacers(body)
     if not body:
         raise ValueError(f"There are no rows below the header on line {header.line}.")
-
     _refuse_totals(body)
+
     names = [str(cell) for cell in header.cells]
-    width = max(
-        max(index + 1 for index, name in enumerate(names) if name), _last_filled(body, names)
-    )
-    names = _made_unique((names + [""] * width)[:width])
+    last_named = max(number for number, name in enumerate(names, start=1) if name)
+    width = max(last_named, _last_filled(body, names))
+    names = _made_unique(_padded(names, width))
+    _refuse_odd_rows(body, header, width)
+    cells = zip(*(_padded(row.cells, width) for row in body), strict=True)
+    columns = _name_columns(names, list(cells), header.line)
+    _refuse_second_header(columns, body[0].line)
+    texts = {name: str(text) for name, text in zip(names, questions, strict=False) if name}
+    return Grid(columns, texts)
+
+
+def _split_header(rows: list[Row]) -> tuple[Row, list[Any], list[Row]]:
+    """Return the row of names, any question texts, and the rows below all header rows."""
+    header, *body = rows
+    # Qualtrics puts the question texts, and then a row of import IDs, below the names.
+    if len(body) > 1 and _holds_import_ids(body[1]):
+        return header, body[0].cells, body[2:]
+    if body and _holds_import_ids(body[0]):
+        return header, [], body[1:]
+    if len(body) > 1 and _continues(header, body[0]):
+        return _joined(header, body[0]), [], body[1:]
+    if len(body) > 1 and _is_older_qualtrics(header, body[0]):
+        return header, body[0].cells, body[1:]
+    return header, [], body
+
+
+def _holds_import_ids(row: Row) -> bool:
+    return any(_IMPORT_ID.search(str(cell)) for cell in row.cells)
+
+
+def _padded(cells: list[Any], width: int) -> list[Any]:
+    """Return exactly ``width`` cells, adding empty ones or cutting the last."""
+    return (cells + [""] * width)[:width]
+
+
+def _refuse_odd_rows(body: list[Row], header: Row, width: int) -> None:
     for row in body:
         if row.n_filled and len(row.cells) < width:
             raise ValueError(
@@ -68,12 +90,6 @@ def find_table(rows: list[Row], header_row: int | None) -> Grid:
             )
         if row.cells[:width] == header.cells[:width]:
             raise ValueError(f"Line {row.line} repeats the header. Delete it.")
-    cells = zip(*((row.cells + [""] * width)[:width] for row in body), strict=True)
-    columns = _name_columns(names, list(cells), header.line)
-    _refuse_second_header(columns, body[0].line)
-    return Grid(
-        columns, {name: str(text) for name, text in zip(names, questions, strict=False) if name}
-    )
 
 
 def _is_older_qualtrics(header: Row, second: Row) -> bool:
@@ -87,18 +103,24 @@ def _continues(header: Row, second: Row) -> bool:
     """Say whether the second line names the parts of the first's questions (SurveyMonkey)."""
     pairs = list(zip(header.cells, second.cells, strict=False))
     under_blanks = [part for question, part in pairs if question == "" and part != ""]
-    if not pairs or pairs[0][0] == "":
+    if not pairs:
+        return False
+    first_name, below_first = pairs[0]
+    if first_name == "":
         return False
     # The first column is an ID with nothing or its own name below it, or else a question.
-    if pairs[0][1] not in (("", pairs[0][0], *_WHOLE_QUESTION) if under_blanks else ("",)):
+    expected_below = ("", first_name, *_WHOLE_QUESTION) if under_blanks else ("",)
+    if below_first not in expected_below:
         return False
-    return bool(_WHOLE_QUESTION.intersection(second.cells)) or (
-        len(under_blanks) > 1 and not all(map(_is_number, under_blanks))
-    )
+    if _WHOLE_QUESTION.intersection(second.cells):
+        return True
+    return len(under_blanks) > 1 and not all(map(_is_number, under_blanks))
 
 
 def _joined(header: Row, second: Row) -> Row:
-    names, question = [], ""
+    """Return one header of both rows. A question holds for the blank cells to its right."""
+    names = []
+    question = ""
     for above, part in zip_longest(header.cells, second.cells, fillvalue=""):
         question = above or question
         names.append(above if part in ("", above, *_WHOLE_QUESTION) else f"{question} - {part}")
@@ -109,27 +131,25 @@ def _header_index(rows: list[Row], header_row: int | None) -> int:
     if not rows:
         raise ValueError("The file is empty.")
     if header_row is not None:
-        found = [index for index, row in enumerate(rows) if row.line == header_row and row.n_filled]
-        if not found:
-            raise ValueError(
-                f"header_row={header_row} is not a line with text. Lines count from 1."
-            )
-        return found[0]
+        for index, row in enumerate(rows):
+            if row.line == header_row and row.n_filled:
+                return index
+        raise ValueError(f"header_row={header_row} is not a line with text. Lines count from 1.")
     width = max(row.n_filled for row in rows[:100])
     if rows[1:] and _continues(rows[0], rows[1]):
         return 0
     index = next(
-        n for n, row in enumerate(rows) if row.n_filled > width / 2 or row.n_filled == width
+        index for index, row in enumerate(rows) if row.n_filled > width / 2 or row.n_filled == width
     )
     header = rows[index]
     numbers = [str(cell) for cell in header.cells if _is_number(cell)]
-    counts_up = any(numbers == [str(start + n) for n in range(len(numbers))] for start in (0, 1))
-    if len(numbers) > header.n_filled / 2 and not (counts_up and len(numbers) > 2):
+    if len(numbers) > header.n_filled / 2 and not _count_up(numbers):
         raise ValueError(
             f"Line {header.line} should name the columns, but holds mostly numbers. Add a header, "
             "or give its line as header_row=."
         )
-    if titles := [row for row in rows[:index] if row.n_filled]:
+    titles = [row for row in rows[:index] if row.n_filled]
+    if titles:
         warn(
             f"Line {titles[0].line} is taken for a title, and line {header.line} for the header. "
             "If that is wrong, give header_row=."
@@ -137,16 +157,25 @@ def _header_index(rows: list[Row], header_row: int | None) -> int:
     return index
 
 
+def _count_up(numbers: list[str]) -> bool:
+    """Say whether they are three or more numbers in a row from 0 or 1, as names may be."""
+    sequence = [str(number) for number in range(len(numbers) + 1)]
+    return len(numbers) > 2 and numbers in (sequence[:-1], sequence[1:])
+
+
 def _last_filled(body: list[Row], names: list[str]) -> int:
     """Return how many columns hold data, refusing a row that runs past the header."""
-    named, last = len(names), 0
+    named = len(names)
+    last = 0
     for row in body:
         if len(row.cells) > named and any(cell != "" for cell in row.cells[named:]):
             raise ValueError(
                 f"Line {row.line} has {len(row.cells)} fields, but the header has {named}. Name "
                 "every column, row names too, and quote any cell that holds the separator."
             )
-        last = max([last, *(n + 1 for n, cell in enumerate(row.cells[last:], last) if cell != "")])
+        for position in range(last, len(row.cells)):
+            if row.cells[position] != "":
+                last = position + 1
     return last
 
 
@@ -157,10 +186,8 @@ def _drop_spacers(body: list[Row]) -> list[Row]:
     if not blank:
         return body
     # Where everyone has, say, an ID, a row without one is not a person.
-    are_spacers = any(
-        "" not in column for column in zip(*(row.cells for row in people), strict=False)
-    )
-    if are_spacers:
+    columns = zip(*(row.cells for row in people), strict=False)
+    if any("" not in column for column in columns):
         warn(f"Line {listing(blank, 5)} is empty and is skipped. Give it an ID if it is a person.")
         return people
     warn(
@@ -171,13 +198,19 @@ def _drop_spacers(body: list[Row]) -> list[Row]:
 
 
 def _made_unique(names: list[str]) -> list[str]:
-    taken, counts, unique = set(names), Counter[str](), []
+    taken = set(names)
+    counts = Counter[str]()
+    unique = []
     for name in names:
         counts[name] += 1
-        while name and counts[name] > 1 and f"{name} ({counts[name]})" in taken:
+        if not name or counts[name] == 1:
+            unique.append(name)
+            continue
+        while f"{name} ({counts[name]})" in taken:
             counts[name] += 1
-        unique.append(f"{name} ({counts[name]})" if name and counts[name] > 1 else name)
-    if renamed := [new for old, new in zip(names, unique, strict=True) if old != new]:
+        unique.append(f"{name} ({counts[name]})")
+    renamed = [new for old, new in zip(names, unique, strict=True) if old != new]
+    if renamed:
         warn(f"The header repeats a name, so a later column is read as {listing(renamed, 5)}.")
     return unique
 
@@ -200,18 +233,20 @@ def _name_columns(
 
 
 def _refuse_second_header(columns: dict[str, tuple[Any, ...]], line: int) -> None:
-    n_regular, text = 0, []  # Of the columns with numbers or a few labels, and a first cell.
-    for first, *rest in (column[:200] for column in columns.values()):
-        below = [cell for cell in rest if cell != ""]
-        if (
-            below
-            and first != ""
-            and (all(map(_is_number, below)) or len(set(below)) <= len(below) / 3)
-        ):
-            n_regular += 1
+    """Refuse a first row whose cells are unlike the numbers or the few labels below them."""
+    n_compared = 0
+    text = []
+    for column in columns.values():
+        first = column[0]
+        below = [cell for cell in column[1:200] if cell != ""]
+        if first == "" or not below:
+            continue
+        if all(map(_is_number, below)) or len(set(below)) <= len(below) / 3:
+            n_compared += 1
             is_answer = first in below or _is_number(first) or str(first).casefold() in NO_ANSWER
-            text += [] if is_answer else [first]
-    if len(text) > max(n_regular / 2, 1):
+            if not is_answer:
+                text.append(first)
+    if len(text) > max(n_compared / 2, 1):
         raise ValueError(
             f"Line {line} holds text ({listing(text, 2)}) unlike the answers below, like a second "
             "header. Delete one of the two, or give the line of the names as header_row=."
@@ -221,7 +256,7 @@ def _refuse_second_header(columns: dict[str, tuple[Any, ...]], line: int) -> Non
 def _refuse_totals(body: list[Row]) -> None:
     for row in body[-3:]:
         first = next((str(cell) for cell in row.cells if cell != ""), "")
-        is_alone = sum(first in each.cells for each in body[-200:]) == 1
+        is_alone = sum(first in other.cells for other in body[-200:]) == 1
         if _SUMMARY.fullmatch(first) and is_alone and any(map(_is_number, row.cells)):
             raise ValueError(
                 f"Line {row.line} begins {first!r}, like a summary and not a person. Delete it."

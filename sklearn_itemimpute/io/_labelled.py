@@ -13,16 +13,20 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, plain_number, require
+from sklearn_itemimpute._utils import BoolArray, Table, plain_number, require
 from sklearn_itemimpute.codebook import ColumnRules
 from sklearn_itemimpute.io._cells import parse_number
 from sklearn_itemimpute.io._dates import from_numbers, is_date_format
 from sklearn_itemimpute.io._limits import check_cells
+from sklearn_itemimpute.table import Column
 
 _TAGS = re.compile(
-    r"(.*?) ?(?:\{(ordered|unordered|mixed|zone: [^}]*)\})?(?:\{name: (.*)\})?", re.DOTALL
+    r"(?P<label>.*?) ?"
+    r"(?:\{(?P<kind>ordered|unordered|mixed|zone: [^}]*)\})?"
+    r"(?:\{name: (?P<name>.*)\})?",
+    re.DOTALL,
 )
-ATTRS = ("column_labels", "value_labels", "missing_ranges", "measures", "date_formats", "blanked")
+_ATTRS = ("column_labels", "value_labels", "missing_ranges", "measures", "date_formats", "blanked")
 
 
 class SharedLabels(dict[str, Any]):
@@ -32,15 +36,59 @@ class SharedLabels(dict[str, Any]):
         return self
 
 
-def read_labelled(path: Path, encoding: str | None) -> Any:
+def read_labelled(path: Path, encoding: str | None) -> Table:
     """Return the frame of codes, with its labels and missing ranges in ``attrs``."""
-    pyreadstat, pandas = require("pyreadstat", "io"), require("pandas", "io")
     is_stata = path.suffix.lower() == ".dta"
+    suffix = ".dta" if is_stata else ".sav"
+    raw, metadata = _read_raw(path, encoding, is_stata=is_stata)
+    columns = {}
+    attrs = {key: SharedLabels() for key in _ATTRS}
+    for stored_name, column in raw.items():
+        tags = _TAGS.fullmatch(metadata.column_names_to_labels.get(stored_name) or "")
+        assert tags is not None  # Every part of the pattern is optional.
+        name = tags["name"] or stored_name
+        kind = tags["kind"] or ""
+        value_labels = metadata.variable_value_labels.get(stored_name, {})
+        missing_ranges = metadata.missing_ranges.get(stored_name, [])
+        form = metadata.original_variable_types.get(stored_name) or ""
+        measure = metadata.variable_measure.get(stored_name, "unknown")
+
+        if column.dtype.kind not in "iufM":
+            column = column.mask(column == "")
+        if is_date_format(form, suffix):
+            column = column.mask(_in_ranges(column, missing_ranges))
+            column = from_numbers(name, column, form, suffix)
+            if kind.startswith("zone: ") and column.dtype.kind == "M":
+                column = column.dt.tz_localize("UTC").dt.tz_convert(kind.removeprefix("zone: "))
+            attrs["date_formats"][name] = form
+        elif kind in ("ordered", "unordered"):
+            column = _as_categorical(column, value_labels, ordered=kind == "ordered")
+        elif kind == "mixed":
+            column = _as_numbers_and_text(column)
+        elif value_labels:
+            attrs["value_labels"][name] = {
+                code if isinstance(code, str) else plain_number(code): text
+                for code, text in value_labels.items()
+            }
+        columns[name] = column.infer_objects()
+        attrs["missing_ranges"][name] = missing_ranges
+        if measure != "unknown":
+            attrs["measures"][name] = measure
+        if tags["label"]:
+            attrs["column_labels"][name] = tags["label"]
+    frame = require("pandas", "io").DataFrame(columns)
+    frame.attrs.update(attrs, file_label=metadata.file_label or "", n_rows=len(frame))
+    return frame
+
+
+def _read_raw(path: Path, encoding: str | None, *, is_stata: bool) -> tuple[Table, Any]:
+    """Return the values as the file stores them, and pyreadstat's metadata."""
+    pyreadstat = require("pyreadstat", "io")
     read = pyreadstat.read_dta if is_stata else pyreadstat.read_sav
     try:
-        _, about = read(str(path), metadataonly=True, encoding=encoding)
-        check_cells((about.number_rows or 0) * about.number_columns)
-        raw, about = read(
+        _, metadata = read(str(path), metadataonly=True, encoding=encoding)
+        check_cells((metadata.number_rows or 0) * metadata.number_columns)
+        return read(
             str(path),
             user_missing=not is_stata,
             encoding=encoding,
@@ -51,58 +99,31 @@ def read_labelled(path: Path, encoding: str | None) -> Any:
         raise ValueError(
             f"This is not a readable {program} file ({error}). Save it again."
         ) from error
-    columns, attrs = {}, {key: SharedLabels() for key in ATTRS}
-    suffix = ".dta" if is_stata else ".sav"
-    for stored, column in raw.items():
-        tags = _TAGS.fullmatch(about.column_names_to_labels.get(stored) or "")
-        assert tags is not None  # Every part of the pattern is optional.
-        label, kind, name = tags[1], tags[2], tags[3] or stored
-        labels = about.variable_value_labels.get(stored, {})
-        column = column.mask(column == "") if column.dtype.kind not in "iufM" else column
-        if is_date_format(form := about.original_variable_types.get(stored) or "", suffix):
-            column = column.mask(_in_ranges(column, about.missing_ranges.get(stored, [])))
-            column, attrs["date_formats"][name] = from_numbers(name, column, form, suffix), form
-            if kind and kind.startswith("zone: ") and column.dtype.kind == "M":
-                column = column.dt.tz_localize("UTC").dt.tz_convert(kind.removeprefix("zone: "))
-        elif kind in ("ordered", "unordered"):
-            order = [labels[code] for code in sorted(labels)]
-            column = column.map(labels).astype(pandas.CategoricalDtype(order, kind == "ordered"))
-        elif kind == "mixed":
-            column = _exact(pandas.Series(list(map(_number_or_text, column)), dtype=object))
-        elif labels:
-            attrs["value_labels"][name] = {
-                code if isinstance(code, str) else plain_number(code): text
-                for code, text in labels.items()
-            }
-        columns[name] = column.infer_objects()
-        attrs["missing_ranges"][name] = about.missing_ranges.get(stored, [])
-        if (measure := about.variable_measure.get(stored, "unknown")) != "unknown":
-            attrs["measures"][name] = measure
-        if label:
-            attrs["column_labels"][name] = label
-    frame = pandas.DataFrame(columns)
-    frame.attrs.update(attrs, file_label=about.file_label or "", n_rows=len(frame))
-    return frame
 
 
-def _exact(column: Any) -> Any:
-    """Return whole numbers beside blanks as integers, since floats would round the long ones."""
+def _as_categorical(codes: Column, labels: Mapping[Any, str], *, ordered: bool) -> Column:
+    categories = [labels[code] for code in sorted(labels)]
+    dtype = require("pandas", "io").CategoricalDtype(categories, ordered)
+    return codes.map(labels).astype(dtype)
+
+
+def _as_numbers_and_text(texts: Column) -> Column:
+    """Turn the texts that spell numbers back into numbers."""
+    column = require("pandas", "io").Series(list(map(_number_or_text, texts)), dtype=object)
     known = column.dropna()
-    is_whole = all(isinstance(x, int) and abs(x) < 2**63 for x in known)
-    return (
-        column.where(column.notna(), None).astype("Int64")
-        if is_whole and len(known) < len(column)
-        else column
-    )
+    are_whole = all(isinstance(cell, int) and abs(cell) < 2**63 for cell in known)
+    if are_whole and len(known) < len(column):
+        # Beside blanks they would become floats, which round the long ones.
+        return column.where(column.notna(), None).astype("Int64")
+    return column
 
 
-def _in_ranges(column: Any, ranges: list[dict[str, Any]]) -> BoolArray:
+def _in_ranges(column: Column, ranges: list[dict[str, Any]]) -> BoolArray:
     inside = np.zeros(len(column), dtype=bool)
     for bounds in ranges:
         low, high = bounds["lo"], bounds["hi"]
-        inside |= (column == low if isinstance(low, str) else column.between(low, high)).to_numpy(
-            bool
-        )
+        matches = (column == low) if isinstance(low, str) else column.between(low, high)
+        inside |= matches.to_numpy(bool)
     return inside
 
 
@@ -111,7 +132,7 @@ def _number_or_text(cell: Any) -> Any:
     return cell if number is None else number
 
 
-def blank_user_missing(frame: Any, rules: Mapping[Any, ColumnRules]) -> None:
+def blank_user_missing(frame: Table, rules: Mapping[Any, ColumnRules]) -> None:
     """Blank SPSS's user-missing codes, except those that the codebook calls not applicable.
 
     ``attrs["blanked"]`` keeps them, to be written back.
@@ -119,7 +140,9 @@ def blank_user_missing(frame: Any, rules: Mapping[Any, ColumnRules]) -> None:
     for name, ranges in frame.attrs["missing_ranges"].items():
         if not ranges or name in frame.attrs["date_formats"]:
             continue
-        column, kept = frame[name], rules[name].not_applicable if name in rules else []
-        inside = _in_ranges(column, ranges) & ~column.isin(kept).to_numpy(bool)
-        if inside.any():
-            frame.attrs["blanked"][name], frame[name] = column[inside], column.mask(inside)
+        column = frame[name]
+        not_applicable = rules[name].not_applicable if name in rules else []
+        is_missing = _in_ranges(column, ranges) & ~column.isin(not_applicable).to_numpy(bool)
+        if is_missing.any():
+            frame.attrs["blanked"][name] = column[is_missing]
+            frame[name] = column.mask(is_missing)

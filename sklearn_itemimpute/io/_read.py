@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
-from sklearn_itemimpute._utils import check_choice, listing, require, warn
+from sklearn_itemimpute._utils import Table, check_choice, listing, require, warn
 from sklearn_itemimpute.codebook import (
     Codebook,
     ColumnRules,
@@ -87,11 +87,10 @@ def read_survey(
     """
     require("pandas", "io")
     path = Path(path)
-    book = (
-        Codebook.from_toml(codebook)
-        if isinstance(codebook, str | PathLike)
-        else check_codebook(codebook)
-    )
+    if isinstance(codebook, str | PathLike):
+        book = Codebook.from_toml(codebook)
+    else:
+        book = check_codebook(codebook)
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     if not path.is_file():
@@ -104,12 +103,14 @@ def read_survey(
         frame = read_labelled(path, encoding)
         blank_user_missing(frame, _rules(book, list(frame.columns)))
     elif suffix in _WORKBOOKS:
-        frame = _build_frame(find_table(read_workbook(path, sheet), header_row), book, decimal)
+        grid = find_table(read_workbook(path, sheet), header_row)
+        frame = _build_frame(grid, book, decimal)
     elif suffix in _TEXT:
         rows, separator = read_delimited(path, encoding, separator)
         grid = find_table(rows, header_row)
         # Qualtrics writes decimal points, and "1,2" for two ticked boxes.
-        frame = _build_frame(grid, book, decimal or ("." if grid.questions else None), separator)
+        mark = "." if decimal is None and grid.questions else decimal
+        frame = _build_frame(grid, book, mark, separator)
         if separator != ";" and decimal is None:
             _warn_of_decimal_commas(grid, frame)
     else:
@@ -130,50 +131,61 @@ def _rules(codebook: Codebook, names: Sequence[str]) -> dict[Any, ColumnRules]:
     }
 
 
-def _build_frame(grid: Grid, codebook: Codebook, decimal: str | None, separator: str = "") -> Any:
+def _build_frame(grid: Grid, codebook: Codebook, decimal: str | None, separator: str = "") -> Table:
     columns = dict(grid.columns)
+    # A long file of imputations has the index columns of one of the styles.
     index = next((names for names in INDEX_COLUMNS.values() if names[0] in columns), ())
     if index == INDEX_COLUMNS["mice"]:
         _blank_na_written_for_r(columns)
-    rules = _rules(codebook, names := [name for name in columns if name not in index])
-    ticked = [
-        name
-        for rule in (expand_patterns(codebook, names).applies_if or {}).values()
-        for alternative in alternatives_of(rule)
-        for name, tests in alternative.items()
-        if isinstance(tests, Mapping) and tests.keys() & {"ticked", "not_ticked"}
-    ]
-    frame = require("pandas", "io").DataFrame(
-        type_columns(
-            columns,
-            rules,
-            decimal,
-            unify_case=not index,
-            semicolons=separator == ";",
-            ticked=ticked,
-        )
+    names = [name for name in columns if name not in index]
+    typed = type_columns(
+        columns,
+        _rules(codebook, names),
+        decimal,
+        unify_case=not index,
+        semicolons=separator == ";",
+        ticked=_ticked_columns(codebook, names),
     )
+    frame = require("pandas", "io").DataFrame(typed)
     if grid.questions:
         frame.attrs["column_labels"] = SharedLabels(grid.questions)
     return frame
 
 
+def _ticked_columns(codebook: Codebook, names: Sequence[str]) -> list[Any]:
+    """Return the filter questions whose cells the skip rules read as lists of ticked boxes."""
+    skip_rules = expand_patterns(codebook, names).applies_if or {}
+    ticked = []
+    for rule in skip_rules.values():
+        for alternative in alternatives_of(rule):
+            for question, tests in alternative.items():
+                if isinstance(tests, Mapping) and ("ticked" in tests or "not_ticked" in tests):
+                    ticked.append(question)
+    return ticked
+
+
 def _blank_na_written_for_r(columns: dict[str, tuple[Any, ...]]) -> None:
     """In a long file, NA means missing in a text column where an imputation has replaced it."""
     is_original = [str(block) == "0" for block in columns[".imp"]]
-    people = columns.get(".id") or [x % max(sum(is_original), 1) for x in range(len(is_original))]
+    people: Sequence[Any]
+    if ".id" in columns:
+        people = columns[".id"]
+    else:
+        n_people = max(sum(is_original), 1)
+        people = [row % n_people for row in range(len(is_original))]
     for name, cells in columns.items():
         if "NA" not in cells:
             continue
         rows = list(zip(people, cells, is_original, strict=True))
-        lacking = {person for person, cell, is_first in rows if is_first and cell == "NA"}
+        lacking = {person for person, cell, in_original in rows if in_original and cell == "NA"}
         if any(person in lacking and cell != "NA" for person, cell, _ in rows):
             columns[name] = tuple("" if cell == "NA" else cell for cell in cells)
 
 
-def _warn_of_decimal_commas(grid: Grid, frame: Any) -> None:
+def _warn_of_decimal_commas(grid: Grid, frame: Table) -> None:
     numeric = [name for name in grid.columns if frame[name].dtype.kind == "f"]
-    if names := [name for name in numeric if any("," in cell for cell in set(grid.columns[name]))]:
+    names = [name for name in numeric if any("," in cell for cell in set(grid.columns[name]))]
+    if names:
         warn(
             f"Column {listing(names)} is read with decimal commas. "
             "If its cells are lists of ticked boxes, give decimal='.'."

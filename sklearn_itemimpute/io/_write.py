@@ -4,15 +4,14 @@ import csv
 import importlib
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 from narwhals.dependencies import get_polars, is_polars_dataframe
 
-from sklearn_itemimpute._utils import atomic_path, check_destination, require
+from sklearn_itemimpute._utils import Table, atomic_path, check_destination, require
 from sklearn_itemimpute.io._workbook import write_workbook
 from sklearn_itemimpute.io._write_labelled import restore_user_missing, write_labelled
 from sklearn_itemimpute.multiple import INDEX_COLUMNS, Imputations, Style
+from sklearn_itemimpute.table import Column
 
 _STYLE_OF_FORMAT: dict[str, Style] = {
     ".csv": "mice",
@@ -67,7 +66,8 @@ def write_imputations(
         )
     path = Path(path)
     suffix = check_format(path)
-    check_destination(path, getattr(imputations.original, "attrs", {}).get("source"))
+    source = getattr(imputations.original, "attrs", {}).get("source")
+    check_destination(path, source)
     style = style or _STYLE_OF_FORMAT[suffix]
     long = imputations.to_long(style)
     if suffix == ".sav" and not is_polars_dataframe(long):
@@ -91,32 +91,34 @@ def check_format(path: Path) -> str:
     return path.suffix.lower()
 
 
-def _as_pandas(long: Any, n_index_columns: int) -> Any:
+def _as_pandas(long: Table, n_index_columns: int) -> Table:
+    """Return a pandas frame of pandas' own dtypes, with a named index as columns."""
     pandas = require("pandas", "io")
     if is_polars_dataframe(long):
         # Column by column, since to_pandas would need pyarrow.
-        columns = {}
-        for series in long:
-            order = series.dtype.categories if isinstance(series.dtype, get_polars().Enum) else None
-            dtype = (
-                None if order is None else pandas.CategoricalDtype(order.to_list(), ordered=True)
-            )
-            values = series.to_list()
-            is_whole = series.dtype.is_integer()  # Floats would round those past 2**53.
-            columns[series.name] = pandas.Series(
-                pandas.array(values) if is_whole else values, dtype=dtype
-            )
-        return pandas.DataFrame(columns)
+        return pandas.DataFrame({series.name: _from_polars(series) for series in long})
     for name, column in list(long.items()):
         if isinstance(column.dtype, pandas.ArrowDtype):
             long[name] = _without_arrow(column)
-    for offset, name in enumerate(name for name in long.index.names if name is not None):
+    index_names = [name for name in long.index.names if name is not None]
+    for position, name in enumerate(index_names, start=n_index_columns):
         if name not in long.columns:
-            long.insert(n_index_columns + offset, name, long.index.get_level_values(name))
+            long.insert(position, name, long.index.get_level_values(name))
     return long.reset_index(drop=True)
 
 
-def _without_arrow(column: Any) -> Any:
+def _from_polars(series: Column) -> Column:
+    pandas = require("pandas", "io")
+    values = series.to_list()
+    if isinstance(series.dtype, get_polars().Enum):
+        dtype = pandas.CategoricalDtype(series.dtype.categories.to_list(), ordered=True)
+        return pandas.Series(values, dtype=dtype)
+    if series.dtype.is_integer():  # Floats would round those past 2**53.
+        return pandas.Series(pandas.array(values))
+    return pandas.Series(values)
+
+
+def _without_arrow(column: Column) -> Column:
     """Return the values in one of pandas' own dtypes, which the writers know."""
     pandas = require("pandas", "io")
     if column.dtype.kind in "iub":  # Arrow's own conversion would turn these into floats.
@@ -124,23 +126,30 @@ def _without_arrow(column: Any) -> Any:
     return importlib.import_module("pyarrow").array(column).to_pandas().array
 
 
-def _write_text(long: Any, path: Path, separator: str) -> None:
+def _write_text(long: Table, path: Path, separator: str) -> None:
     for name, column in list(long.items()):
-        if (
-            column.dtype.kind == "f"
-            and (column.dropna() % 1 == 0).all()
-            and column.abs().max() < 2**53
-        ):
+        if _holds_whole_floats(column):
             long[name] = column.astype("Int64")
         elif ".imp" in long and column.dtype.kind not in "iufM":
             # R's read.csv reads an empty cell of a text column as an answer, and NA as missing.
-            is_empty = column.isna().to_numpy().reshape(long[".imp"].nunique(), -1)
-            if np.any(is_empty[0] & ~is_empty[1:]) and not column.isin(["NA"]).any():
+            n_tables = long[".imp"].nunique()
+            is_empty = column.isna().to_numpy().reshape(n_tables, -1)
+            is_imputed = is_empty[0] & ~is_empty[1:]
+            if is_imputed.any() and not column.isin(["NA"]).any():
                 long[name] = column.astype(object).mask(column.isna(), "NA")
-    texts = (column.dropna().astype(str) for _, column in long.items() if column.dtype.kind == "O")
     # The writer quotes a line feed, but not a carriage return.
-    has_returns = any(each.str.contains("\r").any() for each in texts)
+    has_returns = any(_holds_carriage_return(column) for _, column in long.items())
     quoting = csv.QUOTE_NONNUMERIC if has_returns else csv.QUOTE_MINIMAL
     long.to_csv(
         path, sep=separator, index=False, encoding="utf-8", lineterminator="\n", quoting=quoting
     )
+
+
+def _holds_whole_floats(column: Column) -> bool:
+    if column.dtype.kind != "f":
+        return False
+    return (column.dropna() % 1 == 0).all() and column.abs().max() < 2**53
+
+
+def _holds_carriage_return(column: Column) -> bool:
+    return column.dtype.kind == "O" and column.dropna().astype(str).str.contains("\r").any()
