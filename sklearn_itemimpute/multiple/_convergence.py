@@ -56,7 +56,8 @@ def chains_of(multiple: MultipleImputer) -> Chains:
     if not isinstance(multiple, MultipleImputer):
         raise TypeError(f"Pass the fitted MultipleImputer; got {type(multiple).__name__}.")
     check_is_fitted(multiple)
-    if (chains := Chains.stack(multiple.imputers_)) is None:
+    chains = Chains.stack(multiple.imputers_)
+    if chains is None:
         raise ValueError(
             f"{multiple.imputers_[0]!r} runs no sampler, so it has no trace. JointItemImputer, "
             "BayesianTwoWayImputer and MultivariateNormalImputer do, with fill='draw'."

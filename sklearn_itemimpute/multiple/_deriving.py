@@ -27,9 +27,11 @@ from sklearn_itemimpute.table import (
 
 def rows_that_meet(store: Store, condition: Any, source: str) -> list[BoolArray]:
     """Return, for each imputation, a mask of all rows. ``source`` is for messages."""
-    masks = [mask.copy() for mask in store.kept]
-    for mask, values in zip(masks, _evaluate(store, condition, source), strict=True):
-        mask[np.flatnonzero(mask)] = _as_mask(values, source)
+    masks = []
+    for is_kept, values in zip(store.kept, _evaluate(store, condition, source), strict=True):
+        mask = is_kept.copy()
+        mask[is_kept] = _as_mask(values, source)
+        masks.append(mask)
     return masks
 
 
@@ -39,19 +41,25 @@ def filter_rows(store: Store, condition: Any) -> Store:
     for number, mask in enumerate(rows_that_meet(store, condition, "filter's condition")):
         if not mask.any():
             raise ValueError(f"No row meets the condition in imputation {number + 1}. Widen it.")
-        kept.append(kept[-1] if kept and np.array_equal(mask, kept[-1]) else mask)
+        if kept and np.array_equal(mask, kept[-1]):
+            mask = kept[-1]  # Equal masks share their memory.
+        kept.append(mask)
     return replace(store, kept=kept)
 
 
 def assign_columns(store: Store, columns: Mapping[str, Any]) -> Store:
     """Add the columns in turn, so that a later one can use an earlier one."""
     for name, given in columns.items():
-        key, names = _key_for(store, name), store.names
+        key = _key_for(store, name)
         # A recoded item stays imputed where it was, even if all its draws now agree.
         depends = np.zeros(len(store.table), dtype=bool)
-        if key in names:
-            depends[store.missing_rows().get(names.index(key), [])] = True
-        store = store.add(key, _evaluate(store, given, f"Column {name!r}"), depends)
+        if key in store.names:
+            position = store.names.index(key)
+            missing_rows = store.missing_rows()
+            if position in missing_rows:
+                depends[missing_rows[position]] = True
+        values = _evaluate(store, given, f"Column {name!r}")
+        store = store.add(key, values, depends)
     return store
 
 
@@ -59,7 +67,8 @@ def add_scores(store: Store, codebook: Codebook, scoring: Scoring) -> Store:
     """Add each scale's score. It counts as imputed wherever one of its items was."""
     encoder, _ = learn_scales(store.reference(), codebook, "with_scores")
     warn_of_uncertain_reversal(encoder)
-    if taken := [name for name in map(str, encoder.scales) if name in store.names]:
+    taken = [str(name) for name in encoder.scales if str(name) in store.names]
+    if taken:
         raise ValueError(
             f"Scale {listing(taken)} has the name of a column. Rename the scale, with "
             "with_codebook, or use the column that is there."
@@ -72,13 +81,14 @@ def add_scores(store: Store, codebook: Codebook, scoring: Scoring) -> Store:
             require_complete(data, "with_scores", "Put only items that were imputed in a scale.")
         for name, items in encoder.scales.items():
             score = as_column(table, scoring.score(data.scores[:, items]), name)
-            scores[name].append(score.fill_nan(None) if hasattr(score, "fill_nan") else score)
+            if hasattr(score, "fill_nan"):  # In polars, only a null is an empty cell.
+                score = score.fill_nan(None)
+            scores[name].append(score)
     is_missing = store.is_missing()
     for name, items in encoder.scales.items():
         positions = [encoder.items[item].rules.position for item in items]
-        store = store.add(
-            _key_for(store, str(name)), scores[name], np.any(is_missing[:, positions], axis=1)
-        )
+        has_imputed_item = np.any(is_missing[:, positions], axis=1)
+        store = store.add(_key_for(store, str(name)), scores[name], has_imputed_item)
     return store
 
 
@@ -90,12 +100,16 @@ def _key_for(store: Store, name: str) -> Hashable:
 def _evaluate(store: Store, given: Any, source: str) -> list[Column]:
     """Return each imputation's column, from a function of its table or from fixed values."""
     if callable(given) or is_expression(given):
-        tables = map(store.completed, range(len(store)))
-        return [
-            as_column(each, given(each) if callable(given) else given, source) for each in tables
-        ]
-    fixed, visible = as_column(store.original(), given, source), store.visible
-    return [pick_rows(fixed, np.flatnonzero(mask[visible])) for mask in store.kept]
+        columns = []
+        for number in range(len(store)):
+            table = store.completed(number)
+            values = given(table) if callable(given) else given
+            columns.append(as_column(table, values, source))
+        return columns
+    # Fixed values have one entry per row of the original, which has the visible rows.
+    fixed = as_column(store.original(), given, source)
+    visible = store.visible
+    return [pick_rows(fixed, np.flatnonzero(is_kept[visible])) for is_kept in store.kept]
 
 
 def _as_mask(column: Column, source: str) -> BoolArray:
@@ -105,7 +119,7 @@ def _as_mask(column: Column, source: str) -> BoolArray:
             f"{source} is neither true nor false in {null.sum()} rows, where a column "
             "that it uses is empty. Say what becomes of them, as with fillna(False)."
         )
-    if values.dtype != bool and not all(isinstance(each, bool | np.bool_) for each in values):
+    if values.dtype != bool and not all(isinstance(value, bool | np.bool_) for value in values):
         raise TypeError(
             f"{source} must be true or false in each row; got {values.tolist()[0]!r}. "
             "Write a comparison, such as lambda table: table['arm'] == 1."

@@ -23,8 +23,9 @@ TOLERANCES: dict[Kind, float] = {
     "curve": 0.1,
     "product": 0.1,
 }
-# The model fits the others directly, so any large sample shows a slight difference in them. They
-# are tested against half of what is tolerated, and these against 0.
+# The imputation model has no term for these kinds, and their differences are tested against 0. It
+# fits the other kinds directly, and any large sample shows a slight difference in them, so those
+# are tested against half of what is tolerated.
 UNMODELLED: tuple[Kind, ...] = ("curve", "product")
 # The shape is the height of a smoothed histogram at these points.
 _POINTS = np.linspace(-1.5, 1.5, 7)
@@ -61,23 +62,32 @@ class Discrepancy:
 def find_discrepancies(scores: Overimputed) -> list[Discrepancy]:
     """Return every comparison of one score."""
     observed, imputed = _standardised_by_wave(scores)
-    found = [_compare("mean", (), observed, imputed, scores.units)]
-    deviations = imputed - np.nanmean(imputed)
-    found.append(
-        _compare("spread", (), (observed - observed.mean()) ** 2, deviations**2, scores.units)
-    )
+    units = scores.units
+    observed_squares = (observed - observed.mean()) ** 2
+    imputed_squares = (imputed - np.nanmean(imputed)) ** 2
+    discrepancies = [
+        _compare("mean", observed, imputed, units),
+        _compare("spread", observed_squares, imputed_squares, units),
+    ]
     for point in _POINTS:
-        heights = [np.exp(-(((z - point) / _BANDWIDTH) ** 2) / 2) for z in (observed, imputed)]
-        found.append(_compare("shape", (), heights[0], heights[1], scores.units))
+        shape = _compare("shape", _kernel(observed, point), _kernel(imputed, point), units)
+        discrepancies.append(shape)
     for kind, predictors, term in _terms(_strongest(scores.predictors, observed)):
-        found.append(_compare(kind, predictors, observed * term, imputed * term, scores.units))
-    return found
+        discrepancies.append(_compare(kind, observed * term, imputed * term, units, predictors))
+    return discrepancies
+
+
+def _kernel(scores: FloatArray, point: float) -> FloatArray:
+    """Return what each score adds to the smoothed histogram at a point: a Gaussian kernel."""
+    distances = (scores - point) / _BANDWIDTH
+    return np.exp(-(distances**2) / 2)
 
 
 def _standardised_by_wave(scores: Overimputed) -> tuple[FloatArray, FloatArray]:
     """Return both versions in the units of the observed one."""
-    waves = np.unique(scores.waves, return_inverse=True)[1]
-    means = (np.bincount(waves, scores.observed) / np.bincount(waves))[waves]
+    _, waves = np.unique(scores.waves, return_inverse=True)
+    wave_means = np.bincount(waves, scores.observed) / np.bincount(waves)
+    means = wave_means[waves]
     sd = max(float(np.std(scores.observed - means)), 1e-12)
     observed = (scores.observed - means) / sd
     imputed = (scores.imputed - means) / sd
@@ -86,55 +96,72 @@ def _standardised_by_wave(scores: Overimputed) -> tuple[FloatArray, FloatArray]:
 
 def _compare(
     kind: Kind,
-    predictors: tuple[Predictor, ...],
     observed: FloatArray,
     imputed: FloatArray,
     units: IntArray,
+    predictors: tuple[Predictor, ...] = (),
 ) -> Discrepancy:
     """Compare the rows' values with their means over the rounds, by a paired t-test of units."""
     is_known = ~np.isnan(observed)
     observed = observed[is_known]
     differences = np.nanmean(imputed[:, is_known], axis=0) - observed
-    units = np.unique(units[is_known], return_inverse=True)[1]
-    totals = np.bincount(units, differences - differences.mean())
-    df = max(len(totals) - 1, 1)
-    std_error = np.sqrt(totals @ totals * len(totals) / df) / len(differences)
-    excess = abs(differences.mean())
+    mean_difference = differences.mean()
+
+    # The standard error of that mean, clustered by unit.
+    _, units = np.unique(units[is_known], return_inverse=True)
+    totals = np.bincount(units, differences - mean_difference)
+    n_units = len(totals)
+    df = max(n_units - 1, 1)
+    std_error = np.sqrt((totals @ totals) * n_units / df) / len(differences)
+
+    excess = abs(mean_difference)
     if kind not in UNMODELLED:
         excess = max(excess - TOLERANCES[kind] / 2, 0.0)
-    p_value = 2 * stdtr(df, -excess / max(std_error, 1e-12))
-    mean = float(observed.mean())
-    return Discrepancy(kind, predictors, mean, mean + float(differences.mean()), float(p_value))
+    t_statistic = excess / max(std_error, 1e-12)
+    observed_mean = float(observed.mean())
+    return Discrepancy(
+        kind=kind,
+        predictors=predictors,
+        observed=observed_mean,
+        imputed=observed_mean + float(mean_difference),
+        p_value=float(2 * stdtr(df, -t_statistic)),
+    )
 
 
 def _strongest(predictors: Sequence[Predictor], score: FloatArray) -> list[Predictor]:
     """Return those that correlate most with the score, as they stand or squared."""
-    strengths = []
-    for predictor in predictors:
-        line = _residual(predictor.values, [])
-        curve = None if line is None else _residual(line**2, [line])
-        terms = [term for term in (line, curve) if term is not None]
-        strengths.append(max((abs(np.nanmean(term * score)) for term in terms), default=-1.0))
-    order = np.argsort(-np.array(strengths), kind="stable")[:_MOST_PREDICTORS]
-    return [predictors[number] for number in sorted(order) if strengths[number] >= 0]
+    strengths = {}
+    for number, predictor in enumerate(predictors):
+        linear = _residual(predictor.values, [])
+        if linear is None:
+            continue
+        strength = abs(np.nanmean(linear * score))
+        quadratic = _residual(linear**2, [linear])
+        if quadratic is not None:
+            strength = max(strength, abs(np.nanmean(quadratic * score)))
+        strengths[number] = strength
+    strongest_first = sorted(strengths, key=lambda number: -strengths[number])
+    return [predictors[number] for number in sorted(strongest_first[:_MOST_PREDICTORS])]
 
 
 def _terms(
     predictors: Sequence[Predictor],
 ) -> Iterator[tuple[Kind, tuple[Predictor, ...], FloatArray]]:
     """Yield each predictor, its square and the products, each without what its parts explain."""
-    lines = []
+    standardised = []
     for predictor in predictors:
-        line = _residual(predictor.values, [])
-        assert line is not None
-        lines.append((predictor, line))
-        yield "line", (predictor,), line
-        if (curve := _residual(line**2, [line])) is not None:
-            yield "curve", (predictor,), curve
-    for (first, one), (second, other) in combinations(lines, 2):
-        if first.name == second.name:
+        linear = _residual(predictor.values, [])
+        assert linear is not None
+        standardised.append((predictor, linear))
+        yield "line", (predictor,), linear
+        quadratic = _residual(linear**2, [linear])
+        if quadratic is not None:
+            yield "curve", (predictor,), quadratic
+    for (first, first_values), (second, second_values) in combinations(standardised, 2):
+        if first.name == second.name:  # They are two categories of one column.
             continue
-        if (product := _residual(one * other, [one, other])) is not None:
+        product = _residual(first_values * second_values, [first_values, second_values])
+        if product is not None:
             yield "product", (first, second), product
 
 
@@ -144,7 +171,7 @@ def _residual(values: FloatArray, parts: Sequence[FloatArray]) -> FloatArray | N
     if is_known.sum() < _FEWEST_ROWS:
         return None
     design = np.column_stack([np.ones(len(values)), *parts])
-    slopes = np.linalg.lstsq(design[is_known], values[is_known], rcond=None)[0]
+    slopes, *_ = np.linalg.lstsq(design[is_known], values[is_known], rcond=None)
     residuals = values - design @ slopes
     sd = residuals[is_known].std()
     if sd <= 1e-9 * np.abs(values[is_known]).max():

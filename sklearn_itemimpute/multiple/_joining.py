@@ -1,7 +1,9 @@
 """Join the imputations of several runs on one table."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +19,8 @@ def join_stores(stores: Sequence[Store]) -> Store:
     """Return the imputations of all the stores, in order."""
     first = stores[0]
     for number, other in enumerate(stores[1:], start=2):
-        if problem := _difference(first, other):
+        problem = _difference(first, other)
+        if problem:
             raise ValueError(
                 f"Runs 1 and {number} are not of one table: {problem}. concat joins imputations "
                 "of the same rows and columns, not groups of people. Join the runs first, and "
@@ -25,72 +28,114 @@ def join_stores(stores: Sequence[Store]) -> Store:
             )
     _refuse_repeats(stores)
     imputed = [cells for store in stores for cells in store.imputed]
-    shared = Store.from_table(first.table, imputed, [x for store in stores for x in store.seeds])
+    seeds = [seed for store in stores for seed in store.seeds]
     kept = [mask for store in stores for mask in store.kept]
     runs = tuple(run for store in stores for run in store.runs)
-    joined = Store(first.table, shared.imputed, shared.seeds, kept, runs=runs)
+    joined = Store.from_table(first.table, imputed, seeds)
+    # The first run's table is a private copy already, so the new copy need not be kept.
+    joined = replace(joined, table=first.table, kept=kept, runs=runs)
     for name in first.added:
         depends = np.zeros(len(first.table), dtype=bool)
         columns: list[Column] = []
         for store in stores:
-            depends[store.added[name].rows] = True
-            whole = map(store.added[name].column, range(len(store)))
-            columns += map(only_rows, whole, store.kept)
+            added = store.added[name]
+            depends[added.rows] = True
+            for number, is_kept in enumerate(store.kept):
+                columns.append(only_rows(added.column(number), is_kept))
         joined = joined.add(name, columns, depends)
     return joined
 
 
 def _difference(first: Store, other: Store) -> str | None:
+    """Return what shows that two runs are not of one table, or None if nothing does."""
     if type(first.table) is not type(other.table) or len(first.table) != len(other.table):
         return "their rows, or their kinds of table, differ"
     if first.names != other.names or list(first.added) != list(other.added):
         return "their columns differ, or only some were added after imputing"
     if not _filtered_alike(first, other):
         return "they are filtered differently"
-    missing, other_missing = first.is_missing(), other.is_missing()
     unequal = [name for name in first.added if _defined_differently(first, other, name)]
+    unequal += _unequal_original_columns(first, other)
+    if unequal:
+        return f"they differ in the values or missing cells of {listing(unequal)}"
+    return None
+
+
+def _unequal_original_columns(first: Store, other: Store) -> list[Hashable]:
+    """Return the columns, except added ones, that differ in an answer or in what is missing."""
+    first_missing = first.is_missing()
+    other_missing = other.is_missing()
+    unequal = []
     for position, name in enumerate(first.names):
-        if name not in first.added:
-            differs = cells_differ(*(get_column(each.table, position) for each in (first, other)))
-            imputed = missing[:, position]
-            if (differs & ~imputed).any() or (imputed != other_missing[:, position]).any():
-                unequal.append(name)
-    return f"they differ in the values or missing cells of {listing(unequal)}" if unequal else None
+        if name in first.added:
+            continue
+        differs = cells_differ(get_column(first.table, position), get_column(other.table, position))
+        is_missing = first_missing[:, position]
+        answers_differ = np.any(differs & ~is_missing)
+        missing_cells_differ = np.any(is_missing != other_missing[:, position])
+        if answers_differ or missing_cells_differ:
+            unequal.append(name)
+    return unequal
 
 
 def _defined_differently(first: Store, other: Store, name: Hashable) -> bool:
     """Say whether an added column differs in a complete row, where each run is certain."""
-    certain = first.visible & other.visible & (min(len(first), len(other)) > 1)
+    if min(len(first), len(other)) <= 1:
+        # A single imputation does not show which of the column's values depend on imputed cells.
+        return False
+    first_column = first.added[name]
+    other_column = other.added[name]
+    is_certain = first.visible & other.visible
     for cells in first.imputed[0]:
-        certain[cells.rows] = False
-    one, another = first.added[name], other.added[name]
-    certain[one.rows] = certain[another.rows] = False
-    return bool((cells_differ(one.common, another.common) & certain).any())
+        is_certain[cells.rows] = False
+    is_certain[first_column.rows] = False
+    is_certain[other_column.rows] = False
+    differs = cells_differ(first_column.common, other_column.common)
+    return bool(np.any(differs & is_certain))
 
 
 def _filtered_alike(first: Store, other: Store) -> bool:
     """Say whether the runs' rows differ no more than a condition on imputed answers explains."""
-    always, other_always = (np.logical_and.reduce(each.kept) for each in (first, other))
-    contradicted = (always & ~other.visible) | (other_always & ~first.visible)
-    is_incomplete = first.is_missing().any(axis=1)
-    return not (contradicted & ~is_incomplete).any() and bool((first.visible & other.visible).any())
+    always_in_first = np.logical_and.reduce(first.kept)
+    always_in_other = np.logical_and.reduce(other.kept)
+    is_contradicted = (always_in_first & ~other.visible) | (always_in_other & ~first.visible)
+    is_complete = ~first.is_missing().any(axis=1)
+    if np.any(is_contradicted & is_complete):
+        return False
+    return bool(np.any(first.visible & other.visible))
+
+
+class _ImputationInRun(NamedTuple):
+    """Which imputation of which run, both counted from 1, and its seed if that is known."""
+
+    run: int
+    number: int
+    seed: int | None
 
 
 def _refuse_repeats(stores: Sequence[Store]) -> None:
     """Refuse equal imputations, unless they have different seeds and may be equal by chance."""
     n_missing = sum(len(cells.rows) for cells in stores[0].imputed[0])
-    alike: dict[int, list[tuple[int, int]]] = {}
+    if not n_missing:
+        return
+    for equal in _equal_imputations(stores):
+        for earlier, later in combinations(equal, 2):
+            seeds_differ = None not in (earlier.seed, later.seed) and earlier.seed != later.seed
+            may_be_chance = seeds_differ and n_missing < _FEW_MISSING
+            if earlier.run != later.run and not may_be_chance:
+                raise ValueError(
+                    f"Imputation {later.number} of run {later.run} repeats imputation "
+                    f"{earlier.number} of run {earlier.run}, which would make pooled intervals too "
+                    "narrow. Give each run its own random_state."
+                )
+
+
+def _equal_imputations(stores: Sequence[Store]) -> list[list[_ImputationInRun]]:
+    """Sort all imputations into groups that have the same imputed values."""
+    by_hash: dict[int, list[_ImputationInRun]] = {}
     for run, store in enumerate(stores):
         for number, imputed in enumerate(store.imputed):
             values = tuple(value for cells in imputed for value in cells.values.tolist())
-            alike.setdefault(hash(values), []).append((run, number))
-    for places in alike.values():
-        for (run, number), (later, again) in combinations(places, 2):
-            seeds = {stores[run].seeds[number], stores[later].seeds[again]}
-            by_chance = n_missing < _FEW_MISSING and len(seeds - {None}) == 2
-            if run != later and n_missing and not by_chance:
-                raise ValueError(
-                    f"Imputation {again + 1} of run {later + 1} repeats imputation {number + 1} of "
-                    f"run {run + 1}, which would make pooled intervals too narrow. "
-                    "Give each run its own random_state."
-                )
+            imputation = _ImputationInRun(run + 1, number + 1, store.seeds[number])
+            by_hash.setdefault(hash(values), []).append(imputation)
+    return list(by_hash.values())

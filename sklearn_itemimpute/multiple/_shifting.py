@@ -1,6 +1,6 @@
 """Move the imputed answers, to see how much a result depends on missing at random."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -25,45 +25,80 @@ def shift_imputed(
 ) -> Store:
     """Move each imputation's imputed values in the rows of ``where``, and recompute the totals."""
     encoder, observed = StudyEncoder.learn(store.reference(), codebook, for_analysis=True)
-    missing = store.missing_rows()
-    _require_nothing_stale(store, set(missing).difference(encoder.layout.rules))
-    items = [
-        item
-        for item in _choose_items(store, encoder, observed, columns)
-        if encoder.items[item].rules.position in missing
+    missing_rows = store.missing_rows()
+    _require_nothing_stale(store, set(missing_rows).difference(encoder.layout.rules))
+    rows_by_item = {}
+    for item in _choose_items(store, encoder, observed, columns):
+        position = encoder.items[item].rules.position
+        if position in missing_rows:
+            rows_by_item[item] = missing_rows[position]
+
+    unshifted = [
+        _scores_to_move(store, encoder, imputed, rows_by_item, is_chosen)
+        for imputed, is_chosen in zip(store.imputed, where, strict=True)
     ]
-    rows = {item: missing[encoder.items[item].rules.position] for item in items}
-    before = []
-    for imputed, mask in zip(store.imputed, where, strict=True):
-        scores = encoder.encode(write_cells(store.table, imputed)).scores
-        before.append({x: np.where(mask[at], scores[at, x], np.nan) for x, at in rows.items()})
-    pooled = [(observed.items[x], np.concatenate([each[x] for each in before])) for x in items]
-    step, reached = _find_step([(item, x[~np.isnan(x)]) for item, x in pooled], delta)
+    # One step serves all imputations, so it is found from all of their values together.
+    pooled = []
+    for item in rows_by_item:
+        scores = np.concatenate([scores_by_item[item] for scores_by_item in unshifted])
+        pooled.append((observed.items[item], scores[~np.isnan(scores)]))
+    step, mean_shift = _find_step(pooled, delta)
 
     shifted = []
-    for imputed, values in zip(store.imputed, before, strict=True):
-        cells = {each.position: each for each in imputed}
-        for item, old in values.items():
-            coding, chosen = encoder.items[item], ~np.isnan(old)
-            moved = _move(observed.items[item], old[chosen], step, rng)
+    for imputed, scores_by_item in zip(store.imputed, unshifted, strict=True):
+        cells = {column.position: column for column in imputed}
+        for item, scores in scores_by_item.items():
+            coding = encoder.items[item]
+            position = coding.rules.position
+            is_moved = ~np.isnan(scores)
+            moved = _move(observed.items[item], scores[is_moved], step, rng)
             answers = coding.answers(moved, between_levels=False)
-            cells[coding.rules.position] = _with_values(
-                cells[coding.rules.position], chosen, answers
-            )
+            cells[position] = _with_values(cells[position], is_moved, answers)
         shifted.append(_derive_again(store, encoder, cells))
-    n_rows = int(np.mean([mask.sum() for mask in where]))
-    for_all = all(np.array_equal(*masks) for masks in zip(where, store.kept, strict=True))
-    shift = Shift(reached, [observed.items[x].name for x in items], None if for_all else n_rows)
-    runs = tuple(replace(run, shifts=(*run.shifts, shift)) for run in store.runs)
-    return replace(store, imputed=shifted, runs=runs if reached else store.runs)
+
+    runs = store.runs
+    if mean_shift != 0:
+        names = [observed.items[item].name for item in rows_by_item]
+        shift = Shift(delta=mean_shift, items=names, n_rows=_n_chosen_rows(store, where))
+        runs = tuple(replace(run, shifts=(*run.shifts, shift)) for run in runs)
+    return replace(store, imputed=shifted, runs=runs)
+
+
+def _scores_to_move(
+    store: Store,
+    encoder: StudyEncoder,
+    imputed: Sequence[Cells],
+    rows_by_item: Mapping[int, IntArray],
+    is_chosen: BoolArray,
+) -> dict[int, FloatArray]:
+    """Return one imputation's scores in each item's imputed rows, with NaN where they stay."""
+    scores = _completed_scores(store, encoder, imputed)
+    return {
+        item: np.where(is_chosen[rows], scores[rows, item], np.nan)
+        for item, rows in rows_by_item.items()
+    }
+
+
+def _completed_scores(store: Store, encoder: StudyEncoder, imputed: Sequence[Cells]) -> FloatArray:
+    table = write_cells(store.table, imputed)
+    return encoder.encode(table).scores
+
+
+def _n_chosen_rows(store: Store, where: Sequence[BoolArray]) -> int | None:
+    """Return the mean number of rows that ``where`` chooses, or None if it chooses them all."""
+    masks = zip(where, store.kept, strict=True)
+    if all(np.array_equal(is_chosen, is_kept) for is_chosen, is_kept in masks):
+        return None
+    return int(np.mean([is_chosen.sum() for is_chosen in where]))
 
 
 def _require_nothing_stale(store: Store, without_role: set[int]) -> None:
     """Refuse imputed columns that were added afterwards, here or before a long file was written."""
-    names, missing = store.names, store.missing_rows()
-    computed = without_role.union(map(names.index, store.added))
-    stale = [names[position] for position in sorted(computed) if len(missing[position])]
-    if stale or not all(np.array_equal(mask, store.kept[0]) for mask in store.kept):
+    names = store.names
+    missing_rows = store.missing_rows()
+    computed = without_role | {names.index(name) for name in store.added}
+    stale = [names[position] for position in sorted(computed) if len(missing_rows[position])]
+    if stale or not store.keeps_same_rows:
         what = f"Column {listing(stale)} was computed" if stale else "The rows were chosen"
         raise ValueError(
             f"{what} from the imputed answers, and would not follow a shift. Call shift first, "
@@ -76,10 +111,11 @@ def _choose_items(
 ) -> list[int]:
     """Return the named items and those of the named scales; by default all that can move."""
     design = Design.read(store.reference(), encoder.layout.design)
-    units = [keys.codes for keys in (design.person, design.cluster) if keys]
-    units = [codes for codes in units if np.bincount(codes).max() > 1]
+    # The codes of the people and of the clusters, if any of them has several rows.
+    groupings = [keys.codes for keys in (design.person, design.cluster) if keys]
+    groupings = [codes for codes in groupings if np.bincount(codes).max() > 1]
     # If only one wave asked a question, only the imputed values show that it is constant.
-    completed = encoder.encode(write_cells(store.table, store.imputed[0])).scores
+    completed = _completed_scores(store, encoder, store.imputed[0])
     filters = {question.position for question in encoder.layout.filters}
 
     def obstacle(item: int) -> str | None:
@@ -87,69 +123,95 @@ def _choose_items(
             return "its labels have no order"
         if encoder.items[item].rules.position in filters:
             return "it is a filter question"
-        if any(
-            never_varies(x[:, item], codes) for codes in units for x in (data.scores, completed)
-        ):
-            return "it has one value per person or cluster"
+        for codes in groupings:
+            if never_varies(data.scores[:, item], codes) or never_varies(completed[:, item], codes):
+                return "it has one value per person or cluster"
         return None
 
     if columns is None:
         in_scales = np.unique(np.concatenate(list(data.scales.values())))
         return [item for item in in_scales.tolist() if not obstacle(item)]
-    chosen: list[int] = []
-    finder = ColumnFinder(column_names(store.table), "shift's ")
-    index = {coding.rules.position: item for item, coding in enumerate(encoder.items)}
-    for name in [columns] if np.ndim(columns) == 0 else columns:
-        if name in data.scales:
-            chosen += data.scales[name].tolist()
-        elif (position := finder.positions("columns", [name])[0]) in index:
-            chosen.append(index[position])
-        else:
-            raise ValueError(f"Column {name!r} is not an item. Name items, or scales.")
-    for item in chosen:
-        if reason := obstacle(item):
+    named = _named_items(store, encoder, data, columns)
+    for item in named:
+        reason = obstacle(item)
+        if reason:
             raise ValueError(f"Item {data.items[item].name!r} cannot be shifted: {reason}.")
-    return sorted(set(chosen))
+    return sorted(set(named))
+
+
+def _named_items(store: Store, encoder: StudyEncoder, data: ScoreMatrix, columns: Any) -> list[int]:
+    """Return the items that ``columns`` names, singly or by their scale."""
+    finder = ColumnFinder(column_names(store.table), "shift's ")
+    item_at = {coding.rules.position: item for item, coding in enumerate(encoder.items)}
+    names = [columns] if np.ndim(columns) == 0 else columns
+    items: list[int] = []
+    for name in names:
+        if name in data.scales:
+            items += data.scales[name].tolist()
+            continue
+        position = finder.positions("columns", [name])[0]
+        if position not in item_at:
+            raise ValueError(f"Column {name!r} is not an item. Name items, or scales.")
+        items.append(item_at[position])
+    return items
 
 
 def _ends(item: Variable) -> tuple[float, float]:
+    """Return the lowest and the highest answer that the item can take within its bounds."""
     low, high = item.bounds or (-np.inf, np.inf)
     if item.kind == "continuous":
         return low, high
-    inside = item.levels if item.is_categorical else np.array([np.ceil(low), np.floor(high)])
-    inside = inside[(inside >= low) & (inside <= high)].clip(item.low, item.high)
-    return inside[0], inside[-1]
+    answers = item.levels if item.is_categorical else np.array([np.ceil(low), np.floor(high)])
+    is_within_bounds = (answers >= low) & (answers <= high)
+    answers = answers[is_within_bounds].clip(item.low, item.high)
+    return answers[0], answers[-1]
 
 
-def _find_step(values: list[tuple[Variable, FloatArray]], delta: float) -> tuple[float, float]:
-    """Return the step whose mean is ``delta`` once answers stop at the ends, and that mean."""
-    count = sum(len(x) for _, x in values)
-    if not count:
+def _find_step(imputed: list[tuple[Variable, FloatArray]], delta: float) -> tuple[float, float]:
+    """Return the step to add to each item's imputed scores, and the mean shift that it gives.
+
+    Answers stop at the end of their scale, so the step may have to be longer than ``delta``.
+    """
+    n_answers = sum(len(scores) for _, scores in imputed)
+    if n_answers == 0:
         warn("shift found no imputed answer to move. Check columns= and where=.")
-    if not (count and delta):
+    if n_answers == 0 or delta == 0:
         return 0.0, 0.0
-    ends = [_ends(item)[int(delta > 0)] for item, _ in values]
-    room = np.abs(np.concatenate([end - x for end, (_, x) in zip(ends, values, strict=True)]))
+    distances = []
+    for item, scores in imputed:
+        low, high = _ends(item)
+        end = high if delta > 0 else low
+        distances.append(end - scores)
+    room = np.abs(np.concatenate(distances))
     if room.mean() <= abs(delta):
         warn(
             f"The imputed answers can move by only {room.mean():.3g} points on average, not by "
             f"{abs(delta):g}. They are now all at the end of their scale."
         )
         return float(np.copysign(room.max(), delta)), float(np.copysign(room.mean(), delta))
-    longest = abs(delta) * (count + 1)
-    size = brentq(lambda step: np.minimum(room, step).mean() - abs(delta), 0, longest)
-    return float(np.copysign(size, delta)), delta
+
+    def overshoot(step: float) -> float:
+        return np.minimum(room, step).mean() - abs(delta)
+
+    # This is long enough even if a single answer has to make the whole shift.
+    longest = abs(delta) * (n_answers + 1)
+    length = brentq(overshoot, 0, longest)
+    return float(np.copysign(length, delta)), delta
 
 
 def _move(item: Variable, scores: FloatArray, step: float, rng: np.random.Generator) -> FloatArray:
     """Add the step, and round at random so that the mean is kept."""
-    moved, uniform = (scores + step).clip(*_ends(item)), rng.random(len(scores))
+    low, high = _ends(item)
+    moved = (scores + step).clip(low, high)
+    uniform = rng.random(len(scores))
     if item.kind == "continuous":
         return moved
     if item.kind == "whole":
         return np.floor(moved + uniform)
-    places: IntArray = np.arange(len(item.levels))
-    return item.levels[np.floor(np.interp(moved, item.levels, places) + uniform).astype(np.intp)]
+    # The levels may be unevenly spaced, so it is the position among them that is rounded.
+    positions = np.interp(moved, item.levels, np.arange(len(item.levels)))
+    rounded = np.floor(positions + uniform).astype(np.intp)
+    return item.levels[rounded]
 
 
 def _with_values(cells: Cells, chosen: BoolArray, new: np.ndarray) -> Cells:
@@ -159,10 +221,13 @@ def _with_values(cells: Cells, chosen: BoolArray, new: np.ndarray) -> Cells:
 
 
 def _derive_again(store: Store, encoder: StudyEncoder, cells: dict[int, Cells]) -> list[Cells]:
-    derived = [x for x in find_totals(encoder.layout, encoder.items) if x.rules.position in cells]
-    if derived:
-        scores = encoder.encode(write_cells(store.table, list(cells.values()))).scores
-        for column in derived:
-            old = cells[column.rules.position]
-            cells[old.position] = column.cells(scores, old.rows, means=old.values.dtype.kind == "f")
+    """Return one imputation's cells, with the missing totals computed from the shifted items."""
+    totals = find_totals(encoder.layout, encoder.items)
+    incomplete_totals = [total for total in totals if total.rules.position in cells]
+    if incomplete_totals:
+        scores = _completed_scores(store, encoder, list(cells.values()))
+        for total in incomplete_totals:
+            old = cells[total.rules.position]
+            holds_fractions = old.values.dtype.kind == "f"
+            cells[old.position] = total.cells(scores, old.rows, means=holds_fractions)
     return list(cells.values())

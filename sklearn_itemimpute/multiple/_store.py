@@ -52,20 +52,29 @@ class AddedColumn:
         ``depends`` marks the rows that count as imputed even if all imputations agree on them.
         """
         stacked = stack_columns(columns)
-        # Where in the stack each row's value lies. A row that is never kept shows any value.
-        starts = np.cumsum([0, *map(len, columns)])
-        first = np.zeros(len(depends), dtype=np.intp)
-        for start, mask in reversed(list(zip(starts, kept, strict=False))):
-            first[mask] = start + np.arange(mask.sum())
-        common, differs = pick_rows(stacked, first), depends.copy()
-        for column, mask in zip(columns, kept, strict=True):
-            differs[mask] |= cells_differ(column, pick_rows(common, np.flatnonzero(mask)))
+        lengths = [len(column) for column in columns]
+        starts = np.cumsum(lengths) - lengths
+
+        # A row's common value is that of the first imputation that keeps it, so the first is
+        # written last. A row that is never kept shows any value.
+        common_positions = np.zeros(len(depends), dtype=np.intp)
+        for start, is_kept in zip(starts[::-1], kept[::-1], strict=True):
+            common_positions[is_kept] = start + np.arange(is_kept.sum())
+        common = pick_rows(stacked, common_positions)
+
+        differs = depends.copy()
+        for column, is_kept in zip(columns, kept, strict=True):
+            kept_common = pick_rows(common, np.flatnonzero(is_kept))
+            differs[is_kept] |= cells_differ(column, kept_common)
         rows = np.flatnonzero(differs)
-        values = [
-            pick_rows(stacked, np.where(mask, start + mask.cumsum() - 1, first)[rows])
-            for start, mask in zip(starts, kept, strict=False)
-        ]
-        return cls(common, rows, values, reduce(np.logical_and, kept))
+
+        values = []
+        for start, is_kept in zip(starts, kept, strict=True):
+            positions = common_positions.copy()
+            positions[is_kept] = start + np.arange(is_kept.sum())
+            values.append(pick_rows(stacked, positions[rows]))
+        is_computed = reduce(np.logical_and, kept)
+        return cls(common=common, rows=rows, values=values, is_computed=is_computed)
 
     def column(self, number: int) -> Column:
         """Return the whole column of one imputation."""
@@ -110,12 +119,13 @@ class Store:
         cls, table: Table, imputed: Sequence[Sequence[Cells]], seeds: Sequence[int | None]
     ) -> "Store":
         """Copy the table, and keep one copy of the row indices that all imputations share."""
-        shared = [
-            [replace(each, rows=first.rows) for each, first in zip(cells, imputed[0], strict=True)]
-            for cells in imputed
-        ]
+        sharing_rows = []
+        for imputation in imputed:
+            pairs = zip(imputation, imputed[0], strict=True)
+            sharing_rows.append([replace(cells, rows=first.rows) for cells, first in pairs])
+        copy = write_cells(table, [])
         everyone = np.ones(table.shape[0], dtype=bool)
-        return cls(write_cells(table, []), shared, seeds, [everyone] * len(imputed))
+        return cls(table=copy, imputed=sharing_rows, seeds=seeds, kept=[everyone] * len(imputed))
 
     def __len__(self) -> int:
         return len(self.imputed)
@@ -128,26 +138,37 @@ class Store:
     @property
     def visible(self) -> BoolArray:
         """The rows that some imputation keeps."""
-        return reduce(np.logical_or, self.kept or [np.ones(len(self.table), dtype=bool)])
+        if not self.kept:  # An empty slice of the imputations.
+            return np.ones(len(self.table), dtype=bool)
+        return reduce(np.logical_or, self.kept)
+
+    @property
+    def keeps_same_rows(self) -> bool:
+        """Whether all imputations keep the same rows. A filter on imputed cells may undo that."""
+        return all(np.array_equal(is_kept, self.kept[0]) for is_kept in self.kept)
 
     def missing_rows(self) -> dict[int, IntArray]:
         """Return the imputed rows of each column that has any, by position."""
-        rows = {cells.position: cells.rows for first in self.imputed[:1] for cells in first}
+        # All imputations have the same cells, so the first stands for them.
+        first = self.imputed[0] if self.imputed else []
+        rows = {cells.position: cells.rows for cells in first}
         return rows | self._added_rows()
 
     def is_missing(self) -> BoolArray:
-        """Return the same as a mask of all rows and columns."""
+        """Return the imputed cells, as a mask of all rows and columns."""
         mask = np.zeros((len(self.table), len(self.names)), dtype=bool, order="F")
         for position, rows in self.missing_rows().items():
             mask[rows, position] = True
         return mask
 
     def is_filled(self) -> BoolArray:
-        """Return that mask without the cells that every imputation leaves blank."""
+        """Return a mask of the imputed cells, except those that every imputation leaves blank."""
         mask = self.is_missing()
-        for column in zip(*self.imputed, strict=True):
-            if blanks := [cells.blank for cells in column if cells.blank is not None]:
-                mask[column[0].rows, column[0].position] = ~np.all(blanks, axis=0)
+        for versions in zip(*self.imputed, strict=True):  # One column's cells in each imputation.
+            blanks = [cells.blank for cells in versions if cells.blank is not None]
+            if blanks:
+                first = versions[0]
+                mask[first.rows, first.position] = ~np.all(blanks, axis=0)
         return mask
 
     def completed(self, number: int) -> Table:
@@ -160,7 +181,8 @@ class Store:
     def original(self, *, blank_codes: bool = False) -> Table:
         """Return the visible rows before imputing. Missing codes stay unless ``blank_codes``."""
         rows = self.missing_rows() if blank_codes else self._added_rows()
-        return only_rows(blank_cells(self._with_stand_ins(), rows), self.visible)
+        table = blank_cells(self._with_stand_ins(), rows)
+        return only_rows(table, self.visible)
 
     def reference(self) -> Table:
         """Return every row's observed answers, from which to learn the items' ranges and keys.
@@ -168,29 +190,32 @@ class Store:
         An added column may have no observed value at all, so it shows its stand-ins.
         """
         added = self._added_rows()
-        missing = {x: rows for x, rows in self.missing_rows().items() if x not in added}
+        missing = {
+            position: rows
+            for position, rows in self.missing_rows().items()
+            if position not in added
+        }
         return blank_cells(self._with_stand_ins(), missing)
 
     def choose(self, numbers: Sequence[int]) -> "Store":
         """Keep some of the imputations."""
-        return Store(
-            self.table,
-            [self.imputed[number] for number in numbers],
-            [self.seeds[number] for number in numbers],
-            [self.kept[number] for number in numbers],
-            {name: added.choose(numbers) for name, added in self.added.items()},
-            self.runs,
+        return replace(
+            self,
+            imputed=[self.imputed[number] for number in numbers],
+            seeds=[self.seeds[number] for number in numbers],
+            kept=[self.kept[number] for number in numbers],
+            added={name: added.choose(numbers) for name, added in self.added.items()},
         )
 
     def unfiltered(self) -> "Store":
         """Keep every row again. In those that were dropped, an added column has no true value."""
-        return replace(self, kept=[np.ones(len(self.table), dtype=bool)] * len(self))
+        everyone = np.ones(len(self.table), dtype=bool)
+        return replace(self, kept=[everyone] * len(self))
 
     def add(self, name: Hashable, columns: Sequence[Column], depends: BoolArray) -> "Store":
         """Add or replace a column, given each imputation's values for its kept rows."""
-        return replace(
-            self, added={**self.added, name: AddedColumn.from_columns(columns, self.kept, depends)}
-        )
+        added = AddedColumn.from_columns(columns, self.kept, depends)
+        return replace(self, added={**self.added, name: added})
 
     def _with_stand_ins(self) -> Table:
         table = self.table
