@@ -42,32 +42,48 @@ def build_parser() -> argparse.ArgumentParser:
         description="Impute a survey file m times, write a long file, and pool its scales.",
         allow_abbrev=False,
     )
-    add = parser.add_argument
-    source = parser.add_mutually_exclusive_group(required=True).add_argument
-    source(
+    _add_inputs(parser)
+    _add_imputation_options(parser)
+    _add_outputs(parser)
+    parser.add_argument(
+        "--compile", action=_Compile, nargs=0, help="fill the cache of compiled code, and stop"
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    _add_reading_options(parser)
+    return parser
+
+
+def _add_inputs(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument(
         "file", nargs="?", type=Path, metavar="FILE", help="a .csv, .tsv, .xlsx, .sav or .dta file"
     )
-    source("--demo", action="store_true", help="run on a simulated questionnaire")
-    add(
+    source.add_argument("--demo", action="store_true", help="run on a simulated questionnaire")
+    parser.add_argument(
         "--codebook",
         type=Path,
         metavar="TOML",
         help="the questionnaire; by default it is worked out",
     )
-    add(
+    parser.add_argument(
         "--definition",
         type=Path,
         metavar="FILE",
         help="the survey tool's own definition: a REDCap data dictionary, an XLSForm or a .qsf",
     )
-    add("--write-codebook", type=Path, metavar="TOML", help="write the codebook to edit, and stop")
-    add(
+    parser.add_argument(
+        "--write-codebook", type=Path, metavar="TOML", help="write the codebook to edit, and stop"
+    )
+
+
+def _add_imputation_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
         "--method",
         default="joint",
         metavar="NAME",
         help=f"{', '.join(known_methods())}, or your own as module:Class (default: joint)",
     )
-    add(
+    parser.add_argument(
         "-m",
         "--imputations",
         type=_whole_number(2, 1000),
@@ -75,22 +91,33 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="M",
         help="default: 20",
     )
-    add("--seed", type=_whole_number(0, 2**32 - 1), metavar="N", help="default: a new one, printed")
-    add(
+    parser.add_argument(
+        "--seed", type=_whole_number(0, 2**32 - 1), metavar="N", help="default: a new one, printed"
+    )
+    parser.add_argument(
         "--jobs",
         type=_whole_number(1, 1024),
         metavar="N",
         help="default: all cores for a large table",
     )
-    add("--style", choices=INDEX_COLUMNS, help="the long file's index columns (default: by format)")
-    add("-o", "--output", type=Path, metavar="OUT", help="default: FILE's name with _imputed")
-    add("--report", type=Path, metavar="HTML", help="also write a report")
-    add("--compile", action=_Compile, nargs=0, help="fill the cache of compiled code, and stop")
-    add("--version", action="version", version=__version__)
-    add = parser.add_argument_group("reading an ambiguous file").add_argument
-    add("--encoding", metavar="NAME", help="such as utf-8 or cp1250")
-    add("--separator", metavar="CHARACTER", help="such as ';' or tab")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
-    add("--header-row", type=_whole_number(1, 10**6), metavar="LINE", help="counted from 1")
-    add("--sheet", metavar="NAME", help="of a workbook")
-    return parser
+
+
+def _add_outputs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--style", choices=INDEX_COLUMNS, help="the long file's index columns (default: by format)"
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="OUT", help="default: FILE's name with _imputed"
+    )
+    parser.add_argument("--report", type=Path, metavar="HTML", help="also write a report")
+
+
+def _add_reading_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading an ambiguous file")
+    group.add_argument("--encoding", metavar="NAME", help="such as utf-8 or cp1250")
+    group.add_argument("--separator", metavar="CHARACTER", help="such as ';' or tab")
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    group.add_argument(
+        "--header-row", type=_whole_number(1, 10**6), metavar="LINE", help="counted from 1"
+    )
+    group.add_argument("--sheet", metavar="NAME", help="of a workbook")

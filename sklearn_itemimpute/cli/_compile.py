@@ -1,7 +1,6 @@
 """Fill the cache of compiled code, so that no later process waits for the compiler."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 
@@ -12,16 +11,25 @@ from sklearn_itemimpute.engine import known_methods
 
 def compile_kernels() -> None:
     """Run every method on a small table, in each way that needs other machine code."""
+    answers, _ = make_questionnaire(600, n_scales=2, as_frame=False, random_state=0)
+    answers = answers[:, :-1]  # The last column is the group, and no item.
+    n_rows, n_items = answers.shape
     # With fewer missing values, the joint imputer would do without the compiler.
-    answers = make_questionnaire(600, n_scales=2, as_frame=False, random_state=0)[0][:, :-1]
     answers[np.random.default_rng(0).random(answers.shape) < 0.4] = np.nan
-    rows, size = np.arange(len(answers)), answers.shape[1]
-    table, items = np.column_stack([answers, rows // 30, rows % 30]), range(size)
-    books: list[dict[str, Any]] = [{}, {"cluster": size}, {"person": size, "wave": size + 1}]
+
+    # Two more columns put the rows in units of 30, which serve as clusters or as people's diaries.
+    units, occasions = np.divmod(np.arange(n_rows), 30)
+    table = np.column_stack([answers, units, occasions])
+    items = range(n_items)
+    plain = Codebook(items=items)
+    clustered = Codebook(items=items, cluster=n_items)
+    diary = Codebook(items=items, person=n_items, wave=n_items + 1)
+
     with warnings.catch_warnings(action="ignore"):
         for method in known_methods().values():
-            for fields in books if method.info.clusters else books[:1]:
+            books = [plain, clustered, diary] if method.info.clusters else [plain]
+            for book in books:
                 for fill in ("draw", "mean"):
-                    imputer = method(Codebook(items=items, **fields), fill=fill)
+                    imputer = method(book, fill=fill)
                     imputer.fit(table).transform(table)
                     imputer.transform(table[:1])

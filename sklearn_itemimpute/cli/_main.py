@@ -10,22 +10,22 @@ from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from sklearn_itemimpute._utils import captured_warnings, check_destination, require, warn
+from sklearn_itemimpute._utils import Table, captured_warnings, require, warn
 from sklearn_itemimpute.cli._arguments import READING_OPTIONS, build_parser
+from sklearn_itemimpute.cli._files import check_paths, load_survey, long_file_path
 from sklearn_itemimpute.cli._methods import find_method
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.datasets import ampute, make_questionnaire
 from sklearn_itemimpute.design import StudyEncoder
-from sklearn_itemimpute.guessing import Guess, complete_codebook, guess_for
+from sklearn_itemimpute.guessing import Guess
 from sklearn_itemimpute.imputers import BaseItemImputer
-from sklearn_itemimpute.io import check_format, read_survey, write_imputations
-from sklearn_itemimpute.multiple import INDEX_COLUMNS, MultipleImputer, study_of
+from sklearn_itemimpute.io import write_imputations
+from sklearn_itemimpute.multiple import Imputations, MultipleImputer, study_of
 from sklearn_itemimpute.report import (
     PROVISIONAL,
     Findings,
+    PooledAnalysis,
     describe_missing,
     describe_nonrespondents,
     pool_scales,
@@ -35,8 +35,7 @@ from sklearn_itemimpute.report import (
 from sklearn_itemimpute.table import as_table
 
 _CELLS_WORTH_WORKERS = 200_000  # Starting workers takes time, so a small table uses one core.
-# The columns that number the imputations in our long files, in Stata's mi layouts and in SAS.
-_IMPUTATION_NUMBERS = {names[0] for names in INDEX_COLUMNS.values()} | {"_mi_m", "_Imputation_"}
+_ALL_CORES = -1  # As joblib counts them.
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -56,7 +55,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     shown: list[str] = []
 
     def show(message: Warning | str, *_: Any) -> None:
-        if (text := _for_the_terminal(message)) not in shown:
+        text = _for_the_terminal(message)
+        if text not in shown:
             shown.append(text)
             print(f"itemimpute: warning: {text}", file=sys.stderr)
 
@@ -67,12 +67,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(), _exit_on_sigterm():
             warnings.simplefilter("always", UserWarning)
             warnings.showwarning = show  # type: ignore[assignment]
-            _run(build_parser().parse_args(argv), shown)
+            args = build_parser().parse_args(argv)
+            _run(args, shown)
     except (ValueError, TypeError, OSError, ImportError) as error:
         print(f"itemimpute: error: {_for_the_terminal(error)}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        return 130
+        return 128 + signal.SIGINT  # As a shell reports a process that a signal ended.
     return 0
 
 
@@ -94,11 +95,17 @@ def _for_the_terminal(message: object) -> str:
     text = " ".join(str(message).split())
     text = re.sub(r"Codebook\((\w+)=\.\.\.\)", r"\1 = [...] in the codebook", text)
     options = "|".join(READING_OPTIONS)
-    return re.sub(
-        rf"\b({options})=(\S?)",
-        lambda found: f"--{found[1].replace('_', '-')}{'' if found[2] in '.,' else ' '}{found[2]}",
-        text,
-    )
+    return re.sub(rf"\b({options})=(\S?)", _as_option, text)
+
+
+def _as_option(match: re.Match[str]) -> str:
+    """Turn ``header_row=2`` into ``--header-row 2``, and a bare ``sheet=`` into ``--sheet``."""
+    parameter, next_character = match.groups()
+    option = "--" + parameter.replace("_", "-")
+    has_value = next_character not in ("", ".", ",")
+    if has_value:
+        return f"{option} {next_character}"
+    return option + next_character
 
 
 def _run(args: Namespace, shown_warnings: list[str]) -> None:
@@ -106,110 +113,86 @@ def _run(args: Namespace, shown_warnings: list[str]) -> None:
     require("pandas", "cli")
     if args.report:
         require("matplotlib", "cli").use("agg")
-    output = _check_paths(args)
-    frame, guess = _load(args, method)
-    book, about_the_file = guess.codebook, list(shown_warnings)
+    output = long_file_path(args)
+    check_paths(args, output)
+
+    survey, guess = load_survey(args, method.info)
+    reading_warnings = list(shown_warnings)
     if guess.decisions:
         print(f"This was worked out from the file. To change it, use --write-codebook.\n{guess}\n")
     if args.write_codebook:
         guess.to_toml(args.write_codebook)
         print(f"Wrote {args.write_codebook}. Edit it, then run again with --codebook.")
         return
-    if book.analyses:
+    if guess.codebook.analyses:
         require("statsmodels", "cli")
-    _, data = StudyEncoder.learn(as_table(frame), book, for_analysis=True)
-    print(describe_missing(data, book))
+    if args.codebook:
+        # What completes a user's own codebook makes no figure provisional.
+        known = [replace(decision, is_known=True) for decision in guess.decisions]
+        guess = replace(guess, decisions=known)
 
-    seed = secrets.randbelow(10**6) if args.seed is None else args.seed
-    print(
-        f"Imputing {args.imputations} times with {method.__name__}, seed {seed}.",
-        flush=True,
-    )
-    imputer = MultipleImputer(
-        method(codebook=book),
-        n_imputations=args.imputations,
-        n_jobs=args.jobs or (-1 if data.scores.size > _CELLS_WORTH_WORKERS else 1),
-        random_state=seed,
-        verbose=sys.stderr.isatty(),
-    )
-    imputations = imputer.fit_impute(frame)
-    if caution := describe_nonrespondents(data, study_of(imputations).sampling_design().person):
-        warn(caution)
+    imputations = _impute(survey, guess.codebook, method, args)
     if output:
         write_imputations(imputations, output, args.style)
         print(f"Wrote {output}.")
-    scales = pool_scales(imputations)
-    if _as_reported(guess, args).is_provisional:
-        print(
-            f"\n{PROVISIONAL} Check it with --write-codebook, and pass it with --codebook.", end=""
-        )
-    print(f"\n{scales or 'There is no scale of two or more ordered items to pool.'}")
-    with captured_warnings() as of_analyses:
+    _print_scales(imputations, guess)
+    with captured_warnings() as analysis_warnings:
         analyses = run_analyses(imputations)
-    for formula, pooled, check in analyses:
-        print(f"\n{formula}\n{pooled}")
-        if check:
-            (warn if check.flagged.any() else print)(check.advice)
+    _print_analyses(analyses)
+
     if args.report:
+        cautions = reading_warnings + analysis_warnings
+        findings = Findings.collect(imputations, guess=guess, cautions=cautions, analyses=analyses)
         source = args.file.name if args.file else "a simulated questionnaire"
-        found = Findings.collect(
-            imputations, None, _as_reported(guess, args), about_the_file + of_analyses, analyses
-        )
-        write_page(found, args.report, f"Imputation of {source}")
+        write_page(findings, args.report, f"Imputation of {source}")
         print(f"\nWrote {args.report}.")
 
 
-def _as_reported(guess: Guess, args: Namespace) -> Guess:
-    """Return the guess. What completes a user's codebook makes no figure provisional."""
-    known = [replace(each, is_known=True) for each in guess.decisions]
-    return replace(guess, decisions=known) if args.codebook else guess
+def _impute(
+    survey: Table, book: Codebook, method: type[BaseItemImputer], args: Namespace
+) -> Imputations:
+    """Say what is missing, and impute it."""
+    _, data = StudyEncoder.learn(as_table(survey), book, for_analysis=True)
+    print(describe_missing(data, book))
+
+    seed = secrets.randbelow(10**6) if args.seed is None else args.seed
+    print(f"Imputing {args.imputations} times with {method.__name__}, seed {seed}.", flush=True)
+    n_jobs = args.jobs
+    if n_jobs is None:
+        n_jobs = _ALL_CORES if data.scores.size > _CELLS_WORTH_WORKERS else 1
+    imputer = MultipleImputer(
+        method(codebook=book),
+        n_imputations=args.imputations,
+        n_jobs=n_jobs,
+        random_state=seed,
+        verbose=sys.stderr.isatty(),
+    )
+    imputations = imputer.fit_impute(survey)
+
+    person = study_of(imputations).sampling_design().person
+    caution = describe_nonrespondents(data, person)
+    if caution:
+        warn(caution)
+    return imputations
 
 
-def _check_paths(args: Namespace) -> Path | None:
-    """Refuse bad destinations before any work is done, and return that of the long file."""
-    output = args.output
-    if output is None and args.file is not None and not args.write_codebook:
-        suffix = args.file.suffix.lower()
-        suffix = suffix if suffix in (".xlsx", ".sav", ".dta") else ".csv"
-        output = args.file.parent / f"{args.file.stem}_imputed{suffix}"
-    if args.file is not None and not args.file.is_file():
-        raise FileNotFoundError(f"There is no file {args.file}. Check the name and the folder.")
-    if output:
-        check_format(output)
-    if args.write_codebook and args.write_codebook.exists():
-        raise FileExistsError(
-            f"{args.write_codebook} exists, and may hold your edits. Choose another name."
-        )
-    taken = [args.file, args.codebook, args.definition]
-    for path in filter(None, [output, args.report, args.write_codebook]):
-        check_destination(path, *taken)
-        taken.append(path)
-    return output
+def _print_scales(imputations: Imputations, guess: Guess) -> None:
+    scales = pool_scales(imputations)
+    print()
+    if guess.is_provisional:
+        print(f"{PROVISIONAL} Check it with --write-codebook, and pass it with --codebook.")
+    if scales is None:
+        print("There is no scale of two or more ordered items to pool.")
+    else:
+        print(scales)
 
 
-def _load(args: Namespace, method: type[BaseItemImputer]) -> tuple[Any, Guess]:
-    if args.definition and (args.codebook or args.demo):
-        raise ValueError(
-            "--definition is for working out a file's codebook, and you have one. Drop it."
-        )
-    book = Codebook.from_toml(args.codebook) if args.codebook else None
-    if args.demo:
-        answers, demo_book = make_questionnaire(random_state=0)
-        return ampute(answers, 0.1, columns=demo_book.items, random_state=0), Guess(
-            book or demo_book, []
-        )
-    options = {name: getattr(args, name) for name in READING_OPTIONS}
-    if book is None:
-        warnings.filterwarnings("ignore", "Text column .* holds NA")  # Guessing handles it.
-    frame = read_survey(args.file, book, **options)
-    if _IMPUTATION_NUMBERS.intersection(frame.columns):
-        raise ValueError(f"{args.file.name} already holds imputations. Pass the original file.")
-    if book is not None:
-        return frame, complete_codebook(frame, book)
-    guess = guess_for(frame, method.info, args.definition)
-    if frame.attrs.get("blanked", {}).keys() & set(guess.codebook.not_applicable or ()):
-        # Such a code, which the file declares missing, was read as a missing value.
-        skips = Codebook(not_applicable=guess.codebook.not_applicable)
-        frame = read_survey(args.file, skips, **options)
-        guess = guess_for(frame, method.info, args.definition)
-    return frame, guess
+def _print_analyses(analyses: Sequence[PooledAnalysis]) -> None:
+    for analysis in analyses:
+        print(f"\n{analysis.formula}\n{analysis.pooled}")
+        if analysis.check is None:
+            continue
+        if analysis.check.flagged.any():
+            warn(analysis.check.advice)
+        else:
+            print(analysis.check.advice)

@@ -24,16 +24,17 @@ from sklearn_itemimpute._utils import (
     warn,
 )
 from sklearn_itemimpute.codebook import parse_formula
-from sklearn_itemimpute.design import Design
+from sklearn_itemimpute.design import Design, StudyEncoder
 from sklearn_itemimpute.inference import pool_formula
 from sklearn_itemimpute.multiple import (
     Imputations,
+    ImputedStudy,
     MultipleImputer,
     imputations_of,
     imputer_of,
     study_of,
 )
-from sklearn_itemimpute.table import blank_cells
+from sklearn_itemimpute.table import ScoreMatrix, blank_cells
 
 # A bias of this many standard errors lowers a 95% interval's coverage to 93%.
 _TOLERATED_CHANGE = 0.4
@@ -76,8 +77,12 @@ class AnalysisCheck(TabularResult):
         return self.names
 
     def _columns(self) -> Mapping[str, Any]:
-        names = ("estimate", "change", "change_in_std_errors", "flagged")
-        return {name: getattr(self, name) for name in names}
+        return {
+            "estimate": self.estimate,
+            "change": self.change,
+            "change_in_std_errors": self.change_in_std_errors,
+            "flagged": self.flagged,
+        }
 
     def _notes(self) -> list[str]:
         return [self.advice]
@@ -143,7 +148,8 @@ def check_analysis(
         raise TypeError(
             f"analysis must be a formula, or a function of Imputations; got {analysis!r}."
         )
-    imputer = imputer_of(imputer) if isinstance(imputer, MultipleImputer) else imputer
+    if isinstance(imputer, MultipleImputer):
+        imputer = imputer_of(imputer)
     rng = make_generator(random_state)
     multiple = MultipleImputer(
         imputer, n_imputations=n_imputations, random_state=rng, check_model=False
@@ -157,72 +163,118 @@ def check_imputations(
     rng: np.random.Generator,
 ) -> AnalysisCheck:
     """Run the check on imputations as their imputer made them."""
-    run = partial(pool_formula, formula=analysis) if isinstance(analysis, str) else analysis
+    analyse = partial(pool_formula, formula=analysis) if isinstance(analysis, str) else analysis
+    pooled = _pool_as_imputed(imputations, analyse)
+    study = study_of(imputations)
+    changes = _changes_on_reimputing(study, analyse, pooled.names, rng)
+
+    change = np.mean(changes, axis=0)
+    mc_error = np.std(changes, axis=0, ddof=1) / len(changes) ** 0.5
+    std_error = np.ravel(pooled.std_error)
+    in_std_errors = np.divide(change, std_error, out=np.zeros(len(change)), where=std_error != 0)
+    is_substantial = abs(in_std_errors) > _TOLERATED_CHANGE
+    is_beyond_chance = abs(change) > _MONTE_CARLO_ERRORS * mc_error
+    flagged = is_substantial & is_beyond_chance
+
+    advice = _advice(study, analysis, list(compress(pooled.names, flagged)))
+    undefined = list(compress(pooled.names, np.isnan(in_std_errors)))
+    if undefined:
+        advice += f" {listing(undefined)} could not be checked, since it was sometimes undefined."
+    return AnalysisCheck(
+        estimate=np.ravel(pooled.estimate),
+        change=change,
+        change_in_std_errors=in_std_errors,
+        mc_error=mc_error,
+        flagged=flagged,
+        names=pooled.names,
+        advice=advice,
+    )
+
+
+def _pool_as_imputed(imputations: Imputations, analyse: Callable[[Imputations], Any]) -> Any:
+    """Run the analysis on the imputations as they are, and refuse a result without estimates."""
     with captured_warnings(quietly=True) as messages:
-        pooled = run(imputations)
+        pooled = analyse(imputations)
     if not all(hasattr(pooled, name) for name in ("estimate", "std_error", "names")):
         raise TypeError(
             "analysis must return pooled estimates, as pool_models does; got "
             f"{type(pooled).__name__}."
         )
-    # That the imputations were not made for a term is what this check measures.
-    for message in dict.fromkeys(x for x in messages if "analyses=" not in x):
-        warn(message)
-    again = MultipleImputer(
-        study_of(imputations).runs[0].imputer, n_imputations=2, random_state=rng, check_model=False
+    for message in dict.fromkeys(messages):
+        # A warning that a term was not declared is left out, since the check measures that harm.
+        if "analyses=" not in message:
+            warn(message)
+    return pooled
+
+
+def _changes_on_reimputing(
+    study: ImputedStudy,
+    analyse: Callable[[Imputations], Any],
+    names: Sequence[Hashable],
+    rng: np.random.Generator,
+) -> list[FloatArray]:
+    """Return, for each completed table, how the estimates move if it is imputed once more."""
+    imputer = MultipleImputer(
+        study.runs[0].imputer, n_imputations=2, random_state=rng, check_model=False
     )
-    (encoder, data), changes = study_of(imputations).observed_scores(), []
-    layout, design = encoder.layout, study_of(imputations).whole_design()
+    encoder, data = study.observed_scores()
+    design = study.whole_design()
+    changes = []
     with captured_warnings(quietly=True):
-        for number, table in enumerate(imputations):
-            hidden = data.missing[_shuffled_rows(design, len(data), rng)]
-            hidden &= ~np.isnan(encoder.encode(table).scores)
-            table = encoder.blank(table, list(map(np.flatnonzero, hidden.T)))
-            totals = {
-                total.position: np.flatnonzero(hidden[:, data.scales[scale]].any(axis=1))
-                for total, _, scale in layout.derived
-            }
-            after = run(again.fit_impute(blank_cells(table, totals)))
-            before = run(imputations_of(study_of(imputations).choose([number, number])))
-            changes.append(_estimates(after, pooled.names) - _estimates(before, pooled.names))
-    change, error = np.mean(changes, axis=0), np.std(changes, axis=0, ddof=1) / len(changes) ** 0.5
-    std_error = np.ravel(pooled.std_error)
-    relative = np.divide(change, std_error, out=np.zeros(len(change)), where=std_error != 0)
-    flagged = (abs(relative) > _TOLERATED_CHANGE) & (abs(change) > _MONTE_CARLO_ERRORS * error)
-    advice = _advice(imputations, analysis, list(compress(pooled.names, flagged)))
-    if undefined := list(compress(pooled.names, np.isnan(relative))):
-        advice += f" {listing(undefined)} could not be checked, since it was sometimes undefined."
-    return AnalysisCheck(
-        np.ravel(pooled.estimate), change, relative, error, flagged, pooled.names, advice
-    )
+        for number, table in enumerate(imputations_of(study)):
+            shuffled_patterns = data.missing[_shuffled_rows(design, len(data), rng)]
+            incomplete = _hide(table, shuffled_patterns, encoder, data)
+            after = analyse(imputer.fit_impute(incomplete))
+            # Pooling needs two tables, so the completed one is taken twice.
+            before = analyse(imputations_of(study.choose([number, number])))
+            changes.append(_estimates(after, names) - _estimates(before, names))
+    return changes
+
+
+def _hide(table: Table, patterns: BoolArray, encoder: StudyEncoder, data: ScoreMatrix) -> Table:
+    """Blank a completed table's answers in these cells, and the totals that are made of them."""
+    hidden = patterns & ~np.isnan(encoder.encode(table).scores)
+    rows_by_item = [np.flatnonzero(is_hidden) for is_hidden in hidden.T]
+    table = encoder.blank(table, rows_by_item)
+    rows_by_total = {}
+    for total, _, scale in encoder.layout.derived:
+        lacks_an_item = hidden[:, data.scales[scale]].any(axis=1)
+        rows_by_total[total.position] = np.flatnonzero(lacks_an_item)
+    return blank_cells(table, rows_by_total)
 
 
 def _shuffled_rows(design: Design, n_rows: int, rng: np.random.Generator) -> IntArray:
     """Return a random order of the rows that keeps each in its group and its wave."""
-    keys = [each.codes for each in (design.by, design.wave) if each]
+    codes = [keys.codes for keys in (design.by, design.wave) if keys]
+    # Both are sorted by wave and group, so they differ only within those.
+    in_order = np.lexsort([np.arange(n_rows), *codes])
+    at_random = np.lexsort([rng.random(n_rows), *codes])
     rows = np.empty(n_rows, dtype=np.intp)
-    rows[np.lexsort([np.arange(n_rows), *keys])] = np.lexsort([rng.random(n_rows), *keys])
+    rows[in_order] = at_random
     return rows
 
 
 def _estimates(pooled: Any, names: Sequence[Hashable]) -> FloatArray:
-    found = dict(zip(pooled.names, np.ravel(pooled.estimate), strict=True))
-    return np.array([found.get(name, np.nan) for name in names])
+    """Return the estimates of these names, with NaN for any that this result lacks."""
+    by_name = dict(zip(pooled.names, np.ravel(pooled.estimate), strict=True))
+    return np.array([by_name.get(name, np.nan) for name in names])
 
 
-def _advice(imputations: Imputations, analysis: object, flagged: Sequence[Hashable]) -> str:
+def _advice(study: ImputedStudy, analysis: object, flagged: Sequence[Hashable]) -> str:
     if not flagged:
         return "No estimate moves by enough to matter, if answers are missing at random."
-    method, declared = study_of(imputations).runs[0].method, imputations.codebook.analyses or ()
-    is_able = bool(method and method.analyses)
+    method = study.runs[0].method
+    follows_analyses = method is not None and method.analyses
+    declared = study.codebook.analyses or ()
     if not isinstance(analysis, str):
         remedy = (
             "Give the imputer every column that the analysis uses. Put a regression's formula in "
             "the codebook's analyses=, groups that differ in by=, and clusters in cluster="
         )
-    elif is_able and parse_formula(analysis) in map(parse_formula, declared):
+    elif follows_analyses and parse_formula(analysis) in map(parse_formula, declared):
         remedy = "Report the complete cases' result beside it. For a categorical moderator, try by="
     else:
         remedy = f"Add analyses=[{analysis!r}] to the codebook"
-    remedy += "" if is_able else ", and use JointItemImputer"
+    if not follows_analyses:
+        remedy += ", and use JointItemImputer"
     return f"Imputing distorts {listing(map(label_of, flagged))}. {remedy}."

@@ -54,12 +54,12 @@ def check_imputer(imputer: BaseItemImputer) -> None:
         except Exception as error:
             failures[check.__name__] = error
     if failures:
-        lines = [
-            f"{name}: {type(error).__name__}: {' '.join(str(error).split())[:300]}"
-            for name, error in failures.items()
-        ]
-        heading = f"{type(imputer).__name__} breaks the imputer contract."
-        raise AssertionError("\n".join([heading, *lines])) from next(iter(failures.values()))
+        lines = [f"{type(imputer).__name__} breaks the imputer contract."]
+        for name, failure in failures.items():
+            message = " ".join(str(failure).split())
+            lines.append(f"{name}: {type(failure).__name__}: {message[:300]}")
+        first_failure = next(iter(failures.values()))
+        raise AssertionError("\n".join(lines)) from first_failure
 
 
 def imputer_checks() -> list[Callable[[BaseItemImputer], None]]:
@@ -99,8 +99,10 @@ def imputer_checks() -> list[Callable[[BaseItemImputer], None]]:
 def check_parameters_are_passed_on(imputer: BaseItemImputer) -> None:
     """``codebook``, ``fill`` and ``random_state`` reach the base class."""
     given = {"codebook": Codebook(missing=[99]), "fill": "mode", "random_state": 7}
-    kept = type(imputer)(**(imputer.get_params(deep=False) | given)).get_params()
-    if lost := [name for name, value in given.items() if kept[name] != value]:
+    parameters = imputer.get_params(deep=False) | given
+    kept = type(imputer)(**parameters).get_params()
+    lost = [name for name, value in given.items() if kept[name] != value]
+    if lost:
         raise AssertionError(f"__init__ does not pass {', '.join(lost)} on to the base class.")
 
 
@@ -120,24 +122,28 @@ def check_missing_values_get_valid_answers(imputer: BaseItemImputer) -> None:
 def check_every_kind_of_item_is_imputed(imputer: BaseItemImputer) -> None:
     """Binary, continuous and wide-ranging items are imputed, and nominal ones if so declared."""
     X = _likert_items(n_items=6)
-    X[:, 0] = np.floor(X[:, 0] / 3)
-    X[:, 1] += np.linspace(0, 0.9, len(X))
-    X[:, 2] = 1000 * X[:, 2] + np.arange(len(X))
-    X[:, 5] = np.arange(len(X)) % 2
-    book = Codebook(covariates=[5], nominal=[3] if imputer.info.unordered_labels else None)
+    X[:, 0] = np.floor(X[:, 0] / 3)  # Binary.
+    X[:, 1] += np.linspace(0, 0.9, len(X))  # Continuous.
+    X[:, 2] = 1000 * X[:, 2] + np.arange(len(X))  # Whole numbers of a wide range.
+    X[:, 5] = np.arange(len(X)) % 2  # A complete covariate.
+    nominal = [3] if imputer.info.unordered_labels else None
+    book = Codebook(covariates=[5], nominal=nominal)
     for fill in _FILL_OPTIONS:
         _complete(_configured(imputer, codebook=book, fill=fill), X)
 
 
 def check_awkward_tables_are_completed(imputer: BaseItemImputer) -> None:
     """Empty rows and items, constant and copied items, and more items than people all work."""
-    X = _likert_items(n_items=6)
-    X[:, 1], X[:, 2], X[:, 3] = X[:, 0], 3, np.nan
-    X[0] = np.nan
+    degenerate = _likert_items(n_items=6)
+    degenerate[:, 1] = degenerate[:, 0]
+    degenerate[:, 2] = 3
+    degenerate[:, 3] = np.nan
+    degenerate[0] = np.nan
+    wide = _likert_items(10, n_items=24)
+    complete = np.nan_to_num(_likert_items(), nan=3)
     for fill in _FILL_OPTIONS:
-        _complete(_configured(imputer, fill=fill), X)
-        _complete(_configured(imputer, fill=fill), _likert_items(10, n_items=24))
-        _complete(_configured(imputer, fill=fill), np.nan_to_num(_likert_items(), nan=3))
+        for X in (degenerate, wide, complete):
+            _complete(_configured(imputer, fill=fill), X)
 
 
 def check_frames_keep_their_form(imputer: BaseItemImputer) -> None:
@@ -154,15 +160,18 @@ def check_the_seed_fixes_the_draws(imputer: BaseItemImputer) -> None:
     """One seed gives one result, and another seed another."""
     X = _likert_items()
     first = _configured(imputer).fit_transform(X)
-    assert_array_equal(_configured(imputer).fit(X).transform(X), first, "Draw only from rng.")
-    if np.array_equal(_configured(imputer, random_state=1).fit_transform(X), first):
+    same_seed = _configured(imputer).fit(X).transform(X)
+    assert_array_equal(same_seed, first, "Draw only from rng.")
+    other_seed = _configured(imputer, random_state=1).fit_transform(X)
+    if np.array_equal(other_seed, first):
         raise AssertionError("Two seeds gave the same table. With fill='draw', draw from rng.")
 
 
 def check_transform_changes_no_state(imputer: BaseItemImputer) -> None:
     """``transform`` never refits, and repeats exactly."""
     fitted = _configured(imputer).fit(_likert_items())
-    state, first = joblib.hash(vars(fitted)), fitted.transform(_likert_items(seed=1))
+    state = joblib.hash(vars(fitted))
+    first = fitted.transform(_likert_items(seed=1))
     fitted.transform(_likert_items(seed=2))
     if joblib.hash(vars(fitted)) != state:
         raise AssertionError("transform changed the imputer. Learn in _fit, not in _impute.")
@@ -181,8 +190,11 @@ def check_point_imputations_ignore_other_rows(imputer: BaseItemImputer) -> None:
 
 def check_draws_ignore_other_rows(imputer: BaseItemImputer) -> None:
     """Draws are the same for a row alone, among other rows, and in any order."""
-    fitted, new = _configured(imputer).fit(_likert_items()), _likert_items(40, missing=0.4, seed=1)
-    new = new[np.unique(np.nan_to_num(new), axis=0, return_index=True)[1]]
+    fitted = _configured(imputer).fit(_likert_items())
+    new = _likert_items(40, missing=0.4, seed=1)
+    # Identical rows must get different draws, so only one of each is kept.
+    _, distinct_rows = np.unique(np.nan_to_num(new), axis=0, return_index=True)
+    new = new[distinct_rows]
     alone = np.vstack([fitted.transform(row[None]) for row in new])
     message = "A row's draws depend on the other rows of the call."
     assert_array_equal(fitted.transform(new), alone, message)
@@ -190,14 +202,14 @@ def check_draws_ignore_other_rows(imputer: BaseItemImputer) -> None:
 
 
 def check_identical_rows_get_independent_draws(imputer: BaseItemImputer) -> None:
-    """So do rows without answers, and other rows of the call do not change those draws."""
+    """Identical rows, even empty ones, get different draws, which other rows do not change."""
     fitted = _configured(imputer).fit(_likert_items(200))
+    low_rows = np.full((50, 4), 1)
+    high_rows = np.full((50, 4), 5)
     for row in ([np.nan, 3, 3, 4], [np.nan] * 4):
-        people = np.tile(row, (200, 1))
-        among_low, among_high = (
-            fitted.transform(np.vstack([np.full((50, 4), answer), people]))[50:]
-            for answer in (1, 5)
-        )
+        identical = np.tile(row, (200, 1))
+        among_low = fitted.transform(np.vstack([low_rows, identical]))[len(low_rows) :]
+        among_high = fitted.transform(np.vstack([high_rows, identical]))[len(high_rows) :]
         if np.ptp(among_low[:, 0]) == 0:
             raise AssertionError("Identical rows all got the same draw. Draw once per cell.")
         assert_array_equal(among_low, among_high, "A row's draws depend on the other rows.")
@@ -205,14 +217,16 @@ def check_identical_rows_get_independent_draws(imputer: BaseItemImputer) -> None
 
 def check_clones_do_not_affect_each_other(imputer: BaseItemImputer) -> None:
     """Under ``MultipleImputer``, each table is what its clone gives alone."""
-    X, multiple = (
-        _likert_items(),
-        MultipleImputer(_configured(imputer), n_imputations=3, random_state=0, check_model=False),
+    X = _likert_items()
+    multiple = MultipleImputer(
+        _configured(imputer), n_imputations=3, random_state=0, check_model=False
     )
-    imputations = multiple.fit_impute(X)
-    for fitted, *tables in zip(multiple.imputers_, imputations, multiple.impute(X), strict=True):
-        message = "The clones affect each other. In _fit, change nothing that _fit_shared made."
-        assert_array_equal(tables, [clone(fitted).fit_transform(X)] * 2, message)
+    while_fitting = multiple.fit_impute(X)
+    after_fitting = multiple.impute(X)
+    message = "The clones affect each other. In _fit, change nothing that _fit_shared made."
+    for fitted, first, second in zip(multiple.imputers_, while_fitting, after_fitting, strict=True):
+        alone = clone(fitted).fit_transform(X)
+        assert_array_equal([first, second], [alone, alone], message)
 
 
 def _configured(imputer: BaseItemImputer, **parameters: Any) -> BaseItemImputer:
@@ -224,12 +238,18 @@ def _likert_items(
     n_people: int = 80, n_items: int = 4, missing: float = 0.15, seed: int = 0
 ) -> FloatArray:
     rng = np.random.default_rng(seed)
-    opinion = rng.normal(size=(n_people, 1)) + 0.7 * rng.normal(size=(n_people, n_items))
-    return np.where(rng.random(opinion.shape) < missing, np.nan, np.rint(3 + opinion).clip(1, 5))
+    trait = rng.normal(size=(n_people, 1))
+    noise = 0.7 * rng.normal(size=(n_people, n_items))
+    opinions = trait + noise
+    answers = np.rint(3 + opinions).clip(1, 5)
+    is_missing = rng.random(answers.shape) < missing
+    return np.where(is_missing, np.nan, answers)
 
 
 def _complete(imputer: BaseItemImputer, X: FloatArray) -> FloatArray:
-    before, answered = X.copy(), ~np.isnan(X)
+    """Impute the table, and check that it is completed and that nothing else changes."""
+    before = X.copy()
+    answered = ~np.isnan(X)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ItemImputeWarning)
         completed = imputer.fit_transform(X)

@@ -12,7 +12,8 @@ from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, TabularRe
 
 # Only so that copied columns leave the covariance matrix invertible.
 _PRIOR_STRENGTH = 1e-6
-_MAX_EM_STEPS, _EM_TOLERANCE = 200, 1e-6
+_MAX_EM_STEPS = 200
+_EM_TOLERANCE = 1e-6
 SIGNIFICANCE_LEVEL = 0.05
 # The permutations give only a mean and a variance, so few will do. A table gets as many as this
 # much work allows, counted in rows x columns x columns.
@@ -59,42 +60,58 @@ class MCARTest(TabularResult):
 
 def little_test(values: FloatArray) -> MCARTest:
     """Compare each pattern's means with the maximum-likelihood estimates."""
-    values = values[:, np.fmin.reduce(values) < np.fmax.reduce(values)]
-    values = values[~np.isnan(values).all(axis=1)]
-    missing, size = np.isnan(values), values.shape[1]
-    if not missing.any() or (~missing).sum(axis=0).min() <= size + 1:
-        return MCARTest(np.nan, np.nan, np.nan)
-    rows = np.ascontiguousarray((values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0))
+    varies = np.fmin.reduce(values) < np.fmax.reduce(values)
+    values = values[:, varies]
+    has_answers = ~np.isnan(values).all(axis=1)
+    values = values[has_answers]
+    missing = np.isnan(values)
+    n_columns = values.shape[1]
+    n_answers = np.sum(~missing, axis=0)
+    if not missing.any() or n_answers.min() <= n_columns + 1:
+        return MCARTest(statistic=np.nan, df=np.nan, p_value=np.nan)
+
+    standardised = (values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0)
+    rows = np.ascontiguousarray(standardised)
     patterns = _Patterns.of(missing)
     kurtosis = float(np.nanmean(rows**4) - 3)
     normal = _estimate(rows)
     statistic = patterns.statistic(rows, normal)
-    df = float(np.sum(~patterns.distinct) - size)
-    if not df:
-        return MCARTest(statistic, df, np.nan, kurtosis)
-    p_value = _p_value(statistic, _permuted_statistics(rows, normal, patterns))
-    return MCARTest(statistic, df, p_value, kurtosis, float(chdtrc(df, statistic)))
+    # Each pattern has a mean of each column that it observes, and the model has one per column.
+    df = float(np.sum(~patterns.distinct) - n_columns)
+    if df == 0:
+        return MCARTest(statistic=statistic, df=df, p_value=np.nan, kurtosis=kurtosis)
+    permuted = _permuted_statistics(rows, normal, patterns)
+    return MCARTest(
+        statistic=statistic,
+        df=df,
+        p_value=_p_value(statistic, permuted),
+        kurtosis=kurtosis,
+        normal_p_value=float(chdtrc(df, statistic)),
+    )
 
 
 @dataclass(frozen=True)
 class _Patterns:
-    """The ``distinct`` missing-data patterns, and the pattern ``of_row``."""
+    """The ``distinct`` missing-data patterns. ``codes`` says which of them each row has."""
 
     distinct: BoolArray
-    of_row: IntArray
+    codes: IntArray
 
     @classmethod
     def of(cls, missing: BoolArray) -> "_Patterns":
-        distinct, of_row = np.unique(missing, axis=0, return_inverse=True)
-        return cls(distinct, of_row.ravel())
+        distinct, codes = np.unique(missing, axis=0, return_inverse=True)
+        return cls(distinct, codes.ravel())
 
     def statistic(self, rows: FloatArray, normal: Normal) -> float:
         """Return the patterns' summed Mahalanobis distances from the model's mean."""
-        counts = np.bincount(self.of_row)
-        means = np.ascontiguousarray(summing_matrix(self.of_row) @ rows / counts[:, None])
+        counts = np.bincount(self.codes)
+        sums = summing_matrix(self.codes) @ rows
+        means = np.ascontiguousarray(sums / counts[:, None])
         # A row completed with conditional means has the Mahalanobis distance of its observed part.
-        deviations = normal.expect(means)[0] - normal.mean
-        return float(counts @ np.sum(deviations @ normal.precision * deviations, axis=1))
+        completed, _ = normal.expect(means)
+        deviations = completed - normal.mean
+        squared_distances = np.sum((deviations @ normal.precision) * deviations, axis=1)
+        return float(counts @ squared_distances)
 
 
 def _estimate(rows: FloatArray) -> Normal:
@@ -108,8 +125,9 @@ def _permuted_statistics(rows: FloatArray, normal: Normal, patterns: _Patterns) 
     completed = normal.draw(rows, rng)
     missing = np.isnan(rows)
     affordable = _WORK // (rows.size * rows.shape[1])
+    n_permutations = min(max(affordable, _FEWEST_PERMUTATIONS), _MOST_PERMUTATIONS)
     statistics = []
-    for _ in range(min(max(affordable, _FEWEST_PERMUTATIONS), _MOST_PERMUTATIONS)):
+    for _ in range(n_permutations):
         permuted = completed[rng.permutation(len(rows))]
         permuted[missing] = np.nan
         statistics.append(patterns.statistic(permuted, _estimate(permuted)))
@@ -118,5 +136,7 @@ def _permuted_statistics(rows: FloatArray, normal: Normal, patterns: _Patterns) 
 
 def _p_value(statistic: float, permuted: FloatArray) -> float:
     """Return it from the scaled chi-square with the permuted statistics' mean and variance."""
+    # A chi-square times a scale has the mean scale * df, and the variance 2 * scale**2 * df.
     scale = max(permuted.var(ddof=1) / (2 * permuted.mean()), _EM_TOLERANCE)
-    return float(chdtrc(permuted.mean() / scale, statistic / scale))
+    df = permuted.mean() / scale
+    return float(chdtrc(df, statistic / scale))

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import fdtrc
@@ -13,7 +13,6 @@ from sklearn_itemimpute._utils import (
     PlainTable,
     Table,
     TabularResult,
-    columns_of,
     notes_of,
     p_text,
 )
@@ -57,24 +56,25 @@ class Missingness(TabularResult):
     mcar_test: MCARTest
 
     def _row_names(self) -> Sequence[object]:
-        return columns_of(self.items)[0]
+        return self.items.names
 
     def _columns(self) -> Mapping[str, Any]:
-        return columns_of(self.items)[1]
+        return self.items.columns
 
     def _notes(self) -> list[str]:
-        test, notes = self.mcar_test, describe_predictors(self.predictors)
+        notes = describe_predictors(self.predictors)
+        test = self.mcar_test
         if np.isnan(test.p_value):
-            return [
-                *notes,
-                "Little's test needs missing values, and more answers per item than columns.",
-            ]
-        return [
-            *notes,
-            f"Little's test: chi-square({test.df:.0f}) = {test.statistic:.1f}, "
-            f"{p_text(test.p_value)}.",
-            *notes_of(test),
-        ]
+            notes.append(
+                "Little's test needs missing values, and more answers per item than columns."
+            )
+        else:
+            notes.append(
+                f"Little's test: chi-square({test.df:.0f}) = {test.statistic:.1f}, "
+                f"{p_text(test.p_value)}."
+            )
+            notes += notes_of(test)
+        return notes
 
 
 def missingness(X: Table, codebook: Codebook | None = None) -> Missingness:
@@ -111,103 +111,169 @@ def missingness(X: Table, codebook: Codebook | None = None) -> Missingness:
     'group'
     """
     _, data = StudyEncoder.learn(as_table(X), check_codebook(codebook))
-    test = little_test(_for_little(data, data.study.design if data.study else Design()))
-    return Missingness(*count_missing(data), test)
-
-
-def count_missing(
-    data: ScoreMatrix,
-) -> tuple[PlainTable, PlainTable, PlainTable | None, PlainTable]:
-    """Return the tables by item, scale and wave, and that of the predictors."""
-    design = data.study.design if data.study else Design()
-    applies = data.missing | ~np.isnan(data.scores)
-    cells = np.array([applies.sum(axis=0), data.missing.sum(axis=0)])
-    waves = None
-    if design.wave:
-        by_row = (applies.sum(axis=1), data.missing.sum(axis=1))
-        counts = [np.bincount(design.wave.codes, each).astype(int) for each in by_row]
-        waves = _counts([label[0] for label in design.wave.labels], *counts)
-    return (
-        _counts([item.name for item in data.items], *cells),
-        _counts(
-            list(data.scales), *np.array([cells[:, x].sum(axis=1) for x in data.scales.values()]).T
-        ),
-        waves,
-        _predictors(data, design),
+    test = little_test(_values_for_little(data))
+    counts = count_missing(data)
+    return Missingness(
+        items=counts.items,
+        scales=counts.scales,
+        waves=counts.waves,
+        predictors=counts.predictors,
+        mcar_test=test,
     )
+
+
+class MissingCounts(NamedTuple):
+    """The tables of :class:`Missingness`, without Little's test, which takes far longer."""
+
+    items: PlainTable
+    scales: PlainTable
+    waves: PlainTable | None
+    predictors: PlainTable
+
+
+def count_missing(data: ScoreMatrix) -> MissingCounts:
+    """Return the tables by item, scale and wave, and that of the predictors."""
+    design = _design_of(data)
+    applies = data.missing | ~np.isnan(data.scores)
+    n_cells = applies.sum(axis=0)
+    n_missing = data.missing.sum(axis=0)
+    by_item = _counts([item.name for item in data.items], n_cells, n_missing)
+    by_scale = _counts(
+        list(data.scales),
+        cells=np.array([n_cells[items].sum() for items in data.scales.values()]),
+        missing=np.array([n_missing[items].sum() for items in data.scales.values()]),
+    )
+    by_wave = None
+    if design.wave:
+        by_wave = _counts(
+            [label for (label,) in design.wave.labels],
+            cells=np.bincount(design.wave.codes, applies.sum(axis=1)).astype(int),
+            missing=np.bincount(design.wave.codes, data.missing.sum(axis=1)).astype(int),
+        )
+    return MissingCounts(by_item, by_scale, by_wave, _predictors(data, design))
 
 
 def describe_predictors(predictors: PlainTable) -> list[str]:
     """Return a sentence for each of the strongest predictors that is significant (Bonferroni)."""
-    pairs, columns = columns_of(predictors)
-    return [
-        f"Missing answers in {scale} are related to {predictor} (correlation {r:.2f})."
-        for (scale, predictor), r, p in zip(pairs, *columns.values(), strict=True)
-        if p < SIGNIFICANCE_LEVEL / len(pairs)
-    ][:_N_PRINTED_PREDICTORS]
+    pairs: Sequence[Any] = predictors.names  # Each is a scale and a predictor.
+    correlations = predictors.columns["correlation"]
+    p_values = predictors.columns["p_value"]
+    sentences = []
+    for (scale, predictor), correlation, p_value in zip(pairs, correlations, p_values, strict=True):
+        if p_value < SIGNIFICANCE_LEVEL / len(pairs):
+            sentences.append(
+                f"Missing answers in {scale} are related to {predictor} "
+                f"(correlation {correlation:.2f})."
+            )
+    return sentences[:_N_PRINTED_PREDICTORS]
+
+
+def _design_of(data: ScoreMatrix) -> Design:
+    return data.study.design if data.study else Design()
 
 
 def _counts(names: Sequence[Hashable], cells: IntArray, missing: IntArray) -> PlainTable:
     return PlainTable(names, {"cells": cells, "missing": missing, "share": missing / cells.clip(1)})
 
 
-def _for_little(data: ScoreMatrix, design: Design) -> FloatArray:
+def _values_for_little(data: ScoreMatrix) -> FloatArray:
+    """Return a row per person, of the ordered columns that apply to everyone."""
     used = np.flatnonzero(~data.study.left_out) if data.study else np.arange(len(data))
-    data, design = data.take(used), design[used]
-    if design.wave and is_too_wide(data, design):
-        return np.empty((len(data), 0))
+    design = _design_of(data)[used]
+    data = data.take(used)
     if design.wave:
+        if is_too_wide(data, design):
+            return np.empty((len(data), 0))
         waves = Waves.learn(data, design)
-        data = waves.widen(data, design, *waves.places(design))[0]
-    skipped = np.flatnonzero((np.isnan(data.scores) & ~data.missing).any(axis=0))
+        person_codes, wave_codes = waves.places(design)
+        data, _, _ = waves.widen(data, design, person_codes, wave_codes)
+    not_applicable = np.isnan(data.scores) & ~data.missing
+    skipped_items = np.flatnonzero(not_applicable.any(axis=0))
     chosen = [
-        x for x, each in enumerate(data.variables) if each.kind != "nominal" and x not in skipped
+        column
+        for column, variable in enumerate(data.variables)
+        if variable.kind != "nominal" and column not in skipped_items
     ]
     return np.array(data.columns)[chosen].T
 
 
-def _candidates(data: ScoreMatrix, design: Design) -> Iterator[tuple[Hashable, FloatArray, bool]]:
-    """Yield each possible predictor's name, its values, and whether they have an order."""
+class _PossiblePredictor(NamedTuple):
+    """A column that may go with missingness. Unless it ``is_ordered``, its values are labels."""
+
+    name: Hashable
+    values: FloatArray
+    is_ordered: bool
+
+
+class _Association(NamedTuple):
+    """A correlation, or a correlation ratio, with its F test's p-value."""
+
+    correlation: float
+    p_value: float
+
+
+def _possible_predictors(data: ScoreMatrix, design: Design) -> Iterator[_PossiblePredictor]:
+    """Yield the covariates, the design columns, and each scale's mean answer."""
     for covariate, scores in zip(data.covariates, data.covariate_scores.T, strict=True):
-        yield covariate.name, scores, covariate.kind != "nominal"
+        yield _PossiblePredictor(covariate.name, scores, is_ordered=covariate.kind != "nominal")
     for keys in (design.by, design.wave, design.stratum, design.cluster):
         if keys:
-            yield ", ".join(map(str, keys.names)), keys.codes.astype(float), False
+            name = ", ".join(map(str, keys.names))
+            yield _PossiblePredictor(name, keys.codes.astype(float), is_ordered=False)
     if design.weight is not None:
-        yield "the weight", design.weight, True
-    for name, members in data.scales.items():
-        if ordered := [item for item in members if data.items[item].kind != "nominal"]:
+        yield _PossiblePredictor("the weight", design.weight, is_ordered=True)
+    for scale, members in data.scales.items():
+        ordered = [item for item in members if data.items[item].kind != "nominal"]
+        if ordered:
             # As deviations, or skipping an easy item would itself lower a person's mean.
             answers = data.scores[:, ordered]
-            means = np.nansum(answers, axis=0) / data.answer_counts[ordered].clip(1)
-            yield f"the answers to {name}", Scoring().score(answers - means), True
+            item_means = np.nansum(answers, axis=0) / data.answer_counts[ordered].clip(1)
+            scores = Scoring().score(answers - item_means)
+            yield _PossiblePredictor(f"the answers to {scale}", scores, is_ordered=True)
 
 
 def _predictors(data: ScoreMatrix, design: Design) -> PlainTable:
-    candidates, found = list(_candidates(data, design)), {}
-    for scale, members in data.scales.items():
-        missing = data.missing[:, members]
-        proportion = Scoring().score(
-            np.where(missing | ~np.isnan(data.scores[:, members]), missing, np.nan)
-        )
-        for name, values, is_ordered in candidates:
-            known = ~np.isnan(proportion + values)
-            if known.sum() > 2 and np.ptp(proportion[known]) and np.ptp(values[known]):
-                found[scale, name] = _association(proportion[known], values[known], is_ordered)
-    names = sorted(found, key=lambda pair: (found[pair][1], -abs(found[pair][0])))
-    correlations, p_values = np.array([found[pair] for pair in names]).reshape(-1, 2).T
-    return PlainTable(names, {"correlation": correlations, "p_value": p_values})
+    """Return a row for each scale and possible predictor, the most significant first."""
+    predictors = list(_possible_predictors(data, design))
+    associations = {}
+    for scale, items in data.scales.items():
+        proportions = _proportions_missing(data, items)
+        for predictor in predictors:
+            is_known = ~np.isnan(proportions + predictor.values)
+            outcome = proportions[is_known]
+            values = predictor.values[is_known]
+            if len(outcome) > 2 and np.ptp(outcome) > 0 and np.ptp(values) > 0:
+                association = _association(outcome, values, predictor.is_ordered)
+                associations[scale, predictor.name] = association
+
+    def strongest_first(pair: tuple[Hashable, Hashable]) -> tuple[float, float]:
+        association = associations[pair]
+        return association.p_value, -abs(association.correlation)
+
+    pairs = sorted(associations, key=strongest_first)
+    correlations = np.array([associations[pair].correlation for pair in pairs])
+    p_values = np.array([associations[pair].p_value for pair in pairs])
+    return PlainTable(pairs, {"correlation": correlations, "p_value": p_values})
 
 
-def _association(
-    proportion: FloatArray, values: FloatArray, is_ordered: bool
-) -> tuple[float, float]:
-    """Return the correlation, or the correlation ratio, and its F test's p-value."""
+def _proportions_missing(data: ScoreMatrix, items: IntArray) -> FloatArray:
+    """Return each row's proportion missing, among those of the items that apply to it."""
+    missing = data.missing[:, items]
+    applies = missing | ~np.isnan(data.scores[:, items])
+    return Scoring().score(np.where(applies, missing, np.nan))
+
+
+def _association(proportions: FloatArray, values: FloatArray, is_ordered: bool) -> _Association:
     if is_ordered:
-        r, df = np.corrcoef(proportion, values)[0, 1], 1
+        correlation = np.corrcoef(proportions, values)[0, 1]
+        df = 1
     else:
-        groups = np.unique(values, return_inverse=True)[1]
-        means = np.bincount(groups, proportion) / np.bincount(groups)
-        r, df = means[groups].std() / proportion.std(), len(means) - 1
-    df_error = max(len(proportion) - df - 1, 1)
-    return float(r), float(fdtrc(df, df_error, r**2 / df / max(1 - r**2, 1e-15) * df_error))
+        _, groups = np.unique(values, return_inverse=True)
+        group_means = np.bincount(groups, proportions) / np.bincount(groups)
+        correlation = group_means[groups].std() / proportions.std()
+        df = len(group_means) - 1
+    df_error = max(len(proportions) - df - 1, 1)
+    explained = correlation**2
+    unexplained = max(1 - explained, 1e-15)
+    f_statistic = explained / df / unexplained * df_error
+    return _Association(float(correlation), float(fdtrc(df, df_error, f_statistic)))

@@ -9,6 +9,7 @@ from sklearn_itemimpute.evaluation import ImputerComparison
 from sklearn_itemimpute.inference import PooledEstimate, TippingPoint
 from sklearn_itemimpute.plot._style import BLUE, ORANGE, TIGHT_ROW, WIDE_ROW, new_figure, row_axes
 
+_MAX_WIDE_ROWS = 30
 _AXIS_LABELS = {
     "rps": "Ranked probability score (lower is better)",
     "accuracy": "Hit rate (higher is better)",
@@ -49,11 +50,12 @@ def pooled_estimates(pooled: PooledEstimate, *, ax: Any = None) -> Any:
     if not isinstance(pooled, PooledEstimate):
         raise TypeError("pooled_estimates takes the result of pool, pool_alpha or the like.")
     rows = np.arange(len(pooled.names))
-    ax = row_axes(ax, pooled.labels or pooled.names, WIDE_ROW if len(rows) <= 30 else TIGHT_ROW)
+    is_crowded = len(rows) > _MAX_WIDE_ROWS
+    row_height = TIGHT_ROW if is_crowded else WIDE_ROW
+    marker_size = 3 if is_crowded else 5
+    ax = row_axes(ax, pooled.labels or pooled.names, row_height)
     ax.hlines(rows, pooled.ci_low, pooled.ci_high, color=BLUE)
-    ax.plot(
-        np.ravel(pooled.estimate), rows, "o", color=BLUE, markersize=5 if len(rows) <= 30 else 3
-    )
+    ax.plot(np.ravel(pooled.estimate), rows, "o", color=BLUE, markersize=marker_size)
     ax.grid(color="0.92")
     ax.set_axisbelow(True)
     ax.set_xlabel(f"Estimate and {100 * pooled.confidence:g}% interval")
@@ -96,7 +98,8 @@ def tipping_point(result: TippingPoint, *, ax: Any = None) -> Any:
     """
     if not isinstance(result, TippingPoint):
         raise TypeError("plot.tipping_point takes the result of inference.tipping_point.")
-    ax = new_figure(6.5, 3.8).add_subplot() if ax is None else ax
+    if ax is None:
+        ax = new_figure(6.5, 3.8).add_subplot()
     ax.fill_between(result.deltas, result.ci_low, result.ci_high, color=BLUE, alpha=0.2, lw=0)
     ax.plot(result.deltas, result.estimate, "o-", color=BLUE, markersize=4)
     ax.axhline(result.null, color="0.3", linewidth=0.8)
@@ -146,7 +149,9 @@ def imputer_comparison(
         raise TypeError("imputer_comparison takes the result of compare_imputers.")
     check_choice("metric", metric, tuple(_AXIS_LABELS))
     values = getattr(comparison, metric)
-    order = np.argsort(-values if metric == "accuracy" else np.abs(values))
+    # A high accuracy is best. Every other measure is best near 0.
+    losses = -values if metric == "accuracy" else np.abs(values)
+    order = np.argsort(losses)
     ax = row_axes(ax, [comparison.names[index] for index in order], WIDE_ROW)
     bars = ax.barh(np.arange(len(order)), values[order], height=0.6, color=BLUE)
     ax.bar_label(bars, fmt="%.3f", padding=3, fontsize=8)

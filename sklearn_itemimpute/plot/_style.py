@@ -1,29 +1,38 @@
 """The look that all figures share: one row per item or estimate, in colour-blind-safe colours."""
 
+import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sklearn_itemimpute._utils import label_of, require
 
-BLUE, ORANGE = "#0072B2", "#D55E00"
-TIGHT_ROW, WIDE_ROW = 0.135, 0.3  # Heights in inches. A tight row just holds its name.
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+BLUE = "#0072B2"
+ORANGE = "#D55E00"
+# The heights of a row, in inches. A tight row just holds its name.
+TIGHT_ROW = 0.135
+WIDE_ROW = 0.3
 _MAX_NAMED_ROWS = 250
 
 
-def new_figure(width: float, height: float) -> Any:
+def new_figure(width: float, height: float) -> "Figure":
     """Return a pyplot figure."""
-    return require("matplotlib.pyplot", "plot").figure(
-        figsize=(width, height), layout="constrained"
-    )
+    pyplot = require("matplotlib.pyplot", "plot")
+    return pyplot.figure(figsize=(width, height), layout="constrained")
 
 
-def row_axes(ax: Any, names: Sequence[object], row_height: float) -> Any:
+def row_axes(ax: "Axes | None", names: Sequence[object], row_height: float) -> "Axes":
     """Return axes with one named row per entry, top down; new ones are tall enough for them."""
     if ax is None:
-        ax = new_figure(7.5, 1.2 + row_height * min(len(names), _MAX_NAMED_ROWS)).add_subplot()
-    step = -(-len(names) // _MAX_NAMED_ROWS)
-    size = 9 if row_height > 0.2 else 7.5
-    ax.set_yticks(range(0, len(names), step), map(literal, names[::step]), fontsize=size)
+        height = 1.2 + row_height * min(len(names), _MAX_NAMED_ROWS)
+        ax = new_figure(7.5, height).add_subplot()
+    step = math.ceil(len(names) / _MAX_NAMED_ROWS)
+    labels = [literal(name) for name in names[::step]]
+    fontsize = 9 if row_height > TIGHT_ROW else 7.5
+    ax.set_yticks(range(0, len(names), step), labels, fontsize=fontsize)
     ax.set_ylim(len(names) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
     ax.spines[["top", "right", "left"]].set_visible(False)
@@ -33,5 +42,8 @@ def row_axes(ax: Any, names: Sequence[object], row_height: float) -> Any:
 def literal(name: object, width: int = 40) -> str:
     """Return a user's name as a short label that matplotlib will not read as mathematics."""
     text = " ".join(label_of(name).split())
-    cut = f"{text[: width // 2 - 1]}…{text[-width // 2 :]}"
-    return (text if len(text) <= width else cut).replace("$", r"\$")
+    if len(text) > width:
+        n_last = math.ceil(width / 2)
+        n_first = width - n_last - 1
+        text = f"{text[:n_first]}…{text[-n_last:]}"
+    return text.replace("$", r"\$")

@@ -1,13 +1,17 @@
 """The figure of the samplers' traces."""
 
+import math
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.utils import check_scalar
 
 from sklearn_itemimpute.multiple import Chains, MultipleImputer, chains_of
 from sklearn_itemimpute.plot._style import BLUE, ORANGE, literal, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _N_COLUMNS = 3
 
@@ -45,20 +49,22 @@ def traces(multiple_imputer: MultipleImputer, n_parameters: int = 6) -> Any:
     return draw_chains(chains_of(multiple_imputer), n_parameters)
 
 
-def draw_chains(sampled: Chains, n_parameters: int = 6) -> Any:
+def draw_chains(chains: Chains, n_parameters: int = 6) -> "Figure":
     """Draw the figure of :func:`traces` from the chains themselves."""
-    chains, statistics, names = sampled.values, sampled.rhat, sampled.names
-    worst = np.argsort(-statistics)[:n_parameters]
-    n_rows = -(-len(worst) // _N_COLUMNS)
-    figure, sweeps = new_figure(7.5, 0.3 + 1.9 * n_rows), np.arange(chains.shape[1]) + 1
-    for number, parameter in enumerate(worst, start=1):
-        ax = figure.add_subplot(n_rows, _N_COLUMNS, number)
-        ax.plot(sweeps, chains[..., parameter].T, color=BLUE, alpha=0.4, linewidth=0.7)
-        ax.plot(sweeps, chains[..., parameter].mean(axis=0), "--", color=ORANGE, linewidth=2)
-        ax.set_title(
-            f"{literal(names[parameter], 32)}\nR-hat {statistics[parameter]:.2f}", fontsize=8.5
-        )
-        ax.xaxis.get_major_locator().set_params(integer=True)
+    rhat = chains.rhat
+    worst = np.argsort(-rhat)[:n_parameters]
+    n_rows = math.ceil(len(worst) / _N_COLUMNS)
+    figure = new_figure(7.5, 0.3 + 1.9 * n_rows)
+    _, n_sweeps, _ = chains.values.shape
+    sweeps = np.arange(1, n_sweeps + 1)
+    for panel, parameter in enumerate(worst, start=1):
+        values = chains.values[..., parameter]
+        name = literal(chains.names[parameter], 32)
+        ax = figure.add_subplot(n_rows, _N_COLUMNS, panel)
+        ax.plot(sweeps, values.T, color=BLUE, alpha=0.4, linewidth=0.7)
+        ax.plot(sweeps, values.mean(axis=0), "--", color=ORANGE, linewidth=2)
+        ax.set_title(f"{name}\nR-hat {rhat[parameter]:.2f}", fontsize=8.5)
+        ax.locator_params(axis="x", integer=True)
         ax.tick_params(labelsize=8)
         ax.spines[["top", "right"]].set_visible(False)
     figure.supxlabel("Sweep", fontsize=9)

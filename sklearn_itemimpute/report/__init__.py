@@ -1,6 +1,6 @@
 """The HTML report of an imputation. This needs the ``plot`` extra."""
 
-from sklearn_itemimpute.report._analyses import run_analyses
+from sklearn_itemimpute.report._analyses import PooledAnalysis, run_analyses
 from sklearn_itemimpute.report._findings import Findings
 from sklearn_itemimpute.report._first_screen import PROVISIONAL
 from sklearn_itemimpute.report._missing import describe_missing, describe_nonrespondents
@@ -10,6 +10,7 @@ from sklearn_itemimpute.report._scales import pool_scales
 __all__ = [
     "PROVISIONAL",
     "Findings",
+    "PooledAnalysis",
     "describe_missing",
     "describe_nonrespondents",
     "pool_scales",

@@ -23,16 +23,28 @@ class PooledAnalysis(NamedTuple):
 
 def run_analyses(imputations: Imputations) -> list[PooledAnalysis]:
     """Pool and check each of the codebook's analyses. One that fails gives a warning."""
-    found, rng = [], np.random.default_rng(study_of(imputations).runs[0].clone_seeds or 0)
+    study = study_of(imputations)
+    rng = np.random.default_rng(study.runs[0].clone_seeds or 0)
+    analyses = []
     for formula in imputations.codebook.analyses or ():
-        pooled = check = None
         try:
             pooled = pool_formula(imputations, formula)
-            if study_of(imputations).is_as_imputed and len(imputations) > 2:
-                with captured_warnings(quietly=True):  # Pooling has given them.
-                    check = check_imputations(imputations[:_MOST_TABLES_CHECKED], formula, rng)
         except ValueError as error:
-            warn(f"The analysis {formula!r} could not be {'checked' if pooled else 'run'}: {error}")
-        if pooled:
-            found.append(PooledAnalysis(formula, pooled, check))
-    return found
+            warn(f"The analysis {formula!r} could not be run: {error}")
+            continue
+        check = None
+        if study.is_as_imputed and len(imputations) > 2:
+            check = _check(imputations, formula, rng)
+        analyses.append(PooledAnalysis(formula, pooled, check))
+    return analyses
+
+
+def _check(
+    imputations: Imputations, formula: str, rng: np.random.Generator
+) -> AnalysisCheck | None:
+    try:
+        with captured_warnings(quietly=True):  # Pooling has given them.
+            return check_imputations(imputations[:_MOST_TABLES_CHECKED], formula, rng)
+    except ValueError as error:
+        warn(f"The analysis {formula!r} could not be checked: {error}")
+        return None

@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from sklearn_itemimpute._utils import captured_warnings
+from sklearn_itemimpute._utils import TabularResult, captured_warnings
 from sklearn_itemimpute.design import Design
 from sklearn_itemimpute.guessing import Guess
 from sklearn_itemimpute.inference import PooledCFA, PooledEstimate
-from sklearn_itemimpute.multiple import Chains, Imputations, Run, study_of
+from sklearn_itemimpute.multiple import Chains, Imputations, ImputedStudy, study_of
 from sklearn_itemimpute.report._analyses import PooledAnalysis, run_analyses
 from sklearn_itemimpute.report._comparisons import Result, compare_scales, given_results
 from sklearn_itemimpute.report._factor_model import fit_factor_model
@@ -18,15 +17,28 @@ from sklearn_itemimpute.report._waves import read_design
 from sklearn_itemimpute.table import ScoreMatrix
 
 # With fewer, the highest of many R-hats is often high by chance.
-_FEWEST_CHAINS, _FEWEST_SWEEPS = 5, 20
+_FEWEST_CHAINS = 5
+_FEWEST_SWEEPS = 20
 
 
 @dataclass(frozen=True)
 class Findings:
-    """``data`` has the observed scores, and ``warnings`` those of reading, imputing and pooling."""
+    """The results and checks of some imputations.
+
+    Attributes
+    ----------
+    data : ScoreMatrix
+        The observed scores.
+    results_are_given : bool
+        Whether the ``results`` are the user's own, and not the report's comparisons.
+    factor_model : PooledCFA, str or None
+        The model, or why it could not be fitted. None if it was not tried.
+    warnings : list of str
+        Those of reading, imputing and pooling.
+    """
 
     imputations: Imputations
-    runs: Sequence[Run]
+    study: ImputedStudy
     data: ScoreMatrix
     design: Design
     scales: ScaleTable | None
@@ -42,49 +54,55 @@ class Findings:
     def collect(
         cls,
         imputations: Imputations,
-        results: Mapping[str, Any] | None,
-        guess: Guess | None,
-        cautions: Sequence[str],
-        analyses: Sequence[PooledAnalysis] | None,
+        *,
+        results: Mapping[str, TabularResult] | None = None,
+        guess: Guess | None = None,
+        cautions: Sequence[str] = (),
+        analyses: Sequence[PooledAnalysis] | None = None,
     ) -> "Findings":
         """Pool the results and run the checks. The ``analyses`` may have been run already."""
-        runs = study_of(imputations).runs
+        study = study_of(imputations)
         design = read_design(imputations.original, imputations.codebook)
-        with captured_warnings(quietly=True) as captured:
-            _, data = study_of(imputations).observed_scores()
-            compared = given_results(results or {}, data)
+        with captured_warnings(quietly=True) as pooling_warnings:
+            _, data = study.observed_scores()
+            comparisons = given_results(results or {}, data)
             scales = pool_scales(imputations)
             if scales and results is None:
-                compared = compare_scales(scales.imputations, design)
+                comparisons = compare_scales(scales.imputations, design)
             fit = check_fit(scales.imputations) if scales else None
             factor_model = None
             if scales and imputations.codebook.scales:
                 n_people = len(design.person.present) if design.person else len(data)
                 factor_model = fit_factor_model(scales, n_people)
-            analyses = run_analyses(imputations) if analyses is None else analyses
-        earlier = [text for run in runs for text in run.warnings]
-        warnings = list(dict.fromkeys([*earlier, *captured, *cautions]))
+            if analyses is None:
+                analyses = run_analyses(imputations)
+        imputing_warnings = [text for run in study.runs for text in run.warnings]
+        distinct_warnings = dict.fromkeys([*imputing_warnings, *pooling_warnings, *cautions])
         return cls(
-            imputations,
-            runs,
-            data,
-            design,
-            scales,
-            compared,
-            bool(results),
-            analyses,
-            fit,
-            factor_model,
-            guess,
-            warnings,
+            imputations=imputations,
+            study=study,
+            data=data,
+            design=design,
+            scales=scales,
+            results=comparisons,
+            results_are_given=bool(results),
+            analyses=analyses,
+            fit=fit,
+            factor_model=factor_model,
+            guess=guess,
+            warnings=list(distinct_warnings),
         )
 
     @property
     def estimates(self) -> dict[str, PooledEstimate]:
         """The pooled estimates, by what they are."""
-        of_scales = self.scales.statistics if self.scales else {}
-        others = {x.title: x.pooled for x in self.results if isinstance(x.pooled, PooledEstimate)}
-        return {**of_scales, **{x.formula: x.pooled for x in self.analyses}, **others}
+        estimates = dict(self.scales.statistics) if self.scales else {}
+        for analysis in self.analyses:
+            estimates[analysis.formula] = analysis.pooled
+        for result in self.results:
+            if isinstance(result.pooled, PooledEstimate):
+                estimates[result.title] = result.pooled
+        return estimates
 
     @property
     def is_provisional(self) -> bool:
@@ -94,12 +112,14 @@ class Findings:
     @property
     def are_draws(self) -> bool:
         """Whether no imputer was set to give point predictions instead of random draws."""
-        return all(getattr(run.imputer, "fill", "draw") in ("draw", "auto") for run in self.runs)
+        fills = [getattr(run.imputer, "fill", "draw") for run in self.study.runs]
+        return all(fill in ("draw", "auto") for fill in fills)
 
     @property
     def sampled_chains(self) -> list[Chains]:
         """The samplers' traces. A bootstrap's EM checks its own convergence, and warns."""
-        return [run.chains for run in self.runs if run.chains and not run.chains.bootstrapped]
+        runs = self.study.runs
+        return [run.chains for run in runs if run.chains and not run.chains.bootstrapped]
 
     @property
     def chains(self) -> Chains | None:

@@ -10,6 +10,7 @@ from sklearn_itemimpute.report._findings import Findings
 from sklearn_itemimpute.report._html import bullets, folded, paragraph, section, table
 from sklearn_itemimpute.report._methods import describe_model
 from sklearn_itemimpute.report._missing import describe_missing, describe_worst_item
+from sklearn_itemimpute.report._scales import estimate_text
 
 INTERVALS = "Brackets hold 95% intervals."
 PROVISIONAL = "Provisional: these figures rest on a guessed codebook."
@@ -20,111 +21,155 @@ _MOST_SENTENCES = 4
 _LONGEST_SENTENCE = 120
 
 
-def first_screen(found: Findings) -> str:
+def first_screen(findings: Findings) -> str:
     """Return the markup of the first screen."""
-    missing = describe_missing(found.data, found.imputations.codebook)
+    missing = paragraph(
+        describe_missing(findings.data, findings.imputations.codebook),
+        describe_worst_item(findings.data),
+    )
+    results_title = "Results (provisional)" if findings.is_provisional else "Results"
     parts = [
-        _warnings(found),
-        section("missing", "What was missing", paragraph(missing, describe_worst_item(found.data))),
-        section("done", "What was done and assumed", _done(found)),
-        section("results", "Results" + " (provisional)" * found.is_provisional, _results(found)),
+        _checks_section(findings),
+        section("missing", "What was missing", missing),
+        section("done", "What was done and assumed", _done(findings), _assumed(findings)),
+        section("results", results_title, _results(findings)),
     ]
     return f"<main>{''.join(parts)}</main>"
 
 
-def _warnings(found: Findings) -> str:
-    skipped = "; ".join(skipped_checks(found))
-    unchecked = skipped and f"Not checked: {skipped}."
-    if warnings := find_warnings(found):
-        shown, rest = warnings[:_MOST_WARNINGS], warnings[_MOST_WARNINGS:]
-        title = f"{len(warnings)} thing{'s' * (len(warnings) > 1)} to check"
-        more = folded(f"{len(rest)} more", bullets(rest))
-        return section("warnings", title, bullets(shown), more, paragraph(unchecked))
-    passed = [
-        "no warning was given",
-        "the imputations are enough" * bool(found.estimates),
-        "the imputed answers fit their scales" * bool(found.fit),
-        "no small shift overturns a comparison" * any(each.tippings for each in found.results),
-        "imputing does not move the analyses" * any(each.check for each in found.analyses),
-    ]
-    text = "; ".join(filter(None, passed)).capitalize()
-    return section("passed", "The checks found no problems", paragraph(f"{text}.", unchecked))
+def _checks_section(findings: Findings) -> str:
+    """Return the warnings or, if there are none, the checks that passed."""
+    skipped = skipped_checks(findings)
+    not_checked = f"Not checked: {'; '.join(skipped)}." if skipped else ""
+    warnings = find_warnings(findings)
+    if not warnings:
+        passed = paragraph(_passed_checks(findings), not_checked)
+        return section("passed", "The checks found no problems", passed)
+    shown = warnings[:_MOST_WARNINGS]
+    rest = warnings[_MOST_WARNINGS:]
+    title = "1 thing to check" if len(warnings) == 1 else f"{len(warnings)} things to check"
+    more = folded(f"{len(rest)} more", bullets(rest))
+    return section("warnings", title, bullets(shown), more, paragraph(not_checked))
 
 
-def _done(found: Findings) -> str:
-    count = len(found.imputations)
-    if not found.data.missing.any():
-        opening = "There was nothing to impute."
-    elif any(run.imputer is None for run in found.runs):
-        opening = f"{count} completed tables were read from a long file. Their method is unknown."
-    else:
-        names = " and ".join(dict.fromkeys(type(run.imputer).__name__ for run in found.runs))
-        opening = f"Missing answers were imputed {count} times by {names}, and the results pooled."
-    model = describe_model(found)
-    short = [text for text in model if len(text) <= _LONGEST_SENTENCE][:_MOST_SENTENCES]
-    is_shifted = any(run.shifts for run in found.runs)
+def _passed_checks(findings: Findings) -> str:
+    passed = ["No warning was given"]
+    if findings.estimates:
+        passed.append("the imputations are enough")
+    if findings.fit:
+        passed.append("the imputed answers fit their scales")
+    if any(result.tippings for result in findings.results):
+        passed.append("no small shift overturns a comparison")
+    if any(analysis.check for analysis in findings.analyses):
+        passed.append("imputing does not move the analyses")
+    return "; ".join(passed) + "."
+
+
+def _done(findings: Findings) -> str:
+    """Return a paragraph on the imputation, with the short sentences of the methods paragraph."""
+    about_model = describe_model(findings)
+    short = [sentence for sentence in about_model if len(sentence) <= _LONGEST_SENTENCE]
+    shown = short[:_MOST_SENTENCES]
+    sentences = [_how_imputed(findings), *shown]
+    if len(shown) < len(about_model):
+        sentences.append("The methods paragraph has the rest.")
+    if findings.is_provisional:
+        sentences.append(PROVISIONAL)
+    return paragraph(*sentences)
+
+
+def _how_imputed(findings: Findings) -> str:
+    count = len(findings.imputations)
+    runs = findings.study.runs
+    if not findings.data.missing.any():
+        return "There was nothing to impute."
+    if any(run.imputer is None for run in runs):
+        return f"{count} completed tables were read from a long file. Their method is unknown."
+    imputers = dict.fromkeys(type(run.imputer).__name__ for run in runs)
+    names = " and ".join(imputers)
+    return f"Missing answers were imputed {count} times by {names}, and the results pooled."
+
+
+def _assumed(findings: Findings) -> str:
+    is_shifted = any(run.shifts for run in findings.study.runs)
+    subject = "Apart from the shift, this" if is_shifted else "This"
     return paragraph(
-        opening,
-        *short,
-        "The methods paragraph has the rest." * (short != model),
-        PROVISIONAL * found.is_provisional,
-    ) + paragraph(
-        f"{'Apart from the shift, this' if is_shifted else 'This'} assumes that answers are "
-        "missing at random: that people who skipped would have answered like others who are "
-        "otherwise alike. No data can show that."
+        f"{subject} assumes that answers are missing at random: that people who skipped would "
+        "have answered like others who are otherwise alike. No data can show that."
     )
 
 
-def _results(found: Findings) -> str:
-    lines = list(map(_in_a_line, found.results[:_MOST_RESULTS]))
-    if hidden := len(found.results[_MOST_RESULTS:]):
-        lines.append(f"Comparisons, below, has {hidden} more.")
-    lines += map(_last_coefficient, found.analyses[:_MOST_RESULTS])
-    if found.scales is None:
-        return bullets(lines) + paragraph("There is no scale of two or more ordered items to pool.")
-    if len(found.scales.n_items) + len(lines) <= _MOST_ROWS:
-        return bullets(lines) + table(found.scales, notes=False) + paragraph(INTERVALS)
-    ranges = (_range(name, pooled) for name, pooled in found.scales.statistics.items())
-    return bullets([*lines, *ranges]) + paragraph(INTERVALS, "Every row is under Scales.")
+def _results(findings: Findings) -> str:
+    summaries = [_summary(result) for result in findings.results[:_MOST_RESULTS]]
+    n_more = len(findings.results) - _MOST_RESULTS
+    if n_more > 0:
+        summaries.append(f"Comparisons, below, has {n_more} more.")
+    summaries += [_last_coefficient(analysis) for analysis in findings.analyses[:_MOST_RESULTS]]
+
+    scales = findings.scales
+    if scales is None:
+        no_scale = paragraph("There is no scale of two or more ordered items to pool.")
+        return bullets(summaries) + no_scale
+    if len(scales.n_items) + len(summaries) <= _MOST_ROWS:
+        return bullets(summaries) + table(scales, notes=False) + paragraph(INTERVALS)
+    summaries += [_range(name, pooled) for name, pooled in scales.statistics.items()]
+    return bullets(summaries) + paragraph(INTERVALS, "Every row is under Scales.")
 
 
 def _last_coefficient(analysis: PooledAnalysis) -> str:
     """Return the term of the highest order, for which the analysis was probably declared."""
-    name = [x for x in analysis.pooled.names if not str(x).startswith(("var(", "cov("))][-1]
-    kind = analysis.pooled.remarks[0].split()[0]
-    unit = {"Logistic": "log odds ratio", "Cox": "log hazard ratio"}.get(kind, "coefficient")
+    pooled = analysis.pooled
+    fixed_effects = [name for name in pooled.names if not str(name).startswith(("var(", "cov("))]
+    term = fixed_effects[-1]
+    family = pooled.remarks[0].split()[0]  # The first remark names the model.
+    unit = {"Logistic": "log odds ratio", "Cox": "log hazard ratio"}.get(family, "coefficient")
     return (
-        f"In {analysis.formula}, the {unit} of {name} is {_interval(analysis.pooled[name])} "
+        f"In {analysis.formula}, the {unit} of {term} is {_interval(pooled[term])} "
         "Analyses, below, has the other terms."
     )
 
 
 def _interval(pooled: PooledEstimate) -> str:
+    """Return a single estimate with its interval, as the end of a sentence."""
     estimate, low, high = np.ravel([pooled.estimate, pooled.ci_low, pooled.ci_high])
-    level = f" at {pooled.confidence:.0%}" * (pooled.confidence != 0.95)
-    size = f", d = {pooled.cohens_d:.2f}" if isinstance(pooled, PooledDifference) else ""
-    style = ".3f" if high - low > 0.01 else ".5g"
-    return f"{estimate:{style}} [{low:{style}}, {high:{style}}]{level}{size}."
+    digits = ".3f" if high - low > 0.01 else ".5g"
+    text = f"{estimate:{digits}} [{low:{digits}}, {high:{digits}}]"
+    if pooled.confidence != 0.95:
+        text += f" at {pooled.confidence:.0%}"
+    if isinstance(pooled, PooledDifference):
+        text += f", d = {pooled.cohens_d:.2f}"
+    return f"{text}."
 
 
-def _range(name: str, pooled: PooledEstimate) -> str:
-    title, labels = name[0].upper() + name[1:], pooled.labels or ()
+def _range(statistic: str, pooled: PooledEstimate) -> str:
+    """Return a sentence on the scales with the lowest and the highest value of a statistic."""
+    title = statistic[0].upper() + statistic[1:]
     if np.isnan(pooled.estimate).all():
         return f"{title} is undefined."
-    low, high = (
-        f"{pooled.estimate[x]:.3f} [{pooled.ci_low[x]:.3f}, {pooled.ci_high[x]:.3f}] ({labels[x]})"
-        for x in (int(np.nanargmin(pooled.estimate)), int(np.nanargmax(pooled.estimate)))
+    labels = pooled.labels or ()
+    lowest = int(np.nanargmin(pooled.estimate))
+    highest = int(np.nanargmax(pooled.estimate))
+    return (
+        f"{title} runs from {estimate_text(pooled, lowest)} ({labels[lowest]}) "
+        f"to {estimate_text(pooled, highest)} ({labels[highest]})."
     )
-    return f"{title} runs from {low} to {high}."
 
 
-def _in_a_line(result: Result) -> str:
-    pooled, parts = result.pooled, []
-    if isinstance(pooled, PooledEstimate) and np.size(pooled.estimate) == 1:
-        parts.append(_interval(pooled))
-    if near := result.nearest:
-        parts.append(f"The conclusion changes if {near.moved} are off by {near.point:+.2g} points.")
+def _summary(result: Result) -> str:
+    """Return a result's estimate and its tipping point, in one line."""
+    sentences = []
+    if isinstance(result.pooled, PooledEstimate) and np.size(result.pooled.estimate) == 1:
+        sentences.append(_interval(result.pooled))
+    nearest = result.nearest
+    if nearest:
+        sentences.append(
+            f"The conclusion changes if {nearest.moved} are off by {nearest.point:+.2g} points."
+        )
     elif result.tippings:
-        low, high = result.tippings[0].result.deltas[[0, -1]]
-        parts.append(f"No shift from {low:g} to {high:g} points changes the conclusion.")
-    return f"{result.title}: {' '.join(parts) or 'see Comparisons.'}"
+        deltas = result.tippings[0].result.deltas
+        sentences.append(
+            f"No shift from {deltas[0]:g} to {deltas[-1]:g} points changes the conclusion."
+        )
+    if not sentences:
+        sentences.append("see Comparisons.")
+    return f"{result.title}: {' '.join(sentences)}"

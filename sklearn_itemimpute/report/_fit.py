@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,9 +33,9 @@ class Fit(TabularResult):
     def is_poor(self) -> BoolArray:
         """Where the slopes differ both substantially and significantly."""
         gap = np.abs(self.imputed - self.observed)
-        return gap > np.maximum(
-            _RELATIVE_TOLERANCE * np.abs(self.observed), _STANDARD_ERRORS * self.error
-        )
+        is_substantial = gap > _RELATIVE_TOLERANCE * np.abs(self.observed)
+        is_significant = gap > _STANDARD_ERRORS * self.error
+        return is_substantial & is_significant
 
     def _row_names(self) -> Sequence[object]:
         return self.scales
@@ -45,32 +45,68 @@ class Fit(TabularResult):
         return {"observed": self.observed, "imputed": self.imputed, "fit": verdicts}
 
 
+class _RestSlopes(NamedTuple):
+    """One scale's slope among its observed answers and among its imputed ones."""
+
+    observed: float
+    observed_variance: float
+    imputed: float
+    imputed_variance: float
+
+
 def check_fit(imputations: Imputations) -> Fit | None:
     """Compare the slopes in each scale that has enough imputed and observed answers."""
-    some = imputations[:: max(len(imputations) // _N_IMPUTATIONS, 1)]
-    encoder, data = study_of(some).observed_scores()
-    found: dict[Hashable, list[list[float]]] = {}
-    for table, rows in zip(some, study_of(some).kept_rows, strict=True):
-        scores, missing = encoder.lenient().encode(table).scores, data.missing[rows]
-        for name, items in data.scales.items():
-            usable = ~np.isnan(scores[:, items]).any(axis=1)
-            scale, imputed = scores[usable][:, items], missing[usable][:, items]
-            if min(imputed.sum(), np.sum(~imputed)) >= _FEWEST_CELLS:
-                slopes = [*_slope(scale, ~imputed), *_slope(scale, imputed)]
-                found.setdefault(name, []).append(slopes)
-    if not found:
+    step = max(len(imputations) // _N_IMPUTATIONS, 1)
+    slopes = _slopes_by_scale(imputations[::step])
+    if not slopes:
         return None
-    observed, one, imputed, other = np.array([np.mean(x, axis=0) for x in found.values()]).T
-    return Fit(list(found), observed, imputed, np.sqrt(one + other))
+    means = [_RestSlopes(*np.mean(per_table, axis=0)) for per_table in slopes.values()]
+    return Fit(
+        scales=list(slopes),
+        observed=np.array([mean.observed for mean in means]),
+        imputed=np.array([mean.imputed for mean in means]),
+        error=np.sqrt([mean.observed_variance + mean.imputed_variance for mean in means]),
+    )
+
+
+def _slopes_by_scale(imputations: Imputations) -> dict[Hashable, list[_RestSlopes]]:
+    """Return each scale's slopes in each completed table that has enough answers for them."""
+    study = study_of(imputations)
+    encoder, data = study.observed_scores()
+    slopes: dict[Hashable, list[_RestSlopes]] = {}
+    for table, rows in zip(imputations, study.kept_rows, strict=True):
+        scores = encoder.lenient().encode(table).scores
+        missing = data.missing[rows]
+        for name, items in data.scales.items():
+            is_complete = ~np.isnan(scores[:, items]).any(axis=1)
+            answers = scores[is_complete][:, items]
+            is_imputed = missing[is_complete][:, items]
+            is_observed = ~is_imputed
+            if min(is_imputed.sum(), is_observed.sum()) < _FEWEST_CELLS:
+                continue
+            observed, observed_variance = _slope(answers, is_observed)
+            imputed, imputed_variance = _slope(answers, is_imputed)
+            in_table = _RestSlopes(observed, observed_variance, imputed, imputed_variance)
+            slopes.setdefault(name, []).append(in_table)
+    return slopes
 
 
 def _slope(scores: FloatArray, cells: BoolArray) -> tuple[float, float]:
     """Return the common slope in these cells, with an intercept per item, and its variance."""
-    z = (scores - scores.mean(axis=0)) / scores.std(axis=0).clip(1e-9)
-    rest = (z.sum(axis=1, keepdims=True) - z) / (z.shape[1] - 1)
-    counts = cells.sum(axis=0).clip(1)
-    x, y = (cells * (each - np.sum(each * cells, axis=0) / counts) for each in (rest, z))
-    squares = max(np.sum(x**2), 1e-9)
-    slope = np.sum(x * y) / squares
-    # A person's cells are not independent.
-    return slope, np.sum(np.sum(x * (y - slope * x), axis=1) ** 2) / squares**2
+    answers = (scores - scores.mean(axis=0)) / scores.std(axis=0).clip(1e-9)
+    n_items = answers.shape[1]
+    rest_scores = (answers.sum(axis=1, keepdims=True) - answers) / (n_items - 1)
+    predictor = _centred_within(rest_scores, cells)
+    outcome = _centred_within(answers, cells)
+    sum_of_squares = max(np.sum(predictor**2), 1e-9)
+    slope = np.sum(predictor * outcome) / sum_of_squares
+    # A person's cells are not independent, so this is a sandwich variance, clustered by person.
+    residuals = outcome - slope * predictor
+    person_totals = np.sum(predictor * residuals, axis=1)
+    return slope, np.sum(person_totals**2) / sum_of_squares**2
+
+
+def _centred_within(values: FloatArray, cells: BoolArray) -> FloatArray:
+    """Return the deviations from each column's mean over these cells, and 0 in the other cells."""
+    means = np.sum(values * cells, axis=0) / cells.sum(axis=0).clip(1)
+    return cells * (values - means)

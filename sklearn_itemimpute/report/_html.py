@@ -6,9 +6,12 @@ import warnings
 from collections.abc import Iterable
 from html import escape
 from importlib.resources import files
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sklearn_itemimpute._utils import TabularResult, cells_of, notes_of, require
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -43,7 +46,9 @@ def section(name: str, title: str, *parts: str) -> str:
 def folded(title: str, *parts: str) -> str:
     """Return markup that unfolds on a click, and in print; or nothing, if there is none."""
     body = "".join(parts)
-    return body and f"<details><summary>{escape(title)}</summary>{body}</details>"
+    if not body:
+        return ""
+    return f"<details><summary>{escape(title)}</summary>{body}</details>"
 
 
 def heading(text: str) -> str:
@@ -53,36 +58,42 @@ def heading(text: str) -> str:
 
 def paragraph(*sentences: str) -> str:
     """Join the sentences that are not empty."""
-    text = " ".join(filter(None, sentences))
-    return text and f"<p>{escape(text)}</p>"
+    text = " ".join(sentence for sentence in sentences if sentence)
+    return f"<p>{escape(text)}</p>" if text else ""
 
 
-def bullets(lines: Iterable[object]) -> str:
+def bullets(entries: Iterable[object]) -> str:
     """Return a list, or nothing."""
-    items = "".join(f"<li>{escape(str(line))}</li>" for line in lines)
-    return items and f"<ul>{items}</ul>"
+    items = "".join(f"<li>{escape(str(entry))}</li>" for entry in entries)
+    return f"<ul>{items}</ul>" if items else ""
 
 
 def table(result: TabularResult, *, notes: bool = True) -> str:
     """Return all of a result's rows."""
-    header, *rows = ([escape(cell) for cell in row] for row in cells_of(result))
-    # An interval stays on one line.
-    rows = [[name, *(x.replace(", ", ",&nbsp;") for x in cells)] for name, *cells in rows]
-    head = "".join(f'<th scope="col">{cell.replace("_", " ")}</th>' for cell in header)
-    body = "".join(
-        f'<tr><th scope="row">{name}</th>{"".join(f"<td>{x}</td>" for x in cells)}</tr>'
-        for name, *cells in rows
-    )
+    header, *rows = cells_of(result)
+    titles = [escape(cell).replace("_", " ") for cell in header]
+    head = "".join(f'<th scope="col">{title}</th>' for title in titles)
+    body = "".join(_table_row(name, cells) for name, *cells in rows)
     markup = f'<div class="wide"><table><thead><tr>{head}</tr></thead>{body}</table></div>'
-    return markup + paragraph(*notes_of(result) if notes else ())
+    if notes:
+        markup += paragraph(*notes_of(result))
+    return markup
 
 
-def image(figure: Any, description: str) -> str:
+def _table_row(name: str, cells: Iterable[str]) -> str:
+    # The non-breaking space keeps an interval on one line.
+    texts = [escape(cell).replace(", ", ",&nbsp;") for cell in cells]
+    markup = "".join(f"<td>{text}</td>" for text in texts)
+    return f'<tr><th scope="row">{escape(name)}</th>{markup}</tr>'
+
+
+def image(figure: "Figure", description: str) -> str:
     """Embed a figure, and close it."""
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(buffer, format="png", dpi=150, metadata={"Software": None})
     require("matplotlib.pyplot", "plot").close(figure)
-    source = f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    encoded = base64.b64encode(buffer.getvalue()).decode()
+    source = f"data:image/png;base64,{encoded}"
     return f'<div class="wide"><img alt="{escape(description)}" src="{source}"></div>'

@@ -1,18 +1,20 @@
 """What a run did, in the words of a methods paragraph."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 from sklearn.base import clone
 
 from sklearn_itemimpute._utils import __version__, listing
 from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.engine import MethodInfo
-from sklearn_itemimpute.multiple import Run, study_of
+from sklearn_itemimpute.multiple import Run, Shift
 from sklearn_itemimpute.report._findings import Findings
 from sklearn_itemimpute.report._missing import describe_missing
+from sklearn_itemimpute.report._scales import ScaleTable
 
 _MOST_NAMES = 2000
-# Each is listed if the paragraph has its key.
+# The references, by the words that cite them. One is listed if the paragraph has those words.
 _REFERENCES = {
     "(Rubin, 1987)": "Rubin, D. B. (1987). Multiple imputation for nonresponse in surveys. Wiley.",
     "Rubin's (1999)": "Barnard, J., & Rubin, D. B. (1999). Small-sample degrees of freedom with "
@@ -29,56 +31,88 @@ _REFERENCES = {
 }
 
 
-def methods_paragraph(found: Findings) -> tuple[str, list[str]]:
+def methods_paragraph(findings: Findings) -> tuple[str, list[str]]:
     """Return the paragraph for a paper, and its references."""
-    seeds = [str(run.seed) for run in found.runs if run.seed is not None]
-    seeded = f" with seed {' and '.join(seeds)}" * (len(seeds) == len(found.runs))
-    sentences = [describe_missing(found.data, found.imputations.codebook)]
-    if not found.data.missing.any():
-        sentences.append(f"We used sklearn-itemimpute {__version__}, and imputed nothing.")
-    elif any(run.imputer is None for run in found.runs):
-        sentences.append(
-            f"We analysed {len(found.imputations)} completed data sets (Rubin, 1987) using "
-            f"sklearn-itemimpute {__version__}. [Say how they were imputed: a long file does not.]"
-        )
-    else:
-        ways = " and by ".join(dict.fromkeys(map(_describe_imputer, found.runs)))
-        sentences.append(
-            f"We imputed them {len(found.imputations)} times (Rubin, 1987) by {ways}, using "
-            f"sklearn-itemimpute {__version__}{seeded}, and assuming that they were missing at "
-            "random."
-        )
-    if not found.are_draws:
-        sentences.append("Imputed values were predictions, not draws, so intervals are too narrow.")
-    paragraph = " ".join([*sentences, *describe_model(found), *_describe_analysis(found)])
-    references = [text for key, text in _REFERENCES.items() if key in paragraph]
-    references += [text for run in found.runs if run.method for text in run.method.references]
-    return paragraph, sorted(set(references), key=str.casefold)
-
-
-def describe_model(found: Findings) -> list[str]:
-    """Return a sentence for each thing that the imputation followed, or that was done after it."""
-    per_run = [list(_describe_run(run)) for run in found.runs]
     sentences = [
-        text if all(text in texts for texts in per_run) else f"In some runs: {text}"
-        for text in dict.fromkeys(text for texts in per_run for text in texts)
+        describe_missing(findings.data, findings.imputations.codebook),
+        _describe_imputation(findings),
     ]
-    if (n_rows := study_of(found.imputations).n_rows) > len(found.data):
-        sentences.append(f"The results are for {len(found.data):,} of the {n_rows:,} imputed rows.")
+    if not findings.are_draws:
+        sentences.append("Imputed values were predictions, not draws, so intervals are too narrow.")
+    sentences += describe_model(findings)
+    sentences += _describe_declared_analyses(findings)
+    if findings.scales:
+        sentences += _describe_scales(findings)
+        sentences += _describe_comparisons(findings)
+        if _imputations_sufficed(findings, findings.scales):
+            sentences.append(
+                "The imputations sufficed for standard errors to repeat within 5% "
+                "(von Hippel, 2020)."
+            )
+    paragraph = " ".join(sentences)
+
+    references = {text for citation, text in _REFERENCES.items() if citation in paragraph}
+    for run in findings.study.runs:
+        if run.method:
+            references.update(run.method.references)
+    return paragraph, sorted(references, key=str.casefold)
+
+
+def describe_model(findings: Findings) -> list[str]:
+    """Return a sentence for each thing that the imputation followed, or that was done after it."""
+    per_run = [list(_describe_run(run)) for run in findings.study.runs]
+    sentences = []
+    for sentence in dict.fromkeys(chain.from_iterable(per_run)):
+        holds_for_all = all(sentence in description for description in per_run)
+        sentences.append(sentence if holds_for_all else f"In some runs: {sentence}")
+    n_kept = len(findings.data)
+    n_imputed = findings.study.n_rows
+    if n_kept < n_imputed:
+        sentences.append(f"The results are for {n_kept:,} of the {n_imputed:,} imputed rows.")
     return sentences
 
 
+def _describe_imputation(findings: Findings) -> str:
+    runs = findings.study.runs
+    count = len(findings.imputations)
+    software = f"sklearn-itemimpute {__version__}"
+    if not findings.data.missing.any():
+        return f"We used {software}, and imputed nothing."
+    if any(run.imputer is None for run in runs):
+        return (
+            f"We analysed {count} completed data sets (Rubin, 1987) using {software}. "
+            "[Say how they were imputed: a long file does not.]"
+        )
+    if all(run.seed is not None for run in runs):
+        seeds = " and ".join(str(run.seed) for run in runs)
+        software += f" with seed {seeds}"
+    methods = dict.fromkeys(_describe_imputer(run) for run in runs)
+    return (
+        f"We imputed them {count} times (Rubin, 1987) by {' and by '.join(methods)}, using "
+        f"{software}, and assuming that they were missing at random."
+    )
+
+
 def _describe_imputer(run: Run) -> str:
+    """Return the method in words, with the parameters that differ from their defaults."""
     if run.method is None:
-        return " ".join(repr(run.imputer).split())
-    plain = clone(run.imputer).set_params(codebook=None, random_state=None)
-    settings = " ".join(repr(plain).split()).partition("(")[2].removesuffix(")")
-    return run.method.description + f" ({settings})" * bool(settings)
+        return _one_line_repr(run.imputer)
+    imputer = clone(run.imputer).set_params(codebook=None, random_state=None)
+    _, _, arguments = _one_line_repr(imputer).partition("(")
+    settings = arguments.removesuffix(")")
+    if settings:
+        return f"{run.method.description} ({settings})"
+    return run.method.description
+
+
+def _one_line_repr(imputer: object) -> str:
+    return " ".join(repr(imputer).split())
 
 
 def _describe_run(run: Run) -> Iterator[str]:
     if run.method and run.codebook:
         yield from _describe_design(run.codebook, run.method, run.has_occasions)
+        yield from _describe_rules(run.codebook)
     if run.kept_analyses:
         yield (
             f"The imputations were made compatible with {' and with '.join(run.kept_analyses)} "
@@ -86,93 +120,114 @@ def _describe_run(run: Run) -> Iterator[str]:
         )
     if run.fitted_apart:
         yield "The imputation model had been fitted in a separate step."
-    moves = (
-        f"to {listing(shift.items, _MOST_NAMES)} by {shift.delta:+.3g} points on average"
-        + ("" if shift.n_rows is None else f" in {shift.n_rows:,} chosen rows")
-        for shift in run.shifts
-    )
     if run.shifts:
+        moves = [_describe_shift(shift) for shift in run.shifts]
         yield f"We then shifted the imputed answers {', and then those '.join(moves)}."
 
 
-def _describe_design(book: Codebook, method: MethodInfo, has_occasions: bool) -> list[str]:
-    by = book.by if isinstance(book.by, list) else [book.by]
-    sampling = [name for name in (book.weight, book.stratum) if name is not None]
-    needed = book.min_answered
-    least = f"{needed:.0%} of the items" if isinstance(needed, float) else f"{needed} of the items"
+def _describe_shift(shift: Shift) -> str:
+    text = f"to {listing(shift.items, _MOST_NAMES)} by {shift.delta:+.3g} points on average"
+    if shift.n_rows is not None:
+        text += f" in {shift.n_rows:,} chosen rows"
+    return text
+
+
+def _describe_design(book: Codebook, method: MethodInfo, has_occasions: bool) -> Iterator[str]:
+    """Yield a sentence for each part of the study's design that the method used."""
     covariates = listing(book.covariates or (), _MOST_NAMES)
-    sentences = [
-        (covariates and method.covariates != "ignored", f"The covariates were {covariates}."),
-        (book.by not in (None, []), f"Each group of {listing(by)} had its own model."),
-        (book.wave is not None, f"A respondent's waves ({book.wave!r}) were imputed together."),
-        (
-            has_occasions,
+    if covariates and method.covariates != "ignored":
+        yield f"The covariates were {covariates}."
+    if book.by not in (None, []):
+        by = book.by if isinstance(book.by, list) else [book.by]
+        yield f"Each group of {listing(by)} had its own model."
+    if book.wave is not None:
+        yield f"A respondent's waves ({book.wave!r}) were imputed together."
+    if has_occasions:
+        yield (
             "For these the model was stationary, with a row per occasion, a trend over time, a "
             "random effect per respondent, and scale scores that followed a first-order vector "
-            "autoregression.",
-        ),
-        (
-            book.cluster is not None and method.clusters and not has_occasions,
-            f"The model had two levels, with respondents nested in {book.cluster!r}.",
-        ),
-        (
-            sampling and method.weights,
-            f"The sampling design ({listing(sampling)}) was a predictor.",
-        ),
-        (
-            book.applies_if or book.not_applicable,
-            "Questions that did not apply to a respondent were left empty.",
-        ),
-        (
-            book.bounds,
-            f"Draws of {listing(book.bounds or (), _MOST_NAMES)} stayed within their bounds.",
-        ),
-        (
-            book.derived,
-            f"Totals ({listing(book.derived or (), _MOST_NAMES)}) were computed from the items.",
-        ),
-        (needed, f"Respondents who answered fewer than {least} were neither used nor imputed."),
-    ]
-    return [sentence for holds, sentence in sentences if holds]
+            "autoregression."
+        )
+    elif book.cluster is not None and method.clusters:
+        yield f"The model had two levels, with respondents nested in {book.cluster!r}."
+    sampling = [name for name in (book.weight, book.stratum) if name is not None]
+    if sampling and method.weights:
+        yield f"The sampling design ({listing(sampling)}) was a predictor."
 
 
-def _describe_analysis(found: Findings) -> Iterator[str]:
-    for formula, pooled, _ in found.analyses:
-        model = pooled.remarks[0].removesuffix(".")
-        yield f"We fitted {formula} ({model}) to each completed data set, and pooled the fits."
-    if not found.scales:
-        return
-    book = found.imputations.codebook
-    if reverse := [item.name for item in found.data.items if item.is_reversed]:
-        yield f"Items {listing(reverse, _MOST_NAMES)} were reverse-scored."
-    parts = {"weights": book.weight, "strata": book.stratum, "clusters": book.cluster}
-    used = ", ".join(part for part, column in parts.items() if column is not None)
-    design = " and ".join(used.rsplit(", ", 1))
+def _describe_rules(book: Codebook) -> Iterator[str]:
+    """Yield a sentence for each rule that the imputed values had to keep."""
+    if book.applies_if or book.not_applicable:
+        yield "Questions that did not apply to a respondent were left empty."
+    if book.bounds:
+        yield f"Draws of {listing(book.bounds, _MOST_NAMES)} stayed within their bounds."
+    if book.derived:
+        yield f"Totals ({listing(book.derived, _MOST_NAMES)}) were computed from the items."
+    if book.min_answered:
+        is_proportion = isinstance(book.min_answered, float)
+        minimum = f"{book.min_answered:.0%}" if is_proportion else f"{book.min_answered}"
+        yield (
+            f"Respondents who answered fewer than {minimum} of the items were neither used nor "
+            "imputed."
+        )
+
+
+def _describe_declared_analyses(findings: Findings) -> Iterator[str]:
+    for analysis in findings.analyses:
+        model = analysis.pooled.remarks[0].removesuffix(".")  # The first remark names the model.
+        yield (
+            f"We fitted {analysis.formula} ({model}) to each completed data set, and pooled the "
+            "fits."
+        )
+
+
+def _describe_scales(findings: Findings) -> Iterator[str]:
+    book = findings.imputations.codebook
+    reversed_items = [item.name for item in findings.data.items if item.is_reversed]
+    if reversed_items:
+        yield f"Items {listing(reversed_items, _MOST_NAMES)} were reverse-scored."
     yield (
         "Cronbach's (1951) alpha, Loevinger's (1948) H and the mean scale scores were computed in "
         "each completed data set and combined by Rubin's rules, alpha after a logarithmic "
-        "transformation, with Barnard and Rubin's (1999) degrees of freedom. Their variances came "
-        f"from each respondent's influence{f', under the sampling {design}' * bool(design)}."
+        "transformation, with Barnard and Rubin's (1999) degrees of freedom."
     )
+    yield _describe_variances(book)
     if book.applies_if or book.not_applicable:
         yield (
             "Alpha and H are of the respondents to whom all of a scale's items applied, and a mean "
             "score is over the items that did."
         )
-    if found.results_are_given:
-        yield f"[Describe your own analyses: {listing(x.title for x in found.results)}.]"
-    elif found.results:
+
+
+def _describe_variances(book: Codebook) -> str:
+    opening = "Their variances came from each respondent's influence"
+    columns = {"weights": book.weight, "strata": book.stratum, "clusters": book.cluster}
+    used = [part for part, column in columns.items() if column is not None]
+    if not used:
+        return f"{opening}."
+    *others, last = used
+    design = f"{', '.join(others)} and {last}" if others else last
+    return f"{opening}, under the sampling {design}."
+
+
+def _describe_comparisons(findings: Findings) -> Iterator[str]:
+    if findings.results_are_given:
+        titles = [result.title for result in findings.results]
+        yield f"[Describe your own analyses: {listing(titles)}.]"
+    elif findings.results:
         yield (
             "Differences in mean scores were pooled likewise, paired where a respondent was on "
             "both sides, and with no adjustment for covariates."
         )
-        if any(result.tippings for result in found.results):
+        if any(result.tippings for result in findings.results):
             yield (
                 "To find their tipping points, we shifted each side's imputed answers in turn "
                 "(delta adjustment), by up to one standard deviation of the score each way."
             )
-    needed = max(each.n_imputations_needed for each in found.estimates.values())
-    if needed <= len(found.imputations) and any(
-        x.between.any() for x in found.scales.statistics.values()
-    ):
-        yield "The imputations sufficed for standard errors to repeat within 5% (von Hippel, 2020)."
+
+
+def _imputations_sufficed(findings: Findings, scales: ScaleTable) -> bool:
+    """Say whether the imputations differ in the scales, and are enough for every estimate."""
+    n_needed = max(pooled.n_imputations_needed for pooled in findings.estimates.values())
+    imputations_differ = any(pooled.between.any() for pooled in scales.statistics.values())
+    return imputations_differ and n_needed <= len(findings.imputations)

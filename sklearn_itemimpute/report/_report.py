@@ -67,15 +67,15 @@ def write_report(
     if not (guess is None or isinstance(guess, Guess)):
         raise TypeError("guess must be what guess_codebook returned, and not its codebook.")
     require("matplotlib", "plot")
-    check_destination(Path(path), getattr(imputations.original, "attrs", {}).get("source"))
+    survey_file = getattr(imputations.original, "attrs", {}).get("source")
+    check_destination(Path(path), survey_file)
     cautions = [cautions] if isinstance(cautions, str) else list(map(str, cautions))
-    write_page(
-        Findings.collect(imputations, results, guess, cautions, None), Path(path), str(title)
-    )
+    findings = Findings.collect(imputations, results=results, guess=guess, cautions=cautions)
+    write_page(findings, Path(path), str(title))
 
 
-def write_page(found: Findings, path: Path, title: str) -> None:
+def write_page(findings: Findings, path: Path, title: str) -> None:
     """Write the findings as a page."""
-    text = page(title, [first_screen(found), *details(found)])
+    text = page(title, [first_screen(findings), *details(findings)])
     with atomic_path(path) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="backslashreplace")

@@ -10,6 +10,7 @@ from sklearn_itemimpute._utils import TabularResult, captured_warnings, listing,
 from sklearn_itemimpute.inference import PooledEstimate, pool_alpha, pool_scalability, pool_scores
 from sklearn_itemimpute.multiple import Imputations, study_of
 from sklearn_itemimpute.report._waves import read_design, with_waves_in_order
+from sklearn_itemimpute.table import ScoreMatrix
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,15 +30,19 @@ class ScaleTable(TabularResult):
     def _columns(self) -> Mapping[str, Any]:
         columns: dict[str, Any] = {"items": self.n_items}
         for name, pooled in self.statistics.items():
-            values = zip(pooled.estimate, pooled.ci_low, pooled.ci_high, strict=True)
-            columns[name] = [
-                "undefined" if np.isnan(each[0]) else "{:.3f} [{:.3f}, {:.3f}]".format(*each)
-                for each in values
-            ]
+            columns[name] = [estimate_text(pooled, row) for row in range(len(pooled.estimate))]
         return columns
 
     def _notes(self) -> list[str]:
-        return max(map(notes_of, self.statistics.values()), key=len)
+        notes = [notes_of(pooled) for pooled in self.statistics.values()]
+        return max(notes, key=len)
+
+
+def estimate_text(pooled: PooledEstimate, row: int) -> str:
+    """Return one of the estimates, with its interval in brackets."""
+    if np.isnan(pooled.estimate[row]):
+        return "undefined"
+    return f"{pooled.estimate[row]:.3f} [{pooled.ci_low[row]:.3f}, {pooled.ci_high[row]:.3f}]"
 
 
 def pool_scales(imputations: Imputations) -> ScaleTable | None:
@@ -45,38 +50,45 @@ def pool_scales(imputations: Imputations) -> ScaleTable | None:
     if imputations.codebook.scales == {}:
         return None
     imputations = with_waves_in_order(imputations)
+    book = imputations.codebook
     _, data = study_of(imputations).observed_scores()
-    applies = data.missing | ~np.isnan(data.scores)
-    scales = {}
-    for name, members in data.scales.items():
-        ordered = [item for item in members if data.items[item].kind != "nominal"]
-        if len(ordered) > 1 and applies[:, ordered].all(axis=1).sum() >= 3:
-            scales[name] = [data.items[item].name for item in ordered]
-    if imputations.codebook.scales and (
-        skipped := [name for name in data.scales if name not in scales]
-    ):
+    scales = _poolable_scales(data)
+    skipped = [name for name in data.scales if name not in scales]
+    if book.scales and skipped:
         warn(
             f"Scale {listing(skipped)} is not pooled. A scale needs two ordered items, and three "
             "people to whom all of its items apply."
         )
     if not scales:
         return None
-    poolable = imputations.with_codebook(
-        replace(
-            imputations.codebook,
-            items=[item.name for item in data.items],
-            scales=scales,
-            analyses=None,
-        )
-    )
-    statistics: dict[str, Any] = {"alpha": pool_alpha, "H": pool_scalability, "mean": pool_scores}
-    # An average over the waves describes none of them.
-    wave = read_design(imputations.original, imputations.codebook).wave
-    by = wave.names[0] if wave and len(wave.present) > 1 else None
-    by = by if by is None or _can_split(poolable, by) else None
-    pooled = {name: pool(poolable, by=by) for name, pool in statistics.items()}
-    lengths = list(map(len, scales.values()))
-    return ScaleTable(poolable, lengths * (len(pooled["alpha"].names) // len(lengths)), pooled)
+    items = [item.name for item in data.items]
+    poolable = imputations.with_codebook(replace(book, items=items, scales=scales, analyses=None))
+
+    # Each wave is pooled on its own, since an average over the waves describes none of them.
+    wave = read_design(imputations.original, book).wave
+    by = None
+    if wave and len(wave.present) > 1 and _can_split(poolable, wave.names[0]):
+        by = wave.names[0]
+    statistics = {
+        "alpha": pool_alpha(poolable, by=by),
+        "H": pool_scalability(poolable, by=by),
+        "mean": pool_scores(poolable, by=by),
+    }
+    n_items = [len(members) for members in scales.values()]
+    n_waves = len(statistics["alpha"].names) // len(scales)
+    return ScaleTable(poolable, n_items * n_waves, statistics)
+
+
+def _poolable_scales(data: ScoreMatrix) -> dict[Hashable, list[Hashable]]:
+    """Return the names of the ordered items of each scale that can be pooled."""
+    applies = data.missing | ~np.isnan(data.scores)
+    scales = {}
+    for name, members in data.scales.items():
+        ordered = [item for item in members if data.items[item].kind != "nominal"]
+        n_people = applies[:, ordered].all(axis=1).sum()
+        if len(ordered) >= 2 and n_people >= 3:
+            scales[name] = [data.items[item].name for item in ordered]
+    return scales
 
 
 def _can_split(imputations: Imputations, wave: Hashable) -> bool:
