@@ -6,6 +6,7 @@ from sklearn_itemimpute.multiple._convergence import chains_of, rhat
 from sklearn_itemimpute.multiple._formula_values import NOT_REVERSED, NameReader
 from sklearn_itemimpute.multiple._hiding import lacks_whole_scores
 from sklearn_itemimpute.multiple._imputations import Imputations, imputations_of, study_of
+from sklearn_itemimpute.multiple._imputed_study import ImputedStudy
 from sklearn_itemimpute.multiple._long import INDEX_COLUMNS, Style
 from sklearn_itemimpute.multiple._model_check import ModelCheck, comparisons_of
 from sklearn_itemimpute.multiple._multiple_imputer import MultipleImputer, imputer_of
@@ -13,7 +14,7 @@ from sklearn_itemimpute.multiple._predictors import (
     MultipleImputationClassifier,
     MultipleImputationRegressor,
 )
-from sklearn_itemimpute.multiple._run import Chains, Run
+from sklearn_itemimpute.multiple._run import Chains, Run, Shift
 from sklearn_itemimpute.multiple._third_party import child_seeds, imputed_cells, seeded
 
 __all__ = [
@@ -22,12 +23,14 @@ __all__ = [
     "Chains",
     "Comparison",
     "Imputations",
+    "ImputedStudy",
     "ModelCheck",
     "MultipleImputationClassifier",
     "MultipleImputationRegressor",
     "MultipleImputer",
     "NameReader",
     "Run",
+    "Shift",
     "Style",
     "chains_of",
     "child_seeds",
