@@ -6,6 +6,7 @@ import numpy as np
 
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._draft import Draft
+from sklearn_itemimpute.guessing._findings import Kind
 from sklearn_itemimpute.guessing._not_answers import is_named_like_an_id
 
 _WAVE_WORDS = {"wave", "time", "timepoint", "visit", "event", "occasion", "session", "month"}
@@ -14,42 +15,46 @@ _SURELY_A_WEIGHT = re.compile(
     r"wgt|wght|^wt[a-z]{2}|"
     r"((samp|surv|pers|final|design|post|pop|ana)\w*|^[pdf]|^per)[ _]?(weight|wt)"
 )
+_WEIGHT_WORDS = {"weight", "wt", "weights"}
 _STRATUM = re.compile(r"strat(um|a)|stra$")
 _SAMPLING_UNIT = re.compile(r"psu(?![lm])|^cluster")
 _NESTING_WORDS = {"school", "classroom", "clinic", "site", "hospital", "team", "company", "ward"}
+_NUMBERING_WORDS = {"no", "nr", "code"}
 
 
 def one_row_per_answer(draft: Draft) -> None:
     """Refuse a table that stacks its items in one column."""
-    named = {str(column.name).casefold(): column for column in draft.open}
-    items, values = (
-        [named[name] for name in names if name in named]
-        for names in (("item", "question", "variable"), ("value", "response", "answer"))
-    )
-    if items and values and len(items[0].answers) < draft.n_rows / 5:
+    by_name = {str(column.name).casefold(): column for column in draft.open}
+    items = by_name.get("item") or by_name.get("question") or by_name.get("variable")
+    values = by_name.get("value") or by_name.get("response") or by_name.get("answer")
+    if items and values and len(items.answers) < draft.n_rows / 5:
         raise ValueError(
-            f"The table seems to have a row per answer, in {items[0].name!r} and "
-            f"{values[0].name!r}. Pivot it to a column per item, or give a codebook."
+            f"The table seems to have a row per answer, in {items.name!r} and "
+            f"{values.name!r}. Pivot it to a column per item, or give a codebook."
         )
 
 
 def repeated_measures(draft: Draft) -> None:
     """Find an ID that repeats, and a column of waves that tells its rows apart."""
-    complete = [column for column in draft.open if column.answered.all()]
-    people = [
-        x for x in complete if is_named_like_an_id(x) and 1 < len(x.answers) < 0.8 * draft.n_rows
-    ]
-    waves = [
-        x for x in complete if x.words & _WAVE_WORDS and 1 < len(x.answers) <= draft.n_rows / 2
-    ]
-    for person in people:
+    repeating_ids = []
+    waves = []
+    for column in draft.open:
+        n_distinct = len(column.answers)
+        if n_distinct < 2 or not column.answered.all():
+            continue
+        if is_named_like_an_id(column) and n_distinct < 0.8 * draft.n_rows:
+            repeating_ids.append(column)
+        if column.words & _WAVE_WORDS and n_distinct <= draft.n_rows / 2:
+            waves.append(column)
+    for person in repeating_ids:
         for wave in waves:
-            if len(np.unique(person.codes * len(wave.answers) + wave.codes)) == draft.n_rows:
+            pairs = person.codes * len(wave.answers) + wave.codes
+            if len(np.unique(pairs)) == draft.n_rows:
                 _assign(draft, "person", person, "it repeats, once per wave")
                 _assign(draft, "wave", wave, "it tells a person's rows apart")
                 return
     draft.leave_alone(
-        people,
+        repeating_ids,
         "an ID that repeats, so the rows may not be independent",
         "If so, name it as person, with a wave, or as cluster.",
     )
@@ -57,20 +62,40 @@ def repeated_measures(draft: Draft) -> None:
 
 def sampling(draft: Draft) -> None:
     """Find the strata, the sampling units and the weights by their names."""
-    for role, pattern in (("stratum", _STRATUM), ("cluster", _SAMPLING_UNIT)):
-        named = [x for x in draft.open if pattern.search(str(x.name).lower())]
-        usable = [x for x in named if x.answered.all() and 1 < len(x.answers) < draft.n_rows / 2]
-        if usable:
-            finest = max(usable, key=lambda column: len(column.answers))
-            _assign(draft, role, finest, "by its name")
-            draft.leave_alone([x for x in named if x is not finest], f"named like a {role}")
-    usable = [x for x in draft.open if x.is_numeric and len(x.answers) > 2 and min(x.answers) >= 0]
-    sure = [x for x in usable if _SURELY_A_WEIGHT.search(str(x.name).lower())]
-    named = [x for x in usable if x in sure or x.words & {"weight", "wt", "weights"}]
+    _find_grouping(draft, "stratum", _STRATUM)
+    _find_grouping(draft, "cluster", _SAMPLING_UNIT)
+    _find_weight(draft)
+
+
+def _find_grouping(draft: Draft, role: str, pattern: re.Pattern[str]) -> None:
+    """Give the role to the column with the most groups, among those that are named like it."""
+    named = [column for column in draft.open if pattern.search(str(column.name).lower())]
+    usable = [
+        column
+        for column in named
+        if column.answered.all() and 1 < len(column.answers) < draft.n_rows / 2
+    ]
+    if usable:
+        finest = max(usable, key=lambda column: len(column.answers))
+        _assign(draft, role, finest, "by its name")
+        others = [column for column in named if column is not finest]
+        draft.leave_alone(others, f"named like a {role}")
+
+
+def _find_weight(draft: Draft) -> None:
+    usable = [
+        column
+        for column in draft.open
+        if column.is_numeric and len(column.answers) > 2 and min(column.answers) >= 0
+    ]
+    clearly_named = [
+        column for column in usable if _SURELY_A_WEIGHT.search(str(column.name).lower())
+    ]
+    named = [column for column in usable if column in clearly_named or column.words & _WEIGHT_WORDS]
     # A scaled sampling weight has a mean of 1, and a body weight does not.
-    are_scaled = (abs(np.nanmean(x.scores) - 1) < 0.1 for x in named)
-    is_likely = bool(draft.design.keys() & {"stratum", "cluster"}) or any(are_scaled)
-    if not (sure or is_likely):
+    any_is_scaled = any(abs(np.nanmean(column.scores) - 1) < 0.1 for column in named)
+    is_likely = "stratum" in draft.design or "cluster" in draft.design or any_is_scaled
+    if not (clearly_named or is_likely):
         return
     if len(named) == 1 and named[0].answered.all():
         advice = "" if is_likely else "If it is no sampling weight, take it out of weight."
@@ -82,19 +107,21 @@ def sampling(draft: Draft) -> None:
 
 def nesting(draft: Draft) -> None:
     """Leave alone a numbered school or clinic, whose numbers are not scores."""
+    units = []
+    for column in draft.open:
+        words = column.words - _NUMBERING_WORDS
+        is_named_so = bool(words) and words <= _NESTING_WORDS
+        if is_named_so and column.answered.all() and 7 < len(column.answers) < draft.n_rows / 2:
+            units.append(column)
     draft.leave_alone(
-        [
-            column
-            for column in draft.open
-            if column.words <= {*_NESTING_WORDS, "no", "nr", "code"}
-            and column.words & _NESTING_WORDS
-            if column.answered.all() and 7 < len(column.answers) < draft.n_rows / 2
-        ],
+        units,
         "perhaps units in which people are nested",
         "If so, name it as cluster, or the intervals will be too narrow.",
     )
 
 
 def _assign(draft: Draft, role: str, column: Column, reason: str, advice: str = "") -> None:
-    draft.design[role], draft.fields[role] = column, column.name
-    draft.close([column], f"The {role}", reason, advice)
+    draft.design[role] = column
+    draft.fields[role] = column.name
+    draft.close([column])
+    draft.decide([column], Kind.DESIGN_ROLE, reason, advice, role=role)

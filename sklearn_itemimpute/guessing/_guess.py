@@ -1,9 +1,8 @@
 """Work out a codebook from a survey file, and say what was decided."""
 
-import re
 import warnings
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -11,14 +10,7 @@ from narwhals.dependencies import is_pandas_dataframe
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_itemimpute._utils import Table, require
-from sklearn_itemimpute.codebook import (
-    Codebook,
-    ShortNames,
-    expand_patterns,
-    resolve_layout,
-    with_patterns,
-    write_codebook,
-)
+from sklearn_itemimpute.codebook import Codebook, ColumnRules, expand_patterns, resolve_layout
 from sklearn_itemimpute.engine import MethodInfo
 from sklearn_itemimpute.guessing import (
     _codes,
@@ -32,29 +24,12 @@ from sklearn_itemimpute.guessing import (
 )
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._defined import DefinedColumns, definition_hint
-from sklearn_itemimpute.guessing._draft import (
-    LEFT_ALONE,
-    MOST_NAMED,
-    Decision,
-    Draft,
-    describe,
-    filter_questions,
-)
+from sklearn_itemimpute.guessing._draft import Draft, filter_questions
+from sklearn_itemimpute.guessing._findings import Kind, columns_with, summarise
+from sklearn_itemimpute.guessing._result import MAX_COLUMNS, Guess, make_guess
 from sklearn_itemimpute.guessing.definitions import read_definition
 from sklearn_itemimpute.imputers import JointItemImputer
 from sklearn_itemimpute.table import as_table, column_names, is_frame
-
-MAX_COLUMNS = 5000
-
-# A code scored as an answer spoils every figure. Then come answers invented for people who were not
-# asked, scales that run the wrong way, and wrong scales. A column that is left alone harms least.
-_BY_HARM = (
-    "kept as (an )?answer|^No answer|^Not applicable|read as missing|row\\(s\\) are kept",
-    "[Ii]mputed",
-    "[Rr]eversed|^Scored",
-    "^Scale|^Kept in|^Ordered",
-    f"^(?!{LEFT_ALONE})",
-)
 
 Rule = Callable[[Draft], None]
 
@@ -115,72 +90,6 @@ def _rules_with(defined: DefinedColumns) -> list[Rule]:
     ]
 
 
-@dataclass(frozen=True, repr=False)
-class Guess:
-    """A codebook that was worked out from a table.
-
-    It prints the uncertain guesses first, then the other guesses, and then what is known.
-
-    Attributes
-    ----------
-    codebook : Codebook
-    decisions : list of Decision
-
-    See Also
-    --------
-    sklearn_itemimpute.guess_codebook : Returns a Guess.
-    Decision : One decision, with its reason.
-    """
-
-    codebook: Codebook
-    decisions: list[Decision]
-    _columns: tuple[Hashable, ...] = ()
-    _hint: str = ""
-
-    @property
-    def doubts(self) -> list[Decision]:
-        """The uncertain decisions, which you should check."""
-        return [each for each in self.decisions if each.advice]
-
-    @property
-    def is_provisional(self) -> bool:
-        """Whether the codebook rests on a guess, and so does every figure made with it."""
-        return not all(each.is_known for each in self.decisions)
-
-    def to_toml(self, path: str | PathLike[str]) -> None:
-        """Write the codebook in short, with patterns and ranges, and then each decision's reason.
-
-        Parameters
-        ----------
-        path : path
-        """
-        short = ShortNames(self._columns)
-        decisions = [replace(x, columns=tuple(short.shorten(x.columns))) for x in self.decisions]
-        comments = _lines(decisions, len(decisions), MAX_COLUMNS)
-        write_codebook(with_patterns(self.codebook, self._columns), path, comments)
-
-    def __repr__(self) -> str:
-        return "\n".join([*_lines(self.decisions, 20, MOST_NAMED), *filter(None, [self._hint])])
-
-
-def _lines(decisions: list[Decision], most: int, most_columns: int) -> list[str]:
-    """Return the decisions under their headings. Uncertain ones are never cut."""
-    groups: dict[str, list[Decision]] = {"Please check:": [], "Guessed:": [], "Decided:": []}
-    for each in decisions:
-        groups[
-            "Please check:" if each.advice else "Decided:" if each.is_known else "Guessed:"
-        ].append(each)
-    lines = []
-    for title, group in groups.items():
-        count = len(group) if title == "Please check:" else most
-        if len(group) > count:  # The table of results names the scales anyway.
-            group.sort(key=lambda each: each.decision.startswith(("Scale", "Ordered")))
-        lines += [title] * bool(group) + [f"  {describe(x, most_columns)}" for x in group[:count]]
-        if len(group) > count:
-            lines.append(f"  ... and {len(group) - count} more; the written codebook has them all.")
-    return lines
-
-
 def guess_codebook(table: Table, *, definition: str | PathLike[str] | None = None) -> Guess:
     """Work out a codebook from a table's names, labels and answers. This needs pandas.
 
@@ -224,56 +133,70 @@ def guess_for(
     """Guess a codebook that this method can work with."""
     draft = _new_draft(table)
     names = tuple(column.name for column in draft.open)
-    defined = None if definition is None else DefinedColumns(read_definition(definition), draft)
-    _apply_rules(_rules_with(defined) if defined else _RULES, draft)
+    if definition is None:
+        rules = _RULES
+        hint = definition_hint(names)
+    else:
+        defined = DefinedColumns(read_definition(definition), draft)
+        draft.is_defined = True
+        rules = _rules_with(defined)
+        hint = ""
+    _apply_rules(rules, draft)
     _roles.items_and_covariates(draft, method)
     _require_items(draft.fields["items"], draft)
-    hint = "" if defined else definition_hint(names)
-    return Guess(_codebook(draft), _grouped(draft.decisions), names, hint)
+    return make_guess(_codebook(draft), draft.findings, names, hint)
 
 
 def complete_codebook(table: Table, book: Codebook) -> Guess:
     """Keep IDs, dates and the like out of a codebook that does not list its items."""
     if book.items is not None or book.scales:
         return Guess(book, [])
-    rules = resolve_layout(book, column_names(table)).items
-    book, draft = expand_patterns(book, column_names(table)), _new_draft(table)
+    names = column_names(table)
+    candidates = resolve_layout(book, names).items
+    book = expand_patterns(book, names)
+    draft = _new_draft(table)
     _apply_rules([*_SETTING_ASIDE, _not_answers.one_value], draft)
-    # The text that the rules took for codes is not in the user's codebook.
-    declared = {each.name: [*each.missing, *each.not_applicable] for each in rules}
-    draft.leave_alone(
-        (
-            column
-            for column in draft.open
-            if column.is_numeric
-            and any(
-                isinstance(code, str) and code not in declared.get(column.name, ())
-                for code in draft.codes_of(column)
-            )
-        ),
-        "numbers mixed with text",
-        "To use it, make those cells numbers, or list them in missing.",
-    )
-    left = _left_alone(draft.decisions)
-    items = [
-        each.name
-        for each in rules
-        if each.name not in left
-        or each.nominal
-        or each.continuous
-        or each.reverse
-        or each.name in (book.applies_if or ())
-        or (each.categories and table[each.name].isin(each.categories).any())
-        or (each.missing and table[each.name].isin(each.missing).any())
-    ]
+    _leave_undeclared_text(draft, candidates)
+
+    left_alone = columns_with(Kind.LEFT_ALONE, draft.findings)
+    items = []
+    dropped = set()
+    for candidate in candidates:
+        if candidate.name in left_alone and not _is_described(candidate, book, table):
+            dropped.add(candidate.name)
+        else:
+            items.append(candidate.name)
     _require_items(items, draft)
-    dropped = {each.name for each in rules}.difference(items)
-    decisions = [
-        replace(each, columns=tuple(filter(dropped.__contains__, each.columns)))
-        for each in draft.decisions
-        if each.decision == LEFT_ALONE and dropped.intersection(each.columns)
-    ]
-    return Guess(replace(book, items=items), _grouped(decisions), tuple(column_names(table)))
+
+    findings = []
+    for finding in draft.findings:
+        columns = [name for name in finding.columns if name in dropped]
+        if finding.kind is Kind.LEFT_ALONE and columns:
+            findings.append(finding.about(columns))
+    return make_guess(replace(book, items=items), findings, tuple(names))
+
+
+def _leave_undeclared_text(draft: Draft, candidates: Sequence[ColumnRules]) -> None:
+    """Leave alone numbers among which the rules took text for codes that the codebook lacks."""
+    declared = {item.name: [*item.missing, *item.not_applicable] for item in candidates}
+    mixed = []
+    for column in draft.open:
+        texts = [code for code in draft.codes_of(column) if isinstance(code, str)]
+        undeclared = [text for text in texts if text not in declared.get(column.name, ())]
+        if column.is_numeric and undeclared:
+            mixed.append(column)
+    advice = "To use it, make those cells numbers, or list them in missing."
+    draft.leave_alone(mixed, "numbers mixed with text", advice)
+
+
+def _is_described(item: ColumnRules, book: Codebook, table: Table) -> bool:
+    """Say whether the codebook says something about a column that only suits an item."""
+    if item.nominal or item.continuous or item.reverse or item.name in (book.applies_if or ()):
+        return True
+    # Categories and codes may be given for all columns at once, so they count only if they occur.
+    if item.categories and table[item.name].isin(item.categories).any():
+        return True
+    return bool(item.missing and table[item.name].isin(item.missing).any())
 
 
 def _new_draft(table: Table) -> Draft:
@@ -284,11 +207,11 @@ def _new_draft(table: Table) -> Draft:
             f"{MAX_COLUMNS:,}. List the items in a codebook, or split the table."
         )
     frame = _as_pandas(table)
-    attrs = {**frame.attrs, "index": frame.index, "names": set(frame.columns)}
-    columns = [
-        Column.read(name, x, series, attrs) for x, (name, series) in enumerate(frame.items())
-    ]
-    return Draft(columns, len(frame), attrs)
+    attrs = dict(frame.attrs)
+    columns = []
+    for position, (name, series) in enumerate(frame.items()):
+        columns.append(Column.read(name, position, series, attrs))
+    return Draft(open=columns, names=set(frame.columns), index=frame.index, attrs=attrs)
 
 
 def _apply_rules(rules: list[Rule], draft: Draft) -> None:
@@ -298,62 +221,51 @@ def _apply_rules(rules: list[Rule], draft: Draft) -> None:
             rule(draft)
 
 
-def _as_pandas(table: Table) -> Any:
+def _as_pandas(table: Table) -> Table:
     pandas = require("pandas", "pandas")
-    if is_pandas_dataframe(table) or not is_frame(table):
-        return table if is_frame(table) else pandas.DataFrame(table).infer_objects()
-    columns = {series.name: pandas.Series(series.to_list()) for series in table}
+    if is_pandas_dataframe(table):
+        return table
+    if not is_frame(table):
+        return pandas.DataFrame(table).infer_objects()
+    columns = {}
     for series in table:
+        column = pandas.Series(series.to_list())
         if type(series.dtype).__name__ == "Enum":
             order = pandas.CategoricalDtype(series.dtype.categories.to_list(), ordered=True)
-            columns[series.name] = columns[series.name].astype(order)
+            column = column.astype(order)
+        columns[series.name] = column
     return pandas.DataFrame(columns)
 
 
 def _require_items(items: list[Hashable], draft: Draft) -> None:
     if not items:
-        found = " ".join(map(str, _grouped(draft.decisions)[:3]))
-        raise ValueError(f"No column looks like an item. {found} List the items in a codebook.")
+        first_findings = summarise(draft.findings)[:3]
+        reasons = " ".join(str(finding.decision) for finding in first_findings)
+        raise ValueError(f"No column looks like an item. {reasons} List the items in a codebook.")
 
 
 def _codebook(draft: Draft) -> Codebook:
     """Return the fields, without their entries for the columns that got no role."""
     fields = dict(draft.fields)
     items = set(fields["items"])
-    fields["applies_if"] = {x: y for x, y in fields.get("applies_if", {}).items() if x in items}
+    for field in ("applies_if", "bounds"):
+        fields[field] = _only_for(items, draft.entries(field))
     used = items.union(
         fields.get("covariates", ()),
         fields.get("derived", ()),
         filter_questions(fields["applies_if"]),
     )
     for field in ("categories", "missing", "not_applicable"):
-        fields[field] = {name: x for name, x in fields.get(field, {}).items() if name in used}
-    fields["bounds"] = {name: x for name, x in fields.get("bounds", {}).items() if name in items}
+        fields[field] = _only_for(used, draft.entries(field))
     fields["nominal"] = [name for name in draft.nominal if name in used]
-    scales = {name: [x.name for x in members] for name, members in draft.scales.items()}
-    # No scales at all, rather than the default of one that holds every item.
-    return Codebook(scales=scales, **{x: y for x, y in fields.items() if y not in ([], {})})
+    filled = {field: value for field, value in fields.items() if value not in ([], {})}
+
+    scales = {}
+    for scale, members in draft.scales.items():
+        scales[scale] = [column.name for column in members]
+    # The scales are passed even if there are none: the default is one that holds every item.
+    return Codebook(scales=scales, **filled)
 
 
-def _grouped(decisions: list[Decision]) -> list[Decision]:
-    """Join decisions that differ only in their columns, and put the most harmful first."""
-    columns: dict[Decision, tuple[Hashable, ...]] = {}
-    left = _left_alone(decisions)
-    for each in decisions:
-        # Earlier decisions on a column do not matter once it is left alone.
-        names = tuple(x for x in each.columns if x not in left or each.decision == LEFT_ALONE)
-        if names or not each.columns:
-            kind = replace(each, columns=())
-            columns[kind] = columns.get(kind, ()) + names
-    joined = [replace(kind, columns=names) for kind, names in columns.items()]
-    return sorted(joined, key=_harm)
-
-
-def _harm(decision: Decision) -> int:
-    """Rank a decision by what a mistake in it would do. 0 is the worst."""
-    kinds = (n for n, pattern in enumerate(_BY_HARM) if re.search(pattern, decision.decision))
-    return next(kinds, len(_BY_HARM)) if decision.advice else len(_BY_HARM) + 1
-
-
-def _left_alone(decisions: list[Decision]) -> set[Hashable]:
-    return {name for each in decisions if each.decision == LEFT_ALONE for name in each.columns}
+def _only_for(names: set[Hashable], entries: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+    return {name: entry for name, entry in entries.items() if name in names}

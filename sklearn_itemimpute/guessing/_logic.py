@@ -1,12 +1,10 @@
 """Turn a definition's conditions into skip rules on an export's columns."""
 
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
-from itertools import product
+from itertools import chain, product
 from typing import Any
-
-import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, is_number
 from sklearn_itemimpute.codebook import Condition, is_ticked
@@ -17,15 +15,20 @@ from sklearn_itemimpute.guessing.definitions import Expression, as_code, plain_t
 MAX_ALTERNATIVES = 200
 _MAX_STEPS = 20_000
 
-# Columns as they were read, with the tests that must all hold. A rule is a list of these.
-Alternative = dict[Column, dict[str, Any]]
+# The tests that one column's cell must pass, spelt as in a codebook's applies_if.
+Tests = dict[str, Any]
+# Columns as they were read, with the tests that must all hold. A rule is a list of these, of which
+# one must hold. So the rule [{}] always holds, and the rule [] never does.
+Alternative = dict[Column, Tests]
 
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "!=": "!="}
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "=": "!=", "!=": "="}
 _LIMITS = {"<": "below", "<=": "max", ">": "above", ">=": "min"}
 _NOT_TICKED = {0, "0", "", "unchecked", "false", "no"}
-_BLANK_ONLY = {"in": [], "blank": True}
+BLANK_ONLY: Tests = {"in": [], "blank": True}
+FILLED_IN: Tests = {"not": []}
+_IMPOSSIBLE: Tests = {"in": []}
 
 
 class NotUnderstoodError(Exception):
@@ -36,138 +39,188 @@ class Translator:
     """Rewrites conditions as alternatives, each of which is a test per column."""
 
     def __init__(self, questions: Mapping[str, Question]) -> None:
-        self.questions, self.n_steps = questions, 0
+        self.questions = questions
+        self.n_steps = 0
 
     def rule(self, conditions: Sequence[Expression]) -> list[Alternative]:
         """Return the alternatives under which all the conditions hold."""
         self.n_steps = 0
         try:
-            return self._translate(Expression("and", tuple(conditions)), True)
+            return self._translate(Expression.all_of(conditions), holds=True)
         except RecursionError:
             raise NotUnderstoodError("it is nested too deeply") from None
 
     def _translate(self, expression: Expression, holds: bool) -> list[Alternative]:
+        """Return the alternatives under which an expression holds, or under which it fails."""
         name, operands = expression
         self.n_steps += 1
         if self.n_steps > _MAX_STEPS:
             raise NotUnderstoodError("it is too long")
         if name == "unknown":
-            raise NotUnderstoodError(operands[0])
+            raise NotUnderstoodError(expression.text)
         if name in ("and", "or", "true", "false"):
-            parts = [self._translate(each, holds) for each in operands]
-            if (name in ("and", "true")) == holds:
+            parts = [self._translate(operand, holds) for operand in operands]
+            # true() is an "and" of nothing, and false() an "or" of nothing. Negating an "or" makes
+            # it an "and" of the negated parts, and the other way round (De Morgan's laws).
+            needing_all = ("and", "true") if holds else ("or", "false")
+            if name in needing_all:
                 return reduce(_both, parts, [{}])
-            return _simplified([each for part in parts for each in part])
+            return _simplified(chain.from_iterable(parts))
         if name == "not" and len(operands) == 1:
             return self._translate(operands[0], not holds)
         if name in ("selected", *_MIRRORED) and len(operands) == 2:
-            if operands[0].operator == "value" and name in _MIRRORED:
-                name, operands = _MIRRORED[name], operands[::-1]
-            if operands[1].operator == "value":
-                return self._comparison(name, operands[0], operands[1].operands[0], holds)
+            left, right = operands
+            if left.operator == "value" and name in _MIRRORED:
+                name = _MIRRORED[name]
+                left, right = right, left
+            if right.operator == "value":
+                return self._comparison(name, left, right.text, holds)
         raise NotUnderstoodError(f"it uses {name[:30]!r} other than between a field and a value")
 
     def _comparison(
         self, name: str, left: Expression, value: str, holds: bool
     ) -> list[Alternative]:
         if left.operator == "selected" and name in ("=", "!=") and value in ("0", "1"):
-            return self._translate(left, holds == ((name == "=") == (value == "1")))
+            # REDCap compares a tick box with 1 or 0.
+            says_ticked = (name, value) in (("=", "1"), ("!=", "0"))
+            return self._translate(left, holds if says_ticked else not holds)
         if left.operator != "field":
             raise NotUnderstoodError(f"it compares the result of {left.operator[:30]!r}")
-        question = self.questions.get(left.operands[0])
-        if not question or not (question.cells or question.boxes):
-            raise NotUnderstoodError(
-                f"it depends on {left.operands[0]!r}, which is not in the file"
-            )
+        question = self.questions.get(left.text)
+        if not question or not (question.as_read or question.boxes):
+            raise NotUnderstoodError(f"it depends on {left.text!r}, which is not in the file")
         if question.field.kind == "ticks":
-            return [_tick_box(question, name, value, holds)]
-        assert question.cells is not None
-        name, code = name.replace("selected", "="), as_code(value)
-        # An empty field equals only the empty text, and is neither above nor below anything.
-        blank = (
-            {"blank": True}
-            if (name in ("=", "!=") and (name == "=") == (value == "")) == holds
-            else {}
-        )
-        name = name if holds else _OPPOSITE[name]
-        if name in _LIMITS and not is_number(code):
-            raise NotUnderstoodError(f"it compares {question.field.name!r} with the text {value!r}")
-        if question.field.choices:
-            passing = [
-                y for x, y in question.answers.items() if _compare(name, as_code(x.key), code)
-            ]
-            return [{question.cells: {"in": passing, **blank}}]
-        if name in _LIMITS:
-            return [{question.cells: {_LIMITS[name]: code, **blank}}]
-        same = [x for x in question.cells.answers if as_code(x) == code] or [value] * bool(value)
-        return [{question.cells: {"in" if name == "=" else "not": same, **blank}}]
+            return [_test_of_tick_box(question, name, value, holds)]
+        if name == "selected":
+            name = "="
+        return [_test_of_answer(question, name, value, holds)]
 
 
-def _compare(name: str, one: Any, other: Any) -> bool:
-    if name in _COMPARISONS:
-        return is_number(one) and _COMPARISONS[name](one, other)
-    return (one == other) == (name == "=")
+def _test_of_answer(question: Question, name: str, value: str, holds: bool) -> Alternative:
+    """Translate the comparison of a single answer with a value."""
+    column = question.as_read
+    assert column is not None
+    # An empty field equals only the empty text, and is neither above nor below anything.
+    holds_if_blank = (name == "=" and value == "") or (name == "!=" and value != "")
+    if not holds:
+        name = _OPPOSITE[name]
+    code = as_code(value)
+    if name in _LIMITS and not is_number(code):
+        raise NotUnderstoodError(f"it compares {question.field.name!r} with the text {value!r}")
 
-
-def _tick_box(question: Question, name: str, value: str, holds: bool) -> Alternative:
-    blank = {} if holds else {"blank": True}
-    if name in ("=", "!=") and value == "" and question.cells:
-        return {question.cells: _BLANK_ONLY if holds == (name == "=") else {"not": []}}
-    if name not in ("selected", "=", "!=") or not (choice := question.choice(value)):
-        raise NotUnderstoodError(f"{question.field.name!r} has no tick box {value!r}")
-    if name == "selected" and (box := question.boxes.get(choice.key)):
-        ticked = [
-            x for x in box.answers if x not in _NOT_TICKED and plain_text(x) not in _NOT_TICKED
+    tests: Tests
+    if question.field.choices:
+        passing = [
+            answer
+            for choice, answer in question.answers.items()
+            if _compare(name, as_code(choice.key), code)
         ]
-        chosen = ticked if holds else [x for x in box.answers if x not in ticked]
-        return {box: {"in": chosen, **(blank if not box.answered.all() else {})}}
-    if not question.cells:
+        tests = {"in": passing}
+    elif name in _LIMITS:
+        tests = {_LIMITS[name]: code}
+    else:
+        equal = [answer for answer in column.answers if as_code(answer) == code]
+        if value and not equal:
+            equal = [value]
+        tests = {"in": equal} if name == "=" else {"not": equal}
+    if holds_if_blank == holds:
+        tests["blank"] = True
+    return {column: tests}
+
+
+def _compare(name: str, left: float | str, right: float | str) -> bool:
+    if name == "=":
+        return left == right
+    if name == "!=":
+        return left != right
+    return is_number(left) and _COMPARISONS[name](left, right)
+
+
+def _test_of_tick_box(question: Question, name: str, value: str, holds: bool) -> Alternative:
+    """Translate a test of a "tick all that apply", in one column or in a column per box."""
+    column = question.as_read
+    is_equality = name in ("=", "!=")
+    must_equal = holds if name == "=" else not holds
+    if is_equality and value == "" and column:
+        return {column: BLANK_ONLY if must_equal else FILLED_IN}
+
+    choice = question.choice(value)
+    if choice is None or not (is_equality or name == "selected"):
+        raise NotUnderstoodError(f"{question.field.name!r} has no tick box {value!r}")
+    if name == "selected" and choice.key in question.boxes:
+        box = question.boxes[choice.key]
+        return {box: _tests_of_box_column(box, must_be_ticked=holds)}
+    if not column:
         raise NotUnderstoodError(f"the box {value!r} of {question.field.name!r} is not in the file")
+
     option = question.answers[choice]
-    if name != "selected":  # The cell lists this box alone.
-        is_same = holds == (name == "=")
-        return {question.cells: {"in": [option]} if is_same else {"not": [option], "blank": True}}
-    if any(x != option and is_ticked(option, x) for x in question.answers.values()):
+    if is_equality:  # The cell lists this box alone.
+        if must_equal:
+            return {column: {"in": [option]}}
+        return {column: {"not": [option], "blank": True}}
+    if any(other != option and is_ticked(option, other) for other in question.answers.values()):
         raise NotUnderstoodError(f"the label {option!r} is part of another. Export the codes")
-    return {question.cells: {"ticked" if holds else "not_ticked": [option], **blank}}
+    if holds:
+        return {column: {"ticked": [option]}}
+    return {column: {"not_ticked": [option], "blank": True}}
+
+
+def _tests_of_box_column(box: Column, must_be_ticked: bool) -> Tests:
+    not_ticked = [
+        answer
+        for answer in box.answers
+        if answer in _NOT_TICKED or plain_text(answer) in _NOT_TICKED
+    ]
+    if must_be_ticked:
+        return {"in": [answer for answer in box.answers if answer not in not_ticked]}
+    if box.answered.all():
+        return {"in": not_ticked}
+    return {"in": not_ticked, "blank": True}
 
 
 def _both(first: list[Alternative], second: list[Alternative]) -> list[Alternative]:
-    return _simplified(
-        [
-            {
-                x: _joined(one[x], other[x]) if x in one and x in other else y
-                for x, y in (one | other).items()
-            }
-            for one, other in product(first, second)
-        ]
-    )
+    """Return the rule that holds where both rules do."""
+    alternatives = []
+    for one, other in product(first, second):
+        combined = one | other
+        for column in one.keys() & other.keys():
+            combined[column] = _both_tests(one[column], other[column])
+        alternatives.append(combined)
+    return _simplified(alternatives)
 
 
-def _joined(one: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
+def _both_tests(one: Tests, other: Tests) -> Tests:
     """Return the tests that an answer passes if it passes both."""
-    tests = {key: value for key, value in (one | other).items() if key != "blank"}
-    for key in one.keys() & other.keys() - {"blank"}:
-        if key in _LIMITS.values():
-            tests[key] = (max if key in ("min", "above") else min)(one[key], other[key])
+    tests = one | other
+    tests.pop("blank", None)
+    for key in one.keys() & other.keys():
+        if key in ("min", "above"):
+            tests[key] = max(one[key], other[key])
+        elif key in ("max", "below"):
+            tests[key] = min(one[key], other[key])
         elif key == "in":
-            tests[key] = [x for x in one[key] if x in other[key]]
+            tests[key] = [answer for answer in one[key] if answer in other[key]]
+        elif key == "blank":
+            tests[key] = True
         else:
-            tests[key] = list(dict.fromkeys([*one[key], *other[key]]))
-    return tests | ({"blank": True} if "blank" in one and "blank" in other else {})
+            tests[key] = _union(one[key], other[key])
+    return tests
 
 
-def _simplified(alternatives: list[Alternative]) -> list[Alternative]:
+def _union(first: list[Any], second: list[Any]) -> list[Any]:
+    return list(dict.fromkeys(first + second))
+
+
+def _simplified(alternatives: Iterable[Alternative]) -> list[Alternative]:
     """Drop those that cannot hold, and join those that differ only in one list of answers."""
     kept: list[Alternative] = []
-    for new in (x for x in alternatives if {"in": []} not in x.values()):
-        for number, old in enumerate(kept):
-            differ = [x for x in new if old.keys() != new.keys() or old[x] != new[x]]
-            if old.keys() != new.keys() or len(differ) > 1:
-                continue
-            if all({*old[x], *new[x]} <= {"in", "blank"} for x in differ):
-                answers = {x: list(dict.fromkeys(old[x]["in"] + new[x]["in"])) for x in differ}
-                kept[number] = old | {x: old[x] | new[x] | {"in": answers[x]} for x in differ}
+    for new in alternatives:
+        if _IMPOSSIBLE in new.values():
+            continue
+        for index, old in enumerate(kept):
+            joined = _either(old, new)
+            if joined is not None:
+                kept[index] = joined
                 break
         else:
             kept.append(new)
@@ -176,7 +229,25 @@ def _simplified(alternatives: list[Alternative]) -> list[Alternative]:
     return kept
 
 
-def rows_passing(column: Column, tests: Mapping[str, Any]) -> BoolArray:
+def _either(one: Alternative, other: Alternative) -> Alternative | None:
+    """Join two alternatives that differ in at most one list of answers, or return None."""
+    if one.keys() != other.keys():
+        return None
+    differing = [column for column in other if one[column] != other[column]]
+    if not differing:
+        return one
+    if len(differing) > 1:
+        return None
+    (column,) = differing
+    tests = one[column] | other[column]
+    if not tests.keys() <= {"in", "blank"}:
+        return None
+    tests["in"] = _union(one[column]["in"], other[column]["in"])
+    return one | {column: tests}
+
+
+def rows_passing(column: Column, tests: Tests) -> BoolArray:
     """Return the rows whose cell passes the tests."""
     condition = Condition(tests)
-    return np.array([*map(condition.admits, column.answers), condition.admits_blank])[column.codes]
+    passes = [condition.admits(answer) for answer in column.answers]
+    return column.per_row(passes, if_blank=condition.admits_blank, dtype=bool)

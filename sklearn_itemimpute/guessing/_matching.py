@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,73 +15,120 @@ _REPEAT_NUMBER = re.compile(r" \(\d+\)$")
 
 @dataclass(eq=False)
 class Question:
-    """A field in an export: its own ``column``, and one per tick box by the choice's key.
+    """A definition's field in an export.
 
-    ``answers`` has the column's spelling of each choice, and ``cells`` the column as it was read.
+    Attributes
+    ----------
+    column : Column or None
+        Its column, from which the rules remove the missing codes.
+    as_read : Column or None
+        That column as it was read, with its missing codes.
+    boxes : dict
+        The column of each tick box, by the choice's key.
+    answers : dict
+        The column's spelling of each choice.
     """
 
     field: Field
     column: Column | None
-    cells: Column | None
+    as_read: Column | None
     boxes: dict[str, Column]
     answers: dict[Choice, Any]
 
     def choice(self, key: str) -> Choice | None:
         """Return the choice that an expression names."""
-        return next((x for x in self.field.choices if as_code(x.key) == as_code(key)), None)
+        for choice in self.field.choices:
+            if as_code(choice.key) == as_code(key):
+                return choice
+        return None
+
+
+class _FreeColumns:
+    """An export's columns, each of which one field can take."""
+
+    def __init__(self, columns: Sequence[Column], fields: Sequence[Field]) -> None:
+        self.by_name = {str(column.name): column for column in columns}
+        self.by_plain_text: dict[str, list[Column]] = defaultdict(list)
+        field_names = {field.headers[0] for field in fields}
+        for column in columns:
+            # A column that has a field's very name is that field's, and no other's.
+            if column.name not in field_names:
+                header = _REPEAT_NUMBER.sub("", str(column.name))
+                self.by_plain_text[plain_text(header)].append(column)
+        self.taken: set[Column] = set()
+
+    def take(self, headers: Sequence[str]) -> Column | None:
+        """Take the column named exactly as the first header, or else one that reads like any."""
+        candidates = []
+        if headers[0] in self.by_name:
+            candidates.append(self.by_name[headers[0]])
+        for header in headers:
+            if header:
+                candidates += self.by_plain_text.get(plain_text(header), [])
+        for column in candidates:
+            if column not in self.taken:
+                self.taken.add(column)
+                return column
+        return None
 
 
 def match_fields(fields: Sequence[Field], columns: Sequence[Column]) -> dict[str, Question]:
     """Return the fields by name. Of columns with one label, each goes to the next such field."""
-    free = defaultdict(list)
-    for column in columns:
-        free[plain_text(_REPEAT_NUMBER.sub("", str(column.name)))].append(column)
-    by_name, taken = {str(column.name): column for column in columns}, set[Column]()
-    names = {each.headers[0] for each in fields}
-
-    def take(headers: Sequence[str]) -> Column | None:
-        alike = (x for text in headers if text for x in free.get(plain_text(text), ()))
-        own = [by_name[headers[0]]] if headers[0] in by_name else []
-        # A column that has another field's very name is that field's.
-        found = [x for x in [*own, *(x for x in alike if x.name not in names)] if x not in taken]
-        taken.update(found[:1])
-        return found[0] if found else None
-
+    free = _FreeColumns(columns, fields)
     questions = {}
-    for each in fields:
-        own, ticks = take(each.headers), each.choices if each.kind == "ticks" else ()
-        boxes = {x.key: box for x in ticks if (box := take(list(_box_headers(each, x))))}
-        answers = _spell_choices(each, own) if own else {}
-        questions[each.name] = Question(each, own, own and replace(own), boxes, answers)
+    for field in fields:
+        column = free.take(field.headers)
+        question = Question(field=field, column=column, as_read=None, boxes={}, answers={})
+        if column:
+            question.as_read = replace(column)
+            question.answers = _spell_choices(field, column)
+        if field.kind == "ticks":
+            for choice in field.choices:
+                box = free.take(_box_headers(field, choice))
+                if box:
+                    question.boxes[choice.key] = box
+        questions[field.name] = question
     return questions
 
 
-def _box_headers(ticks: Field, choice: Choice) -> Iterator[str]:
-    yield f"{ticks.headers[0]}___{re.sub('[^a-z0-9]', '_', choice.code.lower())}"
-    for header in ticks.headers:
-        yield from (header + mark + choice.code for mark in "/._")
+def _box_headers(field: Field, choice: Choice) -> list[str]:
+    """Return what an export may call the column of one tick box."""
+    redcap_code = re.sub("[^a-z0-9]", "_", choice.code.lower())
+    box_headers = [f"{field.headers[0]}___{redcap_code}"]
+    for header in field.headers:
+        box_headers += [header + separator + choice.code for separator in "/._"]
         for label in choice.labels:
-            yield from (f"{header} (choice={label})", f"{header}/{label}")
+            box_headers += [f"{header} (choice={label})", f"{header}/{label}"]
+    return box_headers
 
 
 def _spell_choices(field: Field, column: Column) -> dict[Choice, Any]:
     """Take the codes, or the labels in one language, whichever explain most of the cells."""
-    choices, counts = field.choices, dict(zip(column.answers, column.counts, strict=True))
-    n_languages = max((len(x.labels) for x in choices), default=0)
-    spellings = [[x.code for x in choices]] + [
-        [(x.labels or [x.code])[min(number, max(len(x.labels) - 1, 0))] for x in choices]
-        for number in range(n_languages)
-    ]
-    cells = {as_code(answer): answer for answer in column.answers}
+    spellings = [[choice.code for choice in field.choices]]
+    n_languages = max((len(choice.labels) for choice in field.choices), default=0)
+    for language in range(n_languages):
+        spellings.append([choice.label_in(language) for choice in field.choices])
 
-    def n_explained(texts: list[str]) -> int:
+    counts = dict(zip(column.answers, column.counts, strict=True))
+    answer_with = {as_code(answer): answer for answer in column.answers}
+
+    def n_cells_explained(texts: list[str]) -> int:
         if field.kind == "ticks":
-            return sum(n for cell, n in counts.items() if any(x in str(cell) for x in texts))
-        return sum(counts[cells[code]] for code in cells.keys() & set(map(as_code, texts)))
+            explained = [cell for cell in counts if any(text in str(cell) for text in texts)]
+        else:
+            codes = {as_code(text) for text in texts}
+            explained = [answer_with[code] for code in codes if code in answer_with]
+        return sum(counts[answer] for answer in explained)
 
-    answers, texts = {}, max(spellings, key=n_explained)
-    has_numbers = column.is_numeric or any(is_number(cells.get(as_code(x))) for x in texts)
-    for choice, text in zip(choices, texts, strict=True):
-        unused = text if isinstance(code := as_code(text), str) or not has_numbers else code
-        answers[choice] = cells.get(code, unused)
+    texts = max(spellings, key=n_cells_explained)
+    codes = [as_code(text) for text in texts]
+    has_numbers = column.is_numeric or any(is_number(answer_with.get(code)) for code in codes)
+    answers = {}
+    for choice, text, code in zip(field.choices, texts, codes, strict=True):
+        if code in answer_with:
+            answers[choice] = answer_with[code]
+        elif has_numbers and is_number(code):  # Nobody chose it, so it is spelt like the others.
+            answers[choice] = code
+        else:
+            answers[choice] = text
     return answers

@@ -3,13 +3,16 @@
 import re
 from collections import defaultdict
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sklearn_itemimpute._utils import BoolArray, listing
 from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._draft import Draft, filter_questions
+from sklearn_itemimpute.guessing._findings import Kind
 
 # These mark planned missingness: questions that were left out at random, to be imputed.
 _PLANNED_WORDS = {"form", "booklet", "version", "ballot", "split"}
@@ -21,129 +24,192 @@ _SIGNIFICANCE = 0.01  # Divided among the candidate filter questions (Bonferroni
 _MANY = 0.25
 
 
+class _SkipRule(NamedTuple):
+    """A filter question, and the answers to it after which an item is asked."""
+
+    question: Column
+    answers: tuple[str | int, ...]
+
+
 def never_started(draft: Draft) -> None:
     """Leave blank the people who answered no item."""
     if "min_answered" in draft.fields:
         return
-    if len(silent := np.flatnonzero(_absent(draft))) and "person" in draft.design:
+    stays_blank = _absent(draft)
+    if "person" in draft.design:
+        # A person who answered in another wave did start.
         people = draft.design["person"].codes
-        silent = silent[~np.isin(people[silent], people[~_absent(draft)])]
-    if len(silent) and any(column.missing[silent].any() for column in draft.open):
+        stays_blank = ~np.isin(people, people[~stays_blank])
+    rows = np.flatnonzero(stays_blank)
+    if len(rows) and any(column.missing[rows].any() for column in draft.open):
         draft.fields["min_answered"] = 1
-        draft.note(
-            f"{len(silent):,} row(s) stay blank", "those people answered no item", known=True
-        )
+        reason = "those people answered no item"
+        draft.decide_on_rows(len(rows), Kind.ROWS_STAY_BLANK, reason, known=True)
         for column in draft.open:
-            column.skipped[silent] |= ~column.answered[silent]
+            column.skipped[rows] |= ~column.answered[rows]
 
 
 def rules_of_waves(draft: Draft) -> None:
     """Find the waves in which an item without a skip rule is always blank."""
-    skip_rules(draft, by_questions=False)
+    _add_skip_rules(draft, questions=[])
 
 
-def skip_rules(draft: Draft, *, by_questions: bool = True) -> None:
+def skip_rules(draft: Draft) -> None:
     """Find a filter question, or the wave, after some of whose answers an item is always blank."""
+    _add_skip_rules(draft, questions=draft.unscaled)
+
+
+def _add_skip_rules(draft: Draft, questions: list[Column]) -> None:
+    """Explain the blanks of the items without a rule by one of these questions, or by the wave."""
+    if "wave" in draft.design:
+        questions = [*questions, draft.design["wave"]]
+    filters = [column for column in questions if _can_be_a_filter(column)]
     present = ~_absent(draft)
-    candidates = [
+    follow_ups = [
         column
-        for column in [*draft.unscaled * by_questions, *filter(None, [draft.design.get("wave")])]
-        if 1 < len(column.answers) <= MAX_LIKERT_CATEGORIES and not column.words & _PLANNED_WORDS
-        if all(isinstance(each, str | int) for each in column.answers)
+        for column in _without_rule(draft, draft.open)
+        if np.sum(column.missing & present) >= _FEWEST_SKIPPED
     ]
-    follow_ups = [x for x in draft.open if np.sum(x.missing & present) >= _FEWEST_SKIPPED]
-    follow_ups = [x for x in follow_ups if x.name not in draft.fields.get("applies_if", ())]
-    if not (candidates and follow_ups):
+    if not (filters and follow_ups):
         return
-    # In a wave without any of the scales, nobody is absent.
-    rows = dict.fromkeys(candidates, present)
-    if wave := draft.design.get("wave"):
-        rows[wave] = present | ~np.isin(wave.codes, wave.codes[present])
-    chosen = np.array(
-        [(x.codes == code) & rows[x] for x in candidates for code in range(len(x.answers))],
-        dtype=np.float32,
-    )
-    answered, blank = (
-        chosen @ np.array(x, dtype=np.float32).T
-        for x in ([x.answered for x in follow_ups], [x.missing for x in follow_ups])
-    )
-    starts, found = np.cumsum([0, *(len(x.answers) for x in candidates)]), defaultdict(list)
-    is_skip = answered == 0
-    n_skipped, n_answered, n_blank = (
-        np.add.reduceat(x, starts[:-1]) for x in (blank * is_skip, answered, blank)
-    )
-    # The probability that so many would be blank, at the column's own rate.
-    log_p = n_skipped * np.log((n_blank / (n_blank + n_answered).clip(1)).clip(1e-9, 1))
-    is_rule = (
-        (n_skipped >= _FEWEST_SKIPPED)
-        & (n_answered > n_blank - n_skipped)
-        & (log_p < np.log(_SIGNIFICANCE / len(candidates)))
-    )
+    for (question, answers), items in _best_rules(draft, filters, follow_ups, present).items():
+        not_asked = ~question.rows_with(answers) & ~question.missing
+        for item in items:
+            draft.set_entry("applies_if", item, {question.name: list(answers)})
+            item.skipped |= not_asked & ~item.answered
+        condition = f"{question.name!r} is {listing(answers)}"
+        draft.decide(items, Kind.ASKED_ONLY_IF, "always blank otherwise", condition=condition)
+
+
+def _can_be_a_filter(column: Column) -> bool:
+    if not 1 < len(column.answers) <= MAX_LIKERT_CATEGORIES or column.words & _PLANNED_WORDS:
+        return False
+    return all(isinstance(answer, str | int) for answer in column.answers)
+
+
+def _without_rule(draft: Draft, columns: list[Column]) -> list[Column]:
+    rules = draft.entries("applies_if")
+    return [column for column in columns if column.name not in rules]
+
+
+def _best_rules(
+    draft: Draft, filters: list[Column], follow_ups: list[Column], present: BoolArray
+) -> dict[_SkipRule, list[Column]]:
+    """Give each follow-up the significant rule that explains most of its blanks, if it has one."""
+    # These have a row for each answer of each filter, and a column for each follow-up.
+    gave_answer = _answer_indicators(draft, filters, present)
+    answered_after = gave_answer @ _indicators([item.answered for item in follow_ups]).T
+    blank_after = gave_answer @ _indicators([item.missing for item in follow_ups]).T
+    leads_to_skip = answered_after == 0
+
+    # These add up each filter's rows.
+    n_answers = np.array([len(question.answers) for question in filters])
+    stops = np.cumsum(n_answers)
+    starts = stops - n_answers
+    n_answered = np.add.reduceat(answered_after, starts)
+    n_blank = np.add.reduceat(blank_after, starts)
+    n_skipped = np.add.reduceat(blank_after * leads_to_skip, starts)
+
+    # The probability that so many would be blank, at the follow-up's own rate.
+    blank_rate = n_blank / (n_blank + n_answered).clip(1)
+    log_p = n_skipped * np.log(blank_rate.clip(1e-9, 1))
+    is_significant = log_p < np.log(_SIGNIFICANCE / len(filters))
+    is_mostly_answered_if_asked = n_answered > n_blank - n_skipped
+    is_rule = (n_skipped >= _FEWEST_SKIPPED) & is_mostly_answered_if_asked & is_significant
+
+    items_of = defaultdict(list)
     for index, follow_up in enumerate(follow_ups):
-        earlier = [
+        # A filter question comes before its follow-up, but the wave may be anywhere in the file.
+        eligible = [
             number
             for number in np.flatnonzero(is_rule[:, index])
-            if candidates[number].position < follow_up.position
-            or candidates[number] not in draft.open
+            if filters[number].position < follow_up.position or filters[number] not in draft.open
         ]
-        if earlier:
-            best = max(earlier, key=lambda x: (n_skipped[x, index], candidates[x].position))
-            question, applies = candidates[best], ~is_skip[starts[best] : starts[best + 1], index]
-            applying = compress(question.answers, applies)
-            found[question, tuple(sorted(applying, key=str))].append(follow_up)
-    for (question, answers), items in found.items():
-        for follow_up in items:
-            draft.set("applies_if", follow_up, {question.name: list(answers)})
-            follow_up.skipped |= (
-                ~follow_up.answered & ~question.rows_with(answers) & ~question.missing
-            )
-        draft.decide(
-            items,
-            f"Asked only if {question.name!r} is {listing(answers)}",
-            "always blank otherwise",
+        if not eligible:
+            continue
+        # Of filters that explain equally many blanks, the last in the file is taken.
+        best = max(
+            eligible, key=lambda number: (n_skipped[number, index], filters[number].position)
         )
+        question = filters[best]
+        is_asked = ~leads_to_skip[starts[best] : stops[best], index]
+        answers = sorted(compress(question.answers, is_asked), key=str)
+        items_of[_SkipRule(question, tuple(answers))].append(follow_up)
+    return items_of
+
+
+def _answer_indicators(
+    draft: Draft, filters: list[Column], present: BoolArray
+) -> NDArray[np.float32]:
+    """Return, for each answer of each filter, which of the people who are present gave it."""
+    indicators = []
+    for question in filters:
+        counted = present
+        if question is draft.design.get("wave"):
+            # In a wave without any of the scales, nobody is absent.
+            in_empty_wave = ~np.isin(question.codes, question.codes[present])
+            counted = present | in_empty_wave
+        for code in range(len(question.answers)):
+            indicators.append((question.codes == code) & counted)
+    return _indicators(indicators)
+
+
+def _indicators(masks: list[BoolArray]) -> NDArray[np.float32]:
+    """Return masks as the rows of a matrix of 0 and 1, whose products are counts."""
+    return np.array(masks, dtype=np.float32)
 
 
 def unexplained_blanks(draft: Draft) -> None:
     """Leave alone a lone question that most people lack, and flag a scale that many lack."""
     present = ~_absent(draft)
-    filters = filter_questions(draft.fields.get("applies_if", {}))
+    filters = filter_questions(draft.entries("applies_if"))
+    mostly_blank = [
+        column
+        for column in draft.unscaled
+        if np.sum(column.missing & present) > column.answered.sum() and column.name not in filters
+    ]
     draft.leave_alone(
-        [
-            x
-            for x in draft.unscaled
-            if np.sum(x.missing & present) > x.answered.sum() and x.name not in filters
-        ],
+        mostly_blank,
         "mostly blank, and so perhaps not asked of everyone",
         "To impute them, add them to items, with any skip rule in applies_if.",
     )
-    no_rule = [x for x in draft.unscaled if x.name not in draft.fields.get("applies_if", {})]
-    worded = [x for x in no_rule if _CONDITION.match(str(x.name)) or _CONDITION.match(str(x.label))]
+    conditional = [
+        column
+        for column in _without_rule(draft, draft.unscaled)
+        if _is_worded_as_conditional(column) and column.missing.any() and column.name not in filters
+    ]
     draft.leave_alone(
-        [x for x in worded if x.missing.any() and x.name not in filters],
+        conditional,
         "worded as if not asked of everyone",
         "To impute them, add them to items, with their skip rule in applies_if.",
     )
     many_blanks(draft)
 
 
+def _is_worded_as_conditional(column: Column) -> bool:
+    return any(_CONDITION.match(str(text)) for text in (column.name, column.label))
+
+
 def many_blanks(draft: Draft) -> None:
     """Flag the columns and scales that many people lack."""
     present = ~_absent(draft)
     draft.decide(
-        [x for x in draft.unscaled if _proportion_blank([x], present) > _MANY],
-        "Imputed, though many lack them",
+        [column for column in draft.unscaled if _proportion_blank([column], present) > _MANY],
+        Kind.MANY_LACK_COLUMN,
         "no skip rule explains those blanks",
         "If they were not meant for everyone, take them out of items.",
         known=draft.is_defined,
     )
-    for name, members in draft.scales.items():
-        if (proportion := _proportion_blank(members, present)) > _MANY:
+    for scale, items in draft.scales.items():
+        proportion = _proportion_blank(items, present)
+        if proportion > _MANY:
             draft.decide(
-                members,
-                f"Scale {name} is imputed for the {proportion:.0%} who lack all of it",
+                items,
+                Kind.MANY_LACK_SCALE,
                 "no skip rule explains it",
                 "If they were never meant to answer it, add the rule to applies_if.",
+                scale=scale,
+                proportion=proportion,
             )
 
 
@@ -156,9 +222,8 @@ def _proportion_blank(columns: list[Column], present: BoolArray) -> float:
 
 def _absent(draft: Draft) -> BoolArray:
     """Return the rows without an answer in any column that can be an item."""
-    items = [*draft.in_scales, *(x for x in draft.unscaled if not x.answered.all())]
-    return (
-        ~np.any([column.answered for column in items], axis=0)
-        if items
-        else np.zeros(draft.n_rows, dtype=bool)
-    )
+    incomplete = [column for column in draft.unscaled if not column.answered.all()]
+    items = draft.in_scales + incomplete
+    if not items:
+        return np.zeros(draft.n_rows, dtype=bool)
+    return ~np.any([column.answered for column in items], axis=0)

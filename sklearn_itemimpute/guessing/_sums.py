@@ -1,24 +1,32 @@
 """The scales, and their reversed items, that a definition's sums and means state."""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, is_number
-from sklearn_itemimpute.design import TOTAL_ROUNDING
-from sklearn_itemimpute.guessing._column import Column
-from sklearn_itemimpute.guessing._computed import keyed_scores
+from sklearn_itemimpute._utils import is_number
+from sklearn_itemimpute.guessing._column import Column, in_file_order
+from sklearn_itemimpute.guessing._computed import keyed_scores, matching_statistic
 from sklearn_itemimpute.guessing._draft import Draft
+from sklearn_itemimpute.guessing._findings import Kind
 from sklearn_itemimpute.guessing._matching import Question
 from sklearn_itemimpute.guessing._structure import correlate, scores_of
 from sklearn_itemimpute.guessing.definitions import Expression, as_code
 
 # A calculation may name other calculations, up to so many in all.
 _MOST_NESTED = 200
+_ROUNDING = 1e-6
 _TOTAL_WORD = re.compile(r"^(total|sum|mean|score)_|_?(total|sum|mean|score|avg)$", re.IGNORECASE)
 # These functions change a sum only by rounding, or where an item is blank.
 _TRANSPARENT = ("number", "int", "round", "coalesce")
+_LINEAR = ("+", "sum", "mean", "negative", "*", "/")
+
+# A linear expression: each field's weight by its name, and the constant under _CONSTANT.
+Weights = dict[str, float]
+_CONSTANT = ""
 
 
 def stated_scales(draft: Draft, questions: Mapping[str, Question]) -> None:
@@ -27,109 +35,133 @@ def stated_scales(draft: Draft, questions: Mapping[str, Question]) -> None:
         if question.field.calculation is None:
             continue
         try:
-            weights = _weights(question.field.calculation, questions, [])
+            weights = _weights(question.field.calculation, questions, expanded=[])
         except (ValueError, ZeroDivisionError, RecursionError):
             continue
-        if (signs := _signs(weights, questions, draft)) and _agree(signs):
-            _add_scale(draft, question, signs)
+        is_reversed = _keying(weights, questions, draft)
+        if is_reversed and _items_agree(is_reversed):
+            _add_scale(draft, question, is_reversed)
 
 
 def _weights(
-    expression: Expression, questions: Mapping[str, Question], opened: list[str]
-) -> dict[str, float]:
-    """Return a linear expression's weight for each field, and its constant under ""."""
-    name, operands = expression
-    if name == "value":
-        return {"": float(operands[0])}
-    if name == "field":
-        known = questions.get(operands[0])
-        if not (known and known.field.calculation):
-            return {operands[0]: 1.0}
-        opened.append(operands[0])
-        if len(opened) > _MOST_NESTED:
+    expression: Expression, questions: Mapping[str, Question], expanded: list[str]
+) -> Weights:
+    """Return a linear expression's weights. ``expanded`` collects the calculations it names."""
+    operator, operands = expression
+    if operator == "value":
+        return {_CONSTANT: float(expression.text)}
+    if operator == "field":
+        question = questions.get(expression.text)
+        if question is None or question.field.calculation is None:
+            return {expression.text: 1.0}
+        expanded.append(expression.text)
+        if len(expanded) > _MOST_NESTED:
             raise ValueError("It names too many other calculations.")
-        return _weights(known.field.calculation, questions, opened)
-    if name not in (*_TRANSPARENT, "+", "sum", "mean", "negative", "*", "/") or not operands:
+        return _weights(question.field.calculation, questions, expanded)
+    if operator not in (*_TRANSPARENT, *_LINEAR) or not operands:
         raise ValueError("It is not linear.")
-    parts = [
-        _weights(x, questions, opened) for x in operands[: 1 if name in _TRANSPARENT else None]
-    ]
-    factor = {"mean": 1 / len(parts), "negative": -1.0}.get(name, 1.0)
-    if name in ("*", "/"):
-        parts = parts[::-1] if name == "*" and parts[0].keys() == {""} else parts
-        if (constant := parts.pop()).keys() != {""}:
-            raise ValueError("It is not linear.")
-        factor = constant[""] if name == "*" else 1 / constant[""]
-    names = dict.fromkeys(x for part in parts for x in part)
-    return {x: factor * sum(part.get(x, 0.0) for part in parts) for x in names}
+    if operator in _TRANSPARENT:
+        return _weights(operands[0], questions, expanded)
+
+    terms = [_weights(operand, questions, expanded) for operand in operands]
+    if operator == "*":
+        left, right = terms
+        if left.keys() == {_CONSTANT}:
+            return _scaled_sum([right], _constant_of(left))
+        return _scaled_sum([left], _constant_of(right))
+    if operator == "/":
+        numerator, denominator = terms
+        return _scaled_sum([numerator], 1 / _constant_of(denominator))
+    if operator == "mean":
+        return _scaled_sum(terms, 1 / len(terms))
+    if operator == "negative":
+        return _scaled_sum(terms, -1.0)
+    return _scaled_sum(terms, 1.0)
 
 
-def _signs(
-    weights: Mapping[str, float], questions: Mapping[str, Question], draft: Draft
-) -> dict[Question, bool]:
+def _constant_of(weights: Weights) -> float:
+    if weights.keys() != {_CONSTANT}:
+        raise ValueError("It is not linear.")
+    return weights[_CONSTANT]
+
+
+def _scaled_sum(terms: list[Weights], factor: float) -> Weights:
+    """Add up linear expressions, and multiply the result by a factor."""
+    addends = defaultdict(list)
+    for term in terms:
+        for name, weight in term.items():
+            addends[name].append(weight)
+    return {name: factor * sum(weights) for name, weights in addends.items()}
+
+
+def _keying(
+    weights: Weights, questions: Mapping[str, Question], draft: Draft
+) -> dict[Column, bool]:
     """Return whether each item is reversed, or nothing unless these are a scale's items."""
-    items = {questions.get(name): weight for name, weight in weights.items() if name}
-    signs = {x: y < 0 for x, y in items.items() if x and x.column and x.column.order}
-    sizes = np.abs(list(items.values()))
-    if len(signs) < max(len(items), 2) or not np.allclose(sizes, sizes[0]) or not sizes[0]:
+    item_weights = {name: weight for name, weight in weights.items() if name != _CONSTANT}
+    sizes = np.abs(list(item_weights.values()))
+    if len(sizes) < 2 or sizes[0] == 0 or not np.allclose(sizes, sizes[0]):
         return {}
-    offset = 0.0
-    for question, is_reversed in signs.items():
-        assert question.column is not None
-        codes = [
-            as_code(x.code)
-            for x, y in question.answers.items()
-            if y in (question.column.order or ())
-        ]
-        was_reversed = question.column.name in draft.fields.get("reverse", ())
-        is_at_odds = question.column in draft.in_scales and was_reversed != is_reversed
-        if is_at_odds or question.column not in draft.open or not all(map(is_number, codes)):
+
+    is_reversed = {}
+    reversing_constant = 0.0
+    for name, weight in item_weights.items():
+        question = questions.get(name)
+        if question is None or question.column is None:
             return {}
-        offset += (min(codes) + max(codes)) * is_reversed
+        column = question.column
+        codes = _codes_of_ratings(question, column)
+        if column not in draft.open or not column.order or not all(map(is_number, codes)):
+            return {}
+        is_reversed[column] = weight < 0
+        if column in draft.in_scales and draft.is_reversed(column) != is_reversed[column]:
+            return {}
+        if is_reversed[column]:
+            reversing_constant += min(codes) + max(codes)
+
     # A difference of two answers has a minus sign too, but not the constant that reverses one.
-    is_reversal = not any(signs.values()) or weights.get("", 0.0) >= max(
-        offset * sizes[0] - 1e-6, 1e-6
-    )
-    return (
-        signs if is_reversal and any(len(x.column.answers) > 1 for x in signs if x.column) else {}
-    )
+    least_constant = max(reversing_constant * sizes[0] - _ROUNDING, _ROUNDING)
+    has_constant = weights.get(_CONSTANT, 0.0) >= least_constant
+    if any(is_reversed.values()) and not has_constant:
+        return {}
+    if all(len(column.answers) < 2 for column in is_reversed):
+        return {}
+    return is_reversed
 
 
-def _agree(signs: Mapping[Question, bool]) -> bool:
+def _codes_of_ratings(question: Question, column: Column) -> list[Any]:
+    """Return the codes of the choices that are in the column's order, and so are answers."""
+    order = column.order or []
+    return [as_code(choice.code) for choice, answer in question.answers.items() if answer in order]
+
+
+def _items_agree(is_reversed: Mapping[Column, bool]) -> bool:
     """Say whether the items go together. A sum of unrelated counts is no scale."""
-    keying = np.where(list(signs.values()), -1, 1)
-    correlation = correlate(scores_of([x.column for x in signs if x.column]))[0]
-    return bool(keying @ correlation @ keying > len(signs))
+    items = list(is_reversed)
+    signs = np.where(list(is_reversed.values()), -1, 1)
+    correlation, _ = correlate(scores_of(items))
+    # The sum of so many independent standardised items has their number as its variance.
+    variance_of_sum = signs @ correlation @ signs
+    return bool(variance_of_sum > len(items))
 
 
-def _add_scale(draft: Draft, total: Question, signs: Mapping[Question, bool]) -> None:
-    items = sorted((x.column for x in signs if x.column), key=lambda column: column.position)
-    name = next((x for x, members in draft.scales.items() if members == items), None)
-    if name is None:
-        name = draft.add_scale(_TOTAL_WORD.sub("", total.field.name) or total.field.name, items)
+def _add_scale(draft: Draft, total: Question, is_reversed: Mapping[Column, bool]) -> None:
+    """Add the scale unless another formula has stated it, and declare its total."""
+    items = in_file_order(is_reversed)
+    scale = next((name for name, members in draft.scales.items() if members == items), None)
+    if scale is None:
+        name = _TOTAL_WORD.sub("", total.field.name) or total.field.name
+        scale = draft.add_scale(name, items)
         reason = f"the formula of {total.field.name!r}"
-        draft.decide(items, f"Scale {name}", reason, known=True)
-        listed = draft.fields.setdefault("reverse", [])
-        reverse = [x.column for x, is_reversed in signs.items() if is_reversed and x.column]
-        listed += [column.name for column in reverse if column.name not in listed]
-        draft.decide(reverse, "Reversed", reason, known=True)
+        draft.decide(items, Kind.SCALE, reason, known=True, scale=scale)
+        reverse = [column for column in is_reversed if is_reversed[column]]
+        new_names = [column.name for column in reverse if not draft.is_reversed(column)]
+        draft.fields.setdefault("reverse", []).extend(new_names)
+        draft.decide(reverse, Kind.REVERSED, reason, known=True)
+
     column = total.column
-    if (
-        column in draft.open
-        and column
-        and (statistic := _statistic(column, keyed_scores(draft, items)))
-    ):
-        draft.set("derived", column, {statistic: name})
-        draft.close([column], f"The {statistic} of {name}", "its formula", known=True)
-
-
-def _statistic(total: Column, keyed: FloatArray) -> str | None:
-    """Return what the column is of these scores, if it has a value only where they all have."""
-    if not total.is_numeric:
-        return None
-    values = scores_of([total])[:, 0]
-    for statistic in ("sum", "mean"):
-        gaps = np.abs(getattr(keyed, statistic)(axis=1) - values)
-        if np.all(gaps[~np.isnan(values)] <= TOTAL_ROUNDING):
-            return statistic
-    return None
+    if column and column in draft.open and column.is_numeric:
+        values = scores_of([column])[:, 0]
+        statistic = matching_statistic(values, keyed_scores(draft, items))
+        if statistic:
+            draft.add_total(column, statistic, scale, "its formula")

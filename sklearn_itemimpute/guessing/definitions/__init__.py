@@ -5,6 +5,7 @@ from sklearn_itemimpute.guessing.definitions._fields import (
     Choice,
     Definition,
     Field,
+    FieldKind,
     as_code,
     plain_text,
 )

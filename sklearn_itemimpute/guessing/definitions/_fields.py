@@ -13,8 +13,10 @@ from sklearn_itemimpute._utils import is_number, plain_number
 from sklearn_itemimpute.guessing.definitions._expressions import Expression
 
 MAX_FIELDS = 20_000
+_HTML_TAG = re.compile(r"<[A-Za-z/][^<>]*>")
+_NUMERAL = re.compile(r"[+-]?(\d{1,15}\.?\d*|\.\d+)", re.ASCII)
 
-Kind = Literal["choice", "ticks", "number", "text", "calculated", "other"]
+FieldKind = Literal["choice", "ticks", "number", "text", "calculated", "other"]
 
 
 class Choice(NamedTuple):
@@ -28,7 +30,16 @@ class Choice(NamedTuple):
     @classmethod
     def plain(cls, code: object, *labels: str) -> "Choice":
         """Return a choice that is exported under its own code."""
-        return cls(str(code), str(code), tuple(filter(None, labels)))
+        given_labels = tuple(label for label in labels if label)
+        return cls(key=str(code), code=str(code), labels=given_labels)
+
+    def label_in(self, language: int) -> str:
+        """Return the label in a language. Failing that, return its last label, or its code."""
+        if language < len(self.labels):
+            return self.labels[language]
+        if self.labels:
+            return self.labels[-1]
+        return self.code
 
 
 @dataclass(frozen=True)
@@ -52,7 +63,7 @@ class Field:
     """
 
     name: str
-    kind: Kind
+    kind: FieldKind
     headers: Sequence[str]
     choices: Sequence[Choice] = ()
     matrix: str = ""
@@ -72,28 +83,50 @@ class Definition(NamedTuple):
 
 def plain_text(text: object) -> str:
     """Return a label without markup, letter case or spacing, to compare it with another."""
-    bare = html.unescape(re.sub(r"<[A-Za-z/][^<>]*>", " ", str(text)))
-    bare = unicodedata.normalize("NFKC", bare).replace("\u2019", "'").replace("**", "")
+    bare = _HTML_TAG.sub(" ", str(text))
+    bare = html.unescape(bare)
+    bare = unicodedata.normalize("NFKC", bare)
+    bare = bare.replace("\u2019", "'").replace("**", "")
     return "".join(bare.casefold().split())
 
 
 def as_code(cell: object) -> Any:
     """Return a code in one spelling: as a number if it is one, and else as plain text."""
-    is_numeral = re.fullmatch(r"[+-]?(\d{1,15}\.?\d*|\.\d+)", str(cell).strip(), re.ASCII)
-    return plain_number(float(str(cell))) if is_numeral else plain_text(cell)
+    text = str(cell)
+    if _NUMERAL.fullmatch(text.strip()):
+        return plain_number(float(text))
+    return plain_text(text)
 
 
-def limits(low: object, high: object) -> tuple[float, float]:
+def limits(low_cell: object, high_cell: object) -> tuple[float, float]:
     """Return two cells as bounds. One that is no number leaves its end open."""
-    first, last = as_code(low), as_code(high)
-    return first if is_number(first) else -math.inf, last if is_number(last) else math.inf
+    low, high = as_code(low_cell), as_code(high_cell)
+    if not is_number(low):
+        low = -math.inf
+    if not is_number(high):
+        high = math.inf
+    return low, high
 
 
-def records(rows: Sequence[Sequence[Any]]) -> list[dict[str, str]]:
+def records(rows: Sequence[Sequence[object]]) -> list[dict[str, str]]:
     """Return a sheet's rows by the lower-case names in its header, below any title."""
-    texts = [
-        [str(int(x) if isinstance(x, float) and x.is_integer() else x).strip() for x in row]
-        for row in rows
-    ]
-    header, *body = list(dropwhile(lambda row: len(row) - row.count("") < 2, texts)) or [[]]
-    return [dict(zip(map(str.lower, header), row, strict=False)) for row in body]
+    texts = []
+    for row in rows:
+        texts.append([_cell_text(cell) for cell in row])
+    table = list(dropwhile(_is_title, texts))
+    if not table:
+        return []
+    header, *body = table
+    names = [name.lower() for name in header]
+    return [dict(zip(names, row, strict=False)) for row in body]
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(cell).strip()
+
+
+def _is_title(row: list[str]) -> bool:
+    n_filled = len(row) - row.count("")
+    return n_filled < 2

@@ -1,11 +1,17 @@
 """Read a Qualtrics survey's .qsf file: its questions, its blocks, and its flow."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from sklearn_itemimpute.guessing.definitions._expressions import MAX_DEPTH, Expression
-from sklearn_itemimpute.guessing.definitions._fields import MAX_FIELDS, Choice, Field, Kind, limits
+from sklearn_itemimpute.guessing.definitions._fields import (
+    MAX_FIELDS,
+    Choice,
+    Field,
+    FieldKind,
+    limits,
+)
 
 Json = Mapping[str, Any]
 
@@ -18,177 +24,253 @@ _COMPARISONS = {
     "LessThan": "<",
     "LessThanOrEqual": "<=",
 }
+_EMPTINESS = {"Empty": "=", "NotEmpty": "!="}
+# The question's ID, what is tested, and up to two keys: of a row, of a choice, or of both.
 _LOCATOR = re.compile(r"q://(\w+)/(\w+)(?:/(\w+))?(?:/(\w+))?")
 _AT_RANDOM = Expression.unknown("it chooses people at random")
 
 
 def qualtrics_fields(survey: Json) -> list[Field]:
     """Return the fields of the questions in the survey's flow."""
-    payloads = [(x["Element"], x.get("Payload")) for x in survey["SurveyElements"]]
-    questions = {x["QuestionID"]: x for kind, x in payloads if kind == "SQ"}
-    blocks = {y["ID"]: y for kind, x in payloads if kind == "BL" for y in _entries(x).values()}
+    questions = {}
+    blocks = {}
+    flow_elements = []
+    for element in survey["SurveyElements"]:
+        element_type = element["Element"]
+        payload = element.get("Payload")
+        if element_type == "SQ":
+            questions[payload["QuestionID"]] = payload
+        elif element_type == "BL":
+            for block in _entries(payload).values():
+                blocks[block["ID"]] = block
+        elif element_type == "FL":
+            flow_elements.append(payload)
     flow = _Flow(questions, blocks)
-    flow.follow([x for kind, x in payloads if kind == "FL"], [], 0)
-    return [
-        field for name, shown in flow.shown.items() for field in _fields(questions[name], shown)
-    ]
+    flow.follow(flow_elements, conditions=[], depth=0)
+    fields: list[Field] = []
+    for name, shown_if in flow.shown_if.items():
+        fields += _fields(questions[name], shown_if)
+    return fields
+
+
+class _Jump(NamedTuple):
+    """A skip to a later question of the block, and the condition that it is not taken."""
+
+    destination: str
+    not_taken: Expression
 
 
 class _Flow:
-    """The conditions under which each question is ``shown``, and under which the survey goes on."""
+    """A walk through the survey's flow, which collects each question's conditions.
+
+    Attributes
+    ----------
+    shown_if : dict
+        The conditions under which each question is shown, by its ID.
+    goes_on_if : list of Expression
+        The conditions under which the survey has not ended so far.
+    """
 
     def __init__(self, questions: Mapping[str, Json], blocks: Mapping[str, Json]) -> None:
-        self.questions, self.blocks, self.n_visits = questions, blocks, 0
-        self.shown, self.goes_on = dict[str, list[Expression]](), list[Expression]()
+        self.questions = questions
+        self.blocks = blocks
+        self.shown_if: dict[str, list[Expression]] = {}
+        self.goes_on_if: list[Expression] = []
+        self.n_steps = 0
 
     def follow(self, elements: Sequence[Json], conditions: list[Expression], depth: int) -> None:
         if depth > MAX_DEPTH:
             raise ValueError(f"its flow is nested over {MAX_DEPTH} deep")
         for element in elements:
-            inner, parts = list(conditions), element.get("Flow") or []
-            if element.get("Type") == "EndSurvey" and conditions:
-                self.goes_on.append(_not_all(conditions))
-            elif element.get("Type") == "Branch":
-                inner.append(_logic(element.get("BranchLogic") or {}))
-            elif element.get("Type") == "BlockRandomizer":
-                inner += [_AT_RANDOM] * (int(element.get("SubSet") or len(parts)) < len(parts))
+            element_type = element.get("Type")
+            children = element.get("Flow") or []
+            inner_conditions = list(conditions)
+            if element_type == "EndSurvey" and conditions:
+                self.goes_on_if.append(Expression.all_of(conditions).negated())
+            elif element_type == "Branch":
+                inner_conditions.append(_logic(element.get("BranchLogic") or {}))
+            elif element_type == "BlockRandomizer":
+                n_shown = int(element.get("SubSet") or len(children))
+                if n_shown < len(children):
+                    inner_conditions.append(_AT_RANDOM)
             elif element.get("ID") in self.blocks:
-                self.show(self.blocks[element["ID"]], conditions)
-            self.follow(parts, inner, depth + 1)
+                self.show_block(self.blocks[element["ID"]], conditions)
+            self.follow(children, inner_conditions, depth + 1)
 
-    def show(self, block: Json, conditions: list[Expression]) -> None:
-        order = block.get("Options") or {}
-        advanced = (order.get("Randomization") or {}).get("Advanced") or {}
-        is_subset = order.get("RandomizeQuestions") == "RandomWithOnlyX"
-        jumps = list[tuple[str, Expression]]()
+    def show_block(self, block: Json, conditions: list[Expression]) -> None:
+        options = block.get("Options") or {}
+        advanced = _nested(options, "Randomization", "Advanced")
+        shows_a_subset = options.get("RandomizeQuestions") == "RandomWithOnlyX"
+        jumps: list[_Jump] = []  # Those that have not yet reached their destination.
         for element in block.get("BlockElements") or ():
-            if (name := element.get("QuestionID")) not in self.questions:
+            name = element.get("QuestionID")
+            if name not in self.questions:
                 continue
-            question, jumps = self.questions[name], [x for x in jumps if x[0] != name]
-            shown = [*self.goes_on, *conditions, *(not_taken for _, not_taken in jumps)]
-            shown += _display_logic(question)
-            shown += [_AT_RANDOM] * (is_subset or name in (advanced.get("RandomSubSet") or ()))
-            self.n_visits += 1 + len(shown)
-            if self.n_visits > 100 * MAX_FIELDS:
-                raise ValueError("its flow is too long")
-            if name in self.shown:  # Its block is in several branches.
-                ways = (Expression("and", tuple(x)) for x in (self.shown[name], shown))
-                shown = [Expression("or", tuple(ways))]
-            self.shown[name] = shown
+            question = self.questions[name]
+            jumps = [jump for jump in jumps if jump.destination != name]
+            shown_if = self.goes_on_if + conditions
+            shown_if += [jump.not_taken for jump in jumps]
+            shown_if += _display_logic(question)
+            if shows_a_subset or name in (advanced.get("RandomSubSet") or ()):
+                shown_if.append(_AT_RANDOM)
+            self.show_question(name, shown_if)
             for skip in element.get("SkipLogic") or question.get("SkipLogic") or ():
-                locator = skip.get("ChoiceLocator") or skip.get("Locator")
-                test = _test(locator, skip.get("Condition"), skip.get("Value"))
-                # A question that was not shown has no answer, but causes no jump either.
-                taken = [test] if skip.get("Condition") == "Selected" else [*shown, test]
-                if skip.get("SkipToDestination") == "ENDOFSURVEY":
-                    self.goes_on.append(_not_all(taken))
+                not_taken = _skip_is_taken(skip, self.shown_if[name]).negated()
+                destination = skip.get("SkipToDestination")
+                if destination == "ENDOFSURVEY":
+                    self.goes_on_if.append(not_taken)
                 else:
-                    jumps.append((skip.get("SkipToDestination"), _not_all(taken)))
+                    jumps.append(_Jump(destination, not_taken))
+
+    def show_question(self, name: str, shown_if: list[Expression]) -> None:
+        self.n_steps += 1 + len(shown_if)
+        if self.n_steps > 100 * MAX_FIELDS:
+            raise ValueError("its flow is too long")
+        if name in self.shown_if:  # Its block is in several branches.
+            earlier_way = Expression.all_of(self.shown_if[name])
+            this_way = Expression.all_of(shown_if)
+            shown_if = [Expression.any_of([earlier_way, this_way])]
+        self.shown_if[name] = shown_if
 
 
-def _not_all(conditions: Sequence[Expression]) -> Expression:
-    return Expression("not", (Expression("and", tuple(conditions)),))
+def _skip_is_taken(skip: Json, shown_if: list[Expression]) -> Expression:
+    locator = skip.get("ChoiceLocator") or skip.get("Locator")
+    test = _test(locator, skip.get("Condition"), skip.get("Value"))
+    if skip.get("Condition") == "Selected":
+        return Expression.all_of([test])
+    # A question that was not shown has no answer, but causes no jump either.
+    return Expression.all_of([*shown_if, test])
 
 
 def _display_logic(part: Json) -> list[Expression]:
     return [_logic(part[key]) for key in ("DisplayLogic", "InPageDisplayLogic") if part.get(key)]
 
 
-def _logic(logic: Json, depth: int = 0) -> Expression:
-    """Read logic sets, or the conditions of one. "And" binds more tightly than "Or"."""
-    if depth == 2:
-        if logic.get("LogicType") != "Question":
-            return Expression.unknown(f"it depends on {logic.get('LogicType')!r}, not on an answer")
-        return _test(logic.get("LeftOperand"), logic.get("Operator"), logic.get("RightOperand"))
+def _logic(logic: Json) -> Expression:
+    """Read logic, which is made of logic sets, which are made of conditions."""
+    return _joined(logic, read_part=_logic_set)
+
+
+def _logic_set(logic_set: Json) -> Expression:
+    return _joined(logic_set, read_part=_condition)
+
+
+def _joined(logic: Json, read_part: Callable[[Json], Expression]) -> Expression:
+    """Join the numbered parts. "And" binds more tightly than "Or"."""
     alternatives: list[list[Expression]] = [[]]
-    for key in sorted(filter(str.isdecimal, logic), key=int):
-        part = logic[key]
+    numbers = filter(str.isdecimal, logic)
+    for number in sorted(numbers, key=int):
+        part = logic[number]
         # The key is misspelt in Qualtrics's files.
         if alternatives[-1] and (part.get("Conjuction") == "Or" or part.get("Type") == "ElseIf"):
             alternatives.append([])
-        alternatives[-1].append(_logic(part, depth + 1))
-    return Expression("or", tuple(Expression("and", tuple(each)) for each in alternatives))
+        alternatives[-1].append(read_part(part))
+    return Expression.any_of(Expression.all_of(parts) for parts in alternatives)
 
 
-def _test(locator: Any, operator: Any, value: Any) -> Expression:
-    found = _LOCATOR.fullmatch(str(locator))
-    name, what, *places = [x for x in found.groups() if x] if found else ("", "")
-    if (
-        what in ("SelectableChoice", "SelectableAnswer")
-        and places
-        and operator in ("Selected", "NotSelected")
-    ):
-        test = Expression.call("selected", "/".join([name, *places[:-1]]), places[-1])
-        return test if operator == "Selected" else Expression("not", (test,))
-    if what in ("ChoiceTextEntryValue", "ChoiceNumericEntryValue"):
-        if operator in ("Empty", "NotEmpty"):
-            operator, value = operator.replace("Empty", "EqualTo"), ""
-        if operator in _COMPARISONS:
-            return Expression.call(_COMPARISONS[operator], "/".join([name, *places]), value)
+def _condition(condition: Json) -> Expression:
+    logic_type = condition.get("LogicType")
+    if logic_type != "Question":
+        return Expression.unknown(f"it depends on {logic_type!r}, not on an answer")
+    return _test(
+        locator=condition.get("LeftOperand"),
+        operator=condition.get("Operator"),
+        value=condition.get("RightOperand"),
+    )
+
+
+def _test(locator: object, operator: Any, value: object) -> Expression:
+    """Read a test of the answer at a locator such as q://QID1/SelectableChoice/2."""
+    match = _LOCATOR.fullmatch(str(locator))
+    if match:
+        name, tested, *keys = [group for group in match.groups() if group]
+        is_choice = tested in ("SelectableChoice", "SelectableAnswer") and keys
+        if is_choice and operator in ("Selected", "NotSelected"):
+            *rows, choice = keys
+            is_selected = Expression.call("selected", "/".join([name, *rows]), choice)
+            return is_selected if operator == "Selected" else is_selected.negated()
+        if tested in ("ChoiceTextEntryValue", "ChoiceNumericEntryValue"):
+            field = "/".join([name, *keys])
+            if operator in _EMPTINESS:
+                return Expression.call(_EMPTINESS[operator], field, "")
+            if operator in _COMPARISONS:
+                return Expression.call(_COMPARISONS[operator], field, value)
     return Expression.unknown(
         f"its condition {str(operator)[:30]!r} on {str(locator)[:50]!r} is not supported"
     )
 
 
-def _fields(question: Json, shown: list[Expression]) -> Iterator[Field]:
-    name, tag = question["QuestionID"], str(question.get("DataExportTag", ""))
-    type_, selector = question.get("QuestionType"), question.get("Selector")
-    if type_ == "MC":
-        kind: Kind = "ticks" if selector in _MULTIPLE_ANSWERS else "choice"
-        choices = _choices(question, "Choice")
-        yield Field(name, kind, [tag], choices, is_ordered=selector == "NPS", conditions=shown)
-    elif type_ == "TE" and selector != "FORM":
-        settings = (question.get("Validation") or {}).get("Settings") or {}
-        is_number = settings.get("ContentType") == "ValidNumber"
-        ends = (settings.get("ValidNumber") or {}) if is_number else {}
+def _fields(question: Json, shown_if: list[Expression]) -> list[Field]:
+    name = question["QuestionID"]
+    tag = str(question.get("DataExportTag", ""))
+    question_type = question.get("QuestionType")
+    selector = question.get("Selector")
+    if question_type == "MC":
+        field = Field(
+            name=name,
+            kind="ticks" if selector in _MULTIPLE_ANSWERS else "choice",
+            headers=[tag],
+            choices=_choices(question, "Choice"),
+            is_ordered=selector == "NPS",
+            conditions=shown_if,
+        )
+        return [field]
+    if question_type == "TE" and selector != "FORM":
+        settings = _nested(question, "Validation", "Settings")
+        if settings.get("ContentType") != "ValidNumber":
+            return [Field(name=name, kind="text", headers=[tag], conditions=shown_if)]
+        ends = settings.get("ValidNumber") or {}
         bounds = limits(ends.get("Min"), ends.get("Max"))
-        yield Field(name, "number" if is_number else "text", [tag], bounds=bounds, conditions=shown)
-    else:
-        yield from _rows(question, tag, shown)
+        return [Field(name=name, kind="number", headers=[tag], bounds=bounds, conditions=shown_if)]
+    return list(_rows(question, tag, shown_if))
 
 
-def _rows(question: Json, tag: str, shown: list[Expression]) -> Iterator[Field]:
+def _rows(question: Json, tag: str, shown_if: list[Expression]) -> Iterator[Field]:
     """Yield a field for each statement of a matrix, each slider, or each line of another kind."""
-    type_, options = question.get("QuestionType"), question.get("Configuration") or {}
-    is_rating = question.get("Selector") in ("Likert", "Bipolar") and question.get(
-        "SubSelector"
-    ) not in ("MultipleAnswer", "DND")
-    kinds: dict[Any, Kind] = {
-        "Matrix": "choice" if is_rating else "other",
-        "Slider": "number",
-        "TE": "text",
-    }
-    tags = _entries(question.get("ChoiceDataExportTags"))
-    is_subset = (question.get("Randomization") or {}).get("Type") == "SubSet"
-    shown = shown + [_AT_RANDOM] * is_subset
+    question_type = question.get("QuestionType")
+    has_one_answer = question.get("SubSelector") not in ("MultipleAnswer", "DND")
+    is_rating = question.get("Selector") in ("Likert", "Bipolar") and has_one_answer
+    kinds: dict[Any, FieldKind] = {"Slider": "number", "TE": "text"}
+    if is_rating:
+        kinds["Matrix"] = "choice"
+
+    shown_if = list(shown_if)
+    if _nested(question, "Randomization").get("Type") == "SubSet":
+        shown_if.append(_AT_RANDOM)
     if question.get("DynamicChoices"):
-        shown = [*shown, Expression.unknown("it carries rows forward from another question")]
+        shown_if.append(Expression.unknown("it carries rows forward from another question"))
+
+    options = question.get("Configuration") or {}
+    row_tags = _entries(question.get("ChoiceDataExportTags"))
     for key, row in _in_order(question, "Choice").items():
         yield Field(
-            f"{question['QuestionID']}/{key}",
-            kinds.get(type_, "other"),
-            [f"{tag}_{tags.get(key, key)}", str(tags.get(key, "")), f"{tag}_{key}"],
-            _choices(question, "Answer") if is_rating else (),
-            matrix=tag * (type_ != "TE"),
+            name=f"{question['QuestionID']}/{key}",
+            kind=kinds.get(question_type, "other"),
+            headers=[f"{tag}_{row_tags.get(key, key)}", str(row_tags.get(key, "")), f"{tag}_{key}"],
+            choices=_choices(question, "Answer") if is_rating else (),
+            matrix="" if question_type == "TE" else tag,
             is_ordered=is_rating,
             bounds=limits(options.get("CSSliderMin"), options.get("CSSliderMax")),
-            conditions=shown + _display_logic(row),
+            conditions=shown_if + _display_logic(row),
         )
 
 
 def _choices(question: Json, part: str) -> list[Choice]:
-    codes, names, analysed = (
-        _entries(question.get(key)) for key in ("RecodeValues", "VariableNaming", "AnalyzeChoices")
-    )
-    return [
-        Choice(
-            key,
-            str(codes.get(key, key)),
-            tuple(str(x) for x in (names.get(key), choice.get("Display")) if x is not None),
-            analysed.get(key) == "No",
+    """Return the possible answers: a question's "Choice" entries, or a matrix's "Answer" ones."""
+    codes = _entries(question.get("RecodeValues"))
+    export_labels = _entries(question.get("VariableNaming"))
+    analysed = _entries(question.get("AnalyzeChoices"))
+    choices = []
+    for key, entry in _in_order(question, part).items():
+        labels = [export_labels.get(key), entry.get("Display")]
+        choice = Choice(
+            key=key,
+            code=str(codes.get(key, key)),
+            labels=tuple(str(label) for label in labels if label is not None),
+            is_excluded=analysed.get(key) == "No",
         )
-        for key, choice in _in_order(question, part).items()
-    ]
+        choices.append(choice)
+    return choices
 
 
 def _in_order(question: Json, part: str) -> dict[str, Json]:
@@ -197,8 +279,15 @@ def _in_order(question: Json, part: str) -> dict[str, Json]:
     return {key: entries[key] for key in order if key in entries}
 
 
+def _nested(json: Json, *keys: str) -> Json:
+    """Return the object under these keys, one within the other; an empty one if it is absent."""
+    for key in keys:
+        json = json.get(key) or {}
+    return json
+
+
 def _entries(value: Any) -> dict[str, Any]:
     """Return a JSON object. One whose keys count from 0 is stored as a list, and none as false."""
-    return (
-        {str(n): x for n, x in enumerate(value)} if isinstance(value, list) else dict(value or {})
-    )
+    if isinstance(value, list):
+        return {str(index): entry for index, entry in enumerate(value)}
+    return dict(value or {})

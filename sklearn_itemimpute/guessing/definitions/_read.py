@@ -22,7 +22,8 @@ def read_definition(path: str | PathLike[str]) -> Definition:
     """Return the fields that a survey tool's file defines."""
     if not isinstance(path, str | PathLike):
         raise TypeError(f"definition must be the path of {_KINDS}; got {type(path).__name__}.")
-    if not (path := Path(path)).is_file():
+    path = Path(path)
+    if not path.is_file():
         raise FileNotFoundError(f"There is no definition {path}. Check the name and the folder.")
     try:
         if path.stat().st_size > _MAX_MIB * 2**20:
@@ -41,19 +42,26 @@ def read_definition(path: str | PathLike[str]) -> Definition:
 def _read(path: Path) -> Definition:
     if path.suffix.lower() in (".qsf", ".json"):
         try:
-            return Definition("Qualtrics survey", qualtrics_fields(json.loads(path.read_bytes())))
+            survey = json.loads(path.read_bytes())
+            return Definition("Qualtrics survey", qualtrics_fields(survey))
         except (AttributeError, LookupError, OverflowError, RecursionError, TypeError) as error:
             raise ValueError("it is JSON, but not of the form of a .qsf file") from error
-    if path.suffix.lower() in (".xlsx", ".xlsm", ".xls"):
-        rows = read_sheets(path) if zipfile.is_zipfile(path) else _read_old_workbook(path)
-        sheets = {name.strip().lower(): records(each) for name, each in rows.items()}
-    else:
-        sheets = {"": records([row.cells for row in read_delimited(path, None, None)[0]])}
+    sheets = _sheets_by_name(path)
     if "survey" in sheets:
         return Definition("XLSForm", xlsform_fields(sheets["survey"], sheets.get("choices", [])))
-    for dictionary in filter(is_dictionary, sheets.values()):
-        return Definition("data dictionary", redcap_fields(dictionary))
+    for sheet in sheets.values():
+        if is_dictionary(sheet):
+            return Definition("data dictionary", redcap_fields(sheet))
     raise ValueError("it has neither a sheet called survey nor the headings of a data dictionary")
+
+
+def _sheets_by_name(path: Path) -> dict[str, list[dict[str, str]]]:
+    """Return each sheet's records. A text file is one sheet without a name."""
+    if path.suffix.lower() not in (".xlsx", ".xlsm", ".xls"):
+        rows, _ = read_delimited(path, encoding=None, separator=None)
+        return {"": records([row.cells for row in rows])}
+    sheets = read_sheets(path) if zipfile.is_zipfile(path) else _read_old_workbook(path)
+    return {name.strip().lower(): records(cells) for name, cells in sheets.items()}
 
 
 def _read_old_workbook(path: Path) -> dict[str, list[list[Any]]]:
@@ -62,4 +70,7 @@ def _read_old_workbook(path: Path) -> dict[str, list[list[Any]]]:
         book = xlrd.open_workbook(path, logfile=io.StringIO(), ragged_rows=True)
     except Exception as error:  # It raises errors of any kind on a damaged file.
         raise ValueError("it is no readable workbook") from error
-    return {x.name: list(map(x.row_values, range(x.nrows))) for x in book.sheets()}
+    sheets = {}
+    for sheet in book.sheets():
+        sheets[sheet.name] = [sheet.row_values(row) for row in range(sheet.nrows)]
+    return sheets

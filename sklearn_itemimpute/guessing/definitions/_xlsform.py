@@ -11,22 +11,28 @@ from sklearn_itemimpute.guessing.definitions._expressions import (
     Expression,
     parse_expression,
 )
-from sklearn_itemimpute.guessing.definitions._fields import Choice, Field, Kind, as_code, limits
+from sklearn_itemimpute.guessing.definitions._fields import (
+    Choice,
+    Field,
+    FieldKind,
+    as_code,
+    limits,
+)
 
-Rows = Sequence[Mapping[str, str]]
+Row = Mapping[str, str]
 
-_KINDS: dict[str, Kind] = {
+_KINDS: dict[str, FieldKind] = {
     **dict.fromkeys(["select_one", "score__row"], "choice"),
     **dict.fromkeys(["integer", "int", "decimal", "range"], "number"),
     "select_multiple": "ticks",
     "text": "text",
     "calculate": "calculated",
 }
-_RANGE = {"start": "1", "end": "10"}
+_DEFAULT_RANGE = {"start": "1", "end": "10"}
 
 
 class _Group(NamedTuple):
-    """``shared_list`` is the list of Kobo's rating matrix."""
+    """A group of questions. ``shared_list`` names the list of choices of Kobo's rating matrix."""
 
     name: str
     labels: list[str]
@@ -35,89 +41,160 @@ class _Group(NamedTuple):
     shared_list: str
 
 
-def xlsform_fields(survey: Rows, choices: Rows) -> list[Field]:
+def xlsform_fields(survey: Sequence[Row], choices: Sequence[Row]) -> list[Field]:
     """Return the fields of the survey sheet, each with its groups' conditions too."""
-    lists = defaultdict(list)
-    for row in choices:
-        code = row.get("name") or row.get("value")
-        if (name := row.get("list_name") or row.get("list name")) and code:
-            lists[name].append(Choice.plain(code, *_labels(row)))
-    fields, groups = [], list[_Group]()
+    lists = _choice_lists(choices)
+    fields = []
+    groups: list[_Group] = []  # Those that are open, the innermost last.
     for row in survey:
-        kind, *rest = re.sub(r"^(begin|end|select) +", r"\1_", row.get("type", "")).split() or [""]
-        if kind.startswith("begin_"):
-            is_matrix = kind == "begin_score" or "table-list" in row.get("appearance", "")
-            shared_list = row.get("kobo--score-choices", "")
-            groups.append(
-                _Group(row.get("name", ""), _labels(row), _relevant(row), is_matrix, shared_list)
-            )
+        # "begin group" and "select one" may be spelt with a space or an underscore.
+        words = re.sub(r"^(begin|end|select) +", r"\1_", row.get("type", "")).split()
+        if not words:
+            continue
+        row_type, *arguments = words
+        if row_type.startswith("begin_"):
+            groups.append(_group(row, row_type))
             if len(groups) > MAX_DEPTH:
                 raise ValueError(f"its groups are nested over {MAX_DEPTH} deep")
-        elif kind.startswith("end_"):
-            del groups[-1:]
-        elif kind and row.get("name") and row.get("disabled", "").lower() not in ("yes", "true"):
-            listed = lists[rest[0] if rest else groups[-1].shared_list if groups else ""]
-            other = [Choice.plain("other", "Other")] * ("other" in "".join(rest[1:]))
-            fields.append(_field(row, kind.lower(), listed + other, groups))
+        elif row_type.startswith("end_"):
+            if groups:
+                groups.pop()
+        elif row.get("name") and row.get("disabled", "").lower() not in ("yes", "true"):
+            offered = _offered_choices(arguments, groups, lists)
+            fields.append(_field(row, row_type.lower(), offered, groups))
     return fields
 
 
-def _field(
-    row: Mapping[str, str], type_: str, choices: list[Choice], groups: list[_Group]
-) -> Field:
-    name, kind, appearance = (
-        row["name"],
-        _KINDS.get(type_, "other"),
-        row.get("appearance", "").split(),
+def _choice_lists(rows: Sequence[Row]) -> dict[str, list[Choice]]:
+    lists = defaultdict(list)
+    for row in rows:
+        list_name = row.get("list_name") or row.get("list name")
+        code = row.get("name") or row.get("value")
+        if list_name and code:
+            lists[list_name].append(Choice.plain(code, *_labels(row)))
+    return lists
+
+
+def _group(row: Row, row_type: str) -> _Group:
+    return _Group(
+        name=row.get("name", ""),
+        labels=_labels(row),
+        conditions=_relevant(row),
+        is_matrix=row_type == "begin_score" or "table-list" in row.get("appearance", ""),
+        shared_list=row.get("kobo--score-choices", ""),
     )
+
+
+def _offered_choices(
+    arguments: list[str], groups: list[_Group], lists: Mapping[str, list[Choice]]
+) -> list[Choice]:
+    """Return the choices for the words after a type, as in "select_one colours or_other"."""
+    if arguments:
+        list_name, *options = arguments
+    elif groups:
+        list_name = groups[-1].shared_list
+        options = []
+    else:
+        return []
+    choices = list(lists.get(list_name, []))
+    if "other" in "".join(options):
+        choices.append(Choice.plain("other", "Other"))
+    return choices
+
+
+def _field(row: Row, row_type: str, choices: list[Choice], groups: list[_Group]) -> Field:
+    appearance = row.get("appearance", "").split()
+    kind = _KINDS.get(row_type, "other")
     if row.get("calculation") and not row.get("trigger"):
         kind = "calculated"
     if (kind == "choice" and not choices) or "label" in appearance:
         kind = "other"  # Its list is in another file, or it is only a matrix's heading.
-    is_row = bool(groups) and (
-        groups[-1].is_matrix or bool({"list-nolabel", "list"} & {*appearance})
-    )
-    path, labels = [*(group.name for group in groups), name], _labels(row)
-    titled = [
-        "/".join([*(x.labels[n] if n < len(x.labels) else x.name for x in groups), label])
-        for n, label in enumerate(labels)
-    ]
-    bounds = _bounds(parse_expression(row.get("constraint", ""), name), name, type_ != "decimal")
-    if type_ == "range":
-        given = _RANGE | dict(re.findall(r"(\w+) *= *([-\d.]+)", row.get("parameters", "")))
-        low, high = sorted(limits(given["start"], given["end"]))
-        bounds = low, high
+
+    is_matrix_row = False
+    matrix = ""
+    if groups:
+        innermost = groups[-1]
+        is_matrix_row = innermost.is_matrix or "list-nolabel" in appearance or "list" in appearance
+        if is_matrix_row or len(choices) > 2:
+            matrix = innermost.name
+
+    conditions = []
+    for group in groups:
+        conditions += group.conditions
+    conditions += _relevant(row)
+
+    calculation = None
+    if kind == "calculated":
+        calculation = parse_expression(row.get("calculation", ""))
     return Field(
-        name,
-        kind,
-        [name, *(mark.join(path) for mark in "/-."), *labels, *titled],
-        choices,
-        matrix=groups[-1].name * (is_row or len(choices) > 2) if groups else "",
-        is_ordered=is_row or "likert" in appearance,
-        bounds=bounds,
-        conditions=[*(x for group in groups for x in group.conditions), *_relevant(row)],
-        calculation=parse_expression(row.get("calculation", "")) if kind == "calculated" else None,
+        name=row["name"],
+        kind=kind,
+        headers=_headers(row, groups),
+        choices=choices,
+        matrix=matrix,
+        is_ordered=is_matrix_row or "likert" in appearance,
+        bounds=_range(row) if row_type == "range" else _bounds(row, row_type != "decimal"),
+        conditions=conditions,
+        calculation=calculation,
     )
 
 
-def _labels(row: Mapping[str, str]) -> list[str]:
-    return [text for key, text in row.items() if key.split(":")[0].strip() == "label" and text]
+def _headers(row: Row, groups: list[_Group]) -> list[str]:
+    """Return what an export may call the column: its name or a label, alone or after its groups."""
+    name = row["name"]
+    labels = _labels(row)
+    path = [group.name for group in groups] + [name]
+    headers = [name]
+    headers += [separator.join(path) for separator in "/-."]
+    headers += labels
+    for language, label in enumerate(labels):
+        titles = [_title(group, language) for group in groups]
+        headers.append("/".join([*titles, label]))
+    return headers
 
 
-def _relevant(row: Mapping[str, str]) -> list[Expression]:
+def _title(group: _Group, language: int) -> str:
+    return group.labels[language] if language < len(group.labels) else group.name
+
+
+def _labels(row: Row) -> list[str]:
+    """Return the label in each language, whose headings are such as "label::Deutsch"."""
+    headings = [heading for heading in row if heading.split(":")[0].strip() == "label"]
+    return [row[heading] for heading in headings if row[heading]]
+
+
+def _relevant(row: Row) -> list[Expression]:
     text = row.get("relevant") or row.get("relevance") or row.get("bind::relevant")
     return [parse_expression(text)] if text else []
 
 
-def _bounds(constraint: Expression, name: str, is_whole: bool) -> tuple[float, float]:
+def _range(row: Row) -> tuple[float, float]:
+    """Return the ends of a slider, from parameters such as ``start=0 end=10``."""
+    given = re.findall(r"(\w+) *= *([-\d.]+)", row.get("parameters", ""))
+    parameters = _DEFAULT_RANGE | dict(given)
+    low, high = sorted(limits(parameters["start"], parameters["end"]))
+    return low, high
+
+
+def _bounds(row: Row, is_whole: bool) -> tuple[float, float]:
     """Return the limits that a constraint such as ``. > 0 and . <= 24`` sets."""
+    constraint = parse_expression(row.get("constraint", ""), own_name=row["name"])
+    parts = constraint.operands if constraint.operator == "and" else (constraint,)
     low, high = -math.inf, math.inf
-    for operator, operands in constraint.operands if constraint.operator == "and" else [constraint]:
-        is_plain = len(operands) == 2 and operands[0] == Expression("field", (name,))
-        if is_plain and operator[0] in "<>" and operands[1].operator == "value":
-            if isinstance(number := as_code(operands[1].operands[0]), str):
-                continue
-            step = is_whole and "=" not in operator and not number % 1
-            low = max(low, number + step) if ">" in operator else low
-            high = min(high, number - step) if "<" in operator else high
+    for operator, operands in parts:
+        if operator not in ("<", "<=", ">", ">="):
+            continue
+        left, right = operands
+        if left != Expression.field(row["name"]) or right.operator != "value":
+            continue
+        limit = as_code(right.text)
+        if isinstance(limit, str):
+            continue
+        # A whole number above 0 is at least 1.
+        is_strict = operator in ("<", ">")
+        step = 1 if is_strict and is_whole and limit % 1 == 0 else 0
+        if operator in (">", ">="):
+            low = max(low, limit + step)
+        else:
+            high = min(high, limit - step)
     return low, high
