@@ -1,6 +1,13 @@
 """What a study's rules mean, with a file for each idea."""
 
-from sklearn_itemimpute.design._answering import Answer, blank_codes, declared_order, read_column
+from sklearn_itemimpute.design._answering import (
+    Answer,
+    ColumnAnswers,
+    ColumnMeaning,
+    blank_codes,
+    declared_order,
+    read_column,
+)
 from sklearn_itemimpute.design._arrangement import Arrangement, People
 from sklearn_itemimpute.design._bounds import Bounds
 from sklearn_itemimpute.design._design import Design, never_varies

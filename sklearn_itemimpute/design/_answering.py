@@ -1,12 +1,23 @@
-"""Any column of a completed table, as an analysis sees it."""
+"""What the cells of any column mean: which are answers, their order, and numbers or labels.
+
+Formulas, differences, proportions and ``by=`` all read their columns here.
+"""
 
 from collections.abc import Hashable, Sequence
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, IntArray, Table, plain_number
-from sklearn_itemimpute.codebook import Codebook, ColumnRules, is_code, resolve_layout
+from sklearn_itemimpute._utils import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    Table,
+    is_number,
+    plain_number,
+)
+from sklearn_itemimpute.codebook import Codebook, ColumnRules, Layout, is_code, resolve_layout
 from sklearn_itemimpute.design._min_answered import too_few_answers
 from sklearn_itemimpute.design._skip_rules import read_skip_rules
 from sklearn_itemimpute.table import (
@@ -19,59 +30,144 @@ from sklearn_itemimpute.table import (
 )
 
 Answer: TypeAlias = Any
-_KINDS = ("missing", "not_applicable")
+# The codebook's fields whose codes are no answers.
+_KINDS_OF_CODES = ("missing", "not_applicable")
 
 
-def read_column(table: Table, name: Hashable, book: Codebook) -> tuple[list[Answer], IntArray]:
-    """Return a column's answers in order, and each row's place among them; -1 for a code or null.
+@dataclass(frozen=True)
+class ColumnMeaning:
+    """What the codebook and the dtype say of a column's answers.
 
-    The order is that of ``categories`` or of a categorical. Else it is sorted.
+    Attributes
+    ----------
+    rules : ColumnRules or None
+        None if the codebook says nothing of the column.
+    dtype_categories : list
+        The categories of a categorical dtype. The codebook's ``categories`` overrule them.
+    """
+
+    rules: ColumnRules | None
+    dtype_categories: Sequence[Answer] = ()
+
+    @classmethod
+    def from_table(cls, table: Table, name: Hashable, layout: Layout) -> "ColumnMeaning":
+        """Look up a column's rules and its dtype."""
+        position = column_names(table).index(name)
+        rules = layout.described.get(position)
+        categories = getattr(get_column(table, position).dtype, "categories", ())
+        if hasattr(categories, "to_list"):
+            return cls(rules, categories.to_list())
+        return cls(rules)
+
+    @property
+    def order(self) -> list[Answer]:
+        """The codebook's ``categories``, or else those of the dtype, or else nothing."""
+        if self.rules and self.rules.categories:
+            return list(self.rules.categories)
+        return list(self.dtype_categories)
+
+    @property
+    def is_nominal(self) -> bool:
+        """Whether the codebook says that the answers have no order."""
+        return self.rules is not None and self.rules.nominal
+
+    def are_labels(self, answers: Sequence[Answer]) -> bool:
+        """Say whether a model takes these answers as categories, and not as numbers.
+
+        Text, True and False are always labels. Numbers are labels if the column is nominal, or if
+        its dtype is categorical and the codebook does not list them in ``categories``.
+        """
+        if self.is_nominal:
+            return True
+        if any(isinstance(answer, bool) or not is_number(answer) for answer in answers):
+            return True
+        if self.rules and self.rules.categories:
+            return False
+        return len(self.dtype_categories) > 0
+
+
+class ColumnAnswers(NamedTuple):
+    """A column's distinct ``answers``, and each row's position among them, or -1 if it has none."""
+
+    answers: list[Answer]
+    codes: IntArray
+
+    @property
+    def text(self) -> list[Answer]:
+        """The answers that are no numbers."""
+        return [answer for answer in self.answers if not is_number(answer)]
+
+    def numbers(self) -> FloatArray:
+        """Return each row's answer as a number, or NaN."""
+        return self._by_row(self.answers)
+
+    def positions_among(self, labels: Sequence[Answer]) -> FloatArray:
+        """Return the position of each row's answer among the labels, or NaN."""
+        position_of = {label: position for position, label in enumerate(labels)}
+        return self._by_row([position_of.get(answer, np.nan) for answer in self.answers])
+
+    def _by_row(self, value_per_answer: Sequence[float]) -> FloatArray:
+        values = np.full(len(self.codes), np.nan)
+        is_answered = self.codes >= 0
+        values[is_answered] = np.array(value_per_answer, dtype=float)[self.codes[is_answered]]
+        return values
+
+
+def read_column(table: Table, name: Hashable, book: Codebook) -> ColumnAnswers:
+    """Return a column's answers in order. A code, a null or blank text is no answer.
+
+    The order is that of ``categories`` or of a categorical. Other answers follow, sorted.
     """
     names = column_names(table)
-    position = names.index(name)
     layout = resolve_layout(book, names)
-    rules = layout.described.get(position)
-    values, null = cell_values(get_column(table, position))
-    null = null | _holds(values, null, rules, _KINDS)
-    if rules and rules.is_item and layout.min_answered:
-        null |= too_few_answers(table, layout, read_skip_rules(table, layout, checked=False)[0])[1]
-    answers, places = distinct_values(values[~null])
-    answers = [plain_number(each) if isinstance(each, float) else each for each in answers]
-    rank = {answer: place for place, answer in enumerate(declared_order(table, name, book))}
-    order = np.argsort([rank.get(each, len(rank)) for each in answers], kind="stable")
+    meaning = ColumnMeaning.from_table(table, name, layout)
+    values, is_null = cell_values(get_column(table, names.index(name)))
+    is_unanswered = is_null | _holds_code(values, is_null, meaning.rules, _KINDS_OF_CODES)
+    if meaning.rules and meaning.rules.is_item and layout.min_answered:
+        skipped, _ = read_skip_rules(table, layout, checked=False)
+        _, was_not_imputed = too_few_answers(table, layout, skipped)
+        is_unanswered |= was_not_imputed
+
+    answers, positions = distinct_values(values[~is_unanswered])
+    answers = [plain_number(answer) if isinstance(answer, float) else answer for answer in answers]
+    declared_rank = {answer: rank for rank, answer in enumerate(meaning.order)}
+    ranks = [declared_rank.get(answer, len(declared_rank)) for answer in answers]
+    order = np.argsort(ranks, kind="stable")
     codes = np.full(len(values), -1)
-    codes[~null] = np.argsort(order)[places]
-    return [answers[place] for place in order], codes
+    codes[~is_unanswered] = np.argsort(order)[positions]
+    return ColumnAnswers([answers[position] for position in order], codes)
 
 
 def declared_order(table: Table, name: Hashable, book: Codebook) -> list[Answer]:
     """Return a column's ``categories``, or else a categorical's own, or else nothing."""
-    names = column_names(table)
-    rules = resolve_layout(book, names).described.get(names.index(name))
-    if rules and rules.categories:
-        return list(rules.categories)
-    categories = getattr(get_column(table, names.index(name)).dtype, "categories", ())
-    return categories.to_list() if hasattr(categories, "to_list") else []
+    layout = resolve_layout(book, column_names(table))
+    return ColumnMeaning.from_table(table, name, layout).order
 
 
-def blank_codes(table: Table, book: Codebook, kinds: Sequence[str] = _KINDS) -> Table:
+def blank_codes(table: Table, book: Codebook, kinds: Sequence[str] = _KINDS_OF_CODES) -> Table:
     """Return the table with nulls where a column of the codebook holds one of these codes."""
-    rows = {
-        position: np.flatnonzero(_holds(*cell_values(get_column(table, position)), rules, kinds))
-        for position, rules in resolve_layout(book, column_names(table)).described.items()
-        if rules.missing or rules.not_applicable or not rules.is_item
-    }
-    return blank_cells(table, rows) if any(map(len, rows.values())) else table
+    layout = resolve_layout(book, column_names(table))
+    coded_rows = {}
+    for position, rules in layout.described.items():
+        if rules.missing or rules.not_applicable or not rules.is_item:
+            values, is_null = cell_values(get_column(table, position))
+            coded_rows[position] = np.flatnonzero(_holds_code(values, is_null, rules, kinds))
+    if not any(len(rows) for rows in coded_rows.values()):
+        return table
+    return blank_cells(table, coded_rows)
 
 
-def _holds(
-    values: np.ndarray, null: BoolArray, rules: ColumnRules | None, kinds: Sequence[str]
+def _holds_code(
+    values: np.ndarray, is_null: BoolArray, rules: ColumnRules | None, kinds: Sequence[str]
 ) -> BoolArray:
     """Return the cells with a code of these kinds, or with blank text."""
-    codes = [code for kind in kinds for code in getattr(rules, kind, ())]
-    found = np.zeros(len(values), dtype=bool)
-    if codes or values.dtype.kind in "OU":
-        distinct, places = distinct_values(values[~null])
-        is_gone = [is_code(each, codes) or is_blank(each, rules) for each in distinct]
-        found[~null] = np.array(is_gone, dtype=bool)[places]
-    return found
+    codes: list[Answer] = []
+    for kind in kinds:
+        codes.extend(getattr(rules, kind, ()))
+    holds_code = np.zeros(len(values), dtype=bool)
+    may_hold_text = values.dtype.kind in "OU"
+    if codes or may_hold_text:
+        distinct, positions = distinct_values(values[~is_null])
+        is_no_answer = [is_code(cell, codes) or is_blank(cell, rules) for cell in distinct]
+        holds_code[~is_null] = np.array(is_no_answer, dtype=bool)[positions]
+    return holds_code

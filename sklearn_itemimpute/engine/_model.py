@@ -30,8 +30,10 @@ from sklearn_itemimpute.design import (
     unanswered_items,
     without_follow_ups,
 )
-from sklearn_itemimpute.engine._analyses import AnalysisModel, plan_analyses
-from sklearn_itemimpute.engine._completions import Completions, LikelihoodRatio
+from sklearn_itemimpute.engine._analysis_model import AnalysisModel
+from sklearn_itemimpute.engine._analysis_plan import plan_analyses
+from sklearn_itemimpute.engine._completions import Completions
+from sklearn_itemimpute.engine._likelihood_ratio import LikelihoodRatio
 from sklearn_itemimpute.table import ScoreMatrix
 
 # Draws that break a bound or a skip rule are made again, at most this often.

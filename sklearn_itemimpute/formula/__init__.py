@@ -1,20 +1,19 @@
-"""A formula's design matrix, and the likelihoods of its families."""
+"""From a formula's names to its design matrix, and the regressions that are fitted to it.
 
-from sklearn_itemimpute.formula._design_matrix import (
-    Regressors,
-    Values,
-    evaluate,
-    previous_rows,
-    wave_times,
-)
-from sklearn_itemimpute.formula._families import (
-    Cases,
-    Cox,
-    Linear,
-    Logistic,
-    Mixed,
-    NormalSurvival,
-    Regression,
-    RiskSets,
-    whitener,
-)
+The imputer and the pooled analyses go the same way: ``find_sources`` says what each name means,
+and ``Regressors`` turns the names' values into the outcome and the design matrices.
+
+Each family of regression has a file, with a class that holds its parameters. ``refit`` starts from
+them, and returns an estimate or, given a random generator, a draw from the posterior.
+``log_likelihood`` returns that of each person in each completion.
+"""
+
+from sklearn_itemimpute.formula._cases import Cases, whitener
+from sklearn_itemimpute.formula._cox import Cox, fit_cox
+from sklearn_itemimpute.formula._design_matrix import Regressors, Values, evaluate
+from sklearn_itemimpute.formula._lags import previous_rows, wave_times
+from sklearn_itemimpute.formula._linear import Linear
+from sklearn_itemimpute.formula._logistic import Logistic
+from sklearn_itemimpute.formula._mixed import Mixed
+from sklearn_itemimpute.formula._names import Source, find_sources, survival_names
+from sklearn_itemimpute.formula._normal_survival import NormalSurvival

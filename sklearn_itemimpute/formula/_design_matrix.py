@@ -1,61 +1,92 @@
 """From the values of a formula's names to its outcome and its design matrices."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, IntArray, is_number, listing, plain_number
+from sklearn_itemimpute._utils import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    is_number,
+    listing,
+    plain_number,
+)
 from sklearn_itemimpute.codebook import MAX_CATEGORIES, Factor, Formula, Term
-from sklearn_itemimpute.design import Design, read_times
+from sklearn_itemimpute.design import Answer
 
 # The design matrix is dense, and each completion of the table has its own.
 MAX_REGRESSORS = 500
 
-# By name, arrays whose last axis is the table's rows. Labels are their places among the labels.
+# By name, arrays whose last axis is the table's rows. A label is its position among the labels.
 Values = Mapping[str, FloatArray]
+
+
+class ModelMatrices(NamedTuple):
+    """Both sides of a formula, with NaN where a value is unknown.
+
+    In a Cox model the ``outcome`` is the time. Any other model has no ``event``.
+    """
+
+    design: FloatArray
+    random_design: FloatArray
+    outcome: FloatArray
+    event: FloatArray | None
+
+    @property
+    def is_complete(self) -> BoolArray:
+        """Whether each row has all its values."""
+        has_blank = np.isnan(self.design).any(axis=-1)
+        has_blank |= np.isnan(self.random_design).any(axis=-1)
+        has_blank |= np.isnan(self.outcome)
+        if self.event is not None:
+            has_blank |= np.isnan(self.event)
+        return ~has_blank
+
+
+class _FactorColumn(NamedTuple):
+    """A factor's own values or, if it has a ``level``, the dummy of that level."""
+
+    name: str
+    factor: Factor
+    level: float | None
 
 
 @dataclass(frozen=True)
 class Regressors:
-    """A formula, with the ``levels`` of its categorical factors and of a two-valued outcome.
+    """A formula, with what it takes to build the same columns from any table.
 
-    ``labels`` has those of the names whose values stand for labels.
+    Attributes
+    ----------
+    labels : dict
+        By name, the labels of the names that are categorical by themselves, without ``C()``.
+    levels : dict
+        The values of each categorical factor, of a two-valued outcome, and of an event.
     """
 
     formula: Formula
-    labels: Mapping[str, Sequence[Any]]
+    labels: Mapping[str, Sequence[Answer]]
     levels: Mapping[Factor, FloatArray]
 
     @classmethod
     def learn(
-        cls, formula: Formula, values: Values, labels: Mapping[str, Sequence[Any]]
+        cls, formula: Formula, values: Values, labels: Mapping[str, Sequence[Answer]]
     ) -> "Regressors":
         """Find the levels, and refuse values that the formula cannot take."""
-        levels, binary = {}, formula.event or formula.outcome
+        levels = {}
         for factor in formula.factors:
-            known = values[factor.name][~np.isnan(values[factor.name])]
-            problem, has_labels = "", factor.name in labels
-            is_categorical = has_labels or factor.is_categorical
-            distinct = np.unique(known) if is_categorical or factor == binary else known
+            column = values[factor.name]
+            known = column[~np.isnan(column)]
             if factor == formula.event:
-                problem, distinct = _event_levels(distinct, labels.get(factor.name))
-            elif not len(known) or known.min() == known.max():
-                problem = "does not vary. Leave it out"
-            elif has_labels and factor.is_curve:
-                problem = f"holds labels, so there is no {factor}. Convert it to numbers"
-            elif factor.is_logged and known.min() <= 0:
-                problem = f"holds {known.min():g}, which has no logarithm. Add a constant to it"
-            elif factor == binary and len(distinct) > 2 and is_categorical:
-                problem = "must have two values, or be a numeric outcome. Join its categories"
-            elif is_categorical and len(distinct) > MAX_CATEGORIES:
-                problem = f"has over {MAX_CATEGORIES} categories. Join some, or use it as a number"
-            if problem:
-                raise ValueError(f"In the formula '{formula}', {factor.name!r} {problem}.")
-            if is_categorical or (factor == binary and len(distinct) <= 2):
-                levels[factor] = distinct
+                levels[factor] = _event_levels(formula, factor, known, labels.get(factor.name))
+                continue
+            factor_levels = _factor_levels(formula, factor, known, factor.name in labels)
+            if factor_levels is not None:
+                levels[factor] = factor_levels
         regressors = cls(formula, labels, levels)
         if regressors.is_logistic and formula.group is not None:
             raise ValueError(
@@ -63,7 +94,8 @@ class Regressors:
                 "terms are supported only for a numeric outcome. Drop the random term: the "
                 "codebook's cluster= or person= makes the standard errors cluster-robust."
             )
-        if (width := regressors.width(formula.terms + formula.random_terms)) > MAX_REGRESSORS:
+        width = regressors.width(formula.terms + formula.random_terms)
+        if width > MAX_REGRESSORS:
             raise ValueError(
                 f"The formula '{formula}' has {width} coefficients, and the limit is "
                 f"{MAX_REGRESSORS}. Use fewer products of categorical columns."
@@ -75,113 +107,174 @@ class Regressors:
         """Whether the outcome has two values."""
         return self.formula.event is None and self.formula.outcome in self.levels
 
+    @property
+    def has_numeric_outcome(self) -> bool:
+        """Whether it is a linear or a mixed model, and so neither a logistic nor a Cox model."""
+        return self.formula.event is None and not self.is_logistic
+
     def width(self, terms: Sequence[Term]) -> int:
         """Return the number of columns of these terms."""
-        return sum(int(np.prod([len(x) for x in term], dtype=float)) for term in self._plan(terms))
+        return sum(math.prod(map(len, factors)) for factors in self._factor_columns(terms))
 
     def names(self, terms: Sequence[Term]) -> list[str]:
         """Return the columns' names, as statsmodels spells them."""
-        return [
-            ":".join(name for name, _, _ in parts) or "Intercept"
-            for term in self._plan(terms)
-            for parts in product(*term)
-        ]
+        names = []
+        for parts in self._products(terms):
+            names.append(":".join(part.name for part in parts) or "Intercept")
+        return names
+
+    def matrices(
+        self, values: Values, previous: IntArray | None, auxiliary: tuple[Term, ...] = ()
+    ) -> ModelMatrices:
+        """Return both sides of the formula. Any ``auxiliary`` terms follow its own."""
+        formula = self.formula
+        return ModelMatrices(
+            design=self.matrix(formula.terms + auxiliary, values, previous),
+            random_design=self.matrix(formula.random_terms, values, previous),
+            outcome=self.response(formula.outcome, values),
+            event=self.response(formula.event, values) if formula.event else None,
+        )
 
     def matrix(
         self, terms: Sequence[Term], values: Values, previous: IntArray | None
     ) -> FloatArray:
         """Return the columns along a new last axis, with NaN where a factor is unknown."""
-        factors = {x: evaluate(x, values, previous) for term in terms for x in term}
-        shape = np.broadcast_shapes(*(np.shape(each) for each in values.values()))
-        columns = [parts for term in self._plan(terms) for parts in product(*term)]
-        result = np.ones((len(columns), *shape))
-        for column, parts in zip(result, columns, strict=True):
-            for _, factor, level in parts:
-                each = factors[factor]
-                column *= each if level is None else self._is_level(factor, each, level)
-        return np.moveaxis(result, 0, -1)
+        factor_values = {}
+        for term in terms:
+            for factor in term:
+                factor_values[factor] = evaluate(factor, values, previous)
+        shape = np.broadcast_shapes(*map(np.shape, values.values()))
+        products = self._products(terms)
+        columns = np.ones((len(products), *shape))
+        for column, parts in zip(columns, products, strict=True):
+            for part in parts:
+                if part.level is None:
+                    column *= factor_values[part.factor]
+                else:
+                    column *= self._dummy(part.factor, factor_values[part.factor], part.level)
+        return np.moveaxis(columns, 0, -1)
 
     def response(self, factor: Factor, values: Values) -> FloatArray:
         """Return the outcome or the event. Of two values, the second counts as 1."""
-        found = evaluate(factor, values, None)
-        is_binary = factor in self.levels
-        return self._is_level(factor, found, self.levels[factor][-1]) if is_binary else found
+        factor_values = evaluate(factor, values, None)
+        if factor in self.levels:
+            return self._dummy(factor, factor_values, self.levels[factor][-1])
+        return factor_values
 
-    def label(self, factor: Factor, level: float) -> Any:
+    def label(self, factor: Factor, level: float) -> Answer:
         """Return a level in the user's terms."""
         labels = self.labels.get(factor.name)
         return plain_number(level) if labels is None else labels[int(level)]
 
-    def _is_level(self, factor: Factor, found: FloatArray, level: float) -> FloatArray:
-        return np.where(np.isin(found, self.levels[factor]), found == level, np.nan)
+    def case_label(self, factor: Factor) -> Answer:
+        """Return the answer that counts as 1 in a two-valued outcome or an event."""
+        return self.label(factor, self.levels[factor][-1])
 
-    def _plan(self, terms: Sequence[Term]) -> list[list[list[tuple[str, Factor, Any]]]]:
-        """Return, for each factor of each term, its columns: a name, itself, and any level.
+    def _dummy(self, factor: Factor, factor_values: FloatArray, level: float) -> FloatArray:
+        """Return 1 at this level, 0 at the factor's other levels, and NaN at any other value."""
+        is_known = np.isin(factor_values, self.levels[factor])
+        return np.where(is_known, factor_values == level, np.nan)
 
-        A categorical factor loses its first level if the model has the term without it.
+    def _products(self, terms: Sequence[Term]) -> list[tuple[_FactorColumn, ...]]:
+        """Return, for each column of the design matrix, the factors' columns that it multiplies."""
+        products: list[tuple[_FactorColumn, ...]] = []
+        for factors in self._factor_columns(terms):
+            products.extend(product(*factors))
+        return products
+
+    def _factor_columns(self, terms: Sequence[Term]) -> list[list[list[_FactorColumn]]]:
+        """Return, for each term and each of its factors, that factor's columns.
+
+        A categorical factor loses its first level if the model already spans the rest of the term.
         """
-        present, plans = {frozenset(term) for term in terms}, []
+        spanned = {frozenset(term) for term in terms}
         if self.formula.event:  # The baseline hazard stands for the intercept.
-            present.add(frozenset())
+            spanned.add(frozenset())
+        by_term = []
         for term in terms:
-            plans.append([[(str(x), x, None)] for x in term])
-            for place, factor in enumerate(term):
+            by_factor = []
+            for factor in term:
                 if factor in self.levels:
                     rest = frozenset(term) - {factor}
-                    has_base = rest in present
-                    present.add(rest)
-                    plans[-1][place] = [
-                        (f"{factor}[{'T.' * has_base}{self.label(factor, x)}]", factor, x)
-                        for x in self.levels[factor][has_base:]
-                    ]
-        return plans
+                    by_factor.append(self._dummy_columns(factor, has_reference=rest in spanned))
+                    spanned.add(rest)
+                else:
+                    by_factor.append([_FactorColumn(str(factor), factor, None)])
+            by_term.append(by_factor)
+        return by_term
 
-
-def _event_levels(distinct: FloatArray, labels: Sequence[Any] | None) -> tuple[str, FloatArray]:
-    """Return what is wrong with a Cox model's event, if anything, and its levels."""
-    cells = distinct.tolist() if labels is None else [labels[int(x)] for x in distinct]
-    remedy = "Write Surv(time, event), with 1 for the event and 0 for a censored time"
-    if not all(is_number(cell) or isinstance(cell, np.bool_) for cell in cells):
-        return f"holds the labels {listing(cells, 3)}, so its event is unknown. {remedy}", distinct
-    if len(cells) != 2 and cells != [1]:
-        return f"is the event, but holds {listing(map(plain_number, cells), 3)}. {remedy}", distinct
-    return "", distinct[np.argsort(cells)]
+    def _dummy_columns(self, factor: Factor, *, has_reference: bool) -> list[_FactorColumn]:
+        levels = self.levels[factor]
+        prefix = ""
+        if has_reference:
+            levels = levels[1:]
+            prefix = "T."  # statsmodels' mark of a treatment contrast.
+        return [
+            _FactorColumn(f"{factor}[{prefix}{self.label(factor, level)}]", factor, level)
+            for level in levels
+        ]
 
 
 def evaluate(factor: Factor, values: Values, previous: IntArray | None) -> FloatArray:
     """Return a factor's values. ``previous`` has each row's row at the wave before, or -1."""
-    found = values[factor.name]
+    result = values[factor.name]
     for _ in range(factor.lag):
         assert previous is not None
-        found = np.where(previous < 0, np.nan, found[..., previous])
+        result = np.where(previous < 0, np.nan, result[..., previous])
     if factor.is_categorical:
-        return found
+        return result
     if factor.is_logged:
-        found = np.log(np.where(found > 0, found, np.nan))
-    return found**factor.power if factor.power > 1 else found
+        result = np.log(np.where(result > 0, result, np.nan))
+    if factor.power > 1:
+        result = result**factor.power
+    return result
 
 
-def wave_times(design: Design, formula: Formula) -> FloatArray:
-    """Return the distinct times of the waves, which ``lag()`` counts in."""
-    if design.wave is None:
-        raise ValueError(
-            f"The formula '{formula}' has lag(), which needs person= and wave= in the codebook."
-        )
-    if np.isnan(times := read_times(design)).any():
-        raise ValueError(
-            f"The formula '{formula}' has lag(), but the waves "
-            f"{listing(label[0] for label in design.wave.present)} have no known order. Make "
-            f"{design.wave.names[0]!r} a number or a date."
-        )
-    return np.unique(times)
+def _factor_levels(
+    formula: Formula, factor: Factor, known: FloatArray, has_labels: bool
+) -> FloatArray | None:
+    """Check a factor's known values. Return its levels, or None if it is a number."""
+    if not len(known) or known.min() == known.max():
+        raise _refusal(formula, factor, "does not vary. Leave it out")
+    if has_labels and factor.is_curve:
+        problem = f"holds labels, so there is no {factor}. Convert it to numbers"
+        raise _refusal(formula, factor, problem)
+    if factor.is_logged and known.min() <= 0:
+        problem = f"holds {known.min():g}, which has no logarithm. Add a constant to it"
+        raise _refusal(formula, factor, problem)
+
+    is_categorical = has_labels or factor.is_categorical
+    may_be_logistic = factor == formula.outcome and formula.event is None
+    if not (is_categorical or may_be_logistic):
+        return None
+    levels = np.unique(known)
+    if not is_categorical:
+        return levels if len(levels) == 2 else None
+    if may_be_logistic and len(levels) > 2:
+        problem = "must have two values, or be a numeric outcome. Join its categories"
+        raise _refusal(formula, factor, problem)
+    if len(levels) > MAX_CATEGORIES:
+        problem = f"has over {MAX_CATEGORIES} categories. Join some, or use it as a number"
+        raise _refusal(formula, factor, problem)
+    return levels
 
 
-def previous_rows(design: Design, waves: FloatArray) -> IntArray:
-    """Return each row's row at the wave before, or -1. ``waves`` has their times."""
-    assert design.person is not None
-    times = read_times(design)
-    order, places = np.lexsort((times, design.person.codes)), np.searchsorted(waves, times)
-    follows = (np.diff(design.person.codes[order]) == 0) & (np.diff(places[order]) == 1)
-    previous = np.full(len(times), -1)
-    previous[order[1:][follows]] = order[:-1][follows]
-    return previous
+def _event_levels(
+    formula: Formula, event: Factor, known: FloatArray, labels: Sequence[Answer] | None
+) -> FloatArray:
+    """Check a Cox model's event. Return its levels, of which the last means that it happened."""
+    levels = np.unique(known)
+    answers = levels.tolist() if labels is None else [labels[int(level)] for level in levels]
+    remedy = "Write Surv(time, event), with 1 for the event and 0 for a censored time"
+    if not all(is_number(answer) or isinstance(answer, np.bool_) for answer in answers):
+        problem = f"holds the labels {listing(answers, 3)}, so its event is unknown. {remedy}"
+        raise _refusal(formula, event, problem)
+    is_never_censored = answers == [1]
+    if len(answers) != 2 and not is_never_censored:
+        problem = f"is the event, but holds {listing(map(plain_number, answers), 3)}. {remedy}"
+        raise _refusal(formula, event, problem)
+    return levels[np.argsort(answers)]
+
+
+def _refusal(formula: Formula, factor: Factor, problem: str) -> ValueError:
+    return ValueError(f"In the formula '{formula}', {factor.name!r} {problem}.")

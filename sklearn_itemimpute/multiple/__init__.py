@@ -11,6 +11,7 @@ from sklearn_itemimpute.multiple._convergence import chains_of, rhat
 from sklearn_itemimpute.multiple._formula_values import NOT_REVERSED, NameReader
 from sklearn_itemimpute.multiple._hiding import lacks_whole_scores
 from sklearn_itemimpute.multiple._imputations import Imputations, imputations_of, study_of
+from sklearn_itemimpute.multiple._imputed_study import ImputedStudy
 from sklearn_itemimpute.multiple._long import INDEX_COLUMNS, Style
 from sklearn_itemimpute.multiple._model_check import (
     Comparison,
@@ -32,6 +33,7 @@ __all__ = [
     "Chains",
     "Comparison",
     "Imputations",
+    "ImputedStudy",
     "ModelCheck",
     "MultipleImputationClassifier",
     "MultipleImputationRegressor",

@@ -1,7 +1,10 @@
-"""Warn when a model has columns or terms that the imputations were not made to keep."""
+"""Warn when a model has columns or terms that the imputations were not made to keep.
+
+Their estimates are attenuated: they come out too near 0.
+"""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations_with_replacement
 from typing import Any
@@ -19,6 +22,7 @@ from sklearn_itemimpute.codebook import (
     resolve_layout,
     term_text,
 )
+from sklearn_itemimpute.formula import Values
 from sklearn_itemimpute.multiple._formula_values import NameReader
 from sklearn_itemimpute.multiple._run import Run
 from sklearn_itemimpute.multiple._store import Store
@@ -29,91 +33,255 @@ from sklearn_itemimpute.table import cell_values, column_names, get_column
 _SUBSTANTIAL = 0.05
 # A column that correlates this much with another is that one, centred or in other units.
 _SAME = 0.9999
+# In the name of a design matrix's column: a quoted text, or a word that is no function's name.
 _WORDS = re.compile(r"""(?<=[`'"])[^`'"]+(?=[`'"])|[^\W\d][\w.]*(?![\w.]*\()""")
+# A power, whose exponent is captured; or a square, a spline or a polynomial.
 _CURVE = re.compile(r"(?:\*\*\s*|power\([^,]*,\s*)([234])\b|square\(|\b(?:bs|cr|cc|poly)\(")
+# The level of a dummy, such as [T.1].
+_LEVEL = re.compile(r"\[[^\[\]]*\]")
 
 
 def warn_of_flattening(store: Store, book: Codebook, formula: Formula) -> None:
     """Warn once of columns that the imputer did not see, and once of terms that it did not keep."""
     added = [name for name in formula.names if name in map(str, store.added)]
-    unseen = _unseen(formula, store)
-    is_bent = any(_undeclared(formula, run, store, book) for run in store.runs)
-    if len(store) < 2 or not (added or unseen or is_bent):
+    unseen = _unseen_columns(formula, store)
+    has_undeclared_terms = any(_undeclared_terms(formula, run, store, book) for run in store.runs)
+    if len(store) < 2 or not (added or unseen or has_undeclared_terms):
         return
-    declared = [x for run in store.runs for each in _declared(run, book) for x in each.names]
+    originals = _possible_originals(formula, store, book)
+    try:
+        first, second = _read_two_imputations([*formula.names, *originals], store, book)
+    except ValueError:  # The model has read what we cannot, and its result must not be lost.
+        return
+    part_imputed = {name: _part_imputed(first[name], second[name]) for name in first}
     scales = list(map(str, book.scales or ()))
-    sources = [x for x in [*scales, *declared] if x not in formula.names]
-    sources = [x for x in sources if x in [*map(str, store.names), *scales]]
-    with captured_warnings(quietly=True):
-        try:
-            reader = NameReader(store, book, [*formula.names, *sources])
-            first, second = (
-                reader.read(store.unfiltered().completed(number)) for number in range(2)
-            )
-        except ValueError:  # The model has read what we cannot, and its result must not be lost.
-            return
-    first, second = ({x: y[store.visible] for x, y in each.items()} for each in (first, second))
-    imputed = {name: _part_imputed(first[name], second[name]) for name in first}
-    if unseen and sum(imputed[name] for name in formula.names) >= _SUBSTANTIAL:
-        fields = [f"cluster={formula.group!r}"] * (formula.group in unseen)
-        columns = [name for name in unseen if name != formula.group]
-        incomplete = [name for name in columns if np.isnan(first[name]).any()]
-        if complete := [name for name in columns if name not in incomplete]:
-            fields.append(f"covariates={complete!r}")
-        if incomplete:
-            fields.append(f"items={[*scales, *incomplete]!r}")
-        warn(
-            f"Column {listing(unseen)} did not inform the imputation, so this model's estimates "
-            f"that involve it will be too near 0. Add {' and '.join(fields)} to the codebook, and "
-            "impute again."
-        )
-    copies = {x: (Factor(y),) for x in added for y in sources if _is_copy(first[x], first[y])}
-    formula = _substituted(formula, copies)
-    formula = _substituted(formula, _products(formula, set(added) - set(scales), first))
-    found = [
-        text
-        for run in store.runs
-        for text, term in _undeclared(formula, run, store, book).items()
-        if sum(imputed[x.name] for x in (formula.outcome, *term)) >= _SUBSTANTIAL
-    ]
-    if found:
-        is_able = all(run.method and run.method.analyses for run in store.runs)
-        later = [name for name in formula.names if name in added and name not in scales]
-        warn(
-            f"The imputations were not made for {listing(dict.fromkeys(found))}, so this model's "
-            f"estimate of it will be too near 0. Add analyses=[{str(formula)!r}] to the codebook, "
-            f"and impute again{'' if is_able else ' with JointItemImputer'}."
-            + f" For {listing(later)}, name the column or scale that it comes from."
-            * bool(later)
-        )
+    if unseen and sum(part_imputed[name] for name in formula.names) >= _SUBSTANTIAL:
+        _warn_of_unseen_columns(unseen, formula, scales, first)
+
+    # An added column may be a declared name under another name, or a product that was made by hand.
+    formula = _substituted(formula, _copies(added, originals, first))
+    added_columns = [name for name in added if name not in scales]
+    formula = _substituted(formula, _products(formula, added_columns, first))
+    attenuated = []
+    for run in store.runs:
+        for description, term in _undeclared_terms(formula, run, store, book).items():
+            factors = (formula.outcome, *term)
+            if sum(part_imputed[factor.name] for factor in factors) >= _SUBSTANTIAL:
+                attenuated.append(description)
+    if attenuated:
+        _warn_of_undeclared_terms(attenuated, formula, added_columns, store.runs)
 
 
-def _unseen(formula: Formula, store: Store) -> list[str]:
+def _warn_of_unseen_columns(
+    unseen: Sequence[str], formula: Formula, scales: Sequence[str], values: Values
+) -> None:
+    columns = [name for name in unseen if name != formula.group]
+    incomplete = [name for name in columns if np.isnan(values[name]).any()]
+    complete = [name for name in columns if name not in incomplete]
+    fields = []
+    if formula.group in unseen:
+        fields.append(f"cluster={formula.group!r}")
+    if complete:
+        fields.append(f"covariates={complete!r}")
+    if incomplete:
+        fields.append(f"items={[*scales, *incomplete]!r}")
+    warn(
+        f"Column {listing(unseen)} did not inform the imputation, so this model's estimates "
+        f"that involve it will be too near 0. Add {' and '.join(fields)} to the codebook, and "
+        "impute again."
+    )
+
+
+def _warn_of_undeclared_terms(
+    descriptions: Sequence[str],
+    formula: Formula,
+    added_columns: Collection[str],
+    runs: Sequence[Run],
+) -> None:
+    can_keep_analyses = all(run.method and run.method.analyses for run in runs)
+    remedy = "impute again" if can_keep_analyses else "impute again with JointItemImputer"
+    message = (
+        f"The imputations were not made for {listing(dict.fromkeys(descriptions))}, so this "
+        f"model's estimate of it will be too near 0. Add analyses=[{str(formula)!r}] to the "
+        f"codebook, and {remedy}."
+    )
+    unknown_to_imputer = [name for name in formula.names if name in added_columns]
+    if unknown_to_imputer:
+        message += (
+            f" For {listing(unknown_to_imputer)}, name the column or scale that it comes from."
+        )
+    warn(message)
+
+
+def _unseen_columns(formula: Formula, store: Store) -> list[str]:
     """Return the formula's columns to which some run's codebook gave no role."""
-    columns, unseen = list(map(str, column_names(store.table))), set[str]()
-    for book in filter(None, (run.codebook for run in store.runs)):
-        layout = resolve_layout(book, column_names(store.table))
-        seen = {*layout.rules, *(x for design in layout.design.values() for x in design)}
-        others = {name for position, name in enumerate(columns) if position not in seen}
-        unseen |= others.difference(map(str, [*(book.scales or ()), *store.added]))
-    return [name for name in [*formula.names, formula.group or ""] if name in unseen]
+    columns = column_names(store.table)
+    unseen: set[str] = set()
+    for run in store.runs:
+        if not run.codebook:
+            continue
+        layout = resolve_layout(run.codebook, columns)
+        seen = set(layout.rules)
+        for positions in layout.design.values():
+            seen.update(positions)
+        without_role = {str(name) for position, name in enumerate(columns) if position not in seen}
+        computed = [*(run.codebook.scales or ()), *store.added]
+        unseen |= without_role.difference(map(str, computed))
+    names = formula.names if formula.group is None else [*formula.names, formula.group]
+    return [name for name in names if name in unseen]
 
 
-def _products(
-    formula: Formula, added: Collection[str], values: Mapping[str, FloatArray]
-) -> dict[str, Term]:
+def _possible_originals(formula: Formula, store: Store, book: Codebook) -> list[str]:
+    """Return the scales and the declared analyses' columns that the formula does not name."""
+    scales = list(map(str, book.scales or ()))
+    names = list(scales)
+    for run in store.runs:
+        for analysis in _declared_analyses(run, book):
+            names.extend(analysis.names)
+    readable = {*map(str, store.names), *scales}
+    return [name for name in names if name in readable and name not in formula.names]
+
+
+def _read_two_imputations(names: Sequence[str], store: Store, book: Codebook) -> list[Values]:
+    """Return the names' values in the first two imputations, in the rows that any filter keeps."""
+    imputations: list[Values] = []
+    with captured_warnings(quietly=True):
+        reader = NameReader(store, book, names)
+        for number in range(2):
+            values = reader.read(store.unfiltered().completed(number))
+            imputations.append({name: column[store.visible] for name, column in values.items()})
+    return imputations
+
+
+def _part_imputed(first: FloatArray, second: FloatArray) -> float:
+    """Return the part of a column's variance that is between two imputations."""
+    rows = ~np.isnan(first + second)
+    if not rows.any():
+        return 0.0
+    variance = first[rows].var()
+    if not variance:
+        return 0.0
+    between = np.mean((first - second)[rows] ** 2) / 2
+    return float(between / variance)
+
+
+def _declared_analyses(run: Run, book: Codebook) -> list[Formula]:
+    """Return the analyses that a run kept. Of a long file, the codebook is taken at its word."""
+    if run.imputer is not None and not (run.method and run.method.analyses):
+        return []
+    texts = (run.codebook or book).analyses or ()
+    return [parse_formula(text) for text in texts]
+
+
+def separate_columns(run: Run, store: Store, book: Codebook) -> list[str]:
+    """Return the columns whose groups each had their own parameters in a run."""
+    design = resolve_layout(run.codebook or book, store.names).design
+    positions = list(design.get("by", ()))
+    if not run.has_occasions:
+        positions.extend(design.get("wave", ()))
+    return [str(store.names[position]) for position in positions]
+
+
+def _undeclared_terms(formula: Formula, run: Run, store: Store, book: Codebook) -> dict[str, Term]:
+    """Return the terms that neither a run's groups nor its analyses keep, by their description."""
+    if formula.is_linear(()):
+        return {}
+    separate = separate_columns(run, store, book)
+    kept_fixed: set[frozenset[Factor]] = set()
+    kept_random: set[frozenset[Factor]] = set()
+    for analysis in _declared_analyses(run, book):
+        if analysis.outcome.name == formula.outcome.name and analysis.event == formula.event:
+            kept_fixed.update(map(_comparable, analysis.terms))
+            kept_random.update(map(_comparable, analysis.random_terms))
+
+    undeclared = {}
+    if formula.event:  # No term of a Cox model is linear in the time.
+        for term in formula.terms:
+            if _comparable(term) not in kept_fixed:
+                undeclared[f"the hazard ratio of {term_text(term)}"] = term
+    else:
+        for term in formula.nonlinear_terms(separate):
+            if _comparable(term) not in kept_fixed:
+                undeclared[term_text(term)] = term
+    for term in formula.random_terms:
+        is_slope = any(factor.name not in separate for factor in term)
+        if is_slope and _comparable(term) not in kept_random:
+            undeclared[f"the random slope of {term_text(term)}"] = term
+    return undeclared
+
+
+def _comparable(term: Term) -> frozenset[Factor]:
+    """Return a term without the order of its factors, and without any ``C()`` around them."""
+    return frozenset(replace(factor, is_categorical=False) for factor in term)
+
+
+def _copies(added: Iterable[str], originals: Sequence[str], values: Values) -> dict[str, Term]:
+    """Return the added columns that are one of the originals, centred or in other units."""
+    meanings: dict[str, Term] = {}
+    for name in added:
+        for original in originals:
+            if _is_copy(values[name], values[original]):
+                meanings[name] = (Factor(original),)
+    return meanings
+
+
+def _products(formula: Formula, added: Collection[str], values: Values) -> dict[str, Term]:
     """Return the added predictors that are a product of two others, or a square, centred or not."""
-    names, found = list(dict.fromkeys(x.name for x in formula.predictors)), dict[str, Term]()
-    for name in filter(added.__contains__, names):
-        for x, y in combinations_with_replacement([each for each in names if each != name], 2):
-            table = np.column_stack([values[x], values[y], values[x] * values[y], values[name]])
-            table = table[~np.isnan(table).any(axis=1)]
-            linear = np.column_stack([np.ones(len(table)), table[:, :2]])
-            rest = table[:, 2:] - linear @ np.linalg.lstsq(linear, table[:, 2:], rcond=None)[0]
-            if rest.size and rest[:, 1].std() > 1e-6 * table[:, 3].std() and _is_copy(*rest.T):
-                found[name] = (Factor(x, power=2),) if x == y else (Factor(x), Factor(y))
-                break
-    return found
+    names = list(dict.fromkeys(factor.name for factor in formula.predictors))
+    meanings: dict[str, Term] = {}
+    for name in names:
+        if name not in added:
+            continue
+        others = [other for other in names if other != name]
+        for first, second in combinations_with_replacement(others, 2):
+            if not _is_product(values[name], values[first], values[second]):
+                continue
+            if first == second:
+                meanings[name] = (Factor(first, power=2),)
+            else:
+                meanings[name] = (Factor(first), Factor(second))
+            break
+    return meanings
+
+
+def _is_product(column: FloatArray, first: FloatArray, second: FloatArray) -> bool:
+    """Say whether a column is the product of two others, apart from terms linear in those."""
+    rows = ~np.isnan(column + first + second)
+    if not rows.any():
+        return False
+    linear = np.column_stack([np.ones(len(column)), first, second])[rows]
+    outcomes = np.column_stack([first * second, column])[rows]
+    slopes, *_ = np.linalg.lstsq(linear, outcomes, rcond=None)
+    product_residuals, column_residuals = (outcomes - linear @ slopes).T
+    is_nonlinear = column_residuals.std() > 1e-6 * column[rows].std()
+    return is_nonlinear and _is_copy(product_residuals, column_residuals)
+
+
+def _is_copy(first: FloatArray, second: FloatArray) -> bool:
+    """Say whether two columns vary, and correlate all but perfectly."""
+    rows = ~np.isnan(first + second)
+    if not rows.any() or np.ptp(first[rows]) == 0 or np.ptp(second[rows]) == 0:
+        return False
+    correlation = np.corrcoef(first[rows], second[rows])[0, 1]
+    return bool(abs(correlation) > _SAME)
+
+
+def _substituted(formula: Formula, meanings: Mapping[str, Term]) -> Formula:
+    """Put what some names stand for in their place."""
+
+    def substitute(term: Term) -> Term:
+        factors = []
+        for factor in term:
+            for part in meanings.get(factor.name, (Factor(factor.name),)):
+                factors.append(replace(factor, name=part.name, power=factor.power * part.power))
+        return tuple(factors)
+
+    return replace(
+        formula,
+        outcome=substitute((formula.outcome,))[0],
+        terms=distinct_terms(map(substitute, formula.terms)),
+        random_terms=distinct_terms(map(substitute, formula.random_terms)),
+    )
 
 
 def formula_of(fit: Any, store: Store, book: Codebook) -> Formula | None:
@@ -121,114 +289,87 @@ def formula_of(fit: Any, store: Store, book: Codebook) -> Formula | None:
     model = getattr(fit, "model", None)
     if model is None or not type(model).__module__.startswith("statsmodels."):
         return None
-    columns, data = set(map(str, store.names)), getattr(model, "data", None)
-    outcome = _term(str(np.ravel(getattr(data, "ynames", ""))[0]), columns)
-    terms = [_term(str(name), columns) for name in getattr(data, "xnames", None) or ()]
+    columns = set(map(str, store.names))
+    data = getattr(model, "data", None)
+    outcome_names = np.ravel(getattr(data, "ynames", ""))
+    outcome = _read_term(str(outcome_names[0]), columns)
     if len(outcome) != 1:
         return None
-    formula = Formula(outcome[0], distinct_terms([(), *terms]))
-    if (status := getattr(model, "status", None)) is not None:
+    design_names = getattr(data, "xnames", None) or ()
+    terms = [_read_term(str(name), columns) for name in design_names]
+
+    status = getattr(model, "status", None)
+    if status is not None:
         event = Factor(_column_like(status, store) or "event")
-        formula = replace(formula, terms=formula.terms[1:], event=event)
-        return formula if event.name in columns else None
-    # statsmodels may name a random intercept after its groups.
-    names = enumerate(getattr(data, "exog_re_names", None) or ())
-    slopes = [_term(str(name), columns) if np.ptp(model.exog_re[:, x]) else () for x, name in names]
-    group = _column_like(model.groups, store) if slopes else None
-    if group or any(slopes):
-        group = group or str(book.cluster or book.person or "cluster")
-        formula = replace(formula, random_terms=distinct_terms([(), *slopes]), group=group)
-    return formula
+        if event.name not in columns:
+            return None
+        return Formula(outcome[0], distinct_terms(term for term in terms if term), event=event)
+
+    intercept: Term = ()
+    formula = Formula(outcome[0], distinct_terms([intercept, *terms]))
+    random_terms = []
+    for position, name in enumerate(getattr(data, "exog_re_names", None) or ()):
+        # statsmodels may name a random intercept after its groups, so the name does not show it.
+        varies = np.ptp(model.exog_re[:, position]) != 0
+        random_terms.append(_read_term(str(name), columns) if varies else intercept)
+    if not random_terms:
+        return formula
+    group = _column_like(model.groups, store)
+    has_random_slope = any(random_terms)
+    if not (group or has_random_slope):
+        return formula
+    return replace(
+        formula,
+        random_terms=distinct_terms([intercept, *random_terms]),
+        group=group or str(book.cluster or book.person or "cluster"),
+    )
 
 
-def _term(name: str, columns: Collection[str]) -> Term:
+def _read_term(name: str, columns: Collection[str]) -> Term:
     """Read the name of a design matrix's column, as patsy or formulaic writes it."""
+    parts = [name] if name in columns else _LEVEL.sub("", name).split(":")
     factors = []
-    for part in [name] if name in columns else re.sub(r"\[[^\[\]]*\]", "", name).split(":"):
-        found = [part] if part in columns else [x for x in _WORDS.findall(part) if x in columns]
-        curve = None if part in columns else _CURVE.search(part)
-        if len(found) == 1 or "*" in part:
-            power = int(curve[1] or 2) if curve else 1
-            shape: Any = {"is_logged": "log(" in part, "is_categorical": part.startswith("C(")}
-            factors += [Factor(x, power=max(power, found.count(x)), **shape) for x in found]
+    for part in parts:
+        factors.extend(_read_factors(part, columns))
     return tuple(dict.fromkeys(factors))
 
 
-def _column_like(values: Any, store: Store) -> str | None:
-    """Return the column that holds these values or, if rows were dropped, just these two."""
-    table, values = store.completed(0), np.asarray(values)
-    cells = {str(x): cell_values(get_column(table, n))[0] for n, x in enumerate(store.names)}
-    same = (name for name, x in cells.items() if np.array_equal(x, values))
-    distinct = set(values.tolist())
-    return next(same, None) or next(
-        (n for n, x in cells.items() if set(x.tolist()) == distinct), None
-    )
-
-
-def _declared(run: Run, book: Codebook) -> list[Formula]:
-    """Return the analyses that a run kept. Of a long file, the codebook is taken at its word."""
-    if run.imputer is not None and not (run.method and run.method.analyses):
+def _read_factors(text: str, columns: Collection[str]) -> list[Factor]:
+    """Read a column's name, or an expression such as ``np.log(x)`` or ``I(x * w)``."""
+    power = 1
+    if text in columns:
+        names = [text]
+    else:
+        names = [word for word in _WORDS.findall(text) if word in columns]
+        curve = _CURVE.search(text)
+        if curve:
+            power = int(curve[1] or 2)  # A spline or a polynomial counts as a square.
+    if len(names) != 1 and "*" not in text:
         return []
-    return list(map(parse_formula, (run.codebook or book).analyses or ()))
-
-
-def separate_columns(run: Run, store: Store, book: Codebook) -> list[str]:
-    """Return the columns whose groups each had their own parameters in a run."""
-    design = resolve_layout(run.codebook or book, store.names).design
-    roles = ["by"] if run.has_occasions else ["by", "wave"]
-    return [str(store.names[x]) for role in roles for x in design.get(role, ())]
-
-
-def _undeclared(formula: Formula, run: Run, store: Store, book: Codebook) -> dict[str, Term]:
-    """Return the terms that neither a run's groups nor its analyses keep, by their description."""
-    if formula.is_linear(()):
-        return {}
-    separate = separate_columns(run, store, book)
-    declared = [
-        x
-        for x in _declared(run, book)
-        if x.outcome.name == formula.outcome.name and x.event == formula.event
-    ]
-    fixed = _shapes([term for each in declared for term in each.terms])
-    random = _shapes([term for each in declared for term in each.random_terms])
-    bent = formula.terms if formula.event else formula.nonlinear_terms(separate)
-    slopes = [term for term in formula.random_terms if any(x.name not in separate for x in term)]
-    what = "the hazard ratio of " * bool(formula.event)
-    return {what + term_text(x): x for x in bent if _shapes([x])[0] not in fixed} | {
-        f"the random slope of {term_text(x)}": x for x in slopes if _shapes([x])[0] not in random
-    }
-
-
-def _shapes(terms: Sequence[Term]) -> list[set[Factor]]:
-    return [{replace(factor, is_categorical=False) for factor in term} for term in terms]
-
-
-def _substituted(formula: Formula, meanings: Mapping[str, Term]) -> Formula:
-    """Put what some names stand for in their place."""
-
-    def term(factors: Term) -> Term:
-        return tuple(
-            replace(x, name=y.name, power=x.power * y.power)
-            for x in factors
-            for y in meanings.get(x.name, (Factor(x.name),))
+    return [
+        Factor(
+            name,
+            power=max(power, names.count(name)),
+            is_logged="log(" in text,
+            is_categorical=text.startswith("C("),
         )
-
-    return replace(
-        formula,
-        outcome=term((formula.outcome,))[0],
-        terms=distinct_terms(map(term, formula.terms)),
-        random_terms=distinct_terms(map(term, formula.random_terms)),
-    )
+        for name in names
+    ]
 
 
-def _is_copy(one: FloatArray, other: FloatArray) -> bool:
-    both = np.array([one, other])[:, ~np.isnan(one + other)]
-    return bool(both.size and np.ptp(both, axis=1).all() and abs(np.corrcoef(both)[0, 1]) > _SAME)
-
-
-def _part_imputed(first: FloatArray, second: FloatArray) -> float:
-    """Return the part of a column's variance that is between two imputations."""
-    rows = ~np.isnan(first + second)
-    if not rows.any() or not (variance := first[rows].var()):
-        return 0.0
-    return float(np.mean((first - second)[rows] ** 2) / 2 / variance)
+def _column_like(values: Any, store: Store) -> str | None:
+    """Return the column with these values or, if rows were dropped, with the same distinct ones."""
+    values = np.asarray(values)
+    table = store.completed(0)
+    columns = {}
+    for position, column_name in enumerate(store.names):
+        cells, _ = cell_values(get_column(table, position))
+        columns[str(column_name)] = cells
+    for name, cells in columns.items():
+        if np.array_equal(cells, values):
+            return name
+    distinct = set(values.tolist())
+    for name, cells in columns.items():
+        if set(cells.tolist()) == distinct:
+            return name
+    return None

@@ -1,13 +1,13 @@
 """Read the names of a formula from completed tables."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, Table, is_number
+from sklearn_itemimpute._utils import FloatArray, Table
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.design import Scoring, StudyEncoder, declared_order, read_column
+from sklearn_itemimpute.design import Answer, ColumnMeaning, StudyEncoder, read_column
+from sklearn_itemimpute.formula import Source, find_sources
 from sklearn_itemimpute.multiple._store import Store
 from sklearn_itemimpute.psychometrics import require_scores, warn_of_uncertain_reversal
 from sklearn_itemimpute.table import warn_of_reversed_items
@@ -16,58 +16,75 @@ NOT_REVERSED = "{} is a reversed item, and is not reverse-scored here."
 
 
 class NameReader:
-    """The values of some scales and columns. ``labels`` grows as tables are read.
+    """Reads the values of some names from each completed table.
 
-    A scale gives its mean score, unless a total or an added column has its name. An item's ordered
-    labels give their scores. Other labels give their places in ``labels``. ``added`` has the rows
-    for which each added column was computed.
+    Scales and ordered items come from the items' scores. All else is read from its column.
+
+    Attributes
+    ----------
+    sources : dict
+        What each name means.
+    labels : dict
+        The labels of the categorical names, whose values are positions among them. The lists grow
+        as tables are read.
+    added : dict
+        For each column that was added after imputing, the rows for which it was computed.
     """
 
     def __init__(self, store: Store, book: Codebook, names: Iterable[str]) -> None:
-        self.book, self.labels = book, dict[str, list[Any]]()
-        self.encoder, data = StudyEncoder.learn(store.reference(), book, for_analysis=True)
+        names = list(names)
+        self._book = book
+        self._column_names = {str(name): name for name in store.names}
+        self._encoder, data = StudyEncoder.learn(store.reference(), book, for_analysis=True)
         self.added = {str(name): column.is_computed for name, column in store.added.items()}
-        computed = {*self.added, *map(str, book.derived or ())}
-        scales = {str(x): items for x, items in data.scales.items() if str(x) not in computed}
-        items = {str(x.name): n for n, x in enumerate(data.items) if x.kind != "nominal"}
-        columns, names = {str(name): name for name in store.names}, list(names)
-        self.scales = {name: scales[name] for name in names if name in scales}
-        self.items = {x: items[x] for x in names if x in items and x not in self.scales}
-        self.columns = {x: columns[x] for x in names if x not in {*self.scales, *self.items}}
-        for members in self.scales.values():
-            require_scores(data.select(np.sort(members)), "A formula")
-        if self.scales:
-            warn_of_reversed_items(data, self.scales.values())
-            warn_of_uncertain_reversal(self.encoder)
+        sources = find_sources(self._encoder, names, self.added)
+        self.sources = {name: sources[name] for name in names}
+        self.labels: dict[str, list[Answer]] = {}
+
+        scales = [self.sources[name].items for name in self.scales]
+        for items in scales:
+            require_scores(data.select(np.sort(items)), "A formula")
+        if scales:
+            warn_of_reversed_items(data, scales)
+            warn_of_uncertain_reversal(self._encoder)
+
+    @property
+    def scales(self) -> list[str]:
+        """The names that stand for a scale's mean score."""
+        return [name for name, source in self.sources.items() if source.kind == "scale"]
 
     @property
     def remarks(self) -> list[str]:
         """What a reader of the result must know of the names."""
-        names = [name for name, item in self.items.items() if self.encoder.items[item].is_reversed]
-        return list(map(NOT_REVERSED.format, names))
+        return [
+            NOT_REVERSED.format(name)
+            for name, source in self.sources.items()
+            if _is_scored(source) and source.variable and source.variable.is_reversed
+        ]
 
     def read(self, table: Table) -> dict[str, FloatArray]:
         """Return each name's values in a completed table, with NaN where there is none."""
-        values, data = {}, self.encoder.encode(table)
-        scoring = Scoring.from_options("mean", None, self.book)
-        for name, members in self.scales.items():
-            values[name] = scoring.score(data.scores[:, members], data.missing[:, members])
-        for name, index in self.items.items():
-            item, scores = data.items[index], data.scores[:, index]
-            values[name] = item.reverse_score(scores) if item.is_reversed else scores
-        for name, column in self.columns.items():
-            answers, codes = read_column(table, column, self.book)
-            if self._holds_labels(table, column, answers):
-                known = self.labels.setdefault(name, [])
-                known[:] = dict.fromkeys([*known, *answers])
-                answers = list(map({x: n for n, x in enumerate(known)}.get, answers))
-            values[name] = np.array([*answers, np.nan], dtype=float)[codes]
+        data = self._encoder.encode(table)
+        values = {}
+        for name, source in self.sources.items():
+            if _is_scored(source):
+                scores = data.scores[:, source.items]
+                values[name] = source.from_scores(scores, data.missing[:, source.items])
+            else:
+                values[name] = self._read_column(table, name)
         return values
 
-    def _holds_labels(self, table: Table, column: Any, answers: Sequence[Any]) -> bool:
-        rules = next((x for x in self.encoder.layout.described.values() if x.name == column), None)
-        is_categorical = declared_order(table, column, self.book) and not (
-            rules and rules.categories
-        )
-        is_text = not all(is_number(x) and not isinstance(x, bool) for x in answers)
-        return bool(is_text or is_categorical or (rules and rules.nominal))
+    def _read_column(self, table: Table, name: str) -> FloatArray:
+        column_name = self._column_names[name]
+        column = read_column(table, column_name, self._book)
+        meaning = ColumnMeaning.from_table(table, column_name, self._encoder.layout)
+        if not meaning.are_labels(column.answers):
+            return column.numbers()
+        earlier_labels = self.labels.get(name, [])
+        self.labels[name] = list(dict.fromkeys([*earlier_labels, *column.answers]))
+        return column.positions_among(self.labels[name])
+
+
+def _is_scored(source: Source) -> bool:
+    """Say whether a name is a scale or an ordered item."""
+    return source.has_items and source.labels is None

@@ -9,13 +9,14 @@ from scipy.special import expit
 
 from sklearn_itemimpute._utils import FloatArray, listing, suggestion
 from sklearn_itemimpute.codebook import Factor
+from sklearn_itemimpute.design import Answer
 from sklearn_itemimpute.formula import Regressors, evaluate
 from sklearn_itemimpute.inference import FittedFormula, PooledEstimate, pool
 from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.plot._style import BLUE, ORANGE, literal, new_figure
 
 _COLOURS = (BLUE, "0.35", ORANGE, "#009E73", "#CC79A7", "#E69F00")
-_LINES = ("-", "--", "-.", ":")
+_LINE_STYLES = ("-", "--", "-.", ":")
 _N_POINTS = 25
 
 
@@ -73,39 +74,48 @@ def simple_slopes(
     >>> plt.close(ax.figure)
     """
     fitted = _with_lags_apart(FittedFormula.fit(imputations, formula, "simple_slopes"))
-    regressors, (x, moderator) = fitted.regressors, _choose(fitted, formula, x, moderator)
+    regressors = fitted.regressors
+    x, moderator = _choose_names(fitted, formula, x, moderator)
     categories = _categories(fitted, x)
-    first, last = np.nanquantile(fitted.values[x], [0.01, 0.99])
-    grid = np.array(list(categories.values()) or np.linspace(first, last, _N_POINTS))
-    ax = new_figure(6.5, 4.2).add_subplot() if ax is None else ax
-    lines = _moderator_values(fitted, moderator, [at] if np.isscalar(at) else at)
-    colours = _COLOURS if len(lines) != 2 else (BLUE, ORANGE)
-    for number, (label, value) in enumerate(lines.items()):
-        rows = np.array([_mean_row(fitted, {x: each, moderator: value}) for each in grid])
-        rows -= _mean_row(fitted, {}) * bool(regressors.formula.event)
+    if categories:
+        grid = np.array(list(categories.values()))
+    else:
+        first, last = np.nanquantile(fitted.values[x], [0.01, 0.99])
+        grid = np.linspace(first, last, _N_POINTS)
+    is_curved = any(
+        factor.is_curve and factor.name == x for factor in regressors.formula.predictors
+    )
+    has_one_slope = len(categories) <= 2 and not is_curved
+
+    if ax is None:
+        ax = new_figure(6.5, 4.2).add_subplot()
+    moderator_values = _moderator_values(fitted, moderator, [at] if np.isscalar(at) else at)
+    colours = (BLUE, ORANGE) if len(moderator_values) == 2 else _COLOURS
+    for number, (label, value) in enumerate(moderator_values.items()):
+        rows = np.array([_mean_row(fitted, {x: point, moderator: value}) for point in grid])
+        if regressors.formula.event:  # A Cox model has no intercept, so only differences count.
+            rows -= _mean_row(fitted, {})
         pooled = _pool_rows(fitted, rows, confidence)
-        label = literal(label)
-        if len(categories) < 3 and not any(
-            y.is_curve for y in regressors.formula.predictors if y.name == x
-        ):
-            run = 1.0 if x in regressors.labels else grid[1] - grid[0]
-            slope = _pool_rows(fitted, (rows[1:2] - rows[:1]) / run, confidence)
-            decimals = max(2, 1 - int(np.floor(np.log10(slope.std_error[0] * 4 or 1.0))))
-            ends = f"{slope.ci_low[0]:.{decimals}f} to {slope.ci_high[0]:.{decimals}f}"
-            label += f": slope {slope.estimate[0]:.{decimals}f} ({ends})"
+        legend_entry = literal(label)
+        if has_one_slope:
+            distance = 1.0 if x in regressors.labels else grid[1] - grid[0]
+            contrast = (rows[1] - rows[0]) / distance
+            slope = _pool_rows(fitted, contrast[None, :], confidence)
+            legend_entry += f": {_slope_text(slope)}"
         curves = np.array([pooled.estimate, pooled.ci_low, pooled.ci_high])
-        middle, low, high = expit(curves) if regressors.is_logistic else curves
-        colour, line = colours[number % len(colours)], _LINES[number % len(_LINES)]
+        if regressors.is_logistic:
+            curves = expit(curves)
+        middle, low, high = curves
+        colour = colours[number % len(colours)]
+        line_style = _LINE_STYLES[number % len(_LINE_STYLES)]
+        marker = "o" if categories else ""
         ax.fill_between(grid, low, high, color=colour, alpha=0.15, lw=0)
-        ax.plot(grid, middle, line, color=colour, marker="o" * bool(categories), label=label)
+        ax.plot(grid, middle, line_style, color=colour, marker=marker, label=legend_entry)
+
     if categories:
         ax.set_xticks(grid, map(literal, categories))
-    outcome = regressors.formula.outcome
-    name = "Log hazard" if regressors.formula.event else literal(outcome)
-    if regressors.is_logistic:
-        case = regressors.label(outcome, regressors.levels[outcome][-1])
-        name = f"Probability of {name} = {literal(case)}"
-    ax.set(xlabel=literal(x), ylabel=f"{name}, with {100 * confidence:g}% band")
+    outcome = _outcome_text(regressors)
+    ax.set(xlabel=literal(x), ylabel=f"{outcome}, with {100 * confidence:g}% band")
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(title=literal(moderator), frameon=False)
     return ax
@@ -113,83 +123,119 @@ def simple_slopes(
 
 def _with_lags_apart(fitted: FittedFormula) -> FittedFormula:
     """Give each lag a name of its own, so that it stays put while today's value is varied."""
-    regressors, values = fitted.regressors, dict(fitted.values)
-    labels, renamed = dict(regressors.labels), {x: x for x in regressors.formula.factors}
+    regressors = fitted.regressors
+    values = dict(fitted.values)
+    labels = dict(regressors.labels)
+    renamed = {factor: factor for factor in regressors.formula.factors}
     for factor in regressors.formula.predictors:
-        if factor.lag:
-            lagged = Factor(factor.name, factor.lag)
-            renamed[factor] = replace(factor, name=(name := str(lagged)), lag=0)
-            values[name] = evaluate(lagged, fitted.values, fitted.previous)
-            if factor.name in labels:
-                labels[name] = labels[factor.name]
-    terms = tuple(tuple(renamed[x] for x in term) for term in regressors.formula.terms)
-    formula = replace(regressors.formula, terms=terms, random_terms=(), group=None)
-    levels = {renamed[factor]: each for factor, each in regressors.levels.items()}
+        if not factor.lag:
+            continue
+        lagged = Factor(factor.name, lag=factor.lag)
+        name = str(lagged)
+        renamed[factor] = replace(factor, name=name, lag=0)
+        values[name] = evaluate(lagged, fitted.values, fitted.previous)
+        if factor.name in labels:
+            labels[name] = labels[factor.name]
+    terms = []
+    for term in regressors.formula.terms:
+        terms.append(tuple(renamed[factor] for factor in term))
+    formula = replace(regressors.formula, terms=tuple(terms), random_terms=(), group=None)
+    levels = {renamed[factor]: regressors.levels[factor] for factor in regressors.levels}
     return replace(fitted, regressors=Regressors(formula, labels, levels), values=values)
 
 
-def _pool_rows(fitted: FittedFormula, rows: FloatArray, confidence: float) -> PooledEstimate:
-    """Pool each row of the design times the coefficients."""
-    return pool(
-        [rows @ fit.estimates[: rows.shape[1]] for fit in fitted.fits],
-        [np.einsum("ij,jk,ik->i", rows, fit.covariance, rows) for fit in fitted.fits],
-        df_complete=fitted.fits[0].df.min(),
-        confidence=confidence,
-    )
-
-
-def _choose(
+def _choose_names(
     fitted: FittedFormula, text: str, x: str | None, moderator: str | None
 ) -> tuple[str, str]:
+    """Return x and the moderator. What is not given comes from the first product that fits."""
     formula = fitted.regressors.formula
     known = list(dict.fromkeys(factor.name for factor in formula.predictors))
-    for name in filter(None, (x, moderator)):
-        if name not in known:
+    for name in (x, moderator):
+        if name and name not in known:
             raise ValueError(f"{name!r} is no predictor in '{text}'. {suggestion(name, known)}")
+    if x and moderator and x != moderator:
+        return x, moderator
     for term in formula.terms:
         names = [factor.name for factor in term]
         first = x or next((name for name in names if name != moderator), None)
         second = moderator or next((name for name in names if name != first), None)
-        if (
-            first
-            and second
-            and first != second
-            and ((x and moderator) or {first, second} <= {*names})
-        ):
+        if first in names and second in names and first != second:
             return first, second
     raise ValueError(f"'{text}' has no such product of two names. Give x= and moderator=.")
 
 
-def _categories(fitted: FittedFormula, name: str) -> dict[Any, float]:
+def _categories(fitted: FittedFormula, name: str) -> dict[Answer, float]:
     """Return the values of a name that is categorical or two-valued, by their labels."""
-    regressors, values = fitted.regressors, fitted.values[name]
+    regressors = fitted.regressors
+    values = fitted.values[name]
     distinct = np.unique(values[~np.isnan(values)])
-    if len(distinct) > 2 and not any(factor.name == name for factor in regressors.levels):
+    is_categorical = any(factor.name == name for factor in regressors.levels)
+    if len(distinct) > 2 and not is_categorical:
         return {}
     return {regressors.label(Factor(name), value): value for value in distinct}
 
 
 def _moderator_values(
-    fitted: FittedFormula, name: str, at: Sequence[Any] | None
-) -> dict[Any, float]:
-    categories, values = _categories(fitted, name), fitted.values[name]
-    if at is not None and categories and (unknown := [x for x in at if x not in categories]):
-        raise ValueError(
-            f"{name!r} has no value {listing(unknown)}. Choose from {listing(categories)}."
-        )
+    fitted: FittedFormula, name: str, at: Sequence[Answer] | None
+) -> dict[Answer, float]:
+    """Return the moderator's value on each line, by the line's label."""
+    categories = _categories(fitted, name)
+    if at is not None and categories:
+        unknown = [answer for answer in at if answer not in categories]
+        if unknown:
+            raise ValueError(
+                f"{name!r} has no value {listing(unknown)}. Choose from {listing(categories)}."
+            )
+        return {answer: categories[answer] for answer in at}
     if at is not None:
-        return {each: categories.get(each, each) for each in at}
-    known = ~np.isnan(values)
-    mean = np.average(values[known], weights=fitted.weights[known])
-    sd = np.average((values[known] - mean) ** 2, weights=fitted.weights[known]) ** 0.5
+        return {value: value for value in at}
+    if categories:
+        return categories
+    is_known = ~np.isnan(fitted.values[name])
+    values = fitted.values[name][is_known]
+    weights = fitted.weights[is_known]
+    mean = np.average(values, weights=weights)
+    sd = np.average((values - mean) ** 2, weights=weights) ** 0.5
     usual = {"mean + 1 SD": mean + sd, "mean": mean, "mean - 1 SD": mean - sd}
-    return categories or {f"{value:.3g} ({label})": value for label, value in usual.items()}
+    return {f"{value:.3g} ({label})": value for label, value in usual.items()}
 
 
 def _mean_row(fitted: FittedFormula, given: dict[str, float]) -> FloatArray:
     """Return the mean row of the design matrix, had everyone these values."""
-    values = {**fitted.values, **{x: fitted.values[x] * 0 + y for x, y in given.items()}}
+    values = dict(fitted.values)
+    for name, value in given.items():
+        # A row that the fit left out stays out.
+        values[name] = np.where(np.isnan(values[name]), np.nan, value)
     design = fitted.regressors.matrix(fitted.regressors.formula.terms, values, fitted.previous)
-    if not (rows := ~np.isnan(design).any(axis=1)).any():
+    is_complete = ~np.isnan(design).any(axis=1)
+    if not is_complete.any():
         raise ValueError(f"The formula cannot take the values {given}. Give others in at=.")
-    return np.average(design[rows], axis=0, weights=fitted.weights[rows])
+    return np.average(design[is_complete], axis=0, weights=fitted.weights[is_complete])
+
+
+def _pool_rows(fitted: FittedFormula, rows: FloatArray, confidence: float) -> PooledEstimate:
+    """Pool each of these rows of a design matrix times the coefficients."""
+    n_coefficients = rows.shape[1]
+    estimates = [rows @ fit.estimates[:n_coefficients] for fit in fitted.fits]
+    variances = [np.einsum("ij,jk,ik->i", rows, fit.covariance, rows) for fit in fitted.fits]
+    return pool(estimates, variances, df_complete=fitted.fits[0].df.min(), confidence=confidence)
+
+
+def _slope_text(slope: PooledEstimate) -> str:
+    """Return a slope and its interval, to two significant digits of the interval's width."""
+    width = 4 * slope.std_error[0]
+    decimals = 2
+    if width:
+        decimals = max(2, 1 - int(np.floor(np.log10(width))))
+    interval = f"{slope.ci_low[0]:.{decimals}f} to {slope.ci_high[0]:.{decimals}f}"
+    return f"slope {slope.estimate[0]:.{decimals}f} ({interval})"
+
+
+def _outcome_text(regressors: Regressors) -> str:
+    """Return what the vertical axis shows."""
+    outcome = regressors.formula.outcome
+    if regressors.formula.event:
+        return "Log hazard"
+    if regressors.is_logistic:
+        return f"Probability of {literal(outcome)} = {literal(regressors.case_label(outcome))}"
+    return literal(outcome)

@@ -23,7 +23,7 @@ from sklearn_itemimpute import (
 )
 from sklearn_itemimpute.cli import main
 from sklearn_itemimpute.evaluation import check_analysis
-from sklearn_itemimpute.formula._families import Cases, NormalSurvival
+from sklearn_itemimpute.formula import Cases, NormalSurvival
 from sklearn_itemimpute.inference import pool_formula, pool_scores
 from sklearn_itemimpute.multiple._imputations import study_of
 from tests.report.pages import text_of

@@ -23,6 +23,7 @@ from sklearn_itemimpute.table import column_names
 
 MAX_GROUPS = 1000
 
+# A group: its answer in each column of by=.
 Key = tuple[Answer, ...]
 
 
@@ -36,25 +37,28 @@ class Grouping:
     @classmethod
     def from_columns(cls, imputations: Imputations, by: Any) -> "Grouping":
         """Find the columns."""
-        given = [] if by is None else by if isinstance(by, list) else [by]
-        names = column_names(imputations[0]) if given else []
-        return cls(imputations, [names[x] for x in ColumnFinder(names, "").positions("by=", given)])
+        if by is None:
+            return cls(imputations, [])
+        given = by if isinstance(by, list) else [by]
+        names = column_names(imputations[0])
+        positions = ColumnFinder(names, "").positions("by=", given)
+        return cls(imputations, [names[position] for position in positions])
 
     def split(self, table: Table) -> dict[Key, IntArray]:
         """Return each group's rows in a completed table, in the order of the columns' answers."""
         groups: dict[Key, IntArray] = {(): np.arange(table.shape[0])}
         for name in self.columns:
-            answers, codes = read_column(table, name, self.imputations.codebook)
-            if len(groups) * len(answers) > MAX_GROUPS:
+            column = read_column(table, name, self.imputations.codebook)
+            if len(groups) * len(column.answers) > MAX_GROUPS:
                 raise ValueError(
                     f"Column {name!r} makes over {MAX_GROUPS} groups. Bin it first, with assign."
                 )
-            groups = {
-                (*key, answers[code]): rows[codes[rows] == code]
-                for key, rows in groups.items()
-                for code in np.unique(codes[rows])
-                if code >= 0
-            }
+            subgroups = {}
+            for key, rows in groups.items():
+                codes = column.codes[rows]
+                for code in np.unique(codes[codes >= 0]):
+                    subgroups[(*key, column.answers[code])] = rows[codes == code]
+            groups = subgroups
         return groups
 
     def check(self, groups: Mapping[Key, IntArray], n_rows: int) -> list[Key]:
@@ -64,7 +68,8 @@ class Grouping:
                 f"by= column {listing(self.columns)} has only one group among these rows, so "
                 "there is nothing to compare. Choose another column, or widen the filter."
             )
-        if n_ungrouped := n_rows - sum(map(len, groups.values())):
+        n_ungrouped = n_rows - sum(len(rows) for rows in groups.values())
+        if n_ungrouped:
             warn(
                 f"{n_ungrouped} row(s) have no answer in {listing(self.columns)}, and are in no "
                 "group. If those are missing answers, make the column an item; if not, filter "
@@ -74,22 +79,29 @@ class Grouping:
 
     def require_same(self, first: list[Key], current: list[Key], number: int) -> None:
         """Refuse a group that only some imputations have."""
-        if odd := set(current).symmetric_difference(first):
+        unshared = set(current).symmetric_difference(first)
+        if unshared:
+            group = self.describe(unshared.pop())
             raise ValueError(
-                f"Group {self.describe(odd.pop())} is in only one of imputations 1 and {number}. "
+                f"Group {group} is in only one of imputations 1 and {number}. "
                 "Join it with another group, with assign."
             )
 
     def describe(self, key: Key) -> str:
         """Return a group as in ``arm=1``."""
-        return ", ".join(f"{name}={x}" for name, x in zip(self.columns, key, strict=True))
+        pairs = zip(self.columns, key, strict=True)
+        return ", ".join(f"{name}={answer}" for name, answer in pairs)
 
     def gather(self, results: Mapping[Key, Any]) -> Any:
         """Return the one result, or those of the groups together."""
         if not self.columns:
             return results[()]
-        by_name = {key if len(key) > 1 else key[0]: each for key, each in results.items()}
-        return GroupedResults(by_name, list(map(self.describe, results)))
+        by_group: dict[Hashable, Any] = {}
+        for key, result in results.items():
+            # With one column, a group is indexed by its answer, and not by a tuple of one.
+            group = key[0] if len(self.columns) == 1 else key
+            by_group[group] = result
+        return GroupedResults(by_group, [self.describe(key) for key in results])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -114,18 +126,30 @@ class GroupedResults(TabularResult, Mapping[Hashable, Any]):
         return len(self._results)
 
     def _row_names(self) -> Sequence[object]:
-        return [(group, name) for group, result in self.items() for name in columns_of(result)[0]]
+        names: list[object] = []
+        for group, result in self.items():
+            row_names, _ = columns_of(result)
+            names.extend((group, name) for name in row_names)
+        return names
 
     def _row_labels(self) -> Sequence[object]:
-        pairs = zip(self._descriptions, self.values(), strict=True)
-        return [f"{group}: {name}" for group, result in pairs for name in labels_of(result)]
+        labels: list[str] = []
+        for description, result in zip(self._descriptions, self.values(), strict=True):
+            labels.extend(f"{description}: {label}" for label in labels_of(result))
+        return labels
 
     def _columns(self) -> Mapping[str, Any]:
-        parts = [columns_of(result)[1] for result in self.values()]
-        return {
-            name: np.concatenate([np.ravel(result[name]) for result in parts]) for name in parts[0]
-        }
+        tables = []
+        for result in self.values():
+            _, columns = columns_of(result)
+            tables.append(columns)
+        stacked = {}
+        for name in tables[0]:
+            stacked[name] = np.concatenate([np.ravel(table[name]) for table in tables])
+        return stacked
 
     def _notes(self) -> list[str]:
-        pairs = zip(self._descriptions, self.values(), strict=True)
-        return [f"{group}: {note}" for group, result in pairs for note in notes_of(result)]
+        notes: list[str] = []
+        for description, result in zip(self._descriptions, self.values(), strict=True):
+            notes.extend(f"{description}: {note}" for note in notes_of(result))
+        return notes

@@ -2,21 +2,26 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, RandomState, listing, make_generator, warn
 from sklearn_itemimpute.codebook import Factor, Formula
-from sklearn_itemimpute.inference.pooling import SurveyDomain
-from sklearn_itemimpute.inference.regressions._formula import FormulaData, Sample
+from sklearn_itemimpute.inference.pooling import Domain, SurveyDomain
+from sklearn_itemimpute.inference.regressions._formula_data import FormulaData, Sample
 from sklearn_itemimpute.inference.rules import PooledEstimate, rubin
 from sklearn_itemimpute.multiple import Imputations, study_of
 from sklearn_itemimpute.psychometrics import Influence
 
 # The ends of an interval then repeat to about 1% of a standard error.
 _N_DRAWS = 100_000
+# The design matrix has the intercept, x, the mediators and the covariates, in that order.
+_X_COLUMN = 1
+_FIRST_MEDIATOR_COLUMN = 2
+
+# "indirect", "direct" or "total"; or one of "indirect", "a" and "b", with its mediator.
+EffectName = str | tuple[str, Hashable]
 
 
 def pool_indirect(
@@ -76,110 +81,222 @@ def pool_indirect(
     >>> pool_indirect(imputations, "group", "A", "B", random_state=0).names
     ['indirect', 'direct', 'total', ('a', 'A'), ('b', 'A')]
     """
-    mediators, covariates = _as_list(mediators), _as_list(covariates)
-    names = [x, *mediators, *covariates, y]
-    if not mediators or len(set(names)) < len(names):
-        raise ValueError(
-            f"pool_indirect needs a mediator, and each name in one role; got {listing(names)}."
-        )
-    *terms, outcome = (Factor(str(name)) for name in names)
-    formula = Formula(outcome, ((), *((term,) for term in terms)))
-    data, size = FormulaData.read(imputations, formula, "pool_indirect"), len(mediators)
-    _check_columns(data, terms[0], terms[1 : size + 1])
+    mediators = _as_list(mediators)
+    formula = _outcome_formula(x, mediators, y, _as_list(covariates))
+    data = FormulaData.read(imputations, formula, "pool_indirect")
+    _check_columns(data, x, mediators)
     study_of(imputations).warn_of_flattened_terms(formula)
-    fits = [_paths(sample, size) for sample in data.samples()]
-    paths, covariances, df = (np.array(each) for each in zip(*fits, strict=True))
-    a, b = paths[:, :size], paths[:, size:-1]
 
-    # The effects and their derivatives by the paths, as imputations x effects (x paths).
-    unit = np.broadcast_to(np.eye(2 * size + 1), covariances.shape)
-    of_each = unit[:, :size] * b[..., None] + unit[:, size:-1] * a[..., None]
-    of_all = of_each.sum(axis=1, keepdims=True)
-    slopes = np.hstack([of_all, unit[:, -1:], of_all + unit[:, -1:], of_each, unit[:, :-1]])
-    labels: list[Hashable] = ["indirect", "direct", "total"]
-    labels += [(path, name) for path in ("indirect", "a", "b") for name in mediators]
-    kept = np.ones(len(labels), dtype=bool)
-    kept[3] = size > 1
-    variances = np.sum(slopes @ covariances * slopes, axis=2)
-    labels = list(compress(labels, kept))
-    pooled = rubin(_effects(paths)[:, kept], variances[:, kept], labels, df.min(), confidence)
+    fits = [_fit_paths(sample, len(mediators)) for sample in data.samples()]
+    paths = np.array([fit.paths for fit in fits])
+    covariances = np.array([fit.covariance for fit in fits])
+    df = np.min([fit.df for fit in fits])
 
-    rng, m = make_generator(random_state), len(paths)
-    total = covariances.mean(axis=0) + (1 + 1 / m) * np.cov(paths.T)
-    of_paths = rubin(paths, covariances.diagonal(0, 1, 2), range(len(total)), df.min(), confidence)
-    errors = rng.multivariate_normal(np.zeros(len(total)), total, _N_DRAWS)
-    errors /= np.sqrt(rng.chisquare(of_paths.df, errors.shape) / of_paths.df)  # So each follows t.
-    draws = _effects(of_paths.estimate + errors)[:, kept]
+    # Each imputation's variances follow by the delta method.
+    effects = _effects(paths, mediators)
+    effect_names = list(effects)
+    gradient_of = _gradients(paths, mediators)
+    gradients = np.stack([gradient_of[name] for name in effect_names], axis=1)
+    variances = np.sum(gradients @ covariances * gradients, axis=2)
+    pooled = rubin(_as_columns(effects), variances, effect_names, df, confidence)
+
+    # A product is far from normal, so the indirect effects get Monte Carlo intervals.
+    drawn_paths = _draw_paths(paths, covariances, df, confidence, make_generator(random_state))
+    draws = _as_columns(_effects(drawn_paths, mediators))
     low, high = np.quantile(draws, [(1 - confidence) / 2, (1 + confidence) / 2], axis=0)
-    p_value = (
-        2 * (np.minimum(np.sum(draws < 0, axis=0), np.sum(draws > 0, axis=0)) + 0.5) / _N_DRAWS
-    )
-    is_product = [np.ravel([name])[0] == "indirect" for name in labels]
-    of_x = data.regressors.names(formula.terms)[1]
+    n_in_smaller_tail = np.minimum(np.sum(draws < 0, axis=0), np.sum(draws > 0, axis=0))
+    p_value = 2 * (n_in_smaller_tail + 0.5) / _N_DRAWS
+    is_indirect = [_is_indirect(name) for name in effect_names]
+    x_column = data.regressors.names(formula.terms)[_X_COLUMN]
     return replace(
         pooled,
-        ci_low=np.where(is_product, low, pooled.ci_low),
-        ci_high=np.where(is_product, high, pooled.ci_high),
-        p_value=np.where(is_product, p_value.clip(max=1), pooled.p_value),
-        labels=[_describe(label, x, y) for label in labels],
+        ci_low=np.where(is_indirect, low, pooled.ci_low),
+        ci_high=np.where(is_indirect, high, pooled.ci_high),
+        p_value=np.where(is_indirect, p_value.clip(max=1), pooled.p_value),
+        labels=[_describe(name, x, y) for name in effect_names],
         remarks=[
-            f"Effects of {of_x} on {y}. The indirect ones have Monte Carlo intervals.",
+            f"Effects of {x_column} on {y}. The indirect ones have Monte Carlo intervals.",
             *data.remarks,
         ],
     )
 
 
-def _describe(label: Any, x: Hashable, y: Hashable) -> str:
-    if isinstance(label, str):
-        return label
-    path, mediator = label
-    arrows = {"a": f"a: {x} -> {mediator}", "b": f"b: {mediator} -> {y}"}
-    return arrows.get(path, f"indirect via {mediator}")
-
-
 def _as_list(names: Any) -> list[Hashable]:
-    return list(names) if np.iterable(names) and not isinstance(names, str) else [names]
+    if np.iterable(names) and not isinstance(names, str):
+        return list(names)
+    return [names]
 
 
-def _check_columns(data: FormulaData, x: Factor, mediators: Sequence[Factor]) -> None:
+def _outcome_formula(
+    x: Hashable, mediators: Sequence[Hashable], y: Hashable, covariates: Sequence[Hashable]
+) -> Formula:
+    """Return ``y ~ x + mediators + covariates``, whose design has the columns of all the paths."""
+    predictors = [x, *mediators, *covariates]
+    names = [*predictors, y]
+    if not mediators or len(set(names)) < len(names):
+        raise ValueError(
+            f"pool_indirect needs a mediator, and each name in one role; got {listing(names)}."
+        )
+    intercept = ()
+    terms = [(Factor(str(name)),) for name in predictors]
+    return Formula(Factor(str(y)), (intercept, *terms))
+
+
+def _check_columns(data: FormulaData, x: Hashable, mediators: Sequence[Hashable]) -> None:
     """Refuse labels that have no one slope, and warn of an outcome with two values."""
     regressors = data.regressors
-    for factor in [x, *mediators]:
-        if len(regressors.levels.get(factor, ())) > 2:
+    for name in map(str, [x, *mediators]):
+        if len(regressors.levels.get(Factor(name), ())) > 2:
             raise ValueError(
-                f"{factor.name!r} has more than two labels, so it has no one slope. Keep two of "
+                f"{name!r} has more than two labels, so it has no one slope. Keep two of "
                 "them with filter, or turn it into a number with assign."
             )
-    for factor in [*mediators, regressors.formula.outcome]:
-        values = data.values[0][factor.name]
+    for name in [*map(str, mediators), regressors.formula.outcome.name]:
+        values = data.values[0][name]
         if len(np.unique(values[~np.isnan(values)])) == 2:
             warn(
-                f"{factor.name!r} has two values, and pool_indirect fits straight lines. Read its "
+                f"{name!r} has two values, and pool_indirect fits straight lines. Read its "
                 "paths as differences in a probability, not as odds."
             )
 
 
-def _paths(sample: Sample, size: int) -> tuple[FloatArray, FloatArray, float]:
-    """Return each a, each b and the direct effect; their covariance matrix; and its df."""
-    design, domain, mediators = sample.design, sample.domain, np.arange(2, 2 + size)
-    regressions = [(design[:, x], np.delete(design, mediators, axis=1), [1]) for x in mediators]
-    estimates, values = [], []
-    for outcome, columns, wanted in [*regressions, (sample.outcome, design, [*mediators, 1])]:
-        weighted = columns * domain.weights[:, None]
-        effects = np.linalg.solve(weighted.T @ columns, weighted.T)
-        slopes = effects @ outcome
+class _PathFit(NamedTuple):
+    """One table's paths: each mediator's a, each mediator's b, and then the direct effect."""
+
+    paths: FloatArray
+    covariance: FloatArray
+    df: float
+
+
+def _fit_paths(sample: Sample, n_mediators: int) -> _PathFit:
+    """Fit the mediators' regressions and the outcome's, with one covariance matrix for all."""
+    design = sample.design
+    domain = sample.domain
+    mediator_columns = list(range(_FIRST_MEDIATOR_COLUMN, _FIRST_MEDIATOR_COLUMN + n_mediators))
+    without_mediators = np.delete(design, mediator_columns, axis=1)
+    regressions = [
+        _regress(design[:, column], without_mediators, domain, wanted=[_X_COLUMN])
+        for column in mediator_columns
+    ]
+    regressions.append(
+        _regress(sample.outcome, design, domain, wanted=[*mediator_columns, _X_COLUMN])
+    )
+    influence = Influence(
+        estimates=np.hstack([regression.estimates for regression in regressions]),
+        values=np.hstack([regression.values for regression in regressions]),
+        counts=np.array([np.inf]),
+    )
+    n_rows, n_coefficients = design.shape
+    df = domain.design_df if isinstance(domain, SurveyDomain) else n_rows - n_coefficients
+    return _PathFit(influence.estimates, domain.covariance(influence), max(df, 1))
+
+
+def _regress(
+    outcome: FloatArray, design: FloatArray, domain: Domain, wanted: list[int]
+) -> Influence:
+    """Return the wanted slopes of weighted least squares, and each row's influence on them."""
+    weighted = design * domain.weights[:, None]
+    projection = np.linalg.solve(weighted.T @ design, weighted.T)
+    slopes = projection @ outcome
+    residuals = outcome - design @ slopes
+    if not isinstance(domain, SurveyDomain):
         # A row pulls the line towards itself, which makes its residual too small (HC2).
-        leverage = np.sum(columns * effects.T, axis=1) * (not isinstance(domain, SurveyDomain))
-        residuals = (outcome - columns @ slopes) / np.sqrt((1 - leverage).clip(1e-9))
-        estimates.append(slopes[wanted])
-        values.append(effects[wanted].T * residuals[:, None])
-    influence = Influence(np.hstack(estimates), np.hstack(values), np.array([np.inf]))
-    df = domain.design_df if isinstance(domain, SurveyDomain) else len(design) - design.shape[1]
-    return influence.estimates, domain.covariance(influence), max(df, 1)
+        leverage = np.sum(design * projection.T, axis=1)
+        residuals = residuals / np.sqrt((1 - leverage).clip(1e-9))
+    return Influence(
+        estimates=slopes[wanted],
+        values=projection[wanted].T * residuals[:, None],
+        counts=np.full(len(wanted), len(design)),
+    )
 
 
-def _effects(paths: FloatArray) -> FloatArray:
-    """Return the indirect, direct and total effect; each indirect one; and the paths a and b."""
+def _split_paths(paths: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return the a paths, the b paths and the direct effect, from a row per imputation or draw."""
     a, b = np.split(paths[:, :-1], 2, axis=1)
-    indirect, direct = np.sum(a * b, axis=1), paths[:, -1]
-    return np.column_stack([indirect, direct, indirect + direct, a * b, a, b])
+    return a, b, paths[:, -1]
+
+
+def _effects(paths: FloatArray, mediators: Sequence[Hashable]) -> dict[EffectName, FloatArray]:
+    """Return each effect in each row of paths, in the order of the result."""
+    a, b, direct = _split_paths(paths)
+    products = a * b
+    indirect = products.sum(axis=1)
+    effects: dict[EffectName, FloatArray] = {
+        "indirect": indirect,
+        "direct": direct,
+        "total": indirect + direct,
+    }
+    by_mediator = {"indirect": products, "a": a, "b": b}
+    if len(mediators) == 1:
+        del by_mediator["indirect"]  # It would repeat the first effect.
+    for kind, values in by_mediator.items():
+        for position, mediator in enumerate(mediators):
+            effects[kind, mediator] = values[:, position]
+    return effects
+
+
+def _gradients(paths: FloatArray, mediators: Sequence[Hashable]) -> dict[EffectName, FloatArray]:
+    """Return each effect's derivatives by the paths, as imputations x paths."""
+    a, b, _ = _split_paths(paths)
+
+    def gradient_of_path(position: int) -> FloatArray:
+        gradient = np.zeros(paths.shape)
+        gradient[:, position] = 1.0
+        return gradient
+
+    gradients: dict[EffectName, FloatArray] = {}
+    indirect = np.zeros(paths.shape)
+    for position, mediator in enumerate(mediators):
+        a_gradient = gradient_of_path(position)
+        b_gradient = gradient_of_path(len(mediators) + position)
+        product_gradient = a_gradient * b[:, [position]] + b_gradient * a[:, [position]]
+        gradients["a", mediator] = a_gradient
+        gradients["b", mediator] = b_gradient
+        gradients["indirect", mediator] = product_gradient
+        indirect += product_gradient
+    gradients["indirect"] = indirect
+    gradients["direct"] = gradient_of_path(2 * len(mediators))
+    gradients["total"] = indirect + gradients["direct"]
+    return gradients
+
+
+def _as_columns(effects: dict[EffectName, FloatArray]) -> FloatArray:
+    return np.array(list(effects.values())).T
+
+
+def _draw_paths(
+    paths: FloatArray,
+    covariances: FloatArray,
+    df: float,
+    confidence: float,
+    rng: np.random.Generator,
+) -> FloatArray:
+    """Draw the paths from their pooled distribution, in which each follows Student's t."""
+    n_imputations, n_paths = paths.shape
+    within = covariances.mean(axis=0)
+    between = np.cov(paths.T)
+    total = within + (1 + 1 / n_imputations) * between
+    variances = covariances.diagonal(axis1=1, axis2=2)
+    pooled = rubin(paths, variances, range(n_paths), df, confidence)
+    errors = rng.multivariate_normal(np.zeros(n_paths), total, _N_DRAWS)
+    errors /= np.sqrt(rng.chisquare(pooled.df, errors.shape) / pooled.df)
+    return pooled.estimate + errors
+
+
+def _is_indirect(name: EffectName) -> bool:
+    if isinstance(name, str):
+        return name == "indirect"
+    kind, _ = name
+    return kind == "indirect"
+
+
+def _describe(name: EffectName, x: Hashable, y: Hashable) -> str:
+    """Return an effect's label in the printed table."""
+    if isinstance(name, str):
+        return name
+    kind, mediator = name
+    if kind == "a":
+        return f"a: {x} -> {mediator}"
+    if kind == "b":
+        return f"b: {mediator} -> {y}"
+    return f"indirect via {mediator}"

@@ -2,15 +2,16 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, IntArray, Table, is_number, listing, warn
-from sklearn_itemimpute.codebook import resolve_layout
-from sklearn_itemimpute.design import read_column
+from sklearn_itemimpute._utils import FloatArray, IntArray, Table, listing, warn
+from sklearn_itemimpute.codebook import Codebook, resolve_layout
+from sklearn_itemimpute.design import ColumnMeaning, read_column
 from sklearn_itemimpute.inference.pooling import (
     Analysis,
+    Domain,
     Sampling,
     SurveyDomain,
     find_column,
@@ -89,85 +90,155 @@ def pool_difference(
     >>> pool_difference(imputations, "A", by="group").groups
     [0, 1]
     """
-    analysis = Analysis.from_imputations(
-        imputations, by if isinstance(by, list) else [by], "pool_difference"
-    )
-    book = pin_keying(imputations.codebook, study_of(imputations).reference_table())
-    scales = book.scales or {}
-    column, remarks = outcome, []
-    if outcome in scales and outcome not in column_names(imputations[0]):
-        items = [rules.name for rules in resolve_layout(book, column_names(imputations[0])).items]
-        book = replace(
-            book, scales={outcome: scales[outcome]}, items=items, derived=None, analyses=None
-        )
-        imputations = imputations.with_codebook(book).with_scores()
+    by_columns = by if isinstance(by, list) else [by]
+    analysis = Analysis.from_imputations(imputations, by_columns, "pool_difference")
+    study = study_of(imputations)
+    book = pin_keying(imputations.codebook, study.reference_table())
+    is_scale = outcome in (book.scales or {})
+    column = outcome
+    remarks = []
+    if is_scale and outcome not in column_names(imputations[0]):
+        imputations = _with_score_of(outcome, imputations, book)
         analysis = replace(analysis, imputations=imputations)
         column = column_names(imputations[0])[-1]
-    elif outcome in scales and study_of(imputations).name_reader([str(outcome)]).scales:
+    elif is_scale and study.name_reader([str(outcome)]).scales:
         warn(
             f"{outcome!r} is both a scale and a column, and pool_difference takes the column. If "
             "it is the scale's total, list it in derived=; if not, rename one of them."
         )
     elif outcome in list(book.reverse or ()):
-        remarks = [NOT_REVERSED.format(outcome)]
-    name, results = find_column(imputations, column, "pool_difference"), []
-    for (table, groups), kept in zip(
-        analysis.domains(), study_of(imputations).rows_in_design, strict=True
-    ):
+        remarks.append(NOT_REVERSED.format(outcome))
+    column = find_column(imputations, column, "pool_difference")
+
+    comparisons = []
+    for (table, groups), kept in zip(analysis.domains(), study.rows_in_design, strict=True):
+        group_names = [key[0] for key in groups]
         if len(groups) != 2:
             raise ValueError(
-                f"Column {by!r} has {len(groups)} groups ({listing(key[0] for key in groups)}), "
+                f"Column {by!r} has {len(groups)} groups ({listing(group_names)}), "
                 "and a difference needs two. Keep two with filter, or use pool_anova."
             )
-        values = _numbers(table, name, imputations)
-        first, second = (rows[~np.isnan(values[rows])] for rows, _ in groups.values())
-        results.append(_compare(values, first, second, analysis.sampling, kept))
-    differences, variances, df, cohens_d, *means = np.array(results).T
+        values = _read_outcome(table, column, imputations.codebook)
+        has_outcome = ~np.isnan(values)
+        first, second = (rows[has_outcome[rows]] for rows, _ in groups.values())
+        comparisons.append(_compare(values, first, second, analysis.sampling, kept))
+
     pooled = rubin_exact_fmi(
-        differences, variances, [outcome if outcome in scales else name], df.min(), confidence
+        np.array([comparison.difference for comparison in comparisons]),
+        np.array([comparison.variance for comparison in comparisons]),
+        [outcome if is_scale else column],
+        np.min([comparison.df for comparison in comparisons]),
+        confidence,
     )
     first_name, second_name = map(analysis.grouping.describe, groups)
-    attributes: Any = {field.name: getattr(pooled, field.name) for field in fields(pooled)}
+    pooled = replace(pooled, remarks=[f"{second_name} minus {first_name}.", *remarks])
+    first_mean = np.mean([comparison.first_mean for comparison in comparisons])
+    second_mean = np.mean([comparison.second_mean for comparison in comparisons])
     return PooledDifference(
-        **attributes | {"remarks": [f"{second_name} minus {first_name}.", *remarks]},
-        cohens_d=float(cohens_d.mean()),
-        groups=[key[0] for key in groups],
-        means=np.mean(means, axis=1),
+        **{field.name: getattr(pooled, field.name) for field in fields(pooled)},
+        cohens_d=float(np.mean([comparison.cohens_d for comparison in comparisons])),
+        groups=group_names,
+        means=np.array([first_mean, second_mean]),
     )
 
 
-def _numbers(table: Table, name: Hashable, imputations: Imputations) -> FloatArray:
-    answers, codes = read_column(table, name, imputations.codebook)
-    if text := [each for each in answers if not is_number(each)]:
+def _with_score_of(scale: Hashable, imputations: Imputations, book: Codebook) -> Imputations:
+    """Add one scale's mean score as the last column. The other scales need not have a score."""
+    assert book.scales is not None
+    layout = resolve_layout(book, column_names(imputations[0]))
+    one_scale_book = replace(
+        book,
+        scales={scale: book.scales[scale]},
+        items=[rules.name for rules in layout.items],
+        derived=None,
+        analyses=None,
+    )
+    return imputations.with_codebook(one_scale_book).with_scores()
+
+
+def _read_outcome(table: Table, name: Hashable, book: Codebook) -> FloatArray:
+    """Return a column's numbers, and refuse answers that have no mean."""
+    column = read_column(table, name, book)
+    if column.text:
         raise ValueError(
-            f"The outcome {name!r} holds text ({listing(text, 4)}), which has no mean. Turn it "
-            "into numbers with assign, or use pool_proportions with by=."
+            f"The outcome {name!r} holds text ({listing(column.text, 4)}), which has no mean. Turn "
+            "it into numbers with assign, or use pool_proportions with by=."
         )
-    return np.array([*answers, np.nan], dtype=float)[codes]
+    layout = resolve_layout(book, column_names(table))
+    # The mean of two codes still gives their proportions.
+    if len(column.answers) > 2 and ColumnMeaning.from_table(table, name, layout).is_nominal:
+        raise ValueError(
+            f"The outcome {name!r} is nominal, so its codes have no mean. Use pool_proportions "
+            "with by=."
+        )
+    return column.numbers()
+
+
+class _GroupMean(NamedTuple):
+    """One group's weighted mean with its influence values, and the variance of its scores."""
+
+    mean: Influence
+    score_variance: float
+
+
+class _TableDifference(NamedTuple):
+    """The difference in one completed table."""
+
+    difference: float
+    variance: float
+    df: float
+    cohens_d: float
+    first_mean: float
+    second_mean: float
 
 
 def _compare(
-    values: FloatArray, first: IntArray, second: IntArray, sampling: Sampling, kept: IntArray
-) -> list[float]:
-    """Return the difference, its variance and degrees of freedom, d, and the two means."""
-    groups = [(values[rows, None], sampling.domain(kept[rows])) for rows in (first, second)]
-    if min(np.count_nonzero(domain.weights) for _, domain in groups) < 2:
-        raise ValueError("A group has fewer than 2 people with the outcome. Widen the filter.")
-    one, other = means = [mean_influence(scores, domain.weights) for scores, domain in groups]
-    difference, counts = other.estimates - one.estimates, np.append(one.counts, other.counts)
-    both = sampling.domain(kept[np.append(first, second)])
+    values: FloatArray,
+    first_rows: IntArray,
+    second_rows: IntArray,
+    sampling: Sampling,
+    kept: IntArray,
+) -> _TableDifference:
+    """Compare two groups of a table's rows. ``kept`` has each row's position in the design."""
+    first = _group_mean(values[first_rows], sampling.domain(kept[first_rows]))
+    second = _group_mean(values[second_rows], sampling.domain(kept[second_rows]))
+    difference = second.mean.estimates - first.mean.estimates
+    counts = np.append(first.mean.counts, second.mean.counts)
+
+    both = sampling.domain(kept[np.append(first_rows, second_rows)])
     if isinstance(both, SurveyDomain):
-        joint = Influence(
-            difference, np.vstack([-one.values, other.values]), counts.sum(keepdims=True)
-        )
-        variance, df = both.variances(joint)[0], both.df(joint)[0]
+        # A person or a cluster may be in both groups, so the means are not independent.
+        influence_values = np.vstack([-first.mean.values, second.mean.values])
+        influence = Influence(difference, influence_values, counts.sum(keepdims=True))
+        variance = both.variances(influence)[0]
+        df = both.df(influence)[0]
     else:
-        parts = np.concatenate([both.variances(each) for each in means])
-        variance = parts.sum()
-        df = variance**2 / np.sum(parts**2 / (counts - 1)) if variance else counts.sum() - 2
-    group_variances = [
-        np.average((scores[:, 0] - mean.estimates) ** 2, weights=domain.weights)
-        for (scores, domain), mean in zip(groups, means, strict=True)
-    ]
-    sd = np.sqrt(counts @ group_variances / (counts.sum() - 2)) or np.nan
-    return [difference[0], variance, df, difference[0] / sd, one.estimates[0], other.estimates[0]]
+        variances = np.append(both.variances(first.mean), both.variances(second.mean))
+        variance = variances.sum()
+        df = _welch_df(variances, counts)
+
+    score_variances = [first.score_variance, second.score_variance]
+    pooled_sd = np.sqrt(counts @ score_variances / (counts.sum() - 2))
+    return _TableDifference(
+        difference=difference[0],
+        variance=variance,
+        df=df,
+        cohens_d=difference[0] / pooled_sd if pooled_sd else np.nan,
+        first_mean=first.mean.estimates[0],
+        second_mean=second.mean.estimates[0],
+    )
+
+
+def _group_mean(scores: FloatArray, domain: Domain) -> _GroupMean:
+    if np.count_nonzero(domain.weights) < 2:
+        raise ValueError("A group has fewer than 2 people with the outcome. Widen the filter.")
+    mean = mean_influence(scores[:, None], domain.weights)
+    score_variance = np.average((scores - mean.estimates) ** 2, weights=domain.weights)
+    return _GroupMean(mean, score_variance)
+
+
+def _welch_df(variances: FloatArray, counts: FloatArray) -> float:
+    """Return the degrees of freedom of a difference of independent means with these variances."""
+    if not variances.sum():
+        return counts.sum() - 2
+    return variances.sum() ** 2 / np.sum(variances**2 / (counts - 1))

@@ -9,7 +9,7 @@ from scipy.special import expit, logit, stdtrit
 
 from sklearn_itemimpute._utils import FloatArray, Table
 from sklearn_itemimpute.codebook import MAX_CATEGORIES
-from sklearn_itemimpute.design import read_column
+from sklearn_itemimpute.design import Answer, read_column
 from sklearn_itemimpute.inference.pooling import Analysis, Domain, find_column, rubin_exact_fmi
 from sklearn_itemimpute.inference.rules import PooledEstimate, choose, transform_back
 from sklearn_itemimpute.multiple import Imputations
@@ -65,63 +65,74 @@ def pool_proportions(
     >>> pool_proportions(imputations, "A1").names
     [1, 2, 3, 4, 5]
     """
-    analysis, book = (
-        Analysis.from_imputations(imputations, by, "pool_proportions"),
-        imputations.codebook,
-    )
+    analysis = Analysis.from_imputations(imputations, by, "pool_proportions")
     name = find_column(imputations, column, "pool_proportions")
     answers = _all_answers(imputations, name)
 
     def read(table: Table) -> FloatArray:
-        present, codes = read_column(table, name, book)
-        return np.array([*map(answers.index, present), np.nan])[codes, None]
+        positions = read_column(table, name, imputations.codebook).positions_among(answers)
+        return positions[:, None]
 
-    def analyse(places: FloatArray, domain: Domain) -> FloatArray:
-        weights = domain.weights[~np.isnan(places[:, 0])]
+    def analyse(positions: FloatArray, domain: Domain) -> FloatArray:
+        """Return the proportions, their variances and df, and the effective number of people."""
+        is_blank = np.isnan(positions)
+        weights = domain.weights[~is_blank[:, 0]]
         if np.count_nonzero(weights) < 2:
             raise ValueError(f"Column {name!r} applies to fewer than 2 people. Widen the filter.")
-        size = np.array([weights.sum() ** 2 / (weights @ weights)])  # Kish's effective number.
-        parts = []
-        for place in range(len(answers)):
-            mean = mean_influence(
-                np.where(np.isnan(places), np.nan, places == place), domain.weights
-            )
-            parts.append([mean.estimates, domain.variances(mean), domain.df(mean), size])
-        return np.hstack(parts)
+        n_effective = np.array([weights.sum() ** 2 / (weights @ weights)])  # Kish's formula.
+        by_answer = []
+        for position in range(len(answers)):
+            indicator = np.where(is_blank, np.nan, positions == position)
+            mean = mean_influence(indicator, domain.weights)
+            by_answer.append([mean.estimates, domain.variances(mean), domain.df(mean), n_effective])
+        return np.hstack(by_answer)
 
-    names, labels, (proportions, variances, df, sizes) = analysis.by_row(read, analyse, answers)
-    df, sizes = df.min(axis=0), sizes.min(axis=0)
-    is_inner = ((proportions > _ROUNDING) & (proportions < 1 - _ROUNDING)).all(axis=0)
-    inner = np.where(is_inner, proportions, 0.5)
-    on_logit = rubin_exact_fmi(
-        logit(inner), variances / (inner * (1 - inner)) ** 2, names, df, confidence
-    )
-    on_logit = transform_back(on_logit, expit, lambda x: expit(x) * expit(-x))
-    plain = _with_wilson(rubin_exact_fmi(proportions, variances, names, df, confidence), sizes)
-    pooled = choose(is_inner, on_logit, plain)
+    names, labels, results = analysis.by_row(read, analyse, answers)
+    proportions, variances, df, n_effective = results
+    df = df.min(axis=0)
+
+    has_logit = ((proportions > _ROUNDING) & (proportions < 1 - _ROUNDING)).all(axis=0)
+    # Any proportion can stand in for one without a logit, since that result is not chosen.
+    inner = np.where(has_logit, proportions, 0.5)
+    logit_variances = variances / (inner * (1 - inner)) ** 2
+    on_logit = rubin_exact_fmi(logit(inner), logit_variances, names, df, confidence)
+    on_logit = transform_back(on_logit, expit, _expit_derivative)
+
+    plain = rubin_exact_fmi(proportions, variances, names, df, confidence)
+    plain = _with_wilson_interval(plain, n_effective.min(axis=0))
+    pooled = choose(has_logit, on_logit, plain)
     return replace(pooled, p_value=plain.p_value, labels=labels, tests_zero=False)
 
 
-def _all_answers(imputations: Imputations, name: Hashable) -> list[Any]:
-    """Return the answers that occur in some imputation, in their order."""
-    earlier: dict[Any, set[Any]] = {}
+def _all_answers(imputations: Imputations, name: Hashable) -> list[Answer]:
+    """Return the answers that occur in some imputation, ordered by how many come before them."""
+    predecessors: dict[Answer, set[Answer]] = {}
     for table in imputations:
-        answers = read_column(table, name, imputations.codebook)[0]
+        answers = read_column(table, name, imputations.codebook).answers
         if len(answers) > MAX_CATEGORIES:
             raise ValueError(
                 f"Column {name!r} has over {MAX_CATEGORIES} different values. Bin it with assign, "
                 "or use pool_means."
             )
-        for place, answer in enumerate(answers):
-            earlier.setdefault(answer, set()).update(answers[:place])
-    return sorted(earlier, key=lambda answer: len(earlier[answer]))
+        for position, answer in enumerate(answers):
+            predecessors.setdefault(answer, set()).update(answers[:position])
+    return sorted(predecessors, key=lambda answer: len(predecessors[answer]))
 
 
-def _with_wilson(pooled: PooledEstimate, n_people: FloatArray) -> PooledEstimate:
-    p, variance = pooled.estimate, pooled.std_error**2
-    size = np.divide(p * (1 - p), variance, out=n_people.copy(), where=variance > 0)
-    size = np.minimum(size, n_people)
-    t2_over_n = stdtrit(pooled.df, (1 + pooled.confidence) / 2) ** 2 / size
-    middle, margin = p + t2_over_n / 2, np.sqrt(t2_over_n * p * (1 - p) + t2_over_n**2 / 4)
-    low, high = (((middle + sign * margin) / (1 + t2_over_n)).clip(0, 1) for sign in (-1, 1))
-    return replace(pooled, ci_low=low, ci_high=high)
+def _expit_derivative(logits: FloatArray) -> FloatArray:
+    return expit(logits) * expit(-logits)
+
+
+def _with_wilson_interval(pooled: PooledEstimate, n_people: FloatArray) -> PooledEstimate:
+    """Give each proportion Wilson's interval, for the sample size that its variance implies."""
+    p = pooled.estimate
+    variance = pooled.std_error**2
+    n_implied = np.divide(p * (1 - p), variance, out=n_people.copy(), where=variance > 0)
+    n = np.minimum(n_implied, n_people)
+    t = stdtrit(pooled.df, (1 + pooled.confidence) / 2)
+    t2_over_n = t**2 / n
+    middle = p + t2_over_n / 2
+    margin = np.sqrt(t2_over_n * p * (1 - p) + t2_over_n**2 / 4)
+    low = (middle - margin) / (1 + t2_over_n)
+    high = (middle + margin) / (1 + t2_over_n)
+    return replace(pooled, ci_low=low.clip(0, 1), ci_high=high.clip(0, 1))

@@ -1,0 +1,136 @@
+"""What each name in a formula means, for the imputer and for the pooled analyses alike."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
+from sklearn_itemimpute.codebook import Formula
+from sklearn_itemimpute.design import Answer, ColumnMeaning, Scoring, StudyEncoder
+from sklearn_itemimpute.table import Coding, Variable
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Where the values of a name come from.
+
+    Attributes
+    ----------
+    kind : {"scale", "total", "item", "covariate", "column"}
+        A "column" is any that the encoder does not score. It is read from the table.
+    items : ndarray
+        The positions of the items that it is computed from, if any.
+    scoring : Scoring
+        How the items of a scale or a total are combined.
+    covariate : int or None
+        Its position among the covariates.
+    variable : Variable or None
+        The scores of an item or a covariate.
+    labels : list or None
+        If it is categorical, its labels. Its values are then positions among them.
+    numbers : ndarray or None
+        For a numeric covariate that the encoder holds as labels, the number of each level.
+    """
+
+    name: str
+    kind: Literal["scale", "total", "item", "covariate", "column"]
+    items: IntArray = field(default_factory=lambda: np.arange(0))
+    scoring: Scoring = field(default_factory=Scoring)
+    covariate: int | None = None
+    variable: Variable | None = None
+    labels: Sequence[Answer] | None = None
+    numbers: FloatArray | None = None
+
+    @property
+    def has_items(self) -> bool:
+        """Whether it is an item or is computed from items, so that imputing can change it."""
+        return len(self.items) > 0
+
+    def overlaps(self, other: "Source") -> bool:
+        """Say whether the two are the same name, or share an item."""
+        return self.name == other.name or bool(np.isin(self.items, other.items).any())
+
+    def from_scores(self, scores: FloatArray, missing: BoolArray | None = None) -> FloatArray:
+        """Return the values, from the scores of its items or its covariate along the last axis.
+
+        A scale reverse-scores its reversed items, but an item named alone is as it was answered.
+        """
+        if self.variable is None:
+            return self.scoring.score(scores, missing)
+        values = scores[..., 0]
+        if self.variable.is_reversed:
+            values = self.variable.reverse_score(values)
+        if self.numbers is not None:
+            return np.interp(values, self.variable.levels, self.numbers)
+        if self.labels is not None:
+            positions = np.searchsorted(self.variable.levels, values)
+            return np.where(np.isnan(values), np.nan, positions)
+        return values
+
+
+def find_sources(
+    encoder: StudyEncoder, names: Iterable[str], added: Collection[str] = ()
+) -> dict[str, Source]:
+    """Return the sources of these names, and then those of all else that the encoder scores.
+
+    A scale gives its mean score. It goes before a column of the same name, unless that column is a
+    total, or is among those ``added`` after imputing.
+    """
+    sources = {name: Source(name, "column") for name in names}
+    for position, coding in enumerate(encoder.items):
+        sources[str(coding.rules.name)] = _item_source(coding, position)
+    for position, coding in enumerate(encoder.covariates):
+        sources[str(coding.rules.name)] = _covariate_source(coding, position)
+    mean_score = Scoring("mean", encoder.layout.min_answered, from_codebook=True)
+    for scale, items in encoder.scales.items():
+        name = str(scale)
+        if name not in added:
+            sources[name] = Source(name, "scale", items=items, scoring=mean_score)
+    # A completed table holds its totals as columns. Only an imputer's encoder computes them.
+    for rules, _, _ in encoder.layout.derived:
+        name = str(rules.name)
+        sources[name] = Source(name, "column")
+    for total in encoder.totals:
+        name = str(total.rules.name)
+        sources[name] = Source(name, "total", items=total.items, scoring=total.scoring)
+    return sources
+
+
+def _item_source(coding: Coding, position: int) -> Source:
+    """Return an item's source. Ordered labels give their scores, as they do in a scale."""
+    is_nominal = coding.variable.kind == "nominal"
+    return Source(
+        str(coding.rules.name),
+        "item",
+        items=np.array([position], dtype=np.intp),
+        variable=coding.keyed_variable,
+        labels=coding.labels if is_nominal else None,
+    )
+
+
+def _covariate_source(coding: Coding, position: int) -> Source:
+    """Return a covariate's source, which holds labels wherever its column in a table would."""
+    labels = coding.labels
+    numbers = None
+    if labels is not None:
+        meaning = ColumnMeaning(coding.rules, dtype_categories=labels)
+        if not meaning.are_labels(labels):
+            numbers = np.array(labels, dtype=float)
+            labels = None
+    return Source(
+        str(coding.rules.name),
+        "covariate",
+        covariate=position,
+        variable=coding.variable,
+        labels=labels,
+        numbers=numbers,
+    )
+
+
+def survival_names(formula: Formula) -> list[str]:
+    """Return the names of the time and the event in ``Surv()``; none for another model."""
+    if formula.event is None:
+        return []
+    return [formula.outcome.name, formula.event.name]
