@@ -92,17 +92,16 @@ def pool_indirect(
     covariances = np.array([fit.covariance for fit in fits])
     df = np.min([fit.df for fit in fits])
 
-    # Each imputation's variances follow by the delta method.
     effects = _effects(paths, mediators)
     effect_names = list(effects)
-    gradient_of = _gradients(paths, mediators)
-    gradients = np.stack([gradient_of[name] for name in effect_names], axis=1)
-    variances = np.sum(gradients @ covariances * gradients, axis=2)
-    pooled = rubin(_as_columns(effects), variances, effect_names, df, confidence)
+    variance_of = _delta_method(_gradients(paths, mediators), covariances)
+    estimates = _as_columns(effects, effect_names)
+    variances = _as_columns(variance_of, effect_names)
+    pooled = rubin(estimates, variances, effect_names, df, confidence)
 
     # A product is far from normal, so the indirect effects get Monte Carlo intervals.
     drawn_paths = _draw_paths(paths, covariances, df, confidence, make_generator(random_state))
-    draws = _as_columns(_effects(drawn_paths, mediators))
+    draws = _as_columns(_effects(drawn_paths, mediators), effect_names)
     low, high = np.quantile(draws, [(1 - confidence) / 2, (1 + confidence) / 2], axis=0)
     n_in_smaller_tail = np.minimum(np.sum(draws < 0, axis=0), np.sum(draws > 0, axis=0))
     p_value = 2 * (n_in_smaller_tail + 0.5) / _N_DRAWS
@@ -260,8 +259,17 @@ def _gradients(paths: FloatArray, mediators: Sequence[Hashable]) -> dict[EffectN
     return gradients
 
 
-def _as_columns(effects: dict[EffectName, FloatArray]) -> FloatArray:
-    return np.array(list(effects.values())).T
+def _delta_method(
+    gradient_of: dict[EffectName, FloatArray], covariances: FloatArray
+) -> dict[EffectName, FloatArray]:
+    """Return each effect's variance in each imputation, from the paths' covariance matrices."""
+    gradients = np.stack(list(gradient_of.values()), axis=1)
+    variances = np.sum(gradients @ covariances * gradients, axis=2)
+    return dict(zip(gradient_of, variances.T, strict=True))
+
+
+def _as_columns(values: dict[EffectName, FloatArray], names: Sequence[EffectName]) -> FloatArray:
+    return np.array([values[name] for name in names]).T
 
 
 def _draw_paths(
