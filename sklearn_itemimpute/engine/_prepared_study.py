@@ -7,7 +7,8 @@ import numpy as np
 
 from sklearn_itemimpute._utils import IntArray, captured_warnings
 from sklearn_itemimpute.design import Arrangement, People, StudyEncoder, unanswered_items
-from sklearn_itemimpute.engine._analyses import AnalysisModel, plan_analyses
+from sklearn_itemimpute.engine._analysis_model import AnalysisModel
+from sklearn_itemimpute.engine._analysis_plan import plan_analyses
 from sklearn_itemimpute.engine._method import Method, Seed
 from sklearn_itemimpute.engine._study_model import GroupModel, StudyModel
 from sklearn_itemimpute.engine._submodel import PreparedSubmodel

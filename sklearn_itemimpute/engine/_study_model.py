@@ -9,8 +9,9 @@ import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, combine, key_of
 from sklearn_itemimpute.design import Arrangement, People
-from sklearn_itemimpute.engine._analyses import AnalysisModel
-from sklearn_itemimpute.engine._completions import Completions, LikelihoodRatio
+from sklearn_itemimpute.engine._analysis_model import AnalysisModel
+from sklearn_itemimpute.engine._completions import Completions
+from sklearn_itemimpute.engine._likelihood_ratio import LikelihoodRatio
 from sklearn_itemimpute.engine._submodel import Submodel
 from sklearn_itemimpute.table import ScoreMatrix
 

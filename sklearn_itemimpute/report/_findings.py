@@ -11,7 +11,7 @@ from sklearn_itemimpute.multiple import Chains, Imputations, ImputedStudy, study
 from sklearn_itemimpute.report._analyses import PooledAnalysis, run_analyses
 from sklearn_itemimpute.report._comparisons import Result, compare_scales, given_results
 from sklearn_itemimpute.report._factor_model import fit_factor_model
-from sklearn_itemimpute.report._fit import Fit, check_fit
+from sklearn_itemimpute.report._fit import ScaleFit, check_fit
 from sklearn_itemimpute.report._scales import ScaleTable, pool_scales
 from sklearn_itemimpute.report._waves import read_design
 from sklearn_itemimpute.table import ScoreMatrix
@@ -45,7 +45,7 @@ class Findings:
     results: list[Result]
     results_are_given: bool
     analyses: Sequence[PooledAnalysis]
-    fit: Fit | None
+    fit: ScaleFit | None
     factor_model: PooledCFA | str | None
     guess: Guess | None
     warnings: list[str]

@@ -17,7 +17,7 @@ _STANDARD_ERRORS = 3.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit(TabularResult):
+class ScaleFit(TabularResult):
     """For each scale, the slope of an answer on the mean of the person's other answers.
 
     If answers are missing at random, it is about the same for imputed and observed ones.
@@ -54,14 +54,14 @@ class _RestSlopes(NamedTuple):
     imputed_variance: float
 
 
-def check_fit(imputations: Imputations) -> Fit | None:
+def check_fit(imputations: Imputations) -> ScaleFit | None:
     """Compare the slopes in each scale that has enough imputed and observed answers."""
     step = max(len(imputations) // _N_IMPUTATIONS, 1)
     slopes = _slopes_by_scale(imputations[::step])
     if not slopes:
         return None
     means = [_RestSlopes(*np.mean(per_table, axis=0)) for per_table in slopes.values()]
-    return Fit(
+    return ScaleFit(
         scales=list(slopes),
         observed=np.array([mean.observed for mean in means]),
         imputed=np.array([mean.imputed for mean in means]),
