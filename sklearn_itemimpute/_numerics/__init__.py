@@ -31,10 +31,10 @@ from sklearn_itemimpute._numerics.normal import (
     WishartFit,
     automatic_shrinkage,
     find_sums,
+    not_converged_columns,
     pattern_order,
     raise_eigenvalues,
     totals_by_label,
-    unsettled_columns,
     with_missing_blocks,
     within_waves,
 )

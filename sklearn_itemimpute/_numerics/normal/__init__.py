@@ -1,6 +1,6 @@
 """The joint normal model of an incomplete sample: its estimates, priors and draws."""
 
-from sklearn_itemimpute._numerics.normal._em import unsettled_columns
+from sklearn_itemimpute._numerics.normal._em import not_converged_columns
 from sklearn_itemimpute._numerics.normal._normal import NO_ROWS, Normal, NormalModel, pattern_order
 from sklearn_itemimpute._numerics.normal._sample import (
     MIN_PAIRWISE_EIGENVALUE,

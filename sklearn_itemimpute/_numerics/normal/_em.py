@@ -18,7 +18,7 @@ _HISTORY_LENGTH = 5
 # Extrapolation can get stuck where plain EM does not, so the two take turns of this many steps.
 _STRETCH = 25
 # After so small a change, further steps are of no use, however many were asked for.
-_SETTLED = 1e-6
+_NEGLIGIBLE_CHANGE = 1e-6
 # A draw's EM stops about this many standard errors from its limit. Stopping much sooner makes the
 # draws too alike, and pooled standard errors too small.
 _DRAW_TOLERANCE = 0.1
@@ -38,7 +38,7 @@ class EMResult(NamedTuple):
     trace: FloatArray
     changes: FloatArray
 
-    def unsettled(self, tol: float | FloatArray) -> list[int]:
+    def not_converged(self, tol: float | FloatArray) -> list[int]:
         """Return the columns that were changing most, if that was by more than ``tol``."""
         return np.flatnonzero(self.changes > np.maximum(tol, self.changes.max() / 2)).tolist()
 
@@ -74,7 +74,10 @@ def run_em(
             normal = maximise(moments_of(state))
         moments = sample.expected_moments(normal)
         result = np.concatenate(moments, axis=None)
-        change, enough = result - state, tol if len(trace) + 1 >= min_steps else min(tol, _SETTLED)
+        change, enough = (
+            result - state,
+            tol if len(trace) + 1 >= min_steps else min(tol, _NEGLIGIBLE_CHANGE),
+        )
         trace.append([moments.mean, moments.covariance.diagonal().copy()])
         if np.abs(change).max(initial=0.0) <= enough:
             break
@@ -122,11 +125,11 @@ def bootstrap_em(
     return run_em(sample.reweighted(rng), maximise, estimate.moments, most, tol, min_steps)
 
 
-def unsettled_columns(sample: IncompleteSample, em: EMResult) -> list[int]:
+def not_converged_columns(sample: IncompleteSample, em: EMResult) -> list[int]:
     """Return the columns whose moments were still changing by enough to matter."""
     # The standard errors of a rare answer's moments are far above those of a normal column's.
     std_errors = np.sqrt((sample.fourth_moments / 3).clip(1) / sample.n_rows)
-    return em.unsettled(_DRAW_TOLERANCE * std_errors)
+    return em.not_converged(_DRAW_TOLERANCE * std_errors)
 
 
 def burn_in(sample: IncompleteSample, em_rate: float) -> int:

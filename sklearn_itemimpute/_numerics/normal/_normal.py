@@ -79,14 +79,14 @@ class NormalModel:
         Each step's means and variances.
     effects : ClusterEffects, Dynamics or None
         What gives each row the values of the distribution's last columns.
-    unsettled : sequence of int
+    not_converged : sequence of int
         The columns whose moments were still changing most, if the steps ran out.
     """
 
     normal: Normal
     trace: FloatArray | None = None
     effects: Any = None
-    unsettled: Sequence[int] = ()
+    not_converged: Sequence[int] = ()
 
     def last_steps(self, count: int, size: int) -> FloatArray:
         """Return the end of the trace. A shorter one stays at its last values."""

@@ -7,8 +7,8 @@ import numpy as np
 from sklearn_itemimpute._numerics.normal._em import (
     EMResult,
     bootstrap_em,
+    not_converged_columns,
     run_em,
-    unsettled_columns,
 )
 from sklearn_itemimpute._numerics.normal._normal import Normal, NormalModel
 from sklearn_itemimpute._numerics.normal._sample import IncompleteSample, Moments, raise_eigenvalues
@@ -70,7 +70,7 @@ class ShrunkenFit:
         """Return the model of one imputation."""
         em = bootstrap_em(self.sample, self.maximise, self.em, n_steps, rng)
         normal = self.maximise(em.moments).scaled(self.inflation)
-        return NormalModel(normal, em.trace, unsettled=unsettled_columns(self.sample, em))
+        return NormalModel(normal, em.trace, not_converged=not_converged_columns(self.sample, em))
 
     def without(self, rows: FloatArray) -> Normal:
         """Return, nearly, the estimate had the sample lacked these of its rows."""

@@ -14,8 +14,8 @@ from sklearn_itemimpute._numerics.normal._em import (
     EMResult,
     bootstrap_em,
     burn_in,
+    not_converged_columns,
     run_em,
-    unsettled_columns,
 )
 from sklearn_itemimpute._numerics.normal._normal import Normal, NormalModel, draw_rows
 from sklearn_itemimpute._numerics.normal._sample import IncompleteSample, Moments
@@ -54,8 +54,8 @@ class WishartFit:
         """Return the last of so many draws from the posterior."""
         if self.sample.is_weighted:  # That posterior does not hold for weighted rows.
             em = bootstrap_em(self.sample, self.maximise, self.em, n_steps, rng)
-            unsettled = unsettled_columns(self.sample, em)
-            return NormalModel(self.maximise(em.moments), em.trace, unsettled=unsettled)
+            not_converged = not_converged_columns(self.sample, em)
+            return NormalModel(self.maximise(em.moments), em.trace, not_converged=not_converged)
         trace = np.empty((n_steps, 2, self.sample.size))
         for step, normal in enumerate(self.posterior(n_steps, rng)):
             trace[step] = normal.mean, normal.covariance.diagonal()

@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_itemimpute._numerics import ShrunkenFit, pattern_order, unsettled_columns
+from sklearn_itemimpute._numerics import ShrunkenFit, not_converged_columns, pattern_order
 from sklearn_itemimpute._utils import (
     BoolArray,
     Fill,
@@ -276,9 +276,9 @@ class JointItemImputer(WeightedItemImputer):
         self.trace_[:] = joint.last_steps(self.n_iter, len(layout.term_of_column)).reshape(
             self.n_iter, -1
         )
-        of_estimate = unsettled_columns(shared.single.sample, shared.single.em)
-        unsettled = layout.term_of_column[[*of_estimate, *joint.unsettled]]
-        self._unsettled = [layout.terms[term].variable.name for term in unsettled]
+        of_estimate = not_converged_columns(shared.single.sample, shared.single.em)
+        not_converged = layout.term_of_column[[*of_estimate, *joint.not_converged]]
+        self._unsettled = [layout.terms[term].variable.name for term in not_converged]
         self.converged_, self._effects = not self._unsettled, joint.effects
         self._estimate = shared.estimate_in_use
         self._model = shared.model(joint.normal, rng) if draws else self._estimate[0]

@@ -172,8 +172,8 @@ class MultivariateNormalImputer(WeightedItemImputer):
             with self._explaining_singularity():
                 fit = self._estimate(data, sample, sums)
             self._normal, self.n_iter_ = fit.normal, len(fit.em.trace)
-            unsettled = fit.em.unsettled(self.tol) if self.n_iter_ == self.max_iter else []
-            self._unsettled = [data.variables[x].name for x in variables[unsettled]]
+            not_converged = fit.em.not_converged(self.tol) if self.n_iter_ == self.max_iter else []
+            self._unsettled = [data.variables[x].name for x in variables[not_converged]]
             self.converged_ = not self._unsettled
             self._shrinkage = fit.shrinkage.amount if isinstance(fit, ShrunkenFit) else 0.0
             self._effective_shrinkage = self._shrinkage
@@ -213,7 +213,7 @@ class MultivariateNormalImputer(WeightedItemImputer):
             with self._explaining_singularity():
                 model = shared.draw(self.n_iter, rng) if draws else shared.point()
         self._normal, self._effects, standardiser = model.normal, model.effects, self._standardiser
-        self.converged_ = self.converged_ and not model.unsettled
+        self.converged_ = self.converged_ and not model.not_converged
         if draws:
             means, variances = model.last_steps(self.n_iter, len(standardiser.varying)).swapaxes(
                 0, 1

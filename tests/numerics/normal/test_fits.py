@@ -64,7 +64,7 @@ def test_accelerated_em_reaches_the_closed_form_where_plain_em_is_slow():
     # Only the lowest fifth have the second column, so plain EM keeps over 99% of an error.
     X = monotone(500, 100)
     fit = WishartFit.estimate(IncompleteSample([X], 2), 0.0, max_steps=300, tol=1e-10)
-    assert not fit.em.unsettled(1e-10)
+    assert not fit.em.not_converged(1e-10)
     expected = np.polyval(np.polyfit(*X[:100].T, 1), X[:, 0].mean())
     assert fit.normal.mean[1] == pytest.approx(expected, abs=1e-6)
 
