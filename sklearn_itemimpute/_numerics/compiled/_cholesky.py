@@ -26,13 +26,13 @@ def _four_products(
     matrix: FloatArray, rows: _Four, vector: FloatArray, start: int, stop: int
 ) -> tuple[float, float, float, float]:
     """Multiply a stretch of four rows by a vector. One row at a time would take twice as long."""
-    a = b = c = d = 0.0
+    sum_0 = sum_1 = sum_2 = sum_3 = 0.0
     for k in range(np.uint64(start), np.uint64(stop)):  # A signed index would not vectorise.
-        a += matrix[rows[0], k] * vector[k]
-        b += matrix[rows[1], k] * vector[k]
-        c += matrix[rows[2], k] * vector[k]
-        d += matrix[rows[3], k] * vector[k]
-    return a, b, c, d
+        sum_0 += matrix[rows[0], k] * vector[k]
+        sum_1 += matrix[rows[1], k] * vector[k]
+        sum_2 += matrix[rows[2], k] * vector[k]
+        sum_3 += matrix[rows[3], k] * vector[k]
+    return sum_0, sum_1, sum_2, sum_3
 
 
 @helper
@@ -48,7 +48,9 @@ def factorise(
     kept = 0
     while kept < count and factorised[kept] == missing[kept]:
         kept += 1
-    for j in range(count if kept < count else 0):
+    if kept == count:
+        return kept
+    for j in range(count):
         for first in range(max(j, kept), count, 4):
             rows = _next_four(first, count)
             products = _four_products(cholesky, rows, cholesky[j], 0, j)
@@ -56,7 +58,8 @@ def factorise(
                 cholesky[rows[n], j] = matrix[missing[j], missing[rows[n]]] - products[n]
         if j >= kept:
             cholesky[j, j] = math.sqrt(max(cholesky[j, j], 1e-300))
-            factorised[j], factorised[j + 1] = missing[j], -1
+            factorised[j] = missing[j]
+            factorised[j + 1] = -1
         scale = 1 / cholesky[j, j]
         for i in range(max(j + 1, kept), count):
             cholesky[i, j] *= scale
@@ -74,11 +77,11 @@ def find_offsets(
 ) -> None:
     """Work out the contribution of the known cells. ``deviations`` must be 0 in the others."""
     for first in range(0, count, 4):
-        a, b, c, d = rows = _next_four(first, count)
-        lines = missing[a], missing[b], missing[c], missing[d]
-        known = _four_products(precision, lines, deviations, 0, len(deviations))
+        rows = _next_four(first, count)
+        precision_rows = missing[rows[0]], missing[rows[1]], missing[rows[2]], missing[rows[3]]
+        known = _four_products(precision, precision_rows, deviations, 0, len(deviations))
         earlier = _four_products(cholesky, rows, offsets, 0, first)
-        for i in range(first, d + 1):
+        for i in range(first, rows[3] + 1):
             total = known[i - first] - earlier[i - first]
             for k in range(first, i):
                 total -= cholesky[i, k] * offsets[k]
@@ -99,7 +102,8 @@ def invert(cholesky: FloatArray, start: int, count: int, inverse: FloatArray) ->
     It must be 0 below its diagonal. The products of its rows are the covariances.
     """
     for i in range(start, count):
-        inverse[i, i] = scale = 1 / cholesky[i, i]
+        scale = 1 / cholesky[i, i]
+        inverse[i, i] = scale
         for first in range(0, i, 4):
             rows = _next_four(first, i)
             products = _four_products(inverse, rows, cholesky[i], first, i)

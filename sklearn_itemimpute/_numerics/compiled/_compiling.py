@@ -49,13 +49,15 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
-        self.function, self.n_interpreted_steps = function, 0
+        self.function = function
+        self.n_interpreted_steps = 0
         self.compiled: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
         """Run the machine code."""
         with _lock:
-            self.compiled = self.compiled or self._compile(is_cached=True)
+            if self.compiled is None:
+                self.compiled = self._compile(is_cached=True)
         with suppress(*_CACHE_ERRORS):  # They come before any work is done.
             return self.compiled(*arguments)
         with suppress(*_CACHE_ERRORS):
@@ -81,22 +83,26 @@ class Kernel:
     @cached_property
     def _cached_name(self) -> str:
         """Its name in the cache. numba would notice a change only in the kernel's own file."""
-        digests = "".join(map(_digest_of, (self._folder, Path(__file__).parent)))
-        return f"{self.function.__name__}_{hashlib.sha256(digests.encode()).hexdigest()[:12]}"
+        digests = _digest_of(self._folder) + _digest_of(Path(__file__).parent)
+        digest = hashlib.sha256(digests.encode()).hexdigest()
+        return f"{self.function.__name__}_{digest[:12]}"
 
     @cached_property
     def _is_on_disk(self) -> bool:
         """Whether one of numba's usual folders has its code. Importing numba to ask is slow."""
-        pattern, home = f"*{self._cached_name}*.nbi", Path(os.path.expanduser("~"))
-        if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-            return any(Path(chosen).glob(f"*/{pattern}"))
-        caches = [
+        pattern = f"*{self._cached_name}*.nbi"
+        chosen_cache = os.environ.get("NUMBA_CACHE_DIR")
+        if chosen_cache:
+            return any(Path(chosen_cache).glob(f"*/{pattern}"))
+        home = Path(os.path.expanduser("~"))
+        user_caches = [
             Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache"),
             home / "Library/Caches",
         ]
-        found = (any(each.glob(f"numba/*/{pattern}")) for each in caches)
         with suppress(OSError):
-            return any(self._folder.glob(f"__pycache__/{pattern}")) or any(found)
+            if any(self._folder.glob(f"__pycache__/{pattern}")):
+                return True
+            return any(any(folder.glob(f"numba/*/{pattern}")) for folder in user_caches)
         return False
 
     def _compile(self, *, is_cached: bool) -> Any:
@@ -124,4 +130,5 @@ def helper_options(numba_version: tuple[int, int]) -> dict[str, Any]:
 @cache
 def _digest_of(folder: Path) -> str:
     """Return a hash of a folder's source. A kernel uses only its own folder's, and this one's."""
-    return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(folder.glob("*.py"))))).hexdigest()
+    sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
+    return hashlib.sha256(b"".join(sources)).hexdigest()

@@ -1,7 +1,14 @@
 """The joint normal model of an incomplete sample: its estimates, priors and draws."""
 
+from sklearn_itemimpute._numerics.normal._effects import (
+    ClusterEffects,
+    Noise,
+    PlainNoise,
+    RowEffects,
+)
 from sklearn_itemimpute._numerics.normal._em import not_converged_columns
-from sklearn_itemimpute._numerics.normal._normal import NO_ROWS, Normal, NormalModel, pattern_order
+from sklearn_itemimpute._numerics.normal._model import NormalModel
+from sklearn_itemimpute._numerics.normal._normal import NO_ROWS, Normal, pattern_order
 from sklearn_itemimpute._numerics.normal._sample import (
     MIN_PAIRWISE_EIGENVALUE,
     IncompleteSample,
@@ -24,10 +31,5 @@ from sklearn_itemimpute._numerics.normal._sums import (
     find_sums,
     with_missing_blocks,
 )
-from sklearn_itemimpute._numerics.normal._two_level import (
-    ClusterEffects,
-    Noise,
-    PlainNoise,
-    TwoLevelFit,
-)
+from sklearn_itemimpute._numerics.normal._two_level import TwoLevelFit
 from sklearn_itemimpute._numerics.normal._wishart_fit import WishartFit

@@ -23,7 +23,10 @@ _NEGLIGIBLE_CHANGE = 1e-6
 # draws too alike, and pooled standard errors too small.
 _DRAW_TOLERANCE = 0.1
 # EM is slower than this only along directions of which the data say almost nothing.
-_SLOWEST_RATE, _MAX_DRAW_STEPS = 0.8, 100
+_SLOWEST_RATE = 0.8
+_MAX_DRAW_STEPS = 100
+# An extrapolation overshot if the next change is this many times as long as the shortest so far.
+_OVERSHOOT = 3
 
 
 class EMResult(NamedTuple):
@@ -40,7 +43,8 @@ class EMResult(NamedTuple):
 
     def not_converged(self, tol: float | FloatArray) -> list[int]:
         """Return the columns that were changing most, if that was by more than ``tol``."""
-        return np.flatnonzero(self.changes > np.maximum(tol, self.changes.max() / 2)).tolist()
+        threshold = np.maximum(tol, self.changes.max() / 2)
+        return np.flatnonzero(self.changes > threshold).tolist()
 
 
 def run_em(
@@ -55,46 +59,65 @@ def run_em(
 
     ``maximise`` is the M-step. It raises LinAlgError for moments that have no model.
     """
-    size, rate, shortest = len(start.mean), 0.0, np.inf
-    state = np.concatenate(start, axis=None)
+    size = len(start.mean)
+    state = _as_vector(start)
+    # The last few steps' results, and how each differed from the state that it started from.
     results: list[FloatArray] = []
     changes: list[FloatArray] = []
     trace: list[list[FloatArray]] = []
+    shortest_change = np.inf
+    rate = 0.0
 
-    def moments_of(vector: FloatArray) -> Moments:
-        return Moments(vector[:size], vector[size:].reshape(size, size))
-
-    while len(trace) < max_steps:
+    for step in range(1, max_steps + 1):
         try:
-            normal = maximise(moments_of(state))
+            normal = maximise(_as_moments(state, size))
         except np.linalg.LinAlgError:
             if len(results) < 2:
                 raise
-            state, results, changes = results[-1], [], []
-            normal = maximise(moments_of(state))
+            # The extrapolated moments have no model, so go back to the last plain result.
+            state = results[-1]
+            results = []
+            changes = []
+            normal = maximise(_as_moments(state, size))
         moments = sample.expected_moments(normal)
-        result = np.concatenate(moments, axis=None)
-        change, enough = (
-            result - state,
-            tol if len(trace) + 1 >= min_steps else min(tol, _NEGLIGIBLE_CHANGE),
-        )
         trace.append([moments.mean, moments.covariance.diagonal().copy()])
-        if np.abs(change).max(initial=0.0) <= enough:
+        result = _as_vector(moments)
+        change = result - state
+
+        small_enough = tol if step >= min_steps else min(tol, _NEGLIGIBLE_CHANGE)
+        if np.abs(change).max(initial=0.0) <= small_enough:
             break
         length = _length(change)
-        if len(results) > 1 and length > 3 * shortest:  # The leap overshot.
-            state, results, changes, shortest = results[-1], [], [], np.inf
+        if len(results) > 1 and length > _OVERSHOOT * shortest_change:
+            state = results[-1]
+            results = []
+            changes = []
+            shortest_change = np.inf
             continue
+
         if results:
-            moved = _length(state - results[-1] + changes[-1])
-            rate = max(rate, 1 - _length(change - changes[-1]) / (moved + 1e-300))
-        shortest = min(shortest, length)
+            since_last_state = _length(state - results[-1] + changes[-1])
+            error_removed = _length(change - changes[-1]) / (since_last_state + 1e-300)
+            rate = max(rate, 1 - error_removed)
+        shortest_change = min(shortest_change, length)
         results = [*results[-_HISTORY_LENGTH:], result]
         changes = [*changes[-_HISTORY_LENGTH:], change]
-        is_plain = len(results) == 1 or len(trace) // _STRETCH % 2
-        state = result if is_plain else _extrapolate(np.array(results), np.array(changes))
-    by_column = np.abs(change).reshape(size + 1, size).max(axis=0)
-    return EMResult(moments, rate, np.array(trace), by_column)
+        is_turn_of_plain_em = (step // _STRETCH) % 2 == 1
+        if len(results) == 1 or is_turn_of_plain_em:
+            state = result
+        else:
+            state = _extrapolate(np.array(results), np.array(changes))
+
+    column_changes = np.abs(change).reshape(size + 1, size).max(axis=0)
+    return EMResult(moments, rate, np.array(trace), column_changes)
+
+
+def _as_vector(moments: Moments) -> FloatArray:
+    return np.concatenate([moments.mean, moments.covariance], axis=None)
+
+
+def _as_moments(vector: FloatArray, size: int) -> Moments:
+    return Moments(vector[:size], vector[size:].reshape(size, size))
 
 
 def _length(vector: FloatArray) -> float:
@@ -104,9 +127,9 @@ def _length(vector: FloatArray) -> float:
 def _extrapolate(results: FloatArray, changes: FloatArray) -> FloatArray:
     """Return the weighted mean of the results whose weighted mean change is shortest."""
     products = changes @ changes.T
-    products.flat[:: len(products) + 1] *= 1 + 1e-10
-    weights = dgesv(products, np.ones(len(products)))[2]
-    return weights / weights.sum() @ results
+    products.flat[:: len(products) + 1] *= 1 + 1e-10  # A ridge on the diagonal.
+    _, _, weights, _ = dgesv(products, np.ones(len(products)))
+    return (weights / weights.sum()) @ results
 
 
 def bootstrap_em(
@@ -120,9 +143,11 @@ def bootstrap_em(
 
     This is the bootstrap EM of Honaker and King (2010), with Rubin's (1981) weights.
     """
-    tol = _DRAW_TOLERANCE * sample.n_rows**-0.5 * (1 - min(estimate.rate, _SLOWEST_RATE))
-    most = _MAX_DRAW_STEPS + min_steps
-    return run_em(sample.reweighted(rng), maximise, estimate.moments, most, tol, min_steps)
+    # A step removes 1 - rate of the error, so the limit is further off than the last change.
+    rate = min(estimate.rate, _SLOWEST_RATE)
+    tol = _DRAW_TOLERANCE * sample.n_rows**-0.5 * (1 - rate)
+    max_steps = _MAX_DRAW_STEPS + min_steps
+    return run_em(sample.reweighted(rng), maximise, estimate.moments, max_steps, tol, min_steps)
 
 
 def not_converged_columns(sample: IncompleteSample, em: EMResult) -> list[int]:
@@ -141,4 +166,5 @@ def burn_in(sample: IncompleteSample, em_rate: float) -> int:
     counts = sample.pair_counts
     rarest_share = counts[counts > 0].min(initial=sample.n_rows) / sample.n_rows
     rate = np.clip(max(em_rate, 1 - rarest_share**2), 0.01, 0.999)
-    return min(math.ceil(math.log(_VARIANCE_LACKING) / math.log(rate**2)), _MAX_AUGMENTATION_STEPS)
+    n_steps = math.ceil(math.log(_VARIANCE_LACKING) / math.log(rate**2))
+    return min(n_steps, _MAX_AUGMENTATION_STEPS)

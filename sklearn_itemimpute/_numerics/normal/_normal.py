@@ -1,9 +1,7 @@
 """A multivariate normal distribution, and what it says of a row's missing values."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
@@ -19,6 +17,7 @@ from sklearn_itemimpute._numerics.compiled import (
 )
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
 
+# A kernel takes this in place of None, for an array that is not wanted.
 NO_ROWS: FloatArray = np.empty((0, 0))
 
 
@@ -36,8 +35,12 @@ class Normal:
         cholesky, failed = dpotrf(covariance, lower=1)
         if failed or cholesky.diagonal().min(initial=1.0) < 1e-7:
             raise np.linalg.LinAlgError("The covariance matrix is singular.")
-        inverse_cholesky = dtrtri(cholesky, lower=1)[0] if len(cholesky) else cholesky
-        return cls(mean, covariance, np.ascontiguousarray(inverse_cholesky.T @ inverse_cholesky))
+        if len(cholesky):
+            inverse_cholesky, _ = dtrtri(cholesky, lower=1)
+        else:  # LAPACK refuses an empty matrix.
+            inverse_cholesky = cholesky
+        precision = np.ascontiguousarray(inverse_cholesky.T @ inverse_cholesky)
+        return cls(mean, covariance, precision)
 
     def scaled(self, factor: float) -> "Normal":
         """Multiply all covariances by a factor, which changes no regression slope."""
@@ -53,46 +56,21 @@ class Normal:
 
     def expect(self, rows: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the rows completed with conditional means, and each cell's variance."""
-        completed, variances = np.zeros((2, *rows.shape))
+        weights = np.ones(len(rows))
+        deviations = np.zeros(rows.shape)
+        variances = np.zeros(rows.shape)
         unexplained = np.zeros(self.precision.shape)
-        expect_rows(
-            rows, np.ones(len(rows)), self.mean, self.precision, completed, unexplained, variances
-        )
-        return completed + self.mean, variances
+        expect_rows(rows, weights, self.mean, self.precision, deviations, unexplained, variances)
+        return deviations + self.mean, variances
 
     def expected_scatter(self, rows: FloatArray) -> FloatArray:
         """Return the expected sums of products of the rows' deviations from the mean."""
-        deviations, unexplained = np.empty(rows.shape), np.zeros(self.precision.shape)
-        expect_rows(
-            rows, np.ones(len(rows)), self.mean, self.precision, deviations, unexplained, NO_ROWS
-        )
-        return deviations.T @ deviations + unexplained + np.tril(unexplained, -1).T
-
-
-@dataclass(frozen=True)
-class NormalModel:
-    """The normal distribution with which one imputation is made, and how it was reached.
-
-    Attributes
-    ----------
-    trace : ndarray of shape (n_steps, 2, n_columns) or None
-        Each step's means and variances.
-    effects : ClusterEffects, Dynamics or None
-        What gives each row the values of the distribution's last columns.
-    not_converged : sequence of int
-        The columns whose moments were still changing most, if the steps ran out.
-    """
-
-    normal: Normal
-    trace: FloatArray | None = None
-    effects: Any = None
-    not_converged: Sequence[int] = ()
-
-    def last_steps(self, count: int, size: int) -> FloatArray:
-        """Return the end of the trace. A shorter one stays at its last values."""
-        moments = [[self.normal.mean[:size], self.normal.covariance.diagonal()[:size]]]
-        trace = np.array(moments) if self.trace is None else self.trace[-count:]
-        return trace[np.arange(count).clip(max=len(trace) - 1)]
+        weights = np.ones(len(rows))
+        deviations = np.empty(rows.shape)
+        unexplained = np.zeros(self.precision.shape)
+        expect_rows(rows, weights, self.mean, self.precision, deviations, unexplained, NO_ROWS)
+        upper_triangle = np.tril(unexplained, -1).T
+        return deviations.T @ deviations + unexplained + upper_triangle
 
 
 def pattern_order(missing: BoolArray) -> IntArray:
@@ -100,16 +78,20 @@ def pattern_order(missing: BoolArray) -> IntArray:
 
     The kernels then reuse one row's Cholesky factor for the next.
     """
-    keys = np.packbits(missing, axis=1).T[::-1]
-    return np.lexsort(keys) if len(keys) else np.arange(len(missing))
+    if missing.shape[1] == 0:
+        return np.arange(len(missing))
+    keys = np.packbits(missing, axis=1).T
+    return np.lexsort(keys[::-1])  # It sorts by its last key first.
 
 
 @helper
 def _read_row(row: FloatArray, mean: FloatArray, deviations: FloatArray, missing: IntArray) -> int:
+    """Note the deviations, with 0 for a NaN. List the missing columns, and return their number."""
     count = 0
     for column in range(len(row)):
         is_missing = math.isnan(row[column])
         deviations[column] = 0.0 if is_missing else row[column] - mean[column]
+        # Every column is written, and only a missing one is kept. A branch would be mispredicted.
         missing[count] = column
         count += is_missing
     return count
@@ -123,18 +105,21 @@ def draw_rows(
 
     ``noise`` has a standard normal value per NaN.
     """
-    size, used = len(mean), 0
-    missing, factorised = np.empty(size + 1, np.uint16), np.full(size + 1, -1)
-    cholesky, offsets = np.empty((size, size)), np.empty(size)
+    size = len(mean)
+    missing = np.empty(size + 1, np.uint16)
+    factorised = np.full(size + 1, -1)
+    cholesky = np.empty((size, size))
+    offsets = np.empty(size)
+    n_drawn = 0
     for person in range(len(rows)):
         count = _read_row(rows[person], mean, out[person], missing)
         factorise(precision, missing, count, factorised, cholesky)
         find_offsets(precision, out[person], missing, count, cholesky, offsets)
         for i in range(count - 1, -1, -1):
-            deviation = (noise[used + i] - offsets[i]) / cholesky[i, i]
+            deviation = (noise[n_drawn + i] - offsets[i]) / cholesky[i, i]
             out[person, missing[i]] = deviation
             condition_on(cholesky, offsets, i, deviation)
-        used += count
+        n_drawn += count
 
 
 @kernel
@@ -153,14 +138,18 @@ def expect_rows(
     weight, are added to the lower triangle of ``unexplained``. Their variances are put in
     ``variances``, unless that has no rows.
     """
-    size, last_count = len(mean), -1
-    missing, factorised = np.empty(size + 1, np.uint16), np.full(size + 1, -1)
-    cholesky, offsets = np.empty((size, size)), np.empty(size)
-    inverse, covariance = np.zeros((size, size)), np.empty((size, size))
+    size = len(mean)
+    missing = np.empty(size + 1, np.uint16)
+    factorised = np.full(size + 1, -1)
+    cholesky = np.empty((size, size))
+    offsets = np.empty(size)
+    inverse = np.zeros((size, size))
+    covariance = np.empty((size, size))
+    last_count = -1
     for person in range(len(rows)):
         count = _read_row(rows[person], mean, out[person], missing)
         kept = factorise(precision, missing, count, factorised, cholesky)
-        if kept < count or count != last_count:
+        if kept < count or count != last_count:  # The pattern differs from the last row's.
             invert(cholesky, kept, count, inverse)
             square(inverse, count, covariance)
         last_count = count
@@ -186,21 +175,26 @@ def add_evidence(
     weighted_means: FloatArray,
     precisions: FloatArray,
 ) -> None:
-    """Add to each row's cluster what the row says of the last columns, which are NaN.
+    """Add to each row's cluster what the row says of the effects: the last columns, all NaN.
 
     That is their precision and their precision times their mean, less the standard normal prior's.
     """
-    size, n_last = len(mean), weighted_means.shape[1]
-    missing, factorised = np.empty(size + 1, np.uint16), np.full(size + 1, -1)
-    cholesky, offsets, deviations = np.empty((size, size)), np.empty(size), np.empty(size)
+    size = len(mean)
+    n_effects = weighted_means.shape[1]
+    missing = np.empty(size + 1, np.uint16)
+    factorised = np.full(size + 1, -1)
+    cholesky = np.empty((size, size))
+    offsets = np.empty(size)
+    deviations = np.empty(size)
     for person in range(len(rows)):
         count = _read_row(rows[person], mean, deviations, missing)
         factorise(precision, missing, count, factorised, cholesky)
         find_offsets(precision, deviations, missing, count, cholesky, offsets)
-        cluster, first = clusters[person], count - n_last
-        for i in range(n_last):
+        cluster = clusters[person]
+        first = count - n_effects
+        for i in range(n_effects):
             precisions[cluster, i, i] -= 1
             for k in range(first, first + i + 1):
                 weighted_means[cluster, i] -= cholesky[first + i, k] * offsets[k]
-                for j in range(k - first, n_last):
+                for j in range(k - first, n_effects):
                     precisions[cluster, i, j] += cholesky[first + i, k] * cholesky[first + j, k]

@@ -23,6 +23,14 @@ class Moments(NamedTuple):
     covariance: FloatArray
 
 
+class _WeightedBlock(NamedTuple):
+    """Incomplete rows, with their weights and the square roots of those."""
+
+    rows: FloatArray
+    weights: FloatArray
+    root_weights: FloatArray
+
+
 class IncompleteSample:
     """Standardised rows with NaN in their missing values, kept in blocks that suit the kernels.
 
@@ -43,40 +51,26 @@ class IncompleteSample:
     def __init__(
         self, parts: Iterable[FloatArray], size: int, weights: FloatArray | None = None
     ) -> None:
-        self.is_weighted, self._weights, start = weights is not None, [], 0
+        self.size = size
+        self.is_weighted = weights is not None
         self.blocks: list[FloatArray] = []
         self.missing_counts: list[int] = []
-        self.pair_counts, products = np.zeros((2, size, size))
+        self._weights: list[FloatArray] = []
+        start = 0
         for part in parts:
-            missing = np.isnan(part)
-            counts, order = np.count_nonzero(missing, axis=1), pattern_order(missing)
-            order = order[counts[order] < size]
-            for rows in np.split(order, [np.count_nonzero(counts[order] == 0)]):
-                for piece in row_blocks(len(rows), 4 * min(size, 128)):
-                    self.blocks.append(part.take(rows[piece], axis=0))
-                    self.missing_counts.append(int(counts[rows[piece]].sum()))
-                    places = start + rows[piece]
-                    self._weights.append(
-                        np.ones(len(places)) if weights is None else weights[places]
-                    )
-            start += len(part)
-        for block, n_missing in zip(self.blocks, self.missing_counts, strict=True):
-            if n_missing:
-                missing = np.isnan(block)
-                known, values = (~missing).astype(np.float32), np.where(missing, 0.0, block)
-                self.pair_counts += known.T @ known
-                products += values.T @ values
-            else:
-                self.pair_counts += len(block)
-                products += block.T @ block
-        self.n_rows, self.size = sum(map(len, self.blocks)), size
-        self._set_weights(self._weights)
+            stop = start + len(part)
+            self._add_blocks(part, np.ones(len(part)) if weights is None else weights[start:stop])
+            start = stop
+        self.n_rows = sum(len(block) for block in self.blocks)
+        self.pair_counts, products = self._pairwise_sums()
         self.mean_products = products / self.pair_counts.clip(1)
+        self._set_weights(self._weights)
 
     @property
     def incomplete(self) -> list[tuple[FloatArray, int]]:
         """The blocks that have missing values, each with their number."""
-        return [pair for pair in zip(self.blocks, self.missing_counts, strict=True) if pair[1]]
+        counted = zip(self.blocks, self.missing_counts, strict=True)
+        return [(block, n_missing) for block, n_missing in counted if n_missing]
 
     @property
     def n_answers(self) -> float:
@@ -92,15 +86,18 @@ class IncompleteSample:
     @cached_property
     def pairwise_correlation(self) -> FloatArray:
         """From the rows that have both columns. Columns that none has are linked by one factor."""
-        products, never_together = self.mean_products.copy(), self.pair_counts == 0
+        products = self.mean_products.copy()
         np.fill_diagonal(products, 1.0)
+        never_together = self.pair_counts == 0
         np.fill_diagonal(never_together, False)
         if never_together.any():
             axis = np.linalg.eigh(products).eigenvectors[:, -1]
+            # The power method follows the first axis, while that axis fills in the unknown pairs.
             for _ in range(_BRIDGING_ITERATIONS):
                 image = products @ axis
                 axis = image / np.linalg.norm(image)
-                linked = (axis @ image - 1) * np.outer(axis, axis)
+                eigenvalue = axis @ image
+                linked = (eigenvalue - 1) * np.outer(axis, axis)
                 products[never_together] = linked[never_together]
         return products
 
@@ -118,42 +115,93 @@ class IncompleteSample:
 
     def reweighted(self, rng: np.random.Generator) -> "IncompleteSample":
         """Return the sample under Bayesian-bootstrap weights (Rubin, 1981)."""
+        new_weights = [
+            weights * rng.standard_exponential(len(weights)) for weights in self._weights
+        ]
         other = copy.copy(self)
-        other._set_weights([x * rng.standard_exponential(len(x)) for x in self._weights])
+        other._set_weights(new_weights)
         return other
 
     def expected_moments(self, normal: Normal) -> Moments:
         """Take EM's E-step."""
-        mean, (products, unexplained) = normal.mean, np.zeros((2, self.size, self.size))
+        centre = normal.mean
         total = np.zeros(self.size)
-        for block, weights, roots in self._weighted_blocks:
-            rows = np.empty(block.shape)
-            expect_rows(block, weights, mean, normal.precision, rows, unexplained, NO_ROWS)
-            total += roots @ rows
-            products += rows.T @ rows
-        # Those sums are of deviations from the model's mean, and the complete rows' are not.
-        half = self._incomplete_weight / 2 * mean
+        products = np.zeros((self.size, self.size))
+        unexplained = np.zeros((self.size, self.size))
+        for block in self._weighted_blocks:
+            deviations = np.empty(block.rows.shape)
+            expect_rows(
+                block.rows,
+                block.weights,
+                centre,
+                normal.precision,
+                deviations,
+                unexplained,
+                NO_ROWS,
+            )
+            total += block.root_weights @ deviations
+            products += deviations.T @ deviations
+
+        # Those sums are of deviations from the centre c, and the complete rows' are not. With
+        # weight w, the products lack total c' + c total' + w c c'. Half of that joins the lower
+        # triangle of the unexplained covariances, so that adding the transpose makes both whole.
+        half_shift = self._incomplete_weight / 2 * centre
         unexplained.flat[:: self.size + 1] /= 2
-        unexplained += (total + half)[:, None] * mean
+        unexplained += (total + half_shift)[:, None] * centre
         products += unexplained
         products += unexplained.T
+
         products += self.complete_products
         products /= self._total_weight
-        mean = (total + 2 * half + self.complete_sum) / self._total_weight
+        mean = (total + 2 * half_shift + self.complete_sum) / self._total_weight
         products -= mean[:, None] * mean
         return Moments(mean, products)
 
-    def _set_weights(self, weights: list[FloatArray]) -> None:
-        self._total_weight, self._weighted_blocks = sum(each.sum() for each in weights), []
-        self.complete_sum, self.complete_products = np.zeros(self.size), np.zeros((self.size,) * 2)
-        for block, each, n_missing in zip(self.blocks, weights, self.missing_counts, strict=True):
+    def _add_blocks(self, rows: FloatArray, weights: FloatArray) -> None:
+        """Sort some rows by their pattern, and cut them into blocks."""
+        missing = np.isnan(rows)
+        n_missing = np.count_nonzero(missing, axis=1)
+        order = pattern_order(missing)
+        order = order[n_missing[order] < self.size]
+        n_complete = np.count_nonzero(n_missing[order] == 0)  # They come first.
+        for positions in np.split(order, [n_complete]):
+            for piece in row_blocks(len(positions), 4 * min(self.size, 128)):
+                chosen = positions[piece]
+                self.blocks.append(rows.take(chosen, axis=0))
+                self.missing_counts.append(int(n_missing[chosen].sum()))
+                self._weights.append(weights[chosen])
+
+    def _pairwise_sums(self) -> tuple[FloatArray, FloatArray]:
+        """Return how many rows have each pair of columns, and the sums of their products."""
+        counts = np.zeros((self.size, self.size))
+        products = np.zeros((self.size, self.size))
+        for block, n_missing in zip(self.blocks, self.missing_counts, strict=True):
             if n_missing:
-                self._weighted_blocks.append((block, each, np.sqrt(each)))
+                missing = np.isnan(block)
+                known = (~missing).astype(np.float32)
+                values = np.where(missing, 0.0, block)
+                counts += known.T @ known
+                products += values.T @ values
             else:
-                rows = block * np.sqrt(each)[:, None]
-                self.complete_sum += each @ block
-                self.complete_products += rows.T @ rows
-        self._incomplete_weight = sum(each.sum() for _, each, _ in self._weighted_blocks)
+                counts += len(block)
+                products += block.T @ block
+        return counts, products
+
+    def _set_weights(self, block_weights: list[FloatArray]) -> None:
+        """Work out all that depends on the weights, but on no model."""
+        self._weighted_blocks: list[_WeightedBlock] = []
+        self.complete_sum = np.zeros(self.size)
+        self.complete_products = np.zeros((self.size, self.size))
+        blocks = zip(self.blocks, block_weights, self.missing_counts, strict=True)
+        for block, weights, n_missing in blocks:
+            if n_missing:
+                self._weighted_blocks.append(_WeightedBlock(block, weights, np.sqrt(weights)))
+            else:
+                weighted = block * np.sqrt(weights)[:, None]
+                self.complete_sum += weights @ block
+                self.complete_products += weighted.T @ weighted
+        self._total_weight = sum(weights.sum() for weights in block_weights)
+        self._incomplete_weight = sum(block.weights.sum() for block in self._weighted_blocks)
 
 
 def usual_count(answer_counts: FloatArray, n_rows: int) -> float:
@@ -164,9 +212,13 @@ def usual_count(answer_counts: FloatArray, n_rows: int) -> float:
 
 def raise_eigenvalues(matrix: FloatArray, floor: float) -> FloatArray:
     """Return the nearest symmetric matrix with no eigenvalue below the floor."""
+    if not len(matrix):
+        return matrix
+    # A Cholesky factor is the quickest proof that every eigenvalue is above the floor.
     lowered = matrix.copy()
     lowered.flat[:: len(matrix) + 1] -= floor
-    if not len(matrix) or not dpotrf(lowered.T, overwrite_a=1)[1]:
+    failed = dpotrf(lowered.T, overwrite_a=1)[1]
+    if not failed:
         return matrix
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * values.clip(floor)) @ vectors.T

@@ -27,6 +27,9 @@ FEWEST_PEOPLE_PER_SUM = float(PEOPLE_PER_SUM)
 _FEWEST_PEOPLE_PER_PREDICTOR = 2.0
 # Keeps copied columns invertible, and is too small to show in a result.
 _TINY = 1e-6
+# The two simpler versions of a covariance matrix, by what a column is regressed on.
+_ALL_SUMS = 0
+_OWN_SUM = 1
 
 
 def automatic_shrinkage(sample: IncompleteSample, *, for_draws: bool) -> float:
@@ -63,21 +66,25 @@ class Shrinkage:
         n_rows: int,
         prior: SumPrior | None = None,
     ) -> None:
+        self.sums = sums
+        self._matrix = sums.matrix
+        self.prior = _prior_without_design(sums, answer_counts) if prior is None else prior
+
+        # The people whom the answers lack, and whom the prior must make up for.
         n_answers = usual_count(answer_counts, n_rows)
         n_contrasts = len(answer_counts) - len(sums)
-        for_contrasts = max(FEWEST_PEOPLE_PER_CONTRAST * n_contrasts - n_answers, 0.0)
-        for_sums = max(FEWEST_PEOPLE_PER_SUM * len(sums) - n_answers, 0.0)
-        self.sums = sums
-        self.prior = prior or _prior_without_design(sums, answer_counts)
-        self.amount = max(amount, for_contrasts / (for_contrasts + n_rows))
-        self.n_free_sums = len(sums) * n_answers / (n_answers + for_sums)
+        lacking_for_contrasts = max(FEWEST_PEOPLE_PER_CONTRAST * n_contrasts - n_answers, 0.0)
+        lacking_for_sums = max(FEWEST_PEOPLE_PER_SUM * len(sums) - n_answers, 0.0)
+        self.amount = max(amount, lacking_for_contrasts / (lacking_for_contrasts + n_rows))
+
+        self.n_free_sums = len(sums) * n_answers / (n_answers + lacking_for_sums)
         self.n_predictors = self.n_free_sums + (1 - self.amount) * n_contrasts
-        for_column = _FEWEST_PEOPLE_PER_PREDICTOR * self.n_predictors - answer_counts
-        self.borrowed = np.maximum(for_column, for_sums)
+        lacking_in_column = _FEWEST_PEOPLE_PER_PREDICTOR * self.n_predictors - answer_counts
+        self.borrowed = np.maximum(lacking_in_column, lacking_for_sums)
         self._kept = n_rows / (n_rows + self.borrowed)
-        self._matrix = sums.matrix
-        weaker = CROSS_LOADING_PRIOR * self.amount
-        self._own_sum_only = weaker / (weaker + 1 - self.amount)
+
+        against_cross_loadings = CROSS_LOADING_PRIOR * self.amount
+        self._own_sum_only = against_cross_loadings / (against_cross_loadings + 1 - self.amount)
 
     def apply(self, moments: Moments) -> Normal:
         """Return the normal model with the shrunken covariances."""
@@ -92,7 +99,7 @@ class Shrinkage:
             raise np.linalg.LinAlgError("The sums' covariance matrix is singular.")
         mix_versions(
             covariance,
-            with_sums @ slopes,
+            with_sums @ slopes,  # What all the sums explain.
             with_sums,
             among_sums,
             self.sums.of_column,
@@ -104,15 +111,15 @@ class Shrinkage:
 
     def _prior_centre(self, covariance: FloatArray) -> FloatArray:
         """Return the version in which the sums follow their prior, and each item its own sum."""
-        own = self.sums.of_column
+        sum_of = self.sums.of_column
         with_sums = covariance @ self._matrix
         among_sums = self._matrix.T @ with_sums
         centre = covariance.copy()
         unused = np.zeros(covariance.shape)
-        mix_versions(centre, unused, with_sums, among_sums, own, self.sums.weights, 0.0, 1.0)
-        slopes = with_sums[np.arange(len(own)), own] / among_sums.diagonal()[own]
+        mix_versions(centre, unused, with_sums, among_sums, sum_of, self.sums.weights, 0.0, 1.0)
+        slopes = with_sums[np.arange(len(sum_of)), sum_of] / among_sums.diagonal()[sum_of]
         change = self.prior.centre(among_sums) - among_sums
-        return centre + change[np.ix_(own, own)] * slopes * slopes[:, None]
+        return centre + change[np.ix_(sum_of, sum_of)] * slopes * slopes[:, None]
 
 
 def _prior_without_design(sums: Sums, answer_counts: FloatArray) -> SeparablePrior:
@@ -151,31 +158,42 @@ def mix_versions(
     explained: FloatArray,
     with_sums: FloatArray,
     among_sums: FloatArray,
-    own: IntArray,
+    sum_of: IntArray,
     weights: FloatArray,
     on_all_sums: float,
     on_own_sum: float,
 ) -> None:
     """Mix into ``sample`` its two simpler versions, with these weights.
 
-    ``explained`` is what all the sums explain. The errors are independent, except that their
-    weighted sum is 0 within each sum.
+    ``explained`` is what all the sums explain, and ``sum_of`` has each column's sum. The errors are
+    independent, except that their weighted sum is 0 within each sum. On the methods page, the
+    errors' variances are d, and their totals w'Dw.
     """
     size = len(sample)
-    slopes, errors, totals = np.empty(size), np.empty((2, size)), np.zeros((2, size))
+    slopes = np.empty(size)
+    errors = np.empty((2, size))
+    totals = np.zeros((2, size))
     for i in range(size):
-        slopes[i] = with_sums[i, own[i]] / among_sums[own[i], own[i]]
+        slopes[i] = with_sums[i, sum_of[i]] / among_sums[sum_of[i], sum_of[i]]
         for version in range(2):
-            part = slopes[i] * with_sums[i, own[i]] if version else explained[i, i]
-            errors[version, i] = max(sample[i, i] - part, _TINY) / max(1 - weights[i] ** 2, _TINY)
-            totals[version, own[i]] += errors[version, i] * weights[i] ** 2
+            if version == _ALL_SUMS:
+                explained_variance = explained[i, i]
+            else:
+                explained_variance = slopes[i] * with_sums[i, sum_of[i]]
+            residual_variance = max(sample[i, i] - explained_variance, _TINY)
+            errors[version, i] = residual_variance / max(1 - weights[i] ** 2, _TINY)
+            totals[version, sum_of[i]] += errors[version, i] * weights[i] ** 2
     for i in range(size):
         for j in range(size):
-            first, second = explained[i, j], among_sums[own[i], own[j]] * slopes[i] * slopes[j]
-            if own[i] == own[j]:
-                both = weights[i] * weights[j]
-                first += errors[0, i] * ((i == j) - both * errors[0, j] / totals[0, own[i]])
-                second += errors[1, i] * ((i == j) - both * errors[1, j] / totals[1, own[i]])
-            sample[i, j] += on_all_sums * (first - sample[i, j]) + on_own_sum * (
-                second - sample[i, j]
-            )
+            by_all_sums = explained[i, j]
+            by_own_sum = among_sums[sum_of[i], sum_of[j]] * slopes[i] * slopes[j]
+            if sum_of[i] == sum_of[j]:
+                identity = i == j
+                both_weights = weights[i] * weights[j]
+                share = both_weights * errors[_ALL_SUMS, j] / totals[_ALL_SUMS, sum_of[i]]
+                by_all_sums += errors[_ALL_SUMS, i] * (identity - share)
+                share = both_weights * errors[_OWN_SUM, j] / totals[_OWN_SUM, sum_of[i]]
+                by_own_sum += errors[_OWN_SUM, i] * (identity - share)
+            towards_all_sums = on_all_sums * (by_all_sums - sample[i, j])
+            towards_own_sum = on_own_sum * (by_own_sum - sample[i, j])
+            sample[i, j] += towards_all_sums + towards_own_sum

@@ -10,7 +10,8 @@ from sklearn_itemimpute._numerics.normal._em import (
     not_converged_columns,
     run_em,
 )
-from sklearn_itemimpute._numerics.normal._normal import Normal, NormalModel
+from sklearn_itemimpute._numerics.normal._model import NormalModel
+from sklearn_itemimpute._numerics.normal._normal import Normal
 from sklearn_itemimpute._numerics.normal._sample import IncompleteSample, Moments, raise_eigenvalues
 from sklearn_itemimpute._numerics.normal._shrinkage import Shrinkage
 from sklearn_itemimpute._numerics.normal._sum_priors import SumPrior
@@ -75,11 +76,11 @@ class ShrunkenFit:
     def without(self, rows: FloatArray) -> Normal:
         """Return, nearly, the estimate had the sample lacked these of its rows."""
         rows = rows[~np.isnan(rows).all(axis=1)]
-        normal, n_others = self.normal, self.sample.n_rows - len(rows)
+        normal = self.normal
+        n_others = self.sample.n_rows - len(rows)
         if n_others > 1:
             products = self.sample.n_rows * self.em.moments.covariance
             products -= normal.expected_scatter(rows)
-            normal = self.maximise(
-                Moments(normal.mean, raise_eigenvalues(products / n_others, 0.0))
-            )
+            covariance = raise_eigenvalues(products / n_others, 0.0)
+            normal = self.maximise(Moments(normal.mean, covariance))
         return normal.scaled(self.inflation)

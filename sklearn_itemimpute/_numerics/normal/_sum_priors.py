@@ -59,7 +59,8 @@ class SeparablePrior:
     @cached_property
     def is_fixed(self) -> BoolArray:
         """The lone sums whose effects are left alone. The structure is that of what they leave."""
-        is_fixed = self.is_lone & (np.bincount(self.scales)[self.scales] == 1)
+        is_in_one_wave = np.bincount(self.scales)[self.scales] == 1
+        is_fixed = self.is_lone & is_in_one_wave
         is_fixed &= self.answer_counts >= 2 * is_fixed.sum()
         if self.answer_counts.min() <= is_fixed.sum() + 2:  # They would fit that sum perfectly.
             is_fixed[:] = False
@@ -77,11 +78,11 @@ class SeparablePrior:
             return covariance
         among_free = np.ix_(free, free)
         residual = given_fixed(covariance, self.is_fixed)[among_free]
-        scales = np.unique(self.scales[free], return_inverse=True)[1]
-        waves = np.unique(self.waves[free], return_inverse=True)[1]
-        of_scales, of_waves = _separate(_to_correlation(residual), scales, waves)
-        of_scales = _with_few_factors(of_scales, self.n_factors)
-        correlation = of_scales[np.ix_(scales, scales)] * of_waves[np.ix_(waves, waves)]
+        _, scales = np.unique(self.scales[free], return_inverse=True)
+        _, waves = np.unique(self.waves[free], return_inverse=True)
+        among_scales, among_waves = _separate(_to_correlation(residual), scales, waves)
+        among_scales = _with_few_factors(among_scales, self.n_factors)
+        correlation = among_scales[np.ix_(scales, scales)] * among_waves[np.ix_(waves, waves)]
         centre = covariance.copy()
         centre[among_free] += _with_likeliest_variances(correlation, residual) - residual
         return centre
@@ -124,11 +125,12 @@ def _separate(
 ) -> tuple[FloatArray, FloatArray]:
     """Return the scales' and the waves' correlations, by alternating least squares."""
     weights = within_waves(waves)
-    of_scales = _ratios_by_label(weights * correlation, weights, scales)
-    known = of_scales[np.ix_(scales, scales)]
-    of_waves = _ratios_by_label(known * correlation, known**2, waves)
-    known = of_waves[np.ix_(waves, waves)]
-    return _ratios_by_label(known * correlation, known**2, scales), of_waves
+    among_scales = _ratios_by_label(weights * correlation, weights, scales)
+    scale_part = among_scales[np.ix_(scales, scales)]
+    among_waves = _ratios_by_label(scale_part * correlation, scale_part**2, waves)
+    wave_part = among_waves[np.ix_(waves, waves)]
+    among_scales = _ratios_by_label(wave_part * correlation, wave_part**2, scales)
+    return among_scales, among_waves
 
 
 def _ratios_by_label(
@@ -163,6 +165,7 @@ def _with_likeliest_variances(correlation: FloatArray, covariance: FloatArray) -
         _, step, failed = dposv(products + np.diag(ratios**-2), gradient)
         if failed:
             raise np.linalg.LinAlgError("The sums' moments are those of no distribution.")
-        ratios = ratios - step / max(1.0, 2 * np.max(step / ratios))  # They stay positive.
+        damping = max(1.0, 2 * np.max(step / ratios))  # The ratios stay positive.
+        ratios = ratios - step / damping
     sds = np.sqrt(covariance.diagonal().clip(1e-9)) / ratios
     return correlation * sds * sds[:, None]

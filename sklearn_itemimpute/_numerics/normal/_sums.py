@@ -14,7 +14,8 @@ PEOPLE_PER_SUM = 10
 _ITEMS_PER_SUM = 3
 # Columns are missing as a block if their missingness correlates at least this much, and nearly as
 # much as with any other column. The second keeps successive waves of dropout apart.
-_BLOCK_CORRELATION, _NEARLY_AS_MUCH = 0.5, 0.9
+_BLOCK_CORRELATION = 0.5
+_NEARLY_AS_MUCH = 0.9
 _REASSIGNMENTS = 3
 
 
@@ -28,8 +29,9 @@ class Sums:
     @classmethod
     def from_labels(cls, labels: IntArray, weights: FloatArray) -> "Sums":
         """Make a sum of the columns of each label."""
-        of_column = np.unique(labels, return_inverse=True)[1]
-        return cls(of_column, weights / np.sqrt(np.bincount(of_column, weights**2))[of_column])
+        _, of_column = np.unique(labels, return_inverse=True)
+        lengths = np.sqrt(np.bincount(of_column, weights**2))
+        return cls(of_column, weights / lengths[of_column])
 
     def __len__(self) -> int:
         return int(self.of_column.max()) + 1
@@ -41,7 +43,8 @@ class Sums:
     @property
     def matrix(self) -> FloatArray:
         """The weights, as columns x sums."""
-        return (self.of_column[:, None] == np.arange(len(self))) * self.weights[:, None]
+        is_member = self.of_column[:, None] == np.arange(len(self))
+        return is_member * self.weights[:, None]
 
 
 def find_sums(
@@ -57,19 +60,23 @@ def find_sums(
     from the sums of its parts. Columns with a negative label get their signs from the data. Each
     sum will be repeated in ``n_waves``, so that the people can support fewer.
     """
-    sums_per_column = min(n_people / PEOPLE_PER_SUM / (n_waves * len(labels)), 1 / _ITEMS_PER_SUM)
-    of_column, weights = np.zeros(len(labels), dtype=np.intp), weights.copy()
+    supported_per_column = n_people / PEOPLE_PER_SUM / (n_waves * len(labels))
+    sums_per_column = min(supported_per_column, 1 / _ITEMS_PER_SUM)
+    sum_labels = np.zeros(len(labels), dtype=np.intp)
+    weights = weights.copy()
     for label in np.unique(labels):
         columns = np.flatnonzero(labels == label)
-        most = len(columns) * sums_per_column
-        among = correlation[np.ix_(columns, columns)]
-        parts, signs = _cluster_items(among, n_people, int(most), is_scale=label >= 0)
-        if label >= 0:
-            parts = 2 * parts + (signs < 0)  # Items that go against their scale get their own sum.
+        is_scale = label >= 0
+        max_parts = int(len(columns) * sums_per_column)
+        among_columns = correlation[np.ix_(columns, columns)]
+        parts, signs = _cluster_items(among_columns, n_people, max_parts, is_scale=is_scale)
+        if is_scale:
+            # Items that go against their scale get their own sum.
+            parts = np.where(signs < 0, 2 * parts + 1, 2 * parts)
         else:
             weights[columns] = signs
-        of_column[columns] = of_column.max() + 1 + parts
-    return Sums.from_labels(of_column, weights)
+        sum_labels[columns] = sum_labels.max() + 1 + parts
+    return Sums.from_labels(sum_labels, weights)
 
 
 def with_missing_blocks(labels: IntArray, pair_counts: FloatArray, n_rows: int) -> IntArray:
@@ -78,23 +85,26 @@ def with_missing_blocks(labels: IntArray, pair_counts: FloatArray, n_rows: int) 
     Such a block is imputed whole, so its sum matters even where its correlations are too weak to
     set it apart.
     """
+    # The correlations of being answered.
     answered = pair_counts.diagonal() / n_rows
     sd = np.sqrt((answered * (1 - answered)).clip(1e-18))
     correlation = (pair_counts / n_rows - np.outer(answered, answered)) / np.outer(sd, sd)
-    correlation *= (labels[:, None] == labels) & (labels < 0)
+    may_be_linked = (labels[:, None] == labels) & (labels < 0)
+    correlation[~may_be_linked] = 0.0
     np.fill_diagonal(correlation, 0.0)
+
     needed = np.maximum(_NEARLY_AS_MUCH * correlation.max(axis=1), _BLOCK_CORRELATION)
     is_linked = correlation >= np.maximum(needed, needed[:, None])
     if not is_linked.any():
         return labels
-    blocks = connected_components(is_linked, directed=False)[1]
-    return np.where(
-        np.bincount(blocks)[blocks] >= _ITEMS_PER_SUM, labels.min() - 1 - blocks, labels
-    )
+    _, blocks = connected_components(is_linked, directed=False)
+    is_large_enough = np.bincount(blocks)[blocks] >= _ITEMS_PER_SUM
+    new_labels = labels.min() - 1 - blocks
+    return np.where(is_large_enough, new_labels, labels)
 
 
 def _cluster_items(
-    correlation: FloatArray, n_people: float, most: int, *, is_scale: bool
+    correlation: FloatArray, n_people: float, max_clusters: int, *, is_scale: bool
 ) -> tuple[IntArray, FloatArray]:
     """Return each item's cluster, and its sign there.
 
@@ -103,20 +113,33 @@ def _cluster_items(
     (Damle, Minden & Ying, 2019). Each item then moves to the cluster whose sum it correlates with
     most.
     """
-    size = len(correlation)
-    values, vectors = (each[..., ::-1] for each in np.linalg.eigh(correlation))
-    # The noise is what the larger eigenvalues leave. A known scale is split only on clear evidence.
-    noise = 1.0 if is_scale else np.cumsum(values[::-1])[::-1] / np.arange(size, 0, -1)
-    margin = 1 + np.sqrt(size / n_people)
-    is_trait = values > np.maximum(noise * margin**2, margin)
-    vectors = vectors[:, : max(min(int(is_trait.cumprod().sum()), most), 1)]
-    pivots = qr(vectors.T, mode="r", pivoting=True, check_finite=False)[1][: vectors.shape[1]]
-    left, _, right = np.linalg.svd(vectors[pivots].T)
-    nearness = vectors @ left @ right
+    values, vectors = np.linalg.eigh(correlation)
+    n_traits = _count_traits(values[::-1], n_people, is_scale=is_scale)
+    n_clusters = max(min(n_traits, max_clusters), 1)
+    vectors = vectors[:, ::-1][:, :n_clusters]
+
+    _, pivots = qr(vectors.T, mode="r", pivoting=True, check_finite=False)
+    left, _, right = np.linalg.svd(vectors[pivots[:n_clusters]].T)
+    loadings = vectors @ left @ right
+    items = np.arange(len(correlation))
     for _ in range(1 + _REASSIGNMENTS):
-        clusters = np.abs(nearness).argmax(axis=1)
-        signs = np.where(nearness[np.arange(size), clusters] < 0, -1.0, 1.0)
-        keys = (clusters[:, None] == np.arange(vectors.shape[1])) * signs[:, None]
-        nearness = correlation @ keys
-        nearness /= np.sqrt(np.sum(keys * nearness, axis=0).clip(1e-9))
+        clusters = np.abs(loadings).argmax(axis=1)
+        signs = np.where(loadings[items, clusters] < 0, -1.0, 1.0)
+        keys = (clusters[:, None] == np.arange(n_clusters)) * signs[:, None]
+        with_sums = correlation @ keys
+        sum_variances = np.sum(keys * with_sums, axis=0)
+        loadings = with_sums / np.sqrt(sum_variances.clip(1e-9))
     return clusters, signs
+
+
+def _count_traits(eigenvalues: FloatArray, n_people: float, *, is_scale: bool) -> int:
+    """Return how many eigenvalues, from the largest down, stand out from noise."""
+    size = len(eigenvalues)
+    if is_scale:  # A known scale is split only on clear evidence.
+        noise_variance = np.ones(size)
+    else:  # The noise is what the larger eigenvalues leave.
+        remaining = np.cumsum(eigenvalues[::-1])[::-1]
+        noise_variance = remaining / np.arange(size, 0, -1)
+    margin = 1 + np.sqrt(size / n_people)
+    stands_out = eigenvalues > np.maximum(noise_variance * margin**2, margin)
+    return int(np.logical_and.accumulate(stands_out).sum())

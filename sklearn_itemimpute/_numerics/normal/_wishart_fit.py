@@ -17,7 +17,8 @@ from sklearn_itemimpute._numerics.normal._em import (
     not_converged_columns,
     run_em,
 )
-from sklearn_itemimpute._numerics.normal._normal import Normal, NormalModel, draw_rows
+from sklearn_itemimpute._numerics.normal._model import NormalModel
+from sklearn_itemimpute._numerics.normal._normal import Normal, draw_rows
 from sklearn_itemimpute._numerics.normal._sample import IncompleteSample, Moments
 from sklearn_itemimpute._utils import FloatArray, wishart_factor
 
@@ -37,14 +38,13 @@ class WishartFit:
         cls, sample: IncompleteSample, prior_strength: float, max_steps: int, tol: float
     ) -> "WishartFit":
         """Fit it, or raise LinAlgError if the covariance matrix is singular."""
-        maximise = partial(_with_prior, prior_strength / (sample.n_rows + prior_strength))
+        maximise = partial(_with_prior, sample.n_rows, prior_strength)
         em = run_em(sample, maximise, sample.start, max_steps, tol)
         return cls(sample, prior_strength, em, maximise(em.moments))
 
     def maximise(self, moments: Moments) -> Normal:
         """Return the model of completed rows with these moments."""
-        strength = self.prior_strength
-        return _with_prior(strength / (self.sample.n_rows + strength), moments)
+        return _with_prior(self.sample.n_rows, self.prior_strength, moments)
 
     def point(self) -> NormalModel:
         """Return the model for point imputations."""
@@ -67,31 +67,41 @@ class WishartFit:
         Where a few sweeps over the missing values are enough, each step redraws those of only one
         group of rows, which is as valid a Gibbs sampler.
         """
-        sample, normal = self.sample, self.normal
-        blocks, needed = sample.incomplete, burn_in(sample, self.em.rate)
-        n_groups = max(min(n_draws // (2 * needed), len(blocks), sample.n_rows // sample.size), 1)
+        sample = self.sample
+        blocks = sample.incomplete
+        n_burn_in = burn_in(sample, self.em.rate)
+        n_groups = min(n_draws // (2 * n_burn_in), len(blocks), sample.n_rows // sample.size)
+        n_groups = max(n_groups, 1)
         groups = [blocks[start::n_groups] for start in range(n_groups)]
-        sums = np.array([_drawn_sums(group, normal, rng) for group in groups])
+
+        group_sums = np.array([_drawn_sums(group, self.normal, rng) for group in groups])
         prior = self.prior_strength * np.eye(sample.size)
-        totals = np.vstack([sample.complete_sum, sample.complete_products + prior]) + sums.sum(
-            axis=0
-        )
+        totals = np.vstack([sample.complete_sum, sample.complete_products + prior])
+        totals += group_sums.sum(axis=0)
+        column_sums, products = totals[0], totals[1:]  # Views, which follow the totals.
+
+        steps_per_draw = math.ceil(n_burn_in / n_draws)
         turns = cycle(range(n_groups))
         for _ in range(n_draws):
-            for _ in range(math.ceil(needed / n_draws)):
-                normal, turn = self._draw_parameters(totals[0], totals[1:], rng), next(turns)
-                drawn = _drawn_sums(groups[turn], normal, rng)
-                totals += drawn - sums[turn]
-                sums[turn] = drawn
+            for _ in range(steps_per_draw):
+                normal = self._draw_parameters(column_sums, products, rng)
+                turn = next(turns)
+                redrawn = _drawn_sums(groups[turn], normal, rng)
+                totals += redrawn - group_sums[turn]
+                group_sums[turn] = redrawn
             yield normal
 
     def _draw_parameters(
         self, total: FloatArray, products: FloatArray, rng: np.random.Generator
     ) -> Normal:
-        size, n_rows, strength = len(total), self.sample.n_rows, self.prior_strength
-        df, mean = n_rows - 1 + strength + min(strength, size + 1), total / n_rows
+        """Draw from the normal inverse-Wishart posterior, given the completed rows' sums."""
+        size = len(total)
+        n_rows = self.sample.n_rows
+        df = n_rows - 1 + self.prior_strength + min(self.prior_strength, size + 1)
+        mean = total / n_rows
+        scatter = products - total[:, None] * mean
         # LAPACK directly: on a small matrix, the wrappers cost more than the work.
-        scatter_cholesky, failed = dpotrf((products - total[:, None] * mean).T, overwrite_a=1)
+        scatter_cholesky, failed = dpotrf(scatter.T, overwrite_a=1)
         if failed or df <= size - 1:
             raise np.linalg.LinAlgError("The posterior of the covariance matrix is improper.")
         bartlett = wishart_factor(df, size, rng)
@@ -101,7 +111,9 @@ class WishartFit:
         return Normal(mean, cholesky @ cholesky.T, inverse_cholesky @ inverse_cholesky.T)
 
 
-def _with_prior(weight: float, moments: Moments) -> Normal:
+def _with_prior(n_rows: int, prior_strength: float, moments: Moments) -> Normal:
+    """Take the M-step: mix the moments with those of so many rows of unrelated columns."""
+    weight = prior_strength / (n_rows + prior_strength)
     prior = weight * np.eye(len(moments.mean))
     return Normal.from_moments(moments.mean, (1 - weight) * moments.covariance + prior)
 
