@@ -5,6 +5,12 @@ from sklearn_itemimpute.design._arrangement import Arrangement, People
 from sklearn_itemimpute.design._bounds import Bounds
 from sklearn_itemimpute.design._design import Design, never_varies
 from sklearn_itemimpute.design._encoder import StudyEncoder
+from sklearn_itemimpute.design._filter_questions import (
+    FilterQuestion,
+    blank_skipped,
+    find_implied,
+    without_follow_ups,
+)
 from sklearn_itemimpute.design._groups import (
     MIN_GROUP_SIZE,
     unanswered_items,
@@ -16,13 +22,8 @@ from sklearn_itemimpute.design._normal_model import (
     with_levels,
 )
 from sklearn_itemimpute.design._occasions import is_too_wide, read_times
+from sklearn_itemimpute.design._redundant_items import find_parts
 from sklearn_itemimpute.design._scale_scores import Scoring
-from sklearn_itemimpute.design._skip_rules import (
-    FilterQuestion,
-    blank_skipped,
-    find_implied,
-    without_follow_ups,
-)
 from sklearn_itemimpute.design._sums import StudySums
-from sklearn_itemimpute.design._totals import TOTAL_ROUNDING, find_parts, find_totals
+from sklearn_itemimpute.design._totals import TOTAL_ROUNDING, find_totals
 from sklearn_itemimpute.design._waves import Waves

@@ -26,8 +26,10 @@ _UNDER_HALF = 0.499
 def warn_of_answers_out_of_bounds(table: Table, columns: Sequence[ColumnRules]) -> None:
     """Name the columns that have answers beyond their bounds."""
     bounded = [rules for rules in columns if rules.bounds]
-    for rules, answers in zip(bounded, read_answers(table, bounded)[1], strict=True):
-        low, high = rules.bounds or ()
+    _, all_answers = read_answers(table, bounded)
+    for rules, answers in zip(bounded, all_answers, strict=True):
+        assert rules.bounds is not None
+        low, high = rules.bounds
         beyond = answers.values[(answers.values < low) | (answers.values > high)]
         if len(beyond) and answers.labels is None:
             warn(
@@ -46,13 +48,15 @@ class Bounds:
 
     def relax(self, data: ScoreMatrix) -> ScoreMatrix:
         """Present bounded whole numbers as continuous, or the method would clip them itself."""
-        relaxed = tuple(
-            replace(item, kind="continuous", levels=item.levels[[0, -1]])
-            if self._is_relaxed(item)
-            else item
-            for item in self.items
-        )
-        return data if relaxed == data.items else replace(data, items=relaxed)
+        items = []
+        for item in self.items:
+            if self._is_relaxed(item):
+                items.append(replace(item, kind="continuous", levels=item.levels[[0, -1]]))
+            else:
+                items.append(item)
+        if tuple(items) == data.items:
+            return data
+        return replace(data, items=tuple(items))
 
     def rejects(self, scores: FloatArray) -> BoolArray:
         """Return the cells that are out of bounds."""
@@ -66,7 +70,8 @@ class Bounds:
     def allows(self, item: Variable) -> FloatArray:
         """Return 1 for each of an item's levels that is within its bounds, and else 0."""
         low, high = item.bounds or (-np.inf, np.inf)
-        return 1.0 * ((item.levels >= low) & (item.levels <= high))
+        is_inside = (item.levels >= low) & (item.levels <= high)
+        return is_inside.astype(float)
 
     def enforce(self, scores: FloatArray, data: ScoreMatrix, seed: int) -> None:
         """Move the imputed values that are still out of bounds to valid answers within them."""
@@ -77,10 +82,12 @@ class Bounds:
                 scores[rows, index] = self._move_inside(item, scores[rows, index], uniforms)
 
     def _is_relaxed(self, item: Variable) -> bool:
-        is_count = item.kind == "whole" or (
-            item.has_unit_steps and item.has_mean and len(item.levels) > MAX_LIKERT_CATEGORIES
-        )
-        return self.fill == "draw" and item.bounds is not None and is_count
+        """Say whether it is a bounded count, which is drawn as if it were continuous."""
+        if self.fill != "draw" or item.bounds is None:
+            return False
+        if item.kind == "whole":
+            return True
+        return item.has_unit_steps and item.has_mean and len(item.levels) > MAX_LIKERT_CATEGORIES
 
     def _interval(self, item: Variable) -> tuple[float, float]:
         """Return the ends of the values that will be answers within the bounds."""
@@ -88,7 +95,8 @@ class Bounds:
         low, high = item.bounds
         if not self._is_relaxed(item):
             return low, high
-        low, high = np.ceil(max(low, item.low)), np.floor(min(high, item.high))
+        low = np.ceil(max(low, item.low))
+        high = np.floor(min(high, item.high))
         return low - _UNDER_HALF, high + _UNDER_HALF
 
     def _move_inside(self, item: Variable, values: FloatArray, uniforms: FloatArray) -> FloatArray:
@@ -102,5 +110,6 @@ class Bounds:
         inside = item.levels[(item.levels >= low) & (item.levels <= high)]
         if item.is_categorical and len(inside):
             return nearest_choice(values, inside)
-        ends = (low, high) if item.kind == "continuous" else (np.ceil(low), np.floor(high))
-        return values.clip(*ends)
+        if item.kind == "continuous":
+            return values.clip(low, high)
+        return values.clip(np.ceil(low), np.floor(high))

@@ -1,7 +1,7 @@
 """The design columns of a table: groups, people, waves, clusters, strata and weights."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -40,11 +40,13 @@ class Design:
             # Surveys often number their sampling units from 1 in each stratum.
             nested = dict.fromkeys([*positions.get("stratum", ()), *positions["cluster"]])
             positions = dict(positions, cluster=list(nested))
-        read: dict[str, Any] = {
-            role: read_weights(table, x[0]) if role == "weight" else Keys.read(table, x, role)
-            for role, x in sorted(positions.items(), reverse=True)
-        }
-        design = cls(**read)
+        weight = None
+        if "weight" in positions:
+            weight = read_weights(table, positions["weight"][0])
+        # The stratum is read before the cluster that includes it, so that an error names its role.
+        roles = sorted(positions.keys() - {"weight"}, reverse=True)
+        keys = {role: Keys.read(table, positions[role], role) for role in roles}
+        design = cls(**keys, weight=weight)
         if design.person and design.wave:
             _require_one_row_per_wave(design.person, design.wave)
             _require_fixed_for_people(design.person, design.by, "by")
@@ -52,8 +54,11 @@ class Design:
         return design
 
     def __getitem__(self, rows: slice | IntArray) -> "Design":
-        parts = (getattr(self, field.name) for field in fields(self))
-        return Design(*(None if part is None else part[rows] for part in parts))
+        selected = {}
+        for field in fields(self):
+            column = getattr(self, field.name)
+            selected[field.name] = None if column is None else column[rows]
+        return replace(self, **selected)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +101,10 @@ def never_varies(scores: FloatArray, units: IntArray, *, once_is_enough: bool = 
     if not known.any() or np.any(scores[known] != values[units[known]]):
         return False
     n_with_value = np.count_nonzero(~np.isnan(values))
-    shown = once_is_enough or known.sum() >= _REPEATED * n_with_value
-    return bool(shown and scores[known].min() < scores[known].max())
+    is_repeated = known.sum() >= _REPEATED * n_with_value
+    if not (is_repeated or once_is_enough):
+        return False
+    return bool(scores[known].min() < scores[known].max())
 
 
 def may_be_background(data: ScoreMatrix, index: int) -> bool:
@@ -107,21 +114,23 @@ def may_be_background(data: ScoreMatrix, index: int) -> bool:
 
 
 def _refuse_codes(table: Table, position: int, codes: Sequence[Any]) -> None:
-    values = cell_values(get_column(table, position))[0].tolist() if codes else ()
-    if found := set(codes).intersection(values):
+    if not codes:
+        return
+    values, _ = cell_values(get_column(table, position))
+    used_codes = set(codes).intersection(values.tolist())
+    if used_codes:
         raise ValueError(
             f"Design column {column_names(table)[position]!r} holds the missing code "
-            f"{listing(found)}. It is never imputed: fill it in, or drop those rows."
+            f"{listing(used_codes)}. It is never imputed: fill it in, or drop those rows."
         )
 
 
 def _require_one_row_per_wave(person: Keys, wave: Keys) -> None:
-    _, first, counts = np.unique(
-        person.codes * len(wave.labels) + wave.codes, return_index=True, return_counts=True
-    )
+    pairs = person.codes * len(wave.labels) + wave.codes
+    _, first_rows, counts = np.unique(pairs, return_index=True, return_counts=True)
     if (counts > 1).any():
-        row = first[counts > 1][0]
-        where = ", ".join(each.describe(each.labels[each.codes[row]]) for each in (person, wave))
+        row = first_rows[counts > 1][0]
+        where = f"{_describe_row(person, row)}, {_describe_row(wave, row)}"
         raise ValueError(
             f"{np.sum(counts > 1)} pair(s) of person and wave are repeated, such as {where}. Keep "
             f"one row of each, or give different people different values in {person.names[0]!r}."
@@ -133,9 +142,14 @@ def _require_fixed_for_people(person: Keys, keys: Keys | None, role: str) -> Non
         return
     last = np.empty(len(person.labels), dtype=np.intp)
     last[person.codes] = keys.codes
-    if (moved := last[person.codes] != keys.codes).any():
-        who = person.describe(person.labels[person.codes[moved.argmax()]])
+    differs = last[person.codes] != keys.codes
+    if differs.any():
+        who = _describe_row(person, int(differs.argmax()))
         raise ValueError(
             f"The {role}= column {listing(keys.names)} changes between the waves of {who}. A "
             "person's waves are imputed together: use its first value, or make it a covariate."
         )
+
+
+def _describe_row(keys: Keys, row: int) -> str:
+    return keys.describe(keys.labels[keys.codes[row]])

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, Table, captured_warnings
+from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, Table, captured_warnings
 from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.design._bounds import warn_of_answers_out_of_bounds
 from sklearn_itemimpute.design._design import Design, Study
 from sklearn_itemimpute.design._min_answered import too_few_answers
+from sklearn_itemimpute.design._redundant_items import warn_of_copies, warn_of_totals
 from sklearn_itemimpute.design._skip_rules import (
     SkipRule,
     apply_skip_rules,
@@ -17,7 +18,7 @@ from sklearn_itemimpute.design._skip_rules import (
     follow_up_evidence,
     read_skip_rules,
 )
-from sklearn_itemimpute.design._totals import Total, find_totals, warn_of_copies, warn_of_totals
+from sklearn_itemimpute.design._totals import Total, find_totals
 from sklearn_itemimpute.table import (
     Cells,
     ScoreMatrix,
@@ -53,7 +54,11 @@ class StudyEncoder(TableEncoder):
             table, codebook, for_analysis=for_analysis, as_scores=as_scores
         )
         encoder = cls(
-            codings.items, codings.covariates, codings.scales, for_analysis, codings.layout
+            items=codings.items,
+            covariates=codings.covariates,
+            scales=codings.scales,
+            for_analysis=for_analysis,
+            layout=codings.layout,
         )
         if not for_analysis:
             warn_of_totals(data.scores, codings.items)
@@ -80,15 +85,20 @@ class StudyEncoder(TableEncoder):
 
     def without_unfilled_codes(self, table: Table, data: ScoreMatrix) -> Table:
         """Empty the missing codes that are not imputed. Other programs would count them."""
-        rows = data.study.unfilled_codes if data.study else {}
-        return blank_cells(table, rows) if any(map(len, rows.values())) else table
+        if data.study is None:
+            return table
+        unfilled = data.study.unfilled_codes
+        if not any(len(rows) for rows in unfilled.values()):
+            return table
+        return blank_cells(table, unfilled)
 
     def as_answered(self, table: Table, data: ScoreMatrix) -> ScoreMatrix:
         """Return the table's matrix with the people whom ``min_answered`` leaves out put back."""
         if not (data.study and data.study.left_out.any()):
             return data
+        layout = replace(self.layout, min_answered=None)
         with captured_warnings(quietly=True):
-            return replace(self, layout=replace(self.layout, min_answered=None)).encode(table)
+            return replace(self, layout=layout).encode(table)
 
     def _follow_design(
         self, table: Table, data: ScoreMatrix, *, is_new: bool = False
@@ -98,34 +108,54 @@ class StudyEncoder(TableEncoder):
             warn_of_answers_out_of_bounds(table, [*layout.items, *layout.covariates])
         if layout.is_plain or not len(data):
             return data
+
         skipped, possible = read_skip_rules(table, layout, checked=not self.for_analysis)
-        left_out, is_incomplete = too_few_answers(table, layout, skipped)
-        scores, missing = data.scores, data.missing.copy(order="F")
-        for coding, column in zip(self.items, missing.T, strict=True):
-            column &= ~skipped.get(coding.rules.position, np.False_) & ~left_out
+        left_out, left_out_and_incomplete = too_few_answers(table, layout, skipped)
+        unanswered = data.missing
+        missing = unanswered.copy(order="F")
+        for item, coding in enumerate(self.items):
+            missing[:, item] &= ~skipped.get(coding.rules.position, np.False_) & ~left_out
         # After Imputations.filter, someone who was imputed may have too few rows for the count.
-        if (unused := left_out & (is_incomplete | (not self.for_analysis))).any():
+        unused = left_out_and_incomplete if self.for_analysis else left_out
+        scores = data.scores
+        if unused.any():
             scores = scores.copy(order="F")
             scores[unused] = np.nan
-        unanswered, data = data.missing, replace(data, scores=scores, missing=missing)
+        data = replace(data, scores=scores, missing=missing)
         if self.for_analysis:
             return data
-        totals = [np.flatnonzero(x.find_missing(table, data) & ~left_out) for x in self.totals]
-        roles = dict(layout.design)
-        if (
-            is_new
-            and "weight" in roles
-            and cell_values(get_column(table, roles["weight"][0]))[1].all()
-        ):
-            del roles["weight"]  # New rows need none.
-        design = Design.read(table, roles, layout.design_codes)
-        unfilled = {
-            rules.position: np.flatnonzero(
-                rows & ~cell_values(get_column(table, rules.position))[1]
-            )
-            for rules, before, now in zip(layout.items, unanswered.T, missing.T, strict=True)
-            if rules.missing and (rows := before & ~now).any()
-        }
+
+        missing_totals = [
+            np.flatnonzero(total.find_missing(table, data) & ~left_out) for total in self.totals
+        ]
+        study = Study(
+            design=self._read_design(table, is_new=is_new),
+            left_out=left_out,
+            missing_totals=missing_totals,
+            possible=possible,
+            unfilled_codes=self._unfilled_codes(table, unanswered, missing),
+        )
         evidence = follow_up_evidence(table, layout, data, skipped, possible)
-        study = Study(design, left_out, totals, possible, unfilled)
         return replace(data, follow_up_evidence=evidence, study=study)
+
+    def _read_design(self, table: Table, *, is_new: bool) -> Design:
+        roles = dict(self.layout.design)
+        if is_new and "weight" in roles:
+            _, is_null = cell_values(get_column(table, roles["weight"][0]))
+            if is_null.all():  # New rows need no weights.
+                del roles["weight"]
+        return Design.read(table, roles, self.layout.design_codes)
+
+    def _unfilled_codes(
+        self, table: Table, unanswered: BoolArray, to_impute: BoolArray
+    ) -> dict[int, IntArray]:
+        """Return, by an item's position, the rows that hold a missing code but are not imputed."""
+        unfilled = {}
+        for item, rules in enumerate(self.layout.items):
+            if not rules.missing:
+                continue
+            is_unfilled = unanswered[:, item] & ~to_impute[:, item]
+            if is_unfilled.any():
+                _, is_null = cell_values(get_column(table, rules.position))
+                unfilled[rules.position] = np.flatnonzero(is_unfilled & ~is_null)
+        return unfilled

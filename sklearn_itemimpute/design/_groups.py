@@ -25,7 +25,10 @@ class Groups:
     @classmethod
     def learn(cls, by: Keys | None) -> "Groups":
         """Find the groups; there are none without ``by``."""
-        return cls(by.present, list(map(by.describe, by.present))) if by else cls([], [])
+        if by is None:
+            return cls([], [])
+        labels = by.present
+        return cls(labels, [by.describe(label) for label in labels])
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -34,9 +37,10 @@ class Groups:
         """Return each person's group. Those that ``fit`` did not see share the next number."""
         if by is None:
             return np.zeros(n_people, dtype=np.intp)
-        as_text = {tuple(map(str, label)): label for label in self.labels}
+        label_of_text = {_as_text(label): label for label in self.labels}
         for label in by.present:
-            if as_text.get(tuple(map(str, label)), label) != label:
+            label_in_fit = label_of_text.get(_as_text(label), label)
+            if label_in_fit != label:
                 raise ValueError(
                     f"Group {by.describe(label)} was stored as another type in fit, as text or as "
                     "a number. Give the column the same dtype."
@@ -45,8 +49,10 @@ class Groups:
 
     def require_enough_people(self, data: ScoreMatrix, groups: IntArray) -> None:
         """Refuse groups that are too small for a model of their own."""
-        sizes = np.bincount(groups, ~np.isnan(data.scores).all(axis=1))
-        if small := list(compress(self.names, sizes < MIN_GROUP_SIZE)):
+        has_answers = ~np.isnan(data.scores).all(axis=1)
+        sizes = np.bincount(groups, has_answers)
+        small = list(compress(self.names, sizes < MIN_GROUP_SIZE))
+        if small:
             raise ValueError(
                 f"Each group of by= gets its own model, which takes {MIN_GROUP_SIZE} people with "
                 f"answers, but {listing(small)} has fewer. Join small groups, or move the column "
@@ -54,24 +60,31 @@ class Groups:
             )
 
 
+def _as_text(label: tuple[Any, ...]) -> tuple[str, ...]:
+    return tuple(str(value) for value in label)
+
+
 def unanswered_items(members: ScoreMatrix, everyone: ScoreMatrix, group: str) -> IntArray:
     """Return the items that a group must take from the others. Warn of those, and of rare ones."""
     counts = members.answer_counts
     n_missing = members.missing.sum(axis=0)
     is_borrowed = (counts < _FEWEST_ANSWERS) & (everyone.answer_counts > counts)
-    if len(items := np.flatnonzero(is_borrowed & (n_missing > 0))):
-        who = "At most one person" if counts[items].any() else "Nobody"
+    unanswered = np.flatnonzero(is_borrowed & (n_missing > 0))
+    if len(unanswered):
+        who = "At most one person" if counts[unanswered].any() else "Nobody"
+        names = listing(members.items[item].name for item in unanswered)
         warn(
-            f"{who} with {group} answered item {listing(members.items[x].name for x in items)}, "
+            f"{who} with {group} answered item {names}, "
             "so the whole sample's model imputes it. Do not report it for that group. If it was "
             "not asked there, say so in applies_if=."
         )
     is_rare = (counts >= _FEWEST_ANSWERS) & (counts < MIN_GROUP_SIZE) & (n_missing > counts)
-    if len(items := np.flatnonzero(is_rare)):
+    if is_rare.any():
+        names = listing(members.items[item].name for item in np.flatnonzero(is_rare))
         warn(
-            f"Under {MIN_GROUP_SIZE} people with {group} answered item "
-            f"{listing(members.items[x].name for x in items)}, and more lack it. That group's "
-            "intervals for it may be too narrow. Join groups, or report its complete cases too."
+            f"Under {MIN_GROUP_SIZE} people with {group} answered item {names}, and more lack it. "
+            "That group's intervals for it may be too narrow. Join groups, or report its complete "
+            "cases too."
         )
     return np.flatnonzero(is_borrowed)
 
@@ -83,11 +96,15 @@ def warn_of_items_not_asked(data: ScoreMatrix) -> None:
     for covariate, scores in zip(data.covariates, data.covariate_scores.T, strict=True):
         if not (len(items) and covariate.has_few_categories):
             continue
-        levels = np.where(np.isnan(scores), 0, 1 + covariate.nearest_level(np.nan_to_num(scores)))
+        n_levels = len(covariate.levels)
+        levels = covariate.nearest_level(np.nan_to_num(scores))
+        # People whose level is unknown are counted in one more bin, which is dropped.
+        bins = np.where(np.isnan(scores), n_levels, levels)
         names = []
         for item in items:
-            lacking = np.bincount(levels, data.missing[:, item])[1:] >= MIN_GROUP_SIZE
-            if np.any(lacking & (np.bincount(levels, ~np.isnan(data.scores[:, item]))[1:] == 0)):
+            n_lacking = np.bincount(bins, data.missing[:, item])[:n_levels]
+            n_answering = np.bincount(bins, ~np.isnan(data.scores[:, item]))[:n_levels]
+            if np.any((n_lacking >= MIN_GROUP_SIZE) & (n_answering == 0)):
                 names.append(data.items[item].name)
         if names:
             warn(

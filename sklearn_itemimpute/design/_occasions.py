@@ -13,13 +13,15 @@ from sklearn_itemimpute.codebook import MAX_ITEMS
 from sklearn_itemimpute.design._design import Design
 from sklearn_itemimpute.table import ScoreMatrix, Variable
 
-# Up to the first number of waves, each always gets columns of its own. Past the second, never:
-# time grows with the square of the columns.
-_FEW_WAVES, _MANY_WAVES = 6, 12
+# Up to this many waves, each always gets columns of its own.
+_FEW_WAVES = 6
+# Past this many, never: time grows with the square of the columns.
+_MANY_WAVES = 12
 # In between it takes this many people per scale and wave, as for a regression on their scores.
 _PEOPLE_PER_SCORE = 10
 # The trend is a line that may bend at the quartiles of the times.
 _KNOTS = (0.0, 0.25, 0.5, 0.75, 1.0)
+# A text with one number, such as "day 3". A hyphen is a minus only at the start of a word.
 _NUMBERED = re.compile(r"\D*?((?:(?<!\S)-)?\d+(?:\.\d+)?)\D*")
 
 
@@ -32,12 +34,16 @@ def is_too_wide(data: ScoreMatrix, design: Design) -> bool:
 def has_many_waves(data: ScoreMatrix, design: Design) -> bool:
     """Say whether there are too many waves, or too few people in each, for a row per person."""
     assert design.wave is not None
-    sizes = np.unique(design.wave.codes, return_counts=True)[1]
-    is_sparse = np.median(sizes) < _PEOPLE_PER_SCORE * len(sizes) * len(data.scales)
+    _, sizes = np.unique(design.wave.codes, return_counts=True)
+    n_waves = len(sizes)
+    if n_waves < 2:
+        return False
+    if n_waves > _MANY_WAVES or is_too_wide(data, design):
+        return True
     # Only the model with a row per person has clusters above the people.
-    is_sparse &= design.cluster is None
-    is_many = len(sizes) > (_FEW_WAVES if is_sparse else _MANY_WAVES)
-    return len(sizes) > 1 and (is_many or is_too_wide(data, design))
+    if n_waves <= _FEW_WAVES or design.cluster is not None:
+        return False
+    return bool(np.median(sizes) < _PEOPLE_PER_SCORE * n_waves * len(data.scales))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,25 +57,30 @@ class Occasions:
     def learn(cls, design: Design) -> "Occasions | None":
         """Find them, unless the waves' labels are no times."""
         assert design.person is not None
-        if np.isnan(times := read_times(design)).any():
+        times = read_times(design)
+        if np.isnan(times).any():
             return None
         order = np.lexsort((times, design.person.codes))
-        gaps = np.diff(times[order])[np.diff(design.person.codes[order]) == 0]
+        is_same_person = np.diff(design.person.codes[order]) == 0
+        gaps = np.diff(times[order])[is_same_person]
         # The lower quartile is still one day in a diary that lacks most days.
         step = np.quantile(gaps[gaps > 0], 0.25, method="lower") if gaps.any() else 1.0
-        return cls(float(step), np.unique(np.quantile(times, _KNOTS, method="lower")))
+        knots = np.unique(np.quantile(times, _KNOTS, method="lower"))
+        return cls(float(step), knots)
 
     def arrange(self, data: ScoreMatrix, design: Design) -> ScoreMatrix:
         """Add each row's time, in steps, and the covariates of the trend."""
         assert design.wave is not None
-        if np.isnan(times := read_times(design)).any():
-            label = design.wave.labels[design.wave.codes[np.isnan(times).argmax()]]
+        times = read_times(design)
+        if np.isnan(times).any():
+            row = np.isnan(times).argmax()
+            label = design.wave.labels[design.wave.codes[row]]
             raise ValueError(
                 f"The wave {design.wave.describe(label)} is no number or date, as those in fit "
                 "were. Give the column the same form."
             )
         # Each is 1 at its knot and 0 at the others. Beyond the last knots, the trend stays level.
-        trend = [np.interp(times, self.knots, each) for each in np.eye(len(self.knots))[1:]]
+        trend = [np.interp(times, self.knots, heights) for heights in np.eye(len(self.knots))[1:]]
         variables = [
             Variable(f"time trend {number + 1}", "continuous", np.arange(2.0), is_trend=True)
             for number in range(len(trend))
@@ -103,17 +114,23 @@ def read_times(design: Design) -> FloatArray:
     assert design.wave is not None
     labels = [label[0] for label in design.wave.labels]
     # The numbers in "6 months" and "1 year" are no times on one scale.
-    texts = filter(None, (_NUMBERED.fullmatch(x) for x in labels if isinstance(x, str)))
-    units = {re.sub(r"s\b|[\W\d_]", "", found[0].casefold()) for found in texts}
-    times = [_as_time(label) if len(units) < 2 else np.nan for label in labels]
-    return np.array(times)[design.wave.codes]
+    units = set()
+    for label in labels:
+        if isinstance(label, str) and _NUMBERED.fullmatch(label):
+            # The unit is the text's letters, without a plural s.
+            units.add(re.sub(r"s\b|[\W\d_]", "", label.casefold()))
+    if len(units) > 1:
+        return np.full(len(design.wave.codes), np.nan)
+    times = np.array([_as_time(label) for label in labels])
+    return times[design.wave.codes]
 
 
 def _as_time(label: Any) -> float:
     """Return a number, a date in days, or the one number in a text such as "day 3"; else NaN."""
     if isinstance(label, str):
-        if found := _NUMBERED.fullmatch(label):
-            return float(found[1])
+        numbered = _NUMBERED.fullmatch(label)
+        if numbered:
+            return float(numbered[1])
         with suppress(ValueError):
             label = datetime.fromisoformat(label)
     if isinstance(label, datetime):

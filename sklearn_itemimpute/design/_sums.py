@@ -1,7 +1,7 @@
 """The sums of a normal model's columns that a study's scales and waves call for, and their prior.
 
 The joint and the normal imputer share this. ``variable_of_column`` gives, for each column of their
-model, its variable's place in the score matrix.
+model, its variable's position in the score matrix.
 """
 
 from collections import Counter
@@ -58,34 +58,36 @@ class StudySums:
         the sums, even where scales overlap. Where the people may be too few for the sums, every
         wave gets the same ones, so that the waves can borrow from each other.
         """
-        own_waves = np.array([data.variables[index].wave for index in variable_of_column])
-        is_shared = sample.n_answers < PEOPLE_PER_SUM * sample.size
-        if is_shared:
+        waves = np.array([data.variables[index].wave for index in variable_of_column])
+        waves_share_sums = sample.n_answers < PEOPLE_PER_SUM * sample.size
+        if waves_share_sums:
             long_columns = _long_columns(data, variable_of_column)
-            waves = own_waves
         else:  # Then a wave's columns are like any others, and only its scales are kept apart.
             long_columns = np.arange(sample.size)
-            waves = np.zeros_like(own_waves)
-        first = np.unique(long_columns, return_index=True)[1]
+            waves = np.zeros_like(waves)
+
+        # Find the sums of one wave.
+        _, first_columns = np.unique(long_columns, return_index=True)
         labels, is_lone = _label_columns(
-            data, variable_of_column[first], sample.n_answers, by_wave=not is_shared
+            data, variable_of_column[first_columns], sample.n_answers, by_wave=not waves_share_sums
         )
         pair_counts = _mean_over_waves(sample.pair_counts, long_columns, waves)
         correlation = _mean_over_waves(sample.pairwise_correlation, long_columns, waves)
         labels = with_missing_blocks(labels, pair_counts, sample.n_rows)
-        n_waves = len(long_columns) / len(first)
-        of_one_wave = find_sums(correlation, sample.n_answers, labels, sds[first], n_waves)
+        n_waves = len(long_columns) / len(first_columns)
+        one_wave = find_sums(correlation, sample.n_answers, labels, sds[first_columns], n_waves)
 
-        scales = of_one_wave.of_column[long_columns]
-        signs = np.sign(of_one_wave.weights)[long_columns]
+        # Repeat them in every wave.
+        scales = one_wave.of_column[long_columns]
+        signs = np.sign(one_wave.weights)[long_columns]
         weights = np.where(labels[long_columns] >= 0, sds, signs)
-        sums = Sums.from_labels(waves * len(of_one_wave) + scales, weights)
-        column_of_sum = np.unique(sums.of_column, return_index=True)[1]
+        sums = Sums.from_labels(waves * len(one_wave) + scales, weights)
+        _, column_of_sum = np.unique(sums.of_column, return_index=True)
         separable = SeparablePrior(
-            scales[column_of_sum],
-            waves[column_of_sum],
-            is_lone[long_columns[column_of_sum]],
-            sums.averages(sample.pair_counts.diagonal()),
+            scales=scales[column_of_sum],
+            waves=waves[column_of_sum],
+            is_lone=is_lone[long_columns[column_of_sum]],
+            answer_counts=sums.averages(sample.pair_counts.diagonal()),
         )
         return cls(sums, separable)
 
@@ -120,14 +122,19 @@ class StudySums:
 
 def _long_columns(data: ScoreMatrix, variable_of_column: IntArray) -> IntArray:
     """Return a number per column, which is the same for its repeats in the other waves."""
-    numbers: dict[tuple[int | None, int | None, int], int] = {}
+    numbers: dict[tuple[str, int, int], int] = {}
     n_columns_so_far = Counter[int]()
     long_columns = []
     for index in variable_of_column.tolist():
         source = data.variables[index].source
-        key = (source, index if source is None else None, n_columns_so_far[index])
+        if source is None:
+            key = ("not repeated", index, n_columns_so_far[index])
+        else:
+            key = ("repeated", source, n_columns_so_far[index])
         n_columns_so_far[index] += 1
-        long_columns.append(numbers.setdefault(key, len(numbers)))
+        if key not in numbers:
+            numbers[key] = len(numbers)
+        long_columns.append(numbers[key])
     return np.array(long_columns)
 
 
@@ -135,30 +142,35 @@ def _label_columns(
     data: ScoreMatrix, variable_of_column: IntArray, n_answers: float, *, by_wave: bool
 ) -> tuple[IntArray, BoolArray]:
     """Return a label per set of scales or lone column, or else -1; and which columns are lone."""
-    named = [set(items.tolist()) for name, items in data.scales.items() if name != UNNAMED_SCALE]
+    scales = [set(items.tolist()) for name, items in data.scales.items() if name != UNNAMED_SCALE]
     labels = np.full(len(variable_of_column), -1)
-    label_of_scales: dict[object, int] = {}
+    label_of_scales: dict[tuple[tuple[bool, ...], int | None], int] = {}
     covariates: list[list[int]] = []
-    odd_items: list[int] = []
+    non_likert_columns: list[int] = []
     for index in dict.fromkeys(variable_of_column.tolist()):
         variable = data.variables[index]
         columns = np.flatnonzero(variable_of_column == index).tolist()
-        scales = tuple(index in items and variable.kind != "nominal" for items in named)
-        if any(scales):
-            key = (scales, variable.wave if by_wave else None)
-            labels[columns] = label_of_scales.setdefault(key, len(label_of_scales))
+        memberships = tuple(index in items for items in scales)
+        if any(memberships) and variable.kind != "nominal":
+            key = (memberships, variable.wave if by_wave else None)
+            if key not in label_of_scales:
+                label_of_scales[key] = len(label_of_scales)
+            labels[columns] = label_of_scales[key]
         elif index >= len(data.items):
             covariates.append(columns)
         elif not variable.is_likert:
-            odd_items.extend(columns)
+            non_likert_columns.extend(columns)
+
     if data.all_groups is not None:  # The other groups' people can stand in.
-        n_answers *= len(data.all_groups[0]) / len(data)
+        everyone, _ = data.all_groups
+        n_answers *= len(everyone) / len(data)
+    first_lone_label = len(label_of_scales)
     room = n_answers / _PEOPLE_PER_LONE_COLUMN
-    for columns in [*sorted(covariates, key=len), odd_items]:
+    for columns in [*sorted(covariates, key=len), non_likert_columns]:
         if len(columns) <= room:
-            labels[columns] = len(label_of_scales) + np.array(columns, dtype=np.intp)
+            labels[columns] = first_lone_label + np.array(columns, dtype=np.intp)
             room -= len(columns)
-    return labels, labels >= len(label_of_scales)
+    return labels, labels >= first_lone_label
 
 
 def _mean_over_waves(matrix: FloatArray, long_columns: IntArray, waves: IntArray) -> FloatArray:
@@ -175,6 +187,7 @@ def _standardised_within(rows: FloatArray, groups: IntArray) -> FloatArray:
     counts = np.add.reduceat(~np.isnan(rows), starts, dtype=float).clip(1)
     means = np.add.reduceat(np.nan_to_num(rows), starts) / counts
     deviations = rows - means.repeat(sizes, axis=0)
-    sds = np.sqrt(np.add.reduceat(np.nan_to_num(deviations) ** 2, starts) / counts)
+    sums_of_squares = np.add.reduceat(np.nan_to_num(deviations) ** 2, starts)
+    sds = np.sqrt(sums_of_squares / counts)
     sds[sds < 1e-9] = np.nan
     return deviations / sds.repeat(sizes, axis=0)
