@@ -10,6 +10,7 @@ from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
 
 _MIN_POINT_MASS = 0.05
 _N_KNOTS = 201
+_ROWS_FOR_SHAPE = 100_000
 # How far below 1 the correlation with normal scores may fall: about a skewness of one half.
 _TOLERATED_SHAPE = 0.008
 # In standard deviations. This is about the width of a histogram's bar, so no pile shows at 0.
@@ -23,10 +24,11 @@ def find_point_mass(known: FloatArray) -> float | None:
     is_candidate = values == 0
     if len(values) > MAX_LIKERT_CATEGORIES:
         is_candidate[[0, -1]] = True
-    best = np.argmax(counts * is_candidate)
+    if len(values) <= 2 or not is_candidate.any():
+        return None
+    commonest = np.argmax(np.where(is_candidate, counts, 0))
     enough = max(_MIN_POINT_MASS * len(known), 2 * np.median(counts), 3)
-    found = is_candidate[best] and counts[best] >= enough and len(values) > 2
-    return float(values[best]) if found else None
+    return float(values[commonest]) if counts[commonest] >= enough else None
 
 
 @dataclass(frozen=True)
@@ -76,13 +78,14 @@ class Curve:
 
 def find_shape(known: FloatArray) -> Line | Curve:
     """Choose how to make a column normal. A curve would distort a relation that is a line."""
-    in_order = np.sort(known[evenly_spaced_rows(len(known), 100_000)])
-    normal = ndtri((np.arange(len(in_order)) + 0.5) / len(in_order))
-    has_a_shape = len(np.unique(in_order)) > MAX_LIKERT_CATEGORIES
-    if has_a_shape and 1 - np.corrcoef(in_order, normal)[0, 1] > _TOLERATED_SHAPE + 1 / len(known):
-        knots = np.linspace(normal[0], normal[-1], _N_KNOTS)
-        return Curve(knots, np.quantile(in_order, ndtr(knots), method="hazen"))
-    return Line(float(known.mean()), float(known.std()), bool(known.min() >= 0))
+    in_order = np.sort(known[evenly_spaced_rows(len(known), _ROWS_FOR_SHAPE)])
+    if len(np.unique(in_order)) > MAX_LIKERT_CATEGORIES:
+        normal = ndtri((np.arange(len(in_order)) + 0.5) / len(in_order))
+        correlation = np.corrcoef(in_order, normal)[0, 1]
+        if 1 - correlation > _TOLERATED_SHAPE + 1 / len(known):
+            knots = np.linspace(normal[0], normal[-1], _N_KNOTS)
+            return Curve(knots, np.quantile(in_order, ndtr(knots), method="hazen"))
+    return Line(float(known.mean()), float(known.std()), is_never_negative=bool(known.min() >= 0))
 
 
 def expected_score(shape: Line | Curve, mean: FloatArray, variance: FloatArray) -> FloatArray:

@@ -6,6 +6,7 @@ import numpy as np
 
 from sklearn_itemimpute._numerics import (
     MIN_PAIRWISE_EIGENVALUE,
+    NO_ROWS,
     Moments,
     Normal,
     Shrinkage,
@@ -28,53 +29,72 @@ class ExtremityFit:
 
     layout: TermLayout
     likert_terms: IntArray
-    sums: FloatArray
+    counts: FloatArray
+    products: FloatArray
     shrinkage: Shrinkage | None
 
     @classmethod
     def estimate(cls, layout: TermLayout, data: ScoreMatrix, *, is_used: bool) -> "ExtremityFit":
         """Gather the sums, and choose their shrinkage."""
-        likert_terms = np.flatnonzero(
-            [is_used and isinstance(x, Categories) and any(x.extremity) for x in layout.terms]
-        )
-        if len(likert_terms) < 2:
-            return cls(layout, likert_terms, np.empty(0), None)
-        blocks = data.take(evenly_spaced_rows(len(data), _MAX_ROWS)).blocks()
-        counts, _ = sums = np.zeros((2, len(likert_terms), len(likert_terms)))
-        for block in blocks:
-            sums += _pairwise_sums(layout, likert_terms, layout.encode(block).codes)
-        size, n_rows = len(counts), max(int(np.median(counts)), 1)
-        groups = find_sums(_covariance(sums), n_rows, np.full(size, -1), np.ones(size))
-        amount = _PRIOR_PEOPLE_PER_ITEM * size / (_PRIOR_PEOPLE_PER_ITEM * size + n_rows)
-        return cls(layout, likert_terms, sums, Shrinkage(groups, amount, counts.diagonal(), n_rows))
+        is_likert = [isinstance(term, Categories) and any(term.extremity) for term in layout.terms]
+        likert_terms = np.flatnonzero(is_likert)
+        size = len(likert_terms)
+        if not is_used or size < 2:
+            return cls(layout, likert_terms, counts=NO_ROWS, products=NO_ROWS, shrinkage=None)
+
+        counts = np.zeros((size, size))
+        products = np.zeros((size, size))
+        for block in data.take(evenly_spaced_rows(len(data), _MAX_ROWS)).blocks():
+            block_counts, block_products = _pairwise_sums(
+                layout, likert_terms, layout.encode(block).codes
+            )
+            counts += block_counts
+            products += block_products
+
+        n_rows = max(int(np.median(counts)), 1)
+        in_no_scale = np.full(size, -1)
+        sums = find_sums(_covariance(counts, products), n_rows, in_no_scale, np.ones(size))
+        prior_people = _PRIOR_PEOPLE_PER_ITEM * size
+        amount = prior_people / (prior_people + n_rows)
+        shrinkage = Shrinkage(sums, amount, counts.diagonal(), n_rows)
+        return cls(layout, likert_terms, counts, products, shrinkage)
 
     def normal(self, without: IntArray | None = None) -> Normal:
         """Return the model of all terms, perhaps leaving out the people with these codes."""
         size = len(self.layout.terms)
-        covariance, precision = np.eye(size), np.eye(size)
+        covariance = np.eye(size)
+        precision = np.eye(size)
         if self.shrinkage is not None:
-            left_out = (
-                0 if without is None else _pairwise_sums(self.layout, self.likert_terms, without)
-            )
-            moments = Moments(np.zeros(len(self.likert_terms)), _covariance(self.sums - left_out))
-            normal, pairs = self.shrinkage.apply(moments), np.ix_(*[self.likert_terms] * 2)
-            covariance[pairs], precision[pairs] = normal.covariance, normal.precision
+            counts = self.counts
+            products = self.products
+            if without is not None:
+                their_counts, their_products = _pairwise_sums(
+                    self.layout, self.likert_terms, without
+                )
+                counts = counts - their_counts
+                products = products - their_products
+            moments = Moments(np.zeros(len(self.likert_terms)), _covariance(counts, products))
+            normal = self.shrinkage.apply(moments)
+            pairs = np.ix_(self.likert_terms, self.likert_terms)
+            covariance[pairs] = normal.covariance
+            precision[pairs] = normal.precision
         return Normal(np.zeros(size), covariance, precision)
 
 
-def _covariance(sums: FloatArray) -> FloatArray:
-    counts, products = sums
+def _covariance(counts: FloatArray, products: FloatArray) -> FloatArray:
     return raise_eigenvalues(products / counts.clip(1), MIN_PAIRWISE_EIGENVALUE)
 
 
-def _pairwise_sums(layout: TermLayout, likert_terms: IntArray, codes: IntArray) -> FloatArray:
+def _pairwise_sums(
+    layout: TermLayout, likert_terms: IntArray, codes: IntArray
+) -> tuple[FloatArray, FloatArray]:
     """Return how many people have each pair of Likert items, and the sums of their products."""
-    known, values = np.empty((2, len(likert_terms), len(codes)), dtype=np.float32)
-    for line, number in enumerate(likert_terms):
+    known = np.empty((len(likert_terms), len(codes)), dtype=np.float32)
+    values = np.empty_like(known)
+    for row, number in enumerate(likert_terms):
         term = layout.terms[number]
         assert isinstance(term, Categories)
-        known[line], values[line] = (
-            codes[:, number] >= 0,
-            np.append(term.extremity, 0)[codes[:, number]],
-        )
-    return np.array([known @ known.T, values @ values.T])
+        known[row] = codes[:, number] >= 0
+        # The code of an unknown answer, -1, takes the 0 at the end.
+        values[row] = np.append(term.extremity, 0)[codes[:, number]]
+    return known @ known.T, values @ values.T

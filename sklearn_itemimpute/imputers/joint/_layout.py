@@ -22,6 +22,25 @@ class Encoded(NamedTuple):
     codes: IntArray
 
 
+class _OrderedItems(NamedTuple):
+    """The terms with ordered categories, which are encoded all at once.
+
+    Attributes
+    ----------
+    terms, items : ndarray of shape (n_terms,)
+        Their positions among the terms, and in the score matrix.
+    cuts : ndarray of shape (most_categories, n_terms, 1)
+        The lower end of each category: -inf for the first, and inf past the last.
+    normal_scores : ndarray of shape (n_terms, most_categories + 1)
+        By the number of cuts that a score is above. Only NaN is above none, and it stays NaN.
+    """
+
+    terms: IntArray
+    items: IntArray
+    cuts: FloatArray
+    normal_scores: FloatArray
+
+
 @dataclass(frozen=True, eq=False)
 class TermLayout:
     """The terms: first the items', then the covariates'.
@@ -45,8 +64,11 @@ class TermLayout:
         elsewhere = _proportions_in_all_groups_and_waves(data)
         for index, (variable, scores) in enumerate(zip(data.variables, data.columns, strict=True)):
             is_item = index < len(data.items)
-            made = make_terms(index, variable, scores, is_item, elsewhere.get(index))
-            (items if is_item else covariates).extend(made)
+            new_terms = make_terms(index, variable, scores, is_item, elsewhere.get(index))
+            if is_item:
+                items.extend(new_terms)
+            else:
+                covariates.extend(new_terms)
         terms = items + covariates
         term_of_column = np.repeat(np.arange(len(terms)), [term.width for term in terms])
         if len(term_of_column) > MAX_COLUMNS:
@@ -72,44 +94,46 @@ class TermLayout:
 
     @property
     def variable_of_column(self) -> IntArray:
-        """The place in the score matrix of each column's variable."""
+        """The position in the score matrix of each column's variable."""
         return np.array([term.index for term in self.terms], dtype=np.intp)[self.term_of_column]
 
     def encode(self, block: ScoreMatrix) -> Encoded:
         """Return some people as the kernels read them."""
         values = np.empty((len(self.term_of_column), len(block)))
         codes = np.empty((len(self.terms), len(block)), dtype=np.int16)
-        numbers, items, cuts, codings = self._ordered_items
-        scores, places = block.scores.T[items], np.zeros((len(items), len(block)), dtype=np.int8)
-        for cut in cuts:
-            places += scores > cut
-        codes[numbers] = places - 1
-        values[self.first_column[numbers]] = codings.take(
-            places + np.arange(0, codings.size, len(cuts) + 1)[:, None]
+
+        ordered = self._ordered_items
+        scores = block.scores.T[ordered.items]
+        n_cuts_below = np.zeros(scores.shape, dtype=np.int8)
+        for cut in ordered.cuts:
+            n_cuts_below += scores > cut
+        codes[ordered.terms] = n_cuts_below - 1
+        # ``take`` reads the table as flat, so each term needs the start of its row.
+        row_starts = np.arange(len(ordered.terms))[:, None] * ordered.normal_scores.shape[1]
+        values[self.first_column[ordered.terms]] = ordered.normal_scores.take(
+            n_cuts_below + row_starts
         )
+
+        n_items = len(block.items)
         for number in self._other_terms:
-            term, columns = self.terms[number], slice(*self.first_column[number : number + 2])
-            index, n_items = term.index, len(block.items)
-            given = (
-                block.scores[:, index]
-                if index < n_items
-                else block.covariate_scores[:, index - n_items]
-            )
+            term = self.terms[number]
+            columns = slice(self.first_column[number], self.first_column[number + 1])
+            if term.index < n_items:
+                given = block.scores[:, term.index]
+            else:
+                given = block.covariate_scores[:, term.index - n_items]
             if isinstance(term, Continuous):
                 values[columns] = term.values(given)
                 codes[number] = np.where(np.isnan(values[columns.start]), -1, 0)
             else:
                 codes[number] = term.codes(given)
+                # The code of an unknown term, -1, takes the last row.
                 with_unknown = np.vstack([term.coding, np.full(term.width, np.nan)])
                 values[columns] = with_unknown.T.take(codes[number], axis=1)
         return Encoded(values.T.copy(), codes.T.copy())
 
     @cached_property
-    def _ordered_items(self) -> tuple[IntArray, IntArray, FloatArray, FloatArray]:
-        """The terms that are encoded all at once: their numbers, items, cuts, and normal scores.
-
-        A score that is above no cut is NaN, and so is the first of the normal scores.
-        """
+    def _ordered_items(self) -> _OrderedItems:
         ordered = {
             number: term
             for number, term in enumerate(self.terms)
@@ -117,49 +141,59 @@ class TermLayout:
             and term.point_mass is None
             and term.variable.kind != "nominal"
         }
-        most = max((len(term.answers) for term in ordered.values()), default=0)
-        cuts, codings = (
-            np.full((most, len(ordered), 1), np.inf),
-            np.full((len(ordered), most + 1), np.nan),
+        most_categories = max((len(term.answers) for term in ordered.values()), default=0)
+        cuts = np.full((most_categories, len(ordered), 1), np.inf)
+        normal_scores = np.full((len(ordered), most_categories + 1), np.nan)
+        for row, term in enumerate(ordered.values()):
+            n_categories = len(term.answers)
+            midpoints = (term.answers[:-1] + term.answers[1:]) / 2
+            cuts[:n_categories, row, 0] = [-np.inf, *midpoints]
+            normal_scores[row, 1 : n_categories + 1] = term.coding[:, 0]
+        return _OrderedItems(
+            terms=np.array(list(ordered), dtype=np.intp),
+            items=np.array([term.index for term in ordered.values()], dtype=np.intp),
+            cuts=cuts,
+            normal_scores=normal_scores,
         )
-        for line, term in enumerate(ordered.values()):
-            count = len(term.answers)
-            cuts[:count, line, 0] = [-np.inf, *(term.answers[:-1] + term.answers[1:]) / 2]
-            codings[line, 1 : count + 1] = term.coding[:, 0]
-        numbers, items = np.array([[*ordered], [x.index for x in ordered.values()]], dtype=np.intp)
-        return numbers, items, cuts, codings
 
     @cached_property
     def _other_terms(self) -> list[int]:
-        return np.setdiff1d(np.arange(len(self.terms)), self._ordered_items[0]).tolist()
+        return np.setdiff1d(np.arange(len(self.terms)), self._ordered_items.terms).tolist()
 
     def column_names(self) -> list[str]:
         """Return a name for each column."""
-        names = []
+        names: list[str] = []
         for term in self.terms:
             name = str(term.variable.name)
             if term.point_mass is not None and isinstance(term, Categories):
                 name += f" other than {term.point_mass:g}"
-            contrasts = [f"{name}, contrast {number + 1}" for number in range(term.width)]
-            names += contrasts if term.width > 1 else [name]
+            if term.width > 1:
+                names.extend(f"{name}, contrast {number + 1}" for number in range(term.width))
+            else:
+                names.append(name)
         return names
 
 
 def _proportions_in_all_groups_and_waves(data: ScoreMatrix) -> dict[int, FloatArray]:
     """Return those of each Likert item's levels, if the study has groups or waves."""
-    everyone = data if data.all_groups is None else data.all_groups[0]
-    some = everyone.scores[evenly_spaced_rows(len(everyone), _ROWS_TO_COUNT)]
-    sources = {
-        index: index if item.source is None else item.source
-        for index, item in enumerate(data.items)
-        if item.is_likert and (item.source is not None or data.all_groups is not None)
-    }
+    everyone = data
+    if data.all_groups is not None:
+        everyone, _ = data.all_groups
+    sample = everyone.scores[evenly_spaced_rows(len(everyone), _ROWS_TO_COUNT)]
+    # An item's repeats in the other waves have the same source.
+    source_of: dict[int, int] = {}
     counts: dict[int, IntArray] = {}
-    for index, source in sources.items():
-        item = data.items[index]
-        levels = item.nearest_level(some[~np.isnan(some[:, index]), index])
+    for index, item in enumerate(data.items):
+        if not item.is_likert or (item.source is None and data.all_groups is None):
+            continue
+        source = index if item.source is None else item.source
+        source_of[index] = source
+        scores = sample[:, index]
+        levels = item.nearest_level(scores[~np.isnan(scores)])
         counts[source] = counts.get(source, 0) + np.bincount(levels, minlength=len(item.levels))
-    return {index: counts[x] / max(counts[x].sum(), 1) for index, x in sources.items()}
+    return {
+        index: counts[source] / max(counts[source].sum(), 1) for index, source in source_of.items()
+    }
 
 
 def skippable_items(data: ScoreMatrix) -> list[int]:
@@ -178,11 +212,9 @@ def with_skip_indicators(data: ScoreMatrix, items: list[int]) -> ScoreMatrix:
         return data
     skipped = np.where(data.missing[:, items], np.nan, np.isnan(data.scores[:, items]))
     names = [f"{data.items[item].name} not applicable" for item in items]
+    indicators = [Variable(name, "ordinal", np.arange(2.0)) for name in names]
     return replace(
         data,
         covariate_scores=np.hstack([skipped, data.covariate_scores]),
-        covariates=(
-            *(Variable(name, "ordinal", np.arange(2.0)) for name in names),
-            *data.covariates,
-        ),
+        covariates=(*indicators, *data.covariates),
     )

@@ -27,11 +27,10 @@ class Logit:
     @classmethod
     def prior(cls, proportions: FloatArray) -> "Logit":
         """Return a weak belief that the first feature is the log likelihood ratio."""
-        n_slopes = N_FEATURES
-        precision = np.repeat(
-            [_SLOPE_PRECISION, _INTERCEPT_PRECISION], [n_slopes, len(proportions)]
-        )
-        return cls(np.concatenate([_usual_slopes(), np.log(proportions)]), np.diag(precision))
+        mean = np.concatenate([_usual_slopes(), np.log(proportions)])
+        precisions = np.full(len(mean), _INTERCEPT_PRECISION)
+        precisions[:N_FEATURES] = _SLOPE_PRECISION
+        return cls(mean, np.diag(precisions))
 
     def learn(
         self,
@@ -44,21 +43,26 @@ class Logit:
 
         A ``guess`` of the slopes only saves steps.
         """
-        best, highest, step = self, -np.inf, np.zeros(len(self.mean))
+        best = self
+        best_log_posterior = -np.inf
+        step = np.zeros(len(self.mean))
         if guess is not None:
             step[: len(guess)] = guess - self.mean[: len(guess)]
         for _ in range(_MAX_EVALUATIONS):
             trial = best.mean + step
-            value, gradient, information = derivatives(features, chosen, weights, trial)
-            penalty = self.precision @ (trial - self.mean)
-            value -= float(penalty @ (trial - self.mean)) / 2
-            if value < highest:
+            log_likelihood, gradient, information = derivatives(features, chosen, weights, trial)
+            from_prior = trial - self.mean
+            prior_pull = self.precision @ from_prior
+            log_posterior = log_likelihood - float(prior_pull @ from_prior) / 2
+            if log_posterior < best_log_posterior:
                 step /= 2
                 continue
-            best, highest = Logit(trial, self.precision + information), value
-            step = dposv(best.precision, gradient - penalty)[1]
+            best = Logit(trial, self.precision + information)
+            best_log_posterior = log_posterior
+            gradient = gradient - prior_pull
+            _, step, _ = dposv(best.precision, gradient)
             # A step no longer than the estimate's own error is the last, and goes unchecked.
-            if step @ (gradient - penalty) < len(step) / 2:
+            if step @ gradient < len(step) / 2:
                 return Logit(trial + step, best.precision)
             step /= max(1.0, np.abs(step).max() / _MAX_STEP)
         return best
@@ -68,19 +72,19 @@ def derivatives(
     features: FloatArray, chosen: IntArray, weights: FloatArray, parameters: FloatArray
 ) -> tuple[float, FloatArray, FloatArray]:
     """Return the log likelihood, its gradient and the information matrix."""
-    (n_cases, n_categories, n_slopes), size = features.shape, len(parameters)
-    gradient, information = np.zeros(size), np.zeros((size, size))
-    probabilities, scores = (
-        np.empty((n_cases, n_categories)),
-        np.empty((n_cases * n_categories, n_slopes)),
-    )
-    value = logit_derivatives(
+    n_cases, n_categories, n_slopes = features.shape
+    size = len(parameters)
+    gradient = np.zeros(size)
+    information = np.zeros((size, size))
+    probabilities = np.empty((n_cases, n_categories))
+    scores = np.empty((n_cases * n_categories, n_slopes))
+    log_likelihood = logit_derivatives(
         features, chosen, weights, parameters, gradient, information, probabilities, scores
     )
     information[:n_slopes, :n_slopes] = scores.T @ scores
     information[:n_slopes, n_slopes:] = information[n_slopes:, :n_slopes].T
     information[n_slopes:, n_slopes:] -= probabilities.T @ probabilities
-    return value, gradient, information
+    return log_likelihood, gradient, information
 
 
 def pool_slopes(logits: Sequence[Logit]) -> list[Logit]:
@@ -88,31 +92,51 @@ def pool_slopes(logits: Sequence[Logit]) -> list[Logit]:
 
     That distribution is normal, and is found by EM.
     """
-    usual = _usual_slopes()
-    slopes, identity = slice(len(usual)), np.eye(len(usual))
-    precisions = np.linalg.inv([np.linalg.inv(each.precision)[slopes, slopes] for each in logits])
-    weighted_means = np.matmul(precisions, np.array([each.mean[slopes, None] for each in logits]))[
-        ..., 0
-    ]
-    information, weighted_means = (
-        precisions - _SLOPE_PRECISION * identity,
-        weighted_means - _SLOPE_PRECISION * usual,
-    )
-    centre, precision = usual, _SLOPE_PRECISION * identity
+    slopes = slice(N_FEATURES)
+    weak_precision = _SLOPE_PRECISION * np.eye(N_FEATURES)
+    weak_weighted_mean = _SLOPE_PRECISION * _usual_slopes()
+
+    # What each logit's cases say of its slopes: its posterior, less the weak prior.
+    covariances = [np.linalg.inv(logit.precision)[slopes, slopes] for logit in logits]
+    precisions = np.linalg.inv(covariances)
+    means = np.array([logit.mean[slopes] for logit in logits])
+    weighted_means = _multiply_each(precisions, means) - weak_weighted_mean
+    centre, precision = _distribution_of_slopes(precisions - weak_precision, weighted_means)
+
+    pooled = []
+    for logit in logits:
+        new_precision = logit.precision.copy()
+        new_precision[slopes, slopes] += precision - weak_precision
+        weighted_mean = logit.precision @ logit.mean
+        weighted_mean[slopes] += precision @ centre - weak_weighted_mean
+        _, new_mean, _ = dposv(new_precision, weighted_mean)
+        pooled.append(Logit(new_mean, new_precision))
+    return pooled
+
+
+def _distribution_of_slopes(
+    informations: FloatArray, weighted_means: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return its mean and precision, from each logit's information, and that times its estimate."""
+    identity = np.eye(N_FEATURES)
+    centre = _usual_slopes()
+    precision = _SLOPE_PRECISION * identity
     for _ in range(_POOLING_ITERATIONS):
-        covariances = np.linalg.inv(information + precision)
-        means = np.matmul(covariances, (weighted_means + precision @ centre)[..., None])[..., 0]
+        # The E-step: each logit's posterior.
+        covariances = np.linalg.inv(informations + precision)
+        means = _multiply_each(covariances, weighted_means + precision @ centre)
+        # The M-step, with one more logit's worth of variance so that the slopes stay apart.
         centre = means.mean(axis=0)
         scatter = (means - centre).T @ (means - centre) + covariances.sum(axis=0)
-        precision = np.linalg.inv((scatter + _LEAST_SLOPE_VARIANCE * identity) / (len(logits) + 1))
-    shared = []
-    for each in logits:
-        total, penalty = each.precision.copy(), each.precision @ each.mean
-        total[slopes, slopes] += precision - _SLOPE_PRECISION * identity
-        penalty[slopes] += precision @ centre - _SLOPE_PRECISION * usual
-        shared.append(Logit(dposv(total, penalty)[1], total))
-    return shared
+        covariance = (scatter + _LEAST_SLOPE_VARIANCE * identity) / (len(means) + 1)
+        precision = np.linalg.inv(covariance)
+    return centre, precision
+
+
+def _multiply_each(matrices: FloatArray, vectors: FloatArray) -> FloatArray:
+    return (matrices @ vectors[..., None])[..., 0]
 
 
 def _usual_slopes() -> FloatArray:
+    """Return the slopes under which the logit is the normal model: 1, and then zeros."""
     return np.eye(N_FEATURES)[0]

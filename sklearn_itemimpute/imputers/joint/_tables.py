@@ -1,6 +1,7 @@
 """The terms as the kernels take them, with their relations to each other."""
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,105 +14,153 @@ from sklearn_itemimpute.imputers.joint._terms import Categories
 _N_NEIGHBOURS = 6
 
 
+class _AnswerFormat(NamedTuple):
+    """The answers that an item offers."""
+
+    kind: str
+    levels: tuple[float, ...]
+
+    def may_be(self, other: "_AnswerFormat") -> bool:
+        """Say whether it is the other format, of which nobody may have used an end."""
+        n_unused_ends = 2 if self.kind == "ordinal" and len(self.levels) > 2 else 0
+        return (
+            self.kind == other.kind
+            and set(self.levels) <= set(other.levels)
+            and len(other.levels) <= len(self.levels) + n_unused_ends
+        )
+
+
 def make_tables(
     layout: TermLayout, normal: Normal, sums: Sums, *, response_style: bool
 ) -> TermArrays:
-    """Return the tables, with the relations that this normal model implies; see also ``under``."""
-    logits = [term for term in layout.terms if isinstance(term, Categories)]
+    """Return the tables, with the relations that this normal model implies.
+
+    They still lack what ``with_marginal_distances`` adds.
+    """
     counts = [len(term.answers) if isinstance(term, Categories) else 0 for term in layout.terms]
-    coding, start = np.zeros((sum(counts), max(term.width for term in layout.terms))), 0
-    for term in logits:
-        coding[start : start + len(term.coding), : term.width] = term.coding
-        start += len(term.coding)
+    first_category = np.cumsum([0, *counts])
+    n_categories = first_category[-1]
+    scores = np.zeros(n_categories)
+    coding = np.zeros((n_categories, max(term.width for term in layout.terms)))
+    extremity = np.zeros(n_categories)
+    answer_slot = np.zeros(n_categories, dtype=np.intp)
+    mirror_slot = np.zeros(n_categories, dtype=np.intp)
+
+    slots = _shared_answers(layout) if response_style else {}
+    for number, term in enumerate(layout.terms):
+        if not isinstance(term, Categories):
+            continue
+        categories = slice(first_category[number], first_category[number + 1])
+        scores[categories] = term.answers
+        coding[categories, : term.width] = term.coding
+        if response_style:
+            extremity[categories] = term.extremity
+        if number in slots:
+            answer_slot[categories], mirror_slot[categories] = slots[number]
+
     neighbours, nearness = _neighbours(layout, normal)
-    items = {term.index for term in layout.terms[: layout.n_item_terms] if response_style}
+    if not response_style:
+        nearness = np.zeros_like(nearness)
     return TermArrays(
-        layout.first_column,
-        np.cumsum([0, *counts]),
-        np.concatenate([np.empty(0), *(term.answers for term in logits)]),
-        coding,
-        np.concatenate([np.empty(0), *(term.extremity for term in logits)]) * response_style,
-        *_shared_answers(logits, items),
-        neighbours,
-        nearness * response_style,
-        _support(layout, sums),
-        np.empty(0),
-        np.log(np.arange(len(layout.terms) + 1) + 1.0),
+        first_column=layout.first_column,
+        first_category=first_category,
+        scores=scores,
+        coding=coding,
+        extremity=extremity,
+        answer_slot=answer_slot,
+        mirror_slot=mirror_slot,
+        neighbours=neighbours,
+        nearness=nearness,
+        support=_support(layout, sums),
+        marginal_distance=np.empty(0),
+        log_counts=np.log(np.arange(len(layout.terms) + 1) + 1.0),
     )
 
 
-def under(terms: TermArrays, normal: Normal) -> TermArrays:
+def with_marginal_distances(terms: TermArrays, normal: Normal) -> TermArrays:
     """Return the tables with the marginal distances under the model that they will be used with.
 
     A rare category lies so far out that the least change in a variance would otherwise decide.
     """
-    columns, categories = terms.first_column, terms.first_category
-    variances = np.repeat(normal.covariance.diagonal()[columns[:-1]], np.diff(categories))
+    term_variances = normal.covariance.diagonal()[terms.first_column[:-1]]
+    variances = np.repeat(term_variances, np.diff(terms.first_category))
     mahalanobis = terms.coding[:, 0] ** 2 / variances
-    for term in np.flatnonzero(np.diff(columns) > 1):
-        own, lines = slice(*columns[term : term + 2]), slice(*categories[term : term + 2])
-        coding = terms.coding[lines, : own.stop - own.start].T
-        mahalanobis[lines] = np.sum(
-            coding * np.linalg.solve(normal.covariance[own, own], coding), axis=0
-        )
+    widths = np.diff(terms.first_column)
+    for term in np.flatnonzero(widths > 1):
+        columns = slice(terms.first_column[term], terms.first_column[term + 1])
+        categories = slice(terms.first_category[term], terms.first_category[term + 1])
+        coding = terms.coding[categories, : widths[term]].T
+        solved = np.linalg.solve(normal.covariance[columns, columns], coding)
+        mahalanobis[categories] = np.sum(coding * solved, axis=0)
     return terms._replace(marginal_distance=mahalanobis)
 
 
 def _neighbours(layout: TermLayout, normal: Normal) -> tuple[IntArray, FloatArray]:
-    first, sd = layout.first_column[:-1], np.sqrt(normal.covariance.diagonal())
+    """Return each term's neighbours, and their signed shares of the squared correlations."""
+    first = layout.first_column[:-1]
+    sd = np.sqrt(normal.covariance.diagonal())
     correlation = (normal.covariance / sd / sd[:, None])[np.ix_(first, first)]
     variable = np.array([term.index for term in layout.terms])
     is_scalar = np.array([term.width == 1 for term in layout.terms])
-    correlation *= (variable[:, None] != variable) & is_scalar & is_scalar[:, None]
+    may_be_neighbour = (variable[:, None] != variable) & is_scalar & is_scalar[:, None]
     # That a follow-up item is known at all gives away its filter question, but only in training.
     is_follow_up = np.array([term.variable.is_routed for term in layout.terms])
-    correlation *= is_follow_up[:, None] | ~is_follow_up
-    neighbours = np.argsort(-np.abs(correlation), axis=1, kind="stable")[:, :_N_NEIGHBOURS].copy()
+    may_be_neighbour &= is_follow_up[:, None] | ~is_follow_up
+    correlation[~may_be_neighbour] = 0.0
+
+    by_similarity = np.argsort(-np.abs(correlation), axis=1, kind="stable")
+    neighbours = by_similarity[:, :_N_NEIGHBOURS].copy()
     nearest = np.take_along_axis(correlation, neighbours, axis=1)
-    return neighbours, nearest * np.abs(nearest) / (nearest**2).sum(axis=1, keepdims=True).clip(
-        1e-12
-    )
+    total_squares = (nearest**2).sum(axis=1, keepdims=True).clip(1e-12)
+    return neighbours, nearest * np.abs(nearest) / total_squares
 
 
 def _support(layout: TermLayout, sums: Sums) -> FloatArray:
-    # A cluster's effects come after the sums' columns, and are never missing.
-    own = np.append(sums.of_column, np.full(len(layout.terms), -1))[layout.first_column[:-1]]
-    mates = (own[:, None] == own) & ~np.eye(len(own), dtype=bool)
-    return mates / mates.sum(axis=1, keepdims=True).clip(1)
+    """Return, for each term, equal shares for the other terms of its sum."""
+    # A cluster's effects come after the sums' columns, and are never missing. They are in no sum.
+    sum_of_column = np.append(sums.of_column, np.full(len(layout.terms), -1))
+    sum_of_term = sum_of_column[layout.first_column[:-1]]
+    in_same_sum = sum_of_term[:, None] == sum_of_term
+    np.fill_diagonal(in_same_sum, False)
+    return in_same_sum / in_same_sum.sum(axis=1, keepdims=True).clip(1)
 
 
-def _shared_answers(terms: list[Categories], items: set[int]) -> tuple[IntArray, IntArray]:
-    """Return each category's place among the answers that items share, and its mirror's."""
-    own_formats = [
-        (term.variable.kind, tuple(term.variable.levels))
-        if term.index in items and term.point_mass is None
-        else None
-        for term in terms
-    ]
-    usual = Counter(filter(None, own_formats)).most_common()
-    widened = {own: next(other for other, _ in usual if _fits(own, other)) for own, _ in usual}
-    formats = [own and widened[own] for own in own_formats]
-    starts, count = {}, 1
-    for shared, n_items in Counter(filter(None, formats)).items():
+def _shared_answers(layout: TermLayout) -> dict[int, tuple[IntArray, IntArray]]:
+    """Return, for the terms that share a format, their categories' slots and their mirrors'."""
+    items = {
+        number: term
+        for number, term in enumerate(layout.terms[: layout.n_item_terms])
+        if isinstance(term, Categories) and term.point_mass is None
+    }
+    formats = _answer_formats(items)
+
+    # A format of several items gets a slot per level. Slot 0 is for answers that are not shared.
+    first_slot = {}
+    n_slots = 1
+    for answer_format, n_items in Counter(formats.values()).items():
         if n_items > 1:
-            starts[shared], count = count, count + len(shared[1])
-    places = [np.empty((2, 0), dtype=np.intp)]
-    for term, each in zip(terms, formats, strict=True):
-        if each is not None and each in starts:
-            position = np.searchsorted(each[1], term.answers)
-            places.append(starts[each] + np.array([position, len(each[1]) - 1 - position]))
-        else:
-            places.append(np.zeros((2, len(term.answers)), dtype=np.intp))
-    answer_slot, mirror_slot = np.hstack(places)
-    return answer_slot, mirror_slot
+            first_slot[answer_format] = n_slots
+            n_slots += len(answer_format.levels)
+
+    slots = {}
+    for number, answer_format in formats.items():
+        if answer_format in first_slot:
+            positions = np.searchsorted(answer_format.levels, items[number].answers)
+            mirrored = len(answer_format.levels) - 1 - positions
+            start = first_slot[answer_format]
+            slots[number] = (start + positions, start + mirrored)
+    return slots
 
 
-def _fits(own: tuple[str, tuple[float, ...]], other: tuple[str, tuple[float, ...]]) -> bool:
-    """Say whether a format is another, of which nobody may have used an end."""
-    (kind, levels), (other_kind, other_levels) = own, other
-    slack = 2 if kind == "ordinal" and len(levels) > 2 else 0
-    return (
-        kind == other_kind
-        and set(levels) <= set(other_levels)
-        and len(other_levels) <= len(levels) + slack
-    )
+def _answer_formats(items: dict[int, Categories]) -> dict[int, _AnswerFormat]:
+    """Return each term's format: the commonest one that its own levels may be."""
+    observed = {
+        number: _AnswerFormat(term.variable.kind, tuple(term.variable.levels))
+        for number, term in items.items()
+    }
+    by_frequency = [answer_format for answer_format, _ in Counter(observed.values()).most_common()]
+    widened = {}
+    for answer_format in by_frequency:
+        candidates = (other for other in by_frequency if answer_format.may_be(other))
+        widened[answer_format] = next(candidates)
+    return {number: widened[answer_format] for number, answer_format in observed.items()}

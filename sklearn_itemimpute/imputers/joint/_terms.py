@@ -23,7 +23,7 @@ class Categories:
     Attributes
     ----------
     index : int
-        Its variable's place in the score matrix.
+        Its variable's position in the score matrix.
     answers, proportions, extremity : ndarray of shape (n_categories,)
         The categories seen in fit, in any group or wave. Only a Likert item's differ in extremity.
     coding : ndarray of shape (n_categories, n_columns)
@@ -98,7 +98,8 @@ def make_terms(
         # A Likert item in half steps is not continuous.
         if len(answers) <= min(MAX_LIKERT_CATEGORIES, len(known) / _MIN_MEAN_COUNT):
             return [_categories(index, variable, answers, counts / len(known))]
-    if (point_mass := find_point_mass(known)) is None:
+    point_mass = find_point_mass(known)
+    if point_mass is None:
         return [Continuous(index, variable, find_shape(known))]
     proportions = np.bincount(known != point_mass) / len(known)
     return [
@@ -117,16 +118,28 @@ def _categories(
     extremity = np.zeros(len(answers))
     if variable.kind == "nominal":
         # Contrasts with mean 0, variance 1 and no correlation.
-        basis = np.linalg.qr(np.sqrt(proportions)[:, None], mode="complete")[0]
-        coding = basis[:, 1:] / np.sqrt(proportions)[:, None]
+        roots = np.sqrt(proportions)[:, None]
+        basis, _ = np.linalg.qr(roots, mode="complete")
+        coding = basis[:, 1:] / roots
     else:
         # Normal scores: the mean of a normal variable over each category's stretch of it.
-        density = np.exp(-(ndtri(np.append(0, proportions.cumsum()).clip(max=1)) ** 2) / 2)
-        coding = _standardise(-np.diff(density) / proportions, proportions)[:, None]
-        distance = np.abs(answers - (variable.low + variable.high) / 2)
+        cumulative = np.append(0, proportions.cumsum()).clip(max=1)
+        thresholds = ndtri(cumulative)
+        density = np.exp(-(thresholds**2) / 2)
+        normal_scores = -np.diff(density) / proportions
+        coding = _standardise(normal_scores, proportions)[:, None]
         if len(answers) > 2:
-            extremity = _standardise(distance, proportions)
-    return Categories(index, variable, answers, proportions, coding, extremity, point_mass)
+            middle = (variable.low + variable.high) / 2
+            extremity = _standardise(np.abs(answers - middle), proportions)
+    return Categories(
+        index=index,
+        variable=variable,
+        answers=answers,
+        proportions=proportions,
+        coding=coding,
+        extremity=extremity,
+        point_mass=point_mass,
+    )
 
 
 def _standardise(values: FloatArray, proportions: FloatArray) -> FloatArray:

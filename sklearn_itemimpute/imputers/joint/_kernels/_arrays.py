@@ -27,7 +27,7 @@ class TermArrays(NamedTuple):
     extremity : ndarray of shape (n_categories,)
         Its standardised distance from the middle of the scale.
     answer_slot, mirror_slot : ndarray of shape (n_categories,)
-        The place of the same answer, and of its mirror image, among the answers that items
+        The position of the same answer, and of its mirror image, among the answers that items
         share; 0 if it is shared with none.
     neighbours, nearness : ndarray of shape (n_terms, n_neighbours)
         The terms most like each one, and how much, with the sign of their correlation.
@@ -54,7 +54,19 @@ class TermArrays(NamedTuple):
 
 
 class Conditional(NamedTuple):
-    """A person's missing values under a normal model; ``_numerics/_cholesky.py`` explains it."""
+    """A person's missing values under a normal model; see ``_numerics/compiled/_cholesky.py``.
+
+    Attributes
+    ----------
+    deviations : ndarray of shape (n_columns,)
+        The known values' deviations from the mean; 0 for the missing ones.
+    columns : ndarray of shape (n_columns + 1,)
+        The list of missing columns. In the model of extremity, a column is a term.
+    factorised : ndarray of shape (n_columns + 1,)
+        The list that ``cholesky`` stands for, then -1.
+    offsets, variances : ndarray of shape (n_columns,)
+        In the order of the list.
+    """
 
     mean: FloatArray
     precision: FloatArray
@@ -69,17 +81,15 @@ class Conditional(NamedTuple):
     def under(cls, mean: FloatArray, precision: FloatArray) -> "Conditional":
         """Return empty working space."""
         size = len(mean)
-        deviations, offsets, variances = np.zeros((3, size))
-        columns, factorised = np.zeros(size + 1, np.uint16), np.full(size + 1, -1)
         return cls(
-            mean,
-            precision,
-            deviations,
-            columns,
-            factorised,
-            np.empty((size, size)),
-            offsets,
-            variances,
+            mean=mean,
+            precision=precision,
+            deviations=np.zeros(size),
+            columns=np.zeros(size + 1, np.uint16),
+            factorised=np.full(size + 1, -1),
+            cholesky=np.empty((size, size)),
+            offsets=np.zeros(size),
+            variances=np.zeros(size),
         )
 
 
@@ -91,7 +101,7 @@ class Person(NamedTuple):
     values : ndarray of shape (n_terms,)
         The value in the term's first column; NaN while it is unknown.
     answer_slots : ndarray of shape (n_terms,)
-        The place of the answer among those that items share; 0 while it is unknown.
+        The position of the answer among those that items share; 0 while it is unknown.
     answer_counts : ndarray of shape (n_shared_answers,)
     features : ndarray of shape (most_categories, N_FEATURES)
         Those of the categories of the missing value that is being imputed.
@@ -107,12 +117,13 @@ class Person(NamedTuple):
     @classmethod
     def for_terms(cls, terms: TermArrays) -> "Person":
         """Return empty working space."""
-        n_terms, most = len(terms.neighbours), np.diff(terms.first_category).max()
-        n_shared = max(terms.answer_slot.max(initial=0), terms.mirror_slot.max(initial=0)) + 1
+        n_terms = len(terms.neighbours)
+        most_categories = np.diff(terms.first_category).max()
+        n_slots = max(terms.answer_slot.max(initial=0), terms.mirror_slot.max(initial=0)) + 1
         return cls(
-            np.zeros(n_terms),
-            np.zeros(n_terms, np.intp),
-            np.zeros(n_shared, np.intp),
-            np.zeros((most, N_FEATURES)),
-            np.zeros(most),
+            values=np.zeros(n_terms),
+            answer_slots=np.zeros(n_terms, np.intp),
+            answer_counts=np.zeros(n_slots, np.intp),
+            features=np.zeros((most_categories, N_FEATURES)),
+            probabilities=np.zeros(most_categories),
         )

@@ -17,9 +17,10 @@ _TILT_TOLERANCE = 0.001
 @helper
 def softmax(logits: FloatArray, count: int) -> None:
     """Turn the first so many logits into probabilities, in place."""
-    highest, total = -math.inf, 0.0
+    highest = -math.inf
     for code in range(count):
         highest = max(highest, logits[code])
+    total = 0.0
     for code in range(count):
         logits[code] = math.exp(max(logits[code] - highest, _MIN_LOGIT))
         total += logits[code]
@@ -40,18 +41,23 @@ def tilt(
 
     The values are ``coding[start:stop, 0]``, in rising or falling order.
     """
-    span, target = abs(coding[stop - 1, 0] - coding[start, 0]), math.nan
+    span = abs(coding[stop - 1, 0] - coding[start, 0])
+    target = math.nan
     for step in range(_TILT_STEPS):
-        first = second = total = 0.0
+        current_mean = 0.0
+        mean_square = 0.0
         for code in range(stop - start):
-            first += probabilities[code] * coding[start + code, 0]
-            second += probabilities[code] * coding[start + code, 0] ** 2
+            current_mean += probabilities[code] * coding[start + code, 0]
+            mean_square += probabilities[code] * coding[start + code, 0] ** 2
         if step == 0:
-            target = first + strength * (mean - first)
-        if abs(target - first) < _TILT_TOLERANCE:
+            target = current_mean + strength * (mean - current_mean)
+        gap = target - current_mean
+        if abs(gap) < _TILT_TOLERANCE:
             return
         # Newton's step, kept so short that no odds change by more than a factor of e**3.
-        t = (target - first) / max(second - first**2, abs(target - first) * span / 3)
+        variance = mean_square - current_mean**2
+        t = gap / max(variance, abs(gap) * span / 3)
+        total = 0.0
         for code in range(stop - start):
             probabilities[code] *= math.exp(t * coding[start + code, 0])
             total += probabilities[code]
@@ -72,36 +78,43 @@ def logit_derivatives(
 ) -> float:
     """Return the weighted log likelihood of cases x categories x features; add up its gradient.
 
-    The parameters are the slopes, then the intercepts. Of the information, the intercepts' rows
-    are added up but for ``-probabilities.T @ probabilities``; the slopes' block is ``scores.T @
-    scores``.
+    The parameters are the slopes, then the intercepts. Only the intercepts' rows of the information
+    are added up here. The caller subtracts ``probabilities.T @ probabilities`` from the intercepts'
+    block, and takes ``scores.T @ scores`` as the slopes' block.
     """
     n_cases, n_categories, _ = features.shape
-    logits, mean, log_likelihood = np.empty(n_categories), np.empty(N_FEATURES), 0.0
+    fitted = np.empty(n_categories)  # One case's logits, and then its probabilities.
+    mean = np.empty(N_FEATURES)
+    log_likelihood = 0.0
     for case in range(n_cases):
         for code in range(n_categories):
             logit = parameters[N_FEATURES + code]
             for feature in range(N_FEATURES):
                 logit += parameters[feature] * features[case, code, feature]
-            logits[code] = logit
-        softmax(logits, n_categories)
-        weight, root_weight = weights[case], math.sqrt(weights[case])
-        log_likelihood += weight * math.log(logits[chosen[case]])
+            fitted[code] = logit
+        softmax(fitted, n_categories)
+        weight = weights[case]
+        root_weight = math.sqrt(weight)
+        log_likelihood += weight * math.log(fitted[chosen[case]])
+
         gradient[N_FEATURES + chosen[case]] += weight
         for feature in range(N_FEATURES):
             mean[feature] = 0.0
         for code in range(n_categories):
             for feature in range(N_FEATURES):
-                mean[feature] += logits[code] * features[case, code, feature]
+                mean[feature] += fitted[code] * features[case, code, feature]
         for feature in range(N_FEATURES):
             gradient[feature] += weight * (features[case, chosen[case], feature] - mean[feature])
+
         for code in range(n_categories):
-            mass, intercept = weight * logits[code], N_FEATURES + code
-            probabilities[case, code], scale = root_weight * logits[code], math.sqrt(mass)
+            intercept = N_FEATURES + code
+            mass = weight * fitted[code]
+            root_mass = math.sqrt(mass)
+            probabilities[case, code] = root_weight * fitted[code]
             gradient[intercept] -= mass
             information[intercept, intercept] += mass
             for feature in range(N_FEATURES):
                 centred = features[case, code, feature] - mean[feature]
-                scores[case * n_categories + code, feature] = scale * centred
+                scores[case * n_categories + code, feature] = root_mass * centred
                 information[intercept, feature] += mass * centred
     return log_likelihood

@@ -20,7 +20,8 @@ def list_missing(
 
     Return where the wanted terms begin, and the numbers of terms and of columns listed.
     """
-    n_terms = n_columns = 0
+    # Every term is written, and only one that belongs is kept. A branch would be mispredicted.
+    n_terms = 0
     for term in range(len(codes)):
         extremity.columns[n_terms] = term
         n_terms += (codes[term] < 0) & ~wanted[term]
@@ -28,6 +29,7 @@ def list_missing(
     for term in order:
         extremity.columns[n_terms] = term
         n_terms += wanted[term]
+    n_columns = 0
     for term in extremity.columns[:n_terms]:
         for column in range(terms.first_column[term], terms.first_column[term + 1]):
             joint.columns[n_columns] = column
@@ -46,20 +48,18 @@ def read_person(
     extremity: Conditional,
 ) -> None:
     """Take in the answers, except those in wanted terms."""
-    for place in range(len(person.answer_counts)):
-        person.answer_counts[place] = 0
+    for slot in range(len(person.answer_counts)):
+        person.answer_counts[slot] = 0
     for column in range(len(row)):
         joint.deviations[column] = row[column] - joint.mean[column]
     for term in range(len(codes)):
-        person.values[term], person.answer_slots[term], extremity.deviations[term] = (
-            math.nan,
-            0,
-            0.0,
-        )
+        person.values[term] = math.nan
+        person.answer_slots[term] = 0
+        extremity.deviations[term] = 0.0
         if codes[term] >= 0 and not wanted[term]:
             person.values[term] = row[terms.first_column[term]]
             category = terms.first_category[term] + codes[term]
-            if category < terms.first_category[term + 1]:
+            if category < terms.first_category[term + 1]:  # A continuous term has no category.
                 person.answer_slots[term] = terms.answer_slot[category]
                 person.answer_counts[terms.answer_slot[category]] += 1
                 extremity.deviations[term] = terms.extremity[category]
@@ -95,7 +95,8 @@ def expectation(missing: Conditional, i: int) -> float:
 @helper
 def put(missing: Conditional, i: int, value: float) -> None:
     """Give missing value ``i`` a value."""
-    condition_on(missing.cholesky, missing.offsets, i, value - missing.mean[missing.columns[i]])
+    deviation = value - missing.mean[missing.columns[i]]
+    condition_on(missing.cholesky, missing.offsets, i, deviation)
 
 
 @helper
@@ -114,8 +115,6 @@ def put_category(
     for column in range(terms.first_column[term + 1] - terms.first_column[term]):
         put(joint, first + column, terms.coding[category, column])
     put(extremity, i, terms.extremity[category])
-    person.values[term], person.answer_slots[term] = (
-        terms.coding[category, 0],
-        terms.answer_slot[category],
-    )
+    person.values[term] = terms.coding[category, 0]
+    person.answer_slots[term] = terms.answer_slot[category]
     person.answer_counts[terms.answer_slot[category]] += 1

@@ -26,8 +26,10 @@ from sklearn_itemimpute.imputers.joint._kernels._person import (
     read_person,
 )
 
-# Where tilting begins, and where it is complete.
-_SOME_SUPPORT_LOST, _MOST_SUPPORT_LOST = 0.3, 0.6
+# Tilting begins when this part of the sum's other terms is missing,
+_SOME_SUPPORT_LOST = 0.3
+# and is complete at this part.
+_MOST_SUPPORT_LOST = 0.6
 
 
 @kernel
@@ -40,20 +42,23 @@ def reveal_answers(
     person: Person,
     joint: Conditional,
     extremity: Conditional,
-    next_line: IntArray,
+    next_row: IntArray,
     features: FloatArray,
 ) -> None:
     """Hide the wanted answers and reveal them in turn, noting each one's features beforehand.
 
-    A term's features go to the lines of ``features`` from ``next_line``, one line per category.
+    A term's features go to the rows of ``features`` from ``next_row``, one row per category.
     """
     for row in range(len(rows)):
         read_person(terms, rows[row], codes[row], wanted[row], person, joint, extremity)
         order = orders[row % len(orders)]
-        stop, n_terms, first = list_missing(terms, codes[row], wanted[row], order, joint, extremity)
-        condition(joint, first)
+        n_unwanted, n_terms, n_columns = list_missing(
+            terms, codes[row], wanted[row], order, joint, extremity
+        )
+        condition(joint, n_columns)
         condition(extremity, n_terms)
-        for i in range(n_terms - 1, stop - 1, -1):
+        first = n_columns  # Where the term's columns begin in the list.
+        for i in range(n_terms - 1, n_unwanted - 1, -1):
             term = extremity.columns[i]
             first -= terms.first_column[term + 1] - terms.first_column[term]
             n_categories = terms.first_category[term + 1] - terms.first_category[term]
@@ -64,8 +69,8 @@ def reveal_answers(
             describe(terms, i, first, person, joint, extremity)
             for code in range(n_categories):
                 for feature in range(N_FEATURES):
-                    features[next_line[term] + code, feature] = person.features[code, feature]
-            next_line[term] += n_categories
+                    features[next_row[term] + code, feature] = person.features[code, feature]
+            next_row[term] += n_categories
             put_category(terms, int(codes[row, term]), i, first, person, joint, extremity)
 
 
@@ -91,16 +96,23 @@ def impute_rows(
     the continuous term's mean, and ``out[1]`` the expected score or the continuous term's variance.
     ``probabilities``, unless it has no rows, gets those of all categories.
     """
-    size = 0 if len(noise) else len(joint.mean)
-    inverses = np.zeros((2, size, size))
+    draws = len(noise) > 0
+    size = 0 if draws else len(joint.mean)
+    joint_inverse = np.zeros((size, size))
+    extremity_inverse = np.zeros((size, size))
     for row in range(len(rows)):
         read_person(terms, rows[row], codes[row], wanted[row], person, joint, extremity)
-        stop, n_terms, first = list_missing(terms, codes[row], wanted[row], order, joint, extremity)
-        reused = condition(joint, first), condition(extremity, n_terms)
-        if not len(noise):
-            _marginalise(joint, reused[0], first, inverses[0])
-            _marginalise(extremity, reused[1], n_terms, inverses[1])
-        for i in range(n_terms - 1, stop - 1, -1):
+        n_unwanted, n_terms, n_columns = list_missing(
+            terms, codes[row], wanted[row], order, joint, extremity
+        )
+        n_columns_reused = condition(joint, n_columns)
+        n_terms_reused = condition(extremity, n_terms)
+        if not draws:
+            _marginalise(joint, n_columns_reused, n_columns, joint_inverse)
+            _marginalise(extremity, n_terms_reused, n_terms, extremity_inverse)
+
+        first = n_columns  # Where the term's columns begin in the list.
+        for i in range(n_terms - 1, n_unwanted - 1, -1):
             term = extremity.columns[i]
             width = terms.first_column[term + 1] - terms.first_column[term]
             first -= width
@@ -111,17 +123,18 @@ def impute_rows(
             if has_categories and width == 1:
                 strength = _tilt_strength(terms, term, extremity.columns, n_terms)
                 shortfall = _tilt_term(terms, term, expectation(joint, first), strength, person)
-                # Once for the later missing values to keep their means, and once to make up for
-                # this one.
-                condition_on(
-                    joint.cholesky, joint.offsets, first, 2 * shortfall if len(noise) else 0.0
-                )
+                if draws:
+                    # The shortfall counts twice: once for the later missing values to keep their
+                    # means, and once to make up for this one.
+                    condition_on(joint.cholesky, joint.offsets, first, 2 * shortfall)
             if len(probabilities):
                 for category in range(terms.first_category[term], terms.first_category[term + 1]):
                     code = category - terms.first_category[term]
                     probabilities[row, category] = person.probabilities[code]
-            if not len(noise):
+
+            if not draws:
                 out[0, row, term], out[1, row, term] = _summarise(terms, term, first, person, joint)
+                # Its mean leaves the other missing values' means as they are given the answers.
                 for column in range(first + width - 1, first - 1, -1):
                     put(joint, column, expectation(joint, column))
                 put(extremity, i, expectation(extremity, i))
@@ -132,7 +145,8 @@ def impute_rows(
             else:
                 value = expectation(joint, first) + noise[row, term] / joint.cholesky[first, first]
                 put(joint, first, value)
-                out[0, row, term] = person.values[term] = value
+                person.values[term] = value
+                out[0, row, term] = value
 
 
 @helper
@@ -176,10 +190,12 @@ def _tilt_term(terms: TermArrays, term: int, mean: float, strength: float, perso
 
 @helper
 def _pick(terms: TermArrays, term: int, probabilities: FloatArray, uniform: float) -> int:
-    left, last = uniform, terms.first_category[term + 1] - terms.first_category[term] - 1
+    """Return the first category whose cumulative probability is above the uniform number."""
+    last = terms.first_category[term + 1] - terms.first_category[term] - 1
+    remainder = uniform
     for code in range(last):
-        left -= probabilities[code]
-        if left < 0:
+        remainder -= probabilities[code]
+        if remainder < 0:
             return code
     return last
 
@@ -198,10 +214,12 @@ def _marginalise(missing: Conditional, reused: int, count: int, inverse: FloatAr
 def _summarise(
     terms: TermArrays, term: int, first: int, person: Person, joint: Conditional
 ) -> tuple[float, float]:
+    """Return the likeliest category and the expected score, or else the mean and the variance."""
     start = terms.first_category[term]
     if start == terms.first_category[term + 1]:
         return expectation(joint, first), joint.variances[first]
-    likeliest, expected = 0, 0.0
+    likeliest = 0
+    expected = 0.0
     for code in range(terms.first_category[term + 1] - start):
         expected += person.probabilities[code] * terms.scores[start + code]
         if person.probabilities[code] > person.probabilities[likeliest]:
