@@ -91,7 +91,7 @@ def _read_row(row: FloatArray, mean: FloatArray, deviations: FloatArray, missing
     for column in range(len(row)):
         is_missing = math.isnan(row[column])
         deviations[column] = 0.0 if is_missing else row[column] - mean[column]
-        # Every column is written, and only a missing one is kept. A branch would be mispredicted.
+        # Every column is written, and only a missing one is kept. That needs no branch.
         missing[count] = column
         count += is_missing
     return count

@@ -20,7 +20,7 @@ def list_missing(
 
     Return where the wanted terms begin, and the numbers of terms and of columns listed.
     """
-    # Every term is written, and only one that belongs is kept. A branch would be mispredicted.
+    # Every term is written, and only one that belongs is kept. That needs no branch.
     n_terms = 0
     for term in range(len(codes)):
         extremity.columns[n_terms] = term
