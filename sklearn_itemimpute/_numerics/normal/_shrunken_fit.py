@@ -7,10 +7,11 @@ import numpy as np
 from sklearn_itemimpute._numerics.normal._em import (
     EMResult,
     bootstrap_em,
+    not_converged_columns,
     run_em,
-    unsettled_columns,
 )
-from sklearn_itemimpute._numerics.normal._normal import Normal, NormalModel
+from sklearn_itemimpute._numerics.normal._model import NormalModel
+from sklearn_itemimpute._numerics.normal._normal import Normal
 from sklearn_itemimpute._numerics.normal._sample import IncompleteSample, Moments, raise_eigenvalues
 from sklearn_itemimpute._numerics.normal._shrinkage import Shrinkage
 from sklearn_itemimpute._numerics.normal._sum_priors import SumPrior
@@ -70,16 +71,16 @@ class ShrunkenFit:
         """Return the model of one imputation."""
         em = bootstrap_em(self.sample, self.maximise, self.em, n_steps, rng)
         normal = self.maximise(em.moments).scaled(self.inflation)
-        return NormalModel(normal, em.trace, unsettled=unsettled_columns(self.sample, em))
+        return NormalModel(normal, em.trace, not_converged=not_converged_columns(self.sample, em))
 
     def without(self, rows: FloatArray) -> Normal:
         """Return, nearly, the estimate had the sample lacked these of its rows."""
         rows = rows[~np.isnan(rows).all(axis=1)]
-        normal, n_others = self.normal, self.sample.n_rows - len(rows)
+        normal = self.normal
+        n_others = self.sample.n_rows - len(rows)
         if n_others > 1:
             products = self.sample.n_rows * self.em.moments.covariance
             products -= normal.expected_scatter(rows)
-            normal = self.maximise(
-                Moments(normal.mean, raise_eigenvalues(products / n_others, 0.0))
-            )
+            covariance = raise_eigenvalues(products / n_others, 0.0)
+            normal = self.maximise(Moments(normal.mean, covariance))
         return normal.scaled(self.inflation)

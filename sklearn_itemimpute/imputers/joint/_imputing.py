@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_itemimpute._numerics import ClusterEffects, Dynamics, pattern_order
+from sklearn_itemimpute._numerics import RowEffects, pattern_order
 from sklearn_itemimpute._utils import BoolArray, Fill, FloatArray, IntArray
 from sklearn_itemimpute.design import with_effects
 from sklearn_itemimpute.engine import Diagnostics, Model, RowGenerator, effective_fill
@@ -84,7 +84,7 @@ class ParametersAndEffects(NamedTuple):
     """The kernel's parameters, and what gives each row the effects of its cluster."""
 
     parameters: Parameters
-    effects: ClusterEffects | Dynamics | None
+    effects: RowEffects | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from sklearn_itemimpute._numerics import NormalModel, ShrunkenFit, unsettled_columns
+from sklearn_itemimpute._numerics import NormalModel, ShrunkenFit, not_converged_columns
 from sklearn_itemimpute._utils import Fill
 from sklearn_itemimpute.codebook import UNNAMED_SCALE
 from sklearn_itemimpute.design import warn_of_too_few_answers
@@ -120,7 +120,7 @@ class PreparedJoint(PreparedMethod):
     def _slowest_items(self, estimate: ShrunkenFit, joint: NormalModel) -> list[Hashable]:
         """Return the variables that had not converged, in the estimate or in the draw."""
         layout = self.columns.observed
-        columns = [*unsettled_columns(estimate.sample, estimate.em), *joint.unsettled]
+        columns = [*not_converged_columns(estimate.sample, estimate.em), *joint.not_converged]
         return [layout.terms[term].variable.name for term in layout.term_of_column[columns]]
 
 

@@ -9,11 +9,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from sklearn_itemimpute._numerics import (
-    ClusterEffects,
-    Dynamics,
     IncompleteSample,
     Normal,
     NormalModel,
+    RowEffects,
     ShrunkenFit,
     TwoLevelFit,
     WishartFit,
@@ -65,7 +64,7 @@ class MultivariateNormalModel(Model):
 
     standardiser: Standardiser
     normal: Normal
-    effects: ClusterEffects | Dynamics | None
+    effects: RowEffects | None
     fill: Fill
     estimate: _ItemEstimate
     fit_diagnostics: Diagnostics
@@ -177,7 +176,7 @@ class PreparedNormal(PreparedMethod):
             with _explaining_singularity(self.options):
                 model = self.fit.draw(self.options.n_iter, rng) if draws else self.fit.point()
         diagnostics = self.em_diagnostics
-        if model.unsettled:
+        if model.not_converged:
             diagnostics = replace(diagnostics, converged=False)
         if draws:
             names = [
@@ -238,7 +237,7 @@ def _diagnose_em(
 ) -> Diagnostics:
     slowest = []
     if len(fit.em.trace) == options.max_iter:
-        columns = fit.em.unsettled(options.tol)
+        columns = fit.em.not_converged(options.tol)
         slowest = [data.variables[index].name for index in variable_of_column[columns]]
     is_shrunken = isinstance(fit, ShrunkenFit)
     shrinkage = fit.shrinkage.amount if isinstance(fit, ShrunkenFit) else 0.0
