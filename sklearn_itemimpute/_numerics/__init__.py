@@ -12,8 +12,6 @@ from sklearn_itemimpute._numerics.normal import (
     MIN_PAIRWISE_EIGENVALUE,
     NO_ROWS,
     PEOPLE_PER_SUM,
-    ClusterEffects,
-    Dynamics,
     IncompleteSample,
     Moments,
     Noise,

@@ -10,7 +10,7 @@ from sklearn_itemimpute.design._answering import (
 )
 from sklearn_itemimpute.design._arrangement import Arrangement, People
 from sklearn_itemimpute.design._bounds import Bounds
-from sklearn_itemimpute.design._design import Design, never_varies
+from sklearn_itemimpute.design._design import never_varies, read_design
 from sklearn_itemimpute.design._encoder import StudyEncoder
 from sklearn_itemimpute.design._filter_questions import (
     FilterQuestion,

@@ -9,7 +9,6 @@ import numpy as np
 
 from sklearn_itemimpute._utils import IntArray, combine
 from sklearn_itemimpute.design._clusters import ClusterColumns
-from sklearn_itemimpute.design._design import Design
 from sklearn_itemimpute.design._filter_questions import (
     FilterQuestion,
     filter_questions,
@@ -25,7 +24,7 @@ from sklearn_itemimpute.design._occasions import (
 from sklearn_itemimpute.design._skip_rules import SkipRule
 from sklearn_itemimpute.design._waves import Waves
 from sklearn_itemimpute.design._weights import MAX_STRATA, with_strata, with_weights
-from sklearn_itemimpute.table import Keys, ScoreMatrix
+from sklearn_itemimpute.table import Design, Keys, ScoreMatrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ class People:
         For each item of the table, where its missing values are in ``data``.
     table, design
         The rows of the table that are used, and their design.
-    places : ndarray of shape (n_table_rows,)
+    positions : ndarray of shape (n_table_rows,)
         Each one's row in ``data``.
     columns : (ndarray of shape (n_waves, n_variables), ndarray of shape (n_table_rows,)) or None
         If the waves stand side by side there: each wave's columns, and each row's wave.
@@ -49,7 +48,7 @@ class People:
     cells: list[tuple[IntArray, Any]]
     table: ScoreMatrix
     design: Design
-    places: IntArray
+    positions: IntArray
     columns: tuple[IntArray, IntArray] | None
 
     def columns_of(self, rows: IntArray, items: IntArray) -> IntArray:
@@ -63,7 +62,7 @@ class People:
     def units(self) -> IntArray:
         """The person of each of the table's rows, numbered from 0."""
         if self.data.times is None or self.design.person is None:
-            return self.places
+            return self.positions
         _, units = np.unique(self.design.person.codes, return_inverse=True)
         return units
 
@@ -79,7 +78,7 @@ class People:
         keys = self.data.keys if self.data.times is None else self.data.cluster_keys
         assert keys is not None
         _, first_rows = np.unique(self.units, return_index=True)
-        return keys[self.places[first_rows]]
+        return keys[self.positions[first_rows]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +154,7 @@ class Arrangement:
     def _arrange(self, table: ScoreMatrix, table_design: Design) -> People:
         cells: list[tuple[IntArray, Any]]
         if self.waves:
-            positions, waves = self.waves.places(table_design)
+            positions, waves = self.waves.positions(table_design)
             data, design, cells = self.waves.widen(table, table_design, positions, waves)
             columns = (self.waves.column, waves)
         else:
@@ -172,7 +171,7 @@ class Arrangement:
             cells=cells,
             table=table,
             design=table_design,
-            places=positions,
+            positions=positions,
             columns=columns,
         )
 
@@ -230,6 +229,7 @@ def _cluster_keys(
 
 def _used_rows(data: ScoreMatrix) -> tuple[ScoreMatrix, Design]:
     """Return the rows that ``min_answered`` does not leave out, and their design."""
+    assert data.study is not None
     design = data.study.design
     left_out = data.study.left_out
     if not left_out.any():

@@ -1,87 +1,50 @@
 """The design columns of a table: groups, people, waves, clusters, strata and weights."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, Table, listing
+from sklearn_itemimpute._utils import FloatArray, IntArray, Table, listing
 from sklearn_itemimpute.codebook import UNNAMED_SCALE
 from sklearn_itemimpute.design._weights import read_weights
-from sklearn_itemimpute.table import Keys, ScoreMatrix, cell_values, column_names, get_column
+from sklearn_itemimpute.table import (
+    Design,
+    Keys,
+    ScoreMatrix,
+    cell_values,
+    column_names,
+    get_column,
+)
 
 # A column counts as constant within units only if it has this many values per unit, on average.
 _REPEATED = 1.1
 
 
-@dataclass(frozen=True, eq=False)
-class Design:
-    """Where each row stands in the study. What the codebook does not name is None."""
-
-    by: Keys | None = None
-    person: Keys | None = None
-    wave: Keys | None = None
-    cluster: Keys | None = None
-    stratum: Keys | None = None
-    weight: FloatArray | None = None
-
-    @classmethod
-    def read(
-        cls,
-        table: Table,
-        positions: dict[str, list[int]],
-        codes: Mapping[int, Sequence[Any]] | None = None,
-    ) -> "Design":
-        """Read and check the columns that have these roles, and perhaps these missing codes."""
-        for position, missing_codes in (codes or {}).items():
-            _refuse_codes(table, position, missing_codes)
-        if "cluster" in positions:
-            # Surveys often number their sampling units from 1 in each stratum.
-            nested = dict.fromkeys([*positions.get("stratum", ()), *positions["cluster"]])
-            positions = dict(positions, cluster=list(nested))
-        weight = None
-        if "weight" in positions:
-            weight = read_weights(table, positions["weight"][0])
-        # The stratum is read before the cluster that includes it, so that an error names its role.
-        roles = sorted(positions.keys() - {"weight"}, reverse=True)
-        keys = {role: Keys.read(table, positions[role], role) for role in roles}
-        design = cls(**keys, weight=weight)
-        if design.person and design.wave:
-            _require_one_row_per_wave(design.person, design.wave)
-            _require_fixed_for_people(design.person, design.by, "by")
-            _require_fixed_for_people(design.person, design.cluster, "cluster")
-        return design
-
-    def __getitem__(self, rows: slice | IntArray) -> "Design":
-        selected = {}
-        for field in fields(self):
-            column = getattr(self, field.name)
-            selected[field.name] = None if column is None else column[rows]
-        return replace(self, **selected)
-
-
-@dataclass(frozen=True, eq=False)
-class Study:
-    """The rows' design, and what the codebook's rules make of them.
-
-    Attributes
-    ----------
-    left_out : ndarray
-        The rows that fall short of ``min_answered``.
-    missing_totals : list of ndarray
-        Each total's empty rows.
-    possible : dict
-        By a follow-up's position: for each alternative, the rows where no answer rules it out.
-    unfilled_codes : dict
-        By an item's position, the rows that hold a missing code but are not imputed.
-    """
-
-    design: Design
-    left_out: BoolArray
-    missing_totals: list[IntArray]
-    possible: dict[int, list[BoolArray]]
-    unfilled_codes: dict[int, IntArray]
+def read_design(
+    table: Table,
+    positions: dict[str, list[int]],
+    codes: Mapping[int, Sequence[Any]] | None = None,
+) -> Design:
+    """Read and check the columns that have these roles, and perhaps these missing codes."""
+    for position, missing_codes in (codes or {}).items():
+        _refuse_codes(table, position, missing_codes)
+    if "cluster" in positions:
+        # Surveys often number their sampling units from 1 in each stratum.
+        nested = dict.fromkeys([*positions.get("stratum", ()), *positions["cluster"]])
+        positions = dict(positions, cluster=list(nested))
+    weight = None
+    if "weight" in positions:
+        weight = read_weights(table, positions["weight"][0])
+    # The stratum is read before the cluster that includes it, so that an error names its role.
+    roles = sorted(positions.keys() - {"weight"}, reverse=True)
+    keys = {role: Keys.read(table, positions[role], role) for role in roles}
+    design = Design(**keys, weight=weight)
+    if design.person and design.wave:
+        _require_one_row_per_wave(design.person, design.wave)
+        _require_fixed_for_people(design.person, design.by, "by")
+        _require_fixed_for_people(design.person, design.cluster, "cluster")
+    return design
 
 
 def value_per_unit(scores: FloatArray, units: IntArray, n_units: int) -> FloatArray:

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, Table, captured_warnings
 from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.design._bounds import warn_of_answers_out_of_bounds
-from sklearn_itemimpute.design._design import Design, Study
+from sklearn_itemimpute.design._design import read_design
 from sklearn_itemimpute.design._min_answered import too_few_answers
 from sklearn_itemimpute.design._redundant_items import warn_of_copies, warn_of_totals
 from sklearn_itemimpute.design._skip_rules import (
@@ -21,7 +21,9 @@ from sklearn_itemimpute.design._skip_rules import (
 from sklearn_itemimpute.design._totals import Total, find_totals
 from sklearn_itemimpute.table import (
     Cells,
+    Design,
     ScoreMatrix,
+    Study,
     TableEncoder,
     blank_cells,
     cell_values,
@@ -144,7 +146,7 @@ class StudyEncoder(TableEncoder):
             _, is_null = cell_values(get_column(table, roles["weight"][0]))
             if is_null.all():  # New rows need no weights.
                 del roles["weight"]
-        return Design.read(table, roles, self.layout.design_codes)
+        return read_design(table, roles, self.layout.design_codes)
 
     def _unfilled_codes(
         self, table: Table, unanswered: BoolArray, to_impute: BoolArray

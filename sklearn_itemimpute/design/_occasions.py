@@ -10,8 +10,7 @@ import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, is_number, warn
 from sklearn_itemimpute.codebook import MAX_ITEMS
-from sklearn_itemimpute.design._design import Design
-from sklearn_itemimpute.table import ScoreMatrix, Variable
+from sklearn_itemimpute.table import Design, ScoreMatrix, Variable
 
 # Up to this many waves, each always gets columns of its own.
 _FEW_WAVES = 6

@@ -224,6 +224,7 @@ def apply_skip_rules(
     completed: FloatArray,
 ) -> list[Cells]:
     """Blank the imputed answers that an imputed filter question skips, in ``completed`` too."""
+    assert data.study is not None
     cells = list(cells)
     item_at = {coding.rules.position: number for number, coding in enumerate(items)}
     skipped: dict[int, BoolArray] = {}

@@ -7,14 +7,9 @@ from typing import Any
 import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, is_number, listing, warn
-from sklearn_itemimpute.design._design import (
-    Design,
-    may_be_background,
-    never_varies,
-    value_per_unit,
-)
+from sklearn_itemimpute.design._design import may_be_background, never_varies, value_per_unit
 from sklearn_itemimpute.design._skip_rules import SkipRule
-from sklearn_itemimpute.table import ScoreMatrix, Variable
+from sklearn_itemimpute.table import Design, ScoreMatrix, Variable
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +116,7 @@ class Waves:
         ]
         return wide, wide_design, cells
 
-    def places(self, design: Design) -> tuple[IntArray, IntArray]:
+    def positions(self, design: Design) -> tuple[IntArray, IntArray]:
         """Return each row's person and wave. One of an unseen wave is a person of its own."""
         assert design.person is not None
         assert design.wave is not None

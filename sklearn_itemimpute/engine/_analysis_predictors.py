@@ -11,7 +11,7 @@ import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, IntArray
 from sklearn_itemimpute.codebook import UNNAMED_SCALE, Factor, Formula, Term, distinct_terms
-from sklearn_itemimpute.design import Answer, Design, People, never_varies
+from sklearn_itemimpute.design import Answer, People, never_varies
 from sklearn_itemimpute.engine._analysis_model import AnalysisModel, AnalysisScaling
 from sklearn_itemimpute.engine._analysis_values import ObservedNames
 from sklearn_itemimpute.formula import (
@@ -22,6 +22,7 @@ from sklearn_itemimpute.formula import (
     wave_times,
     whitener,
 )
+from sklearn_itemimpute.table import Design
 
 # Another column joins a regression if it correlates this much with the residuals, and so explains
 # 1% of them.

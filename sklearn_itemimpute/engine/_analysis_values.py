@@ -10,12 +10,12 @@ from sklearn_itemimpute.design import (
     Answer,
     ColumnAnswers,
     ColumnMeaning,
-    Design,
     People,
     Scoring,
     StudyEncoder,
 )
 from sklearn_itemimpute.formula import Source, Values, find_sources
+from sklearn_itemimpute.table import Design
 
 
 @dataclass(frozen=True, eq=False)

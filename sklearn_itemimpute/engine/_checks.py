@@ -8,10 +8,9 @@ import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, Fill, FloatArray, Table, listing, warn
 from sklearn_itemimpute.codebook import Codebook, resolve_layout
-from sklearn_itemimpute.design import Design
 from sklearn_itemimpute.engine._answers import effective_fill
 from sklearn_itemimpute.engine._info import MethodInfo, methods_that
-from sklearn_itemimpute.table import ScoreMatrix, column_names, pick_rows
+from sklearn_itemimpute.table import Design, ScoreMatrix, column_names, pick_rows
 
 
 def require_order(data: ScoreMatrix, method: str) -> None:

@@ -155,7 +155,7 @@ class Completions:
         """Return each item's imputed scores, from the completion with each person's number."""
         people = self.people
         number_of_row = np.zeros(len(people.data), dtype=np.intp)
-        number_of_row[people.places] = numbers[people.units]
+        number_of_row[people.positions] = numbers[people.units]
         completed = self.complete(np.arange(len(people.data)), number_of_row, None)
         return [completed[cells] for cells in people.cells]
 
@@ -166,7 +166,7 @@ class Completions:
         people = self.people
         data = people.data
         # If the waves stand side by side, several rows of the table are one row of the data.
-        data_rows, position_of_row = np.unique(people.places[subset.rows], return_inverse=True)
+        data_rows, position_of_row = np.unique(people.positions[subset.rows], return_inverse=True)
         is_drawn = data.missing[data_rows]
         if hidden is not None:
             is_drawn = is_drawn | hidden[data_rows]

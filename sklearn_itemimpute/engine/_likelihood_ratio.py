@@ -157,6 +157,7 @@ def _write_choice(
         target.design[positions] = source.design[completions, rows]
         target.random_design[positions] = source.random_design[completions, rows]
         target.outcome[positions] = source.outcome[completions, rows]
+        target.event[positions] = source.event[completions, rows]
         target.known[positions] = source.known[completions, rows]
 
 

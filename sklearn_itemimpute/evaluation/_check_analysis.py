@@ -24,7 +24,7 @@ from sklearn_itemimpute._utils import (
     warn,
 )
 from sklearn_itemimpute.codebook import parse_formula
-from sklearn_itemimpute.design import Design, StudyEncoder
+from sklearn_itemimpute.design import StudyEncoder
 from sklearn_itemimpute.inference import pool_formula
 from sklearn_itemimpute.multiple import (
     Imputations,
@@ -34,7 +34,7 @@ from sklearn_itemimpute.multiple import (
     imputer_of,
     study_of,
 )
-from sklearn_itemimpute.table import ScoreMatrix, blank_cells
+from sklearn_itemimpute.table import Design, ScoreMatrix, blank_cells
 
 # A bias of this many standard errors lowers a 95% interval's coverage to 93%.
 _TOLERATED_CHANGE = 0.4

@@ -17,9 +17,9 @@ from sklearn_itemimpute._utils import (
     p_text,
 )
 from sklearn_itemimpute.codebook import Codebook, check_codebook
-from sklearn_itemimpute.design import Design, Scoring, StudyEncoder, Waves, is_too_wide
+from sklearn_itemimpute.design import Scoring, StudyEncoder, Waves, is_too_wide
 from sklearn_itemimpute.evaluation._little import SIGNIFICANCE_LEVEL, MCARTest, little_test
-from sklearn_itemimpute.table import ScoreMatrix, as_table
+from sklearn_itemimpute.table import Design, ScoreMatrix, as_table
 
 _N_PRINTED_PREDICTORS = 3
 
@@ -185,7 +185,7 @@ def _values_for_little(data: ScoreMatrix) -> FloatArray:
         if is_too_wide(data, design):
             return np.empty((len(data), 0))
         waves = Waves.learn(data, design)
-        person_codes, wave_codes = waves.places(design)
+        person_codes, wave_codes = waves.positions(design)
         data, _, _ = waves.widen(data, design, person_codes, wave_codes)
     not_applicable = np.isnan(data.scores) & ~data.missing
     skipped_items = np.flatnonzero(not_applicable.any(axis=0))

@@ -4,7 +4,8 @@ import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, IntArray, listing
 from sklearn_itemimpute.codebook import Formula
-from sklearn_itemimpute.design import Design, read_times
+from sklearn_itemimpute.design import read_times
+from sklearn_itemimpute.table import Design
 
 
 def wave_times(design: Design, formula: Formula) -> FloatArray:

@@ -11,8 +11,8 @@ import numpy as np
 from sklearn_itemimpute._numerics import IncompleteSample, find_sums, with_missing_blocks
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, evenly_spaced_rows
 from sklearn_itemimpute.codebook import UNNAMED_SCALE
-from sklearn_itemimpute.design import Design, never_varies
-from sklearn_itemimpute.table import ScoreMatrix
+from sklearn_itemimpute.design import never_varies
+from sklearn_itemimpute.table import Design, ScoreMatrix
 
 # A scale is checked in the waves in which this proportion of the people lack most of it. With
 # fewer, even a poor model moves no result by much.

@@ -7,12 +7,12 @@ import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, IntArray, Table
 from sklearn_itemimpute.codebook import Codebook, Formula, Layout, resolve_layout
-from sklearn_itemimpute.design import Design, StudyEncoder
+from sklearn_itemimpute.design import StudyEncoder, read_design
 from sklearn_itemimpute.multiple._flattening import separate_columns, warn_of_flattening
 from sklearn_itemimpute.multiple._formula_values import NameReader
 from sklearn_itemimpute.multiple._run import Run
 from sklearn_itemimpute.multiple._store import Store
-from sklearn_itemimpute.table import ScoreMatrix, column_names
+from sklearn_itemimpute.table import Design, ScoreMatrix, column_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ class ImputedStudy:
     def whole_design(self) -> Design:
         """Return every design column, over all rows."""
         layout = self._layout()
-        return Design.read(self.reference_table(), layout.design, layout.design_codes)
+        return read_design(self.reference_table(), layout.design, layout.design_codes)
 
     def sampling_design(self) -> Design:
         """Return how all rows were sampled: the design without its groups and waves."""
@@ -90,7 +90,7 @@ class ImputedStudy:
         }
         if not roles:
             return Design()
-        return Design.read(self.reference_table(), roles, layout.design_codes)
+        return read_design(self.reference_table(), roles, layout.design_codes)
 
     def imputed_apart(self) -> list[list[str]]:
         """Return, for each run, the columns whose groups had their own parameters."""

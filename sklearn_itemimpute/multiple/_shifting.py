@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, listing, warn
 from sklearn_itemimpute.codebook import Codebook, ColumnFinder
-from sklearn_itemimpute.design import Design, StudyEncoder, find_totals, never_varies
+from sklearn_itemimpute.design import StudyEncoder, find_totals, never_varies, read_design
 from sklearn_itemimpute.multiple._run import Shift
 from sklearn_itemimpute.multiple._store import Store
 from sklearn_itemimpute.table import Cells, ScoreMatrix, Variable, column_names, write_cells
@@ -110,7 +110,7 @@ def _choose_items(
     store: Store, encoder: StudyEncoder, data: ScoreMatrix, columns: Any
 ) -> list[int]:
     """Return the named items and those of the named scales; by default all that can move."""
-    design = Design.read(store.reference(), encoder.layout.design)
+    design = read_design(store.reference(), encoder.layout.design)
     # The codes of the people and of the clusters, if any of them has several rows.
     groupings = [keys.codes for keys in (design.person, design.cluster) if keys]
     groupings = [codes for codes in groupings if np.bincount(codes).max() > 1]

@@ -8,7 +8,7 @@ import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, TabularResult, captured_warnings, warn
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.design import Design, Scoring, read_column
+from sklearn_itemimpute.design import Scoring, read_column
 from sklearn_itemimpute.inference import (
     PooledDifference,
     TippingPoint,
@@ -17,7 +17,7 @@ from sklearn_itemimpute.inference import (
 )
 from sklearn_itemimpute.multiple import Imputations, imputations_of, study_of
 from sklearn_itemimpute.report._waves import has_order
-from sklearn_itemimpute.table import ScoreMatrix, column_names
+from sklearn_itemimpute.table import Design, ScoreMatrix, column_names
 
 # In standard deviations of a scale's mean score.
 _SMALL_SHIFT = 0.25

@@ -14,7 +14,7 @@ from sklearn_itemimpute.report._missing import (
     describe_absent_rows,
     describe_nonrespondents,
 )
-from sklearn_itemimpute.report._waves import read_design
+from sklearn_itemimpute.report._waves import read_groups_and_waves
 from sklearn_itemimpute.table import column_names
 
 _HIGH_RHAT = 1.2
@@ -92,7 +92,7 @@ def _poor_fit(findings: Findings) -> Iterator[str]:
 def _absent_respondents(findings: Findings) -> Iterator[str]:
     """Warn of waves without a row, of people without an answer, and of rows that were left out."""
     book = findings.study.codebook
-    unfiltered_design = read_design(findings.study.reference_table(), book)
+    unfiltered_design = read_groups_and_waves(findings.study.reference_table(), book)
     yield describe_absent_rows(unfiltered_design)
     yield describe_nonrespondents(findings.data, findings.design.person)
     rate = count_left_out(findings.data, book) / len(findings.data)

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sklearn_itemimpute._utils import TabularResult, captured_warnings
-from sklearn_itemimpute.design import Design
 from sklearn_itemimpute.guessing import Guess
 from sklearn_itemimpute.inference import PooledCFA, PooledEstimate
 from sklearn_itemimpute.multiple import Chains, Imputations, ImputedStudy, study_of
@@ -13,8 +12,8 @@ from sklearn_itemimpute.report._comparisons import Result, compare_scales, given
 from sklearn_itemimpute.report._factor_model import fit_factor_model
 from sklearn_itemimpute.report._fit import ScaleFit, check_fit
 from sklearn_itemimpute.report._scales import ScaleTable, pool_scales
-from sklearn_itemimpute.report._waves import read_design
-from sklearn_itemimpute.table import ScoreMatrix
+from sklearn_itemimpute.report._waves import read_groups_and_waves
+from sklearn_itemimpute.table import Design, ScoreMatrix
 
 # With fewer, the highest of many R-hats is often high by chance.
 _FEWEST_CHAINS = 5
@@ -62,7 +61,7 @@ class Findings:
     ) -> "Findings":
         """Pool the results and run the checks. The ``analyses`` may have been run already."""
         study = study_of(imputations)
-        design = read_design(imputations.original, imputations.codebook)
+        design = read_groups_and_waves(imputations.original, imputations.codebook)
         with captured_warnings(quietly=True) as pooling_warnings:
             _, data = study.observed_scores()
             comparisons = given_results(results or {}, data)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.design import Design
-from sklearn_itemimpute.table import Keys, ScoreMatrix
+from sklearn_itemimpute.table import Design, Keys, ScoreMatrix
 
 
 def describe_missing(data: ScoreMatrix, book: Codebook) -> str:

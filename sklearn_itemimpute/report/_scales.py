@@ -9,7 +9,7 @@ import numpy as np
 from sklearn_itemimpute._utils import TabularResult, captured_warnings, listing, notes_of, warn
 from sklearn_itemimpute.inference import PooledEstimate, pool_alpha, pool_scalability, pool_scores
 from sklearn_itemimpute.multiple import Imputations, study_of
-from sklearn_itemimpute.report._waves import read_design, with_waves_in_order
+from sklearn_itemimpute.report._waves import read_groups_and_waves, with_waves_in_order
 from sklearn_itemimpute.table import ScoreMatrix
 
 
@@ -65,7 +65,7 @@ def pool_scales(imputations: Imputations) -> ScaleTable | None:
     poolable = imputations.with_codebook(replace(book, items=items, scales=scales, analyses=None))
 
     # Each wave is pooled on its own, since an average over the waves describes none of them.
-    wave = read_design(imputations.original, book).wave
+    wave = read_groups_and_waves(imputations.original, book).wave
     by = None
     if wave and len(wave.present) > 1 and _can_split(poolable, wave.names[0]):
         by = wave.names[0]

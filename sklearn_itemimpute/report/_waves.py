@@ -6,20 +6,20 @@ from typing import Any
 
 from sklearn_itemimpute._utils import Table
 from sklearn_itemimpute.codebook import Codebook, resolve_layout
-from sklearn_itemimpute.design import Design, declared_order
+from sklearn_itemimpute.design import declared_order, read_design
 from sklearn_itemimpute.multiple import Imputations
-from sklearn_itemimpute.table import Keys, column_names
+from sklearn_itemimpute.table import Design, Keys, column_names
 
 _STAGES = ["baseline", "pre", "pretest", "mid", "post", "posttest", "followup"]
 # A date must begin with its year, so that its numbers sort it.
 _NUMBER_OR_DATE = re.compile(r"\d{4}(-\d\d)+|\d+")
 
 
-def read_design(table: Table, book: Codebook) -> Design:
+def read_groups_and_waves(table: Table, book: Codebook) -> Design:
     """Return each row's group, person and wave."""
     design = resolve_layout(book, column_names(table)).design
     roles = ["by", "person", "wave"]
-    return Design.read(table, {role: design[role] for role in roles if role in design})
+    return read_design(table, {role: design[role] for role in roles if role in design})
 
 
 def has_order(imputations: Imputations, wave: Keys) -> bool:
@@ -33,7 +33,7 @@ def with_waves_in_order(imputations: Imputations) -> Imputations:
     """Order the waves by their wording, since alphabetical order puts post before pre."""
     table = imputations.original
     book = imputations.codebook
-    wave = read_design(table, book).wave
+    wave = read_groups_and_waves(table, book).wave
     if not wave or has_order(imputations, wave):
         return imputations
     order = _by_wording([label for (label,) in wave.present])

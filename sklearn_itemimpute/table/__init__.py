@@ -22,6 +22,7 @@ from sklearn_itemimpute.table._keys import Keys, complete_column, distinct_value
 from sklearn_itemimpute.table._matrix import ScoreMatrix, item_names
 from sklearn_itemimpute.table._pinning import pin_keying, pin_ranges
 from sklearn_itemimpute.table._reading import as_table, column_names, is_frame, read_columns
+from sklearn_itemimpute.table._study import Design, Study
 from sklearn_itemimpute.table._suspects import looks_like_code
 from sklearn_itemimpute.table._transformer import (
     INDICATOR_PREFIX,

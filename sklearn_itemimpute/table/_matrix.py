@@ -18,6 +18,7 @@ from sklearn_itemimpute._utils import (
     row_blocks,
     tell_apart,
 )
+from sklearn_itemimpute.table._study import Study
 from sklearn_itemimpute.table._variable import Variable
 
 Result = TypeVar("Result")
@@ -95,7 +96,7 @@ class ScoreMatrix:
     # What each follow-up item says about its missing filter questions; see ``design/_skip_rules``.
     follow_up_evidence: IntArray | None = None
     # The rows' design, which ``design/`` reads. No method sees it, and ``take`` drops it.
-    study: Any = None
+    study: Study | None = None
     # For one group of a study: the people of all groups, and their groups, to borrow from.
     all_groups: "tuple[ScoreMatrix, IntArray] | None" = None
     _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)

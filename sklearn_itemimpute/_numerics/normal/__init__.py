@@ -1,11 +1,6 @@
 """The joint normal model of an incomplete sample: its estimates, priors and draws."""
 
-from sklearn_itemimpute._numerics.normal._effects import (
-    ClusterEffects,
-    Noise,
-    PlainNoise,
-    RowEffects,
-)
+from sklearn_itemimpute._numerics.normal._effects import Noise, PlainNoise, RowEffects
 from sklearn_itemimpute._numerics.normal._em import not_converged_columns
 from sklearn_itemimpute._numerics.normal._model import NormalModel
 from sklearn_itemimpute._numerics.normal._normal import NO_ROWS, Normal, pattern_order
@@ -17,7 +12,7 @@ from sklearn_itemimpute._numerics.normal._sample import (
 )
 from sklearn_itemimpute._numerics.normal._shrinkage import Shrinkage, automatic_shrinkage
 from sklearn_itemimpute._numerics.normal._shrunken_fit import ShrunkenFit
-from sklearn_itemimpute._numerics.normal._stationary import Dynamics, StationaryFit
+from sklearn_itemimpute._numerics.normal._stationary import StationaryFit
 from sklearn_itemimpute._numerics.normal._sum_priors import (
     PooledPrior,
     SeparablePrior,

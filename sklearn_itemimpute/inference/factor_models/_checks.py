@@ -7,7 +7,7 @@ import numpy as np
 from sklearn_itemimpute._utils import listing, warn
 from sklearn_itemimpute.inference.factor_models._factor_data import FactorData
 from sklearn_itemimpute.inference.factor_models._pooled_fit import PooledFit
-from sklearn_itemimpute.multiple import Run, study_of
+from sklearn_itemimpute.multiple import Run
 from sklearn_itemimpute.psychometrics import FactorFit
 
 # If imputing takes this much off the residual covariances, the chi-square's excess loses a tenth.
@@ -50,7 +50,7 @@ def warn_of_flattered_fit(data: FactorData) -> None:
     proportions_observed = np.mean(~data.is_imputed, axis=1)
     # The proportion of the covariances' products that rest on an imputed answer.
     imputed = 1 - np.mean(proportions_observed**2)
-    for run in study_of(data.completed.analysis.imputations).runs:
+    for run in data.completed.analysis.study.runs:
         if not run.method:
             continue
         if run.method.within_scales:
@@ -102,7 +102,7 @@ def warn_of_missing_information(fits: Sequence[PooledFit]) -> None:
 def warn_of_groups_imputed_together(data: FactorData) -> None:
     """Warn if one model imputed all the groups that are to be compared."""
     analysis = data.completed.analysis
-    study = study_of(analysis.imputations)
+    study = analysis.study
     columns = analysis.grouping.columns
     names = {str(column) for column in columns}
     if all(names.issubset(apart) for apart in study.imputed_apart()):

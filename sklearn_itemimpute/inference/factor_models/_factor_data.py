@@ -11,7 +11,6 @@ from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, Table, li
 from sklearn_itemimpute.inference.factor_models._pooled_fit import PooledFit
 from sklearn_itemimpute.inference.factor_models._within import WithinVariances
 from sklearn_itemimpute.inference.pooling import CompletedScores, Domain
-from sklearn_itemimpute.multiple import study_of
 from sklearn_itemimpute.psychometrics import FactorFit, FactorModel, GroupMoments, centre
 
 # A group's values in the columns of ``by``.
@@ -43,7 +42,7 @@ class FactorData:
     @cached_property
     def is_imputed(self) -> BoolArray:
         """Which of the original rows' answers to the model's items were imputed."""
-        _, observed = study_of(self.completed.analysis.imputations).observed_scores()
+        _, observed = self.completed.analysis.study.observed_scores()
         names = [item.name for item in observed.items]
         columns = [names.index(name) for name in self.model.items]
         return observed.missing[:, columns]
@@ -91,7 +90,7 @@ class FactorData:
     def pool(self, fits: Sequence[FitToGroups]) -> list[PooledFit]:
         """Read the completed tables once more, for the variances of all these fits."""
         analysis = self.completed.analysis
-        study = study_of(analysis.imputations)
+        study = analysis.study
         is_complete = self.is_imputed.sum(axis=1) == 0
         within = [WithinVariances(fit) for _, fit in fits]
         proportions_complete: list[list[float]] = [[] for _ in fits]

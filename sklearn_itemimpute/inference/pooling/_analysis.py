@@ -26,7 +26,7 @@ from sklearn_itemimpute.inference.rules import (
     require_several,
     rubin,
 )
-from sklearn_itemimpute.multiple import Imputations, study_of
+from sklearn_itemimpute.multiple import Imputations, ImputedStudy, study_of
 from sklearn_itemimpute.psychometrics import Influence
 
 Result = TypeVar("Result")
@@ -40,20 +40,14 @@ Statistic = Callable[[FloatArray, FloatArray], Iterable[Influence]]
 NormalTheory = Callable[[Influence, int], FloatArray]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Analysis:
-    """Imputations, their design, and the groups to analyse.
-
-    ``function`` is for messages. ``study`` is the ``ImputedStudy`` behind the imputations.
-    """
+    """Imputations, their design, and the groups to analyse. ``function`` is for messages."""
 
     imputations: Imputations
     sampling: Sampling
     grouping: Grouping
     function: str
-
-    def __post_init__(self) -> None:
-        self.study = study_of(self.imputations)
 
     @classmethod
     def from_imputations(cls, imputations: Imputations, by: Any, function: str) -> "Analysis":
@@ -63,6 +57,11 @@ class Analysis:
         sampling = Sampling.from_design(study.sampling_design(), study.n_rows)
         grouping = Grouping.from_columns(imputations, by)
         return cls(imputations, sampling, grouping, function)
+
+    @property
+    def study(self) -> ImputedStudy:
+        """What lies behind the imputations."""
+        return study_of(self.imputations)
 
     def domains(self) -> Iterator[tuple[Table, dict[Key, tuple[IntArray, Domain]]]]:
         """Yield each completed table, with each group's rows in it and its domain of the design."""

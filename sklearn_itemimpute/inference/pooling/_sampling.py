@@ -7,9 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from sklearn_itemimpute._utils import FloatArray, IntArray, listing, summing_matrix, warn
-from sklearn_itemimpute.design import Design
 from sklearn_itemimpute.psychometrics import Influence
-from sklearn_itemimpute.table import Keys
+from sklearn_itemimpute.table import Design, Keys
 
 
 @dataclass(frozen=True)

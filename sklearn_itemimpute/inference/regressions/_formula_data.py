@@ -84,7 +84,7 @@ class FormulaData:
         """Yield each table's rows that have a weight, a group, and all the formula's values."""
         sampling = self.analysis.sampling
         groups = _groups(self.analysis, self.regressors.formula)
-        kept_rows = study_of(self.analysis.imputations).rows_in_design
+        kept_rows = self.analysis.study.rows_in_design
         for number, (values, kept) in enumerate(zip(self.values, kept_rows, strict=True), start=1):
             matrices = self.regressors.matrices(values, self.previous)
             is_usable = matrices.is_complete & (groups >= 0) & (sampling.weights > 0)
@@ -153,7 +153,7 @@ def _groups(analysis: Analysis, formula: Formula) -> IntArray:
             f"{book.weight!r}. Drop the random term, for a weighted fit with cluster-robust "
             "errors; or take the weight out of the codebook, with with_codebook."
         )
-    study = study_of(analysis.imputations)
+    study = analysis.study
     is_by_cluster = str(book.cluster) == formula.group
     is_by_person = str(book.person) == formula.group
     ignored = []

@@ -157,13 +157,13 @@ def _mixed(regressors: Regressors, sample: Sample) -> TableFit:
 
     effect_names = regressors.names(formula.random_terms)
     components = variance_components(fit, effect_names, formula.group, random_whitener)
-    coefficient_errors = np.sqrt(components.of_fixed.diagonal())
+    coefficient_errors = np.sqrt(components.fixed_covariance.diagonal())
     coefficient_df = df_by_level(sample.design, sample.groups, sample.random_design)
     return TableFit(
         names=[*regressors.names(formula.terms), *components.names],
         estimates=np.append(fit.fe_params, components.estimates),
         errors=np.append(coefficient_errors, components.errors),
         df=np.append(coefficient_df, np.full(len(components.names), np.inf)),
-        covariance=components.of_fixed,
+        covariance=components.fixed_covariance,
         is_converged=fit.converged,
     )

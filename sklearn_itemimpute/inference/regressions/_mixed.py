@@ -20,13 +20,13 @@ _EXACT_FIT_TOLERANCE = 1e-8
 class Components(NamedTuple):
     """A mixed model's variances and covariances, with their names and standard errors.
 
-    ``of_fixed`` is the covariance matrix of the fixed effects.
+    ``fixed_covariance`` is the covariance matrix of the fixed effects.
     """
 
     names: list[Any]
     estimates: FloatArray
     errors: FloatArray
-    of_fixed: FloatArray
+    fixed_covariance: FloatArray
 
 
 def variance_components(
@@ -54,7 +54,7 @@ def variance_components(
         names=_component_names(names, group, fit.model.exog_vc.names),
         estimates=estimates,
         errors=_standard_errors(information),
-        of_fixed=fixed_covariance,
+        fixed_covariance=fixed_covariance,
     )
 
 
