@@ -14,4 +14,4 @@ from sklearn_itemimpute.engine._info import (
 from sklearn_itemimpute.engine._masking import HIDDEN_FRACTION, N_DRAWS, choose_hidden, measure
 from sklearn_itemimpute.engine._method import Diagnostics, Method, Model, PreparedMethod, Seed
 from sklearn_itemimpute.engine._prepare import PreparedTable, prepare
-from sklearn_itemimpute.engine._steps import EncodedTable, Fit, Prepared, Summary
+from sklearn_itemimpute.engine._steps import EncodedTable, Fit, FitSummary, Prepared

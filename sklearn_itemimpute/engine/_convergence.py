@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_itemimpute._utils import listing, warn
-from sklearn_itemimpute.engine._steps import Fit, Summary
+from sklearn_itemimpute.engine._steps import Fit, FitSummary
 
 # Collapsed weights matter once they are those of this proportion of the incomplete people.
 _TOLERATED_COLLAPSE = 0.02
@@ -19,7 +19,7 @@ def warn_unless_converged(fits: Sequence[Fit]) -> None:
     _warn_of_stopped_fits(summaries)
 
 
-def _warn_of_collapsed_weights(summaries: Sequence[Summary]) -> None:
+def _warn_of_collapsed_weights(summaries: Sequence[FitSummary]) -> None:
     """Warn if there often was hardly any completion that suits the declared analyses."""
     proportion = np.mean([summary.collapsed for summary in summaries])
     if proportion > _TOLERATED_COLLAPSE:
@@ -31,7 +31,7 @@ def _warn_of_collapsed_weights(summaries: Sequence[Summary]) -> None:
         )
 
 
-def _warn_of_stopped_fits(summaries: Sequence[Summary]) -> None:
+def _warn_of_stopped_fits(summaries: Sequence[FitSummary]) -> None:
     stopped = [
         summary
         for summary in summaries

@@ -12,7 +12,7 @@ from sklearn_itemimpute.design import StudyEncoder
 from sklearn_itemimpute.engine._indicator import Indicator
 from sklearn_itemimpute.engine._matrix_model import MatrixModel
 from sklearn_itemimpute.engine._method import Model
-from sklearn_itemimpute.engine._steps import EncodedTable, Fit, Summary
+from sklearn_itemimpute.engine._steps import EncodedTable, Fit, FitSummary
 from sklearn_itemimpute.engine._study_model import StudyModel
 from sklearn_itemimpute.table import Cells, ScoreMatrix, pin_ranges, write_cells
 
@@ -133,9 +133,9 @@ class MethodFit(Fit):
         """Return the names of the columns that it appends, given those of the table."""
         return self.coding.indicator.names(columns)
 
-    def summary(self) -> Summary:
+    def summary(self) -> FitSummary:
         """Return what it says of itself."""
-        summary = Summary(
+        summary = FitSummary(
             name=self.everyone.name,
             diagnostics={name: model.diagnostics() for name, model in self._by_group().items()},
             draws=self.fill == "draw",

@@ -53,7 +53,7 @@ class EncodedTable(ABC):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Summary:
+class FitSummary:
     """What a fit says of itself.
 
     Attributes
@@ -88,7 +88,7 @@ class Fit(ABC):
         """Read a table with the columns that were fitted."""
 
     @abstractmethod
-    def summary(self) -> Summary:
+    def summary(self) -> FitSummary:
         """Return what it says of itself."""
 
     def indicator_names(self, columns: Sequence[Hashable]) -> list[str]:

@@ -33,7 +33,7 @@ class Workers:
             prepared.draw,
             self._batches(seeds),
             n_jobs=self.n_jobs,
-            progress="Fitting" if self.shows_progress else None,
+            progress="Imputing: fits" if self.shows_progress else None,
             prefer_threads=self.prefer_threads,
         )
         return list(chain.from_iterable(by_batch))
@@ -44,7 +44,7 @@ class Workers:
             encoded.impute,
             self._batches(fits),
             n_jobs=self.n_jobs,
-            progress="Imputing" if self.shows_progress else None,
+            progress="Imputing: values" if self.shows_progress else None,
             prefer_threads=self.prefer_threads,
         )
         by_fit = list(chain.from_iterable(by_batch))

@@ -3,9 +3,8 @@
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_itemimpute._utils import FloatArray
-from sklearn_itemimpute.multiple._any_imputer import fit_of
 from sklearn_itemimpute.multiple._multiple_imputer import MultipleImputer
-from sklearn_itemimpute.multiple._run import Chains
+from sklearn_itemimpute.multiple._run import Chains, chains_of_clones
 
 
 def rhat(fitted_multiple_imputer: MultipleImputer) -> FloatArray:
@@ -57,7 +56,7 @@ def chains_of(multiple: MultipleImputer) -> Chains:
     if not isinstance(multiple, MultipleImputer):
         raise TypeError(f"Pass the fitted MultipleImputer; got {type(multiple).__name__}.")
     check_is_fitted(multiple)
-    chains = Chains.stack([fit_of(imputer).summary() for imputer in multiple.imputers_])
+    chains = chains_of_clones(multiple.imputers_)
     if chains is None:
         raise ValueError(
             f"{multiple.imputers_[0]!r} runs no sampler, so it has no trace. JointItemImputer, "

@@ -34,7 +34,7 @@ from sklearn_itemimpute.multiple._clones import ImputedCells, Workers
 from sklearn_itemimpute.multiple._imputations import Imputations, from_store
 from sklearn_itemimpute.multiple._long import stack_blocks
 from sklearn_itemimpute.multiple._model_check import ModelCheck, check_model
-from sklearn_itemimpute.multiple._run import Chains, Run
+from sklearn_itemimpute.multiple._run import Run, chains_of_clones
 from sklearn_itemimpute.multiple._store import Store
 from sklearn_itemimpute.multiple._third_party import child_seeds
 from sklearn_itemimpute.table import (
@@ -314,8 +314,7 @@ class MultipleImputer(TableTransformer):
         check: ModelCheck | None = None,
     ) -> Imputations:
         """Store the imputed values with how they were made. A table ``is_new`` unless fitted."""
-        summaries = [fit.summary() for fit in _fits_of(self)]
-        summary = summaries[0]
+        summary = fit_of(self.imputers_[0]).summary()
         models = summary.diagnostics.values()
         table = imputed.encoded.table_to_fill()
         with captured_warnings() as later_messages:
@@ -337,7 +336,7 @@ class MultipleImputer(TableTransformer):
             kept_analyses=summary.kept_analyses,
             warnings=list(dict.fromkeys([*self._warnings, *messages, *later_messages])),
             model_check=check,
-            chains=Chains.stack(summaries),
+            chains=chains_of_clones(self.imputers_),
         )
         store = Store.from_table(table, imputed.by_fit, self._seeds)
         return from_store(replace(store, runs=(run,)), book)

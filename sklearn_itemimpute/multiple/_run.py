@@ -1,14 +1,15 @@
 """How some imputations were made, for whoever describes them later."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.engine import MethodInfo, Summary
+from sklearn_itemimpute.engine import Diagnostics, MethodInfo
+from sklearn_itemimpute.multiple._any_imputer import fit_of
 from sklearn_itemimpute.multiple._model_check import ModelCheck
 
 
@@ -22,26 +23,6 @@ class Chains:
     names: list[str]
     values: FloatArray
     bootstrapped: bool = False
-
-    @classmethod
-    def stack(cls, summaries: Sequence[Summary]) -> "Chains | None":
-        """Stack the traces of some fits, one group's after the other's, if they have any."""
-        names = []
-        for group, model in summaries[0].diagnostics.items():
-            if model.trace is None:
-                return None
-            numbers = range(np.shape(model.trace)[-1])
-            for name in numbers if model.trace_names is None else model.trace_names:
-                names.append(f"{name}, {group}" if group else str(name))
-        traces = [
-            np.hstack([np.asarray(model.trace) for model in summary.diagnostics.values()])
-            for summary in summaries
-        ]
-        # Someone else's imputer may mean another thing by that name.
-        if len({trace.shape for trace in traces}) > 1 or traces[0].ndim != 2:
-            return None
-        bootstrapped = any(model.is_bootstrapped for model in summaries[0].diagnostics.values())
-        return cls(names, np.array(traces), bootstrapped)
 
     @property
     def rhat(self) -> FloatArray:
@@ -58,6 +39,35 @@ class Chains:
         varies = np.ptp(kept, axis=(0, 1)) > 0
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(varies, np.sqrt(total / within), 1.0)
+
+
+def chains_of_clones(imputers: Sequence[Any]) -> Chains | None:
+    """Stack the traces of fitted clones, one group's after the other's, if they have any."""
+    if not hasattr(imputers[0], "trace_"):
+        return None
+    by_clone = [_traced_models(imputer) for imputer in imputers]
+    names = []
+    for group, model in by_clone[0].items():
+        numbers = range(np.shape(np.asarray(model.trace))[-1])
+        for name in numbers if model.trace_names is None else model.trace_names:
+            names.append(f"{name}, {group}" if group else str(name))
+    traces = [
+        np.hstack([np.asarray(model.trace) for model in models.values()]) for models in by_clone
+    ]
+    # Someone else's imputer may mean another thing by that name.
+    if len({trace.shape for trace in traces}) > 1 or traces[0].ndim != 2:
+        return None
+    bootstrapped = any(model.is_bootstrapped for model in by_clone[0].values())
+    return Chains(names, np.array(traces), bootstrapped)
+
+
+def _traced_models(imputer: Any) -> Mapping[str, Diagnostics]:
+    """Return each group's diagnostics. Without groups, the trace is the one that a clone shows."""
+    by_group = fit_of(imputer).summary().diagnostics
+    if "" not in by_group:
+        return by_group
+    names = getattr(imputer, "trace_names_", None)
+    return {"": replace(by_group[""], trace=imputer.trace_, trace_names=names)}
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 
 from sklearn_itemimpute._utils import BoolArray, RandomState, Table, is_null, is_number, listing
 from sklearn_itemimpute.codebook import check_codebook, expand_patterns, is_code
-from sklearn_itemimpute.engine import Diagnostics, EncodedTable, Fit, Prepared, Summary
+from sklearn_itemimpute.engine import Diagnostics, EncodedTable, Fit, FitSummary, Prepared
 from sklearn_itemimpute.imputers import BaseItemImputer, fit_of_imputer
 from sklearn_itemimpute.table import (
     Cells,
@@ -48,7 +48,7 @@ class PreparedThirdParty(Prepared):
 
     def encode_training(self, table: Table) -> EncodedTable:
         """Return the table as it is."""
-        return _PlainTable(table)
+        return _ThirdPartyTable(table)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,18 +59,14 @@ class ThirdPartyFit(Fit):
 
     def encode(self, table: Table) -> EncodedTable:
         """Return the table as it is."""
-        return _PlainTable(table)
+        return _ThirdPartyTable(table)
 
-    def summary(self) -> Summary:
-        """Return its name, and its trace if it has one."""
-        diagnostics = Diagnostics(
-            trace=getattr(self.imputer, "trace_", None),
-            trace_names=getattr(self.imputer, "trace_names_", None),
-        )
-        return Summary(name=type(self.imputer).__name__, diagnostics={"": diagnostics})
+    def summary(self) -> FitSummary:
+        """Return its name, which is all that is known of it."""
+        return FitSummary(name=type(self.imputer).__name__, diagnostics={"": Diagnostics()})
 
 
-class _PlainTable(EncodedTable):
+class _ThirdPartyTable(EncodedTable):
     def impute(self, fits: Sequence[Fit]) -> list[list[Cells]]:
         imputed = []
         for fit in fits:
