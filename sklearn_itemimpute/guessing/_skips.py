@@ -24,7 +24,7 @@ _SIGNIFICANCE = 0.01  # Divided among the candidate filter questions (Bonferroni
 _MANY = 0.25
 
 
-class _SkipRule(NamedTuple):
+class _FoundRule(NamedTuple):
     """A filter question, and the answers to it after which an item is asked."""
 
     question: Column
@@ -94,7 +94,7 @@ def _without_rule(draft: Draft, columns: list[Column]) -> list[Column]:
 
 def _best_rules(
     draft: Draft, filters: list[Column], follow_ups: list[Column], present: BoolArray
-) -> dict[_SkipRule, list[Column]]:
+) -> dict[_FoundRule, list[Column]]:
     """Give each follow-up the significant rule that explains most of its blanks, if it has one."""
     # These have a row for each answer of each filter, and a column for each follow-up.
     gave_answer = _answer_indicators(draft, filters, present)
@@ -134,7 +134,7 @@ def _best_rules(
         question = filters[best]
         is_asked = ~leads_to_skip[starts[best] : stops[best], index]
         answers = sorted(compress(question.answers, is_asked), key=str)
-        items_of[_SkipRule(question, tuple(answers))].append(follow_up)
+        items_of[_FoundRule(question, tuple(answers))].append(follow_up)
     return items_of
 
 

@@ -14,13 +14,13 @@ from sklearn_itemimpute.imputers.joint._terms import Categories
 _N_NEIGHBOURS = 6
 
 
-class _AnswerFormat(NamedTuple):
+class _ResponseFormat(NamedTuple):
     """The answers that an item offers."""
 
     kind: str
     levels: tuple[float, ...]
 
-    def may_be(self, other: "_AnswerFormat") -> bool:
+    def may_be(self, other: "_ResponseFormat") -> bool:
         """Say whether it is the other format, of which nobody may have used an end."""
         n_unused_ends = 2 if self.kind == "ordinal" and len(self.levels) > 2 else 0
         return (
@@ -152,10 +152,10 @@ def _shared_answers(layout: TermLayout) -> dict[int, tuple[IntArray, IntArray]]:
     return slots
 
 
-def _answer_formats(items: dict[int, Categories]) -> dict[int, _AnswerFormat]:
+def _answer_formats(items: dict[int, Categories]) -> dict[int, _ResponseFormat]:
     """Return each term's format: the commonest one that its own levels may be."""
     observed = {
-        number: _AnswerFormat(term.variable.kind, tuple(term.variable.levels))
+        number: _ResponseFormat(term.variable.kind, tuple(term.variable.levels))
         for number, term in items.items()
     }
     by_frequency = [answer_format for answer_format, _ in Counter(observed.values()).most_common()]
