@@ -67,3 +67,19 @@ def test_the_bootstrap_takes_whole_clusters(absent_clusters):
 def test_a_clusters_effect_is_drawn(absent_clusters):
     observed, drawn = absent_clusters
     assert drawn.var(axis=1).mean() == pytest.approx(observed.var(ddof=1), rel=0.2)
+
+
+def test_the_effect_of_a_cluster_with_one_value_is_drawn_from_its_posterior():
+    # Of 200 clusters of eleven, the last 50 have only their first value.
+    m = 12
+    rng = np.random.default_rng(0)
+    values = rng.standard_normal((200, 1)) + rng.standard_normal((200, 11))
+    values[150:, 1:] = np.nan
+    X = np.column_stack([values.ravel(), np.repeat(np.arange(200), 11)])
+    means = imputed(X, m, Codebook(cluster=1)).reshape(m, 50, 10).mean(axis=2)
+
+    within = values[:150].var(axis=1, ddof=1).mean()
+    between = values[:150].mean(axis=1).var(ddof=1) - within / 11
+    expected = 1 / (1 / between + 1 / within) + within / 10
+    mc_error = np.sqrt(2 / (50 * (m - 1)))
+    assert means.var(axis=0, ddof=1).mean() == pytest.approx(expected, rel=4 * mc_error)

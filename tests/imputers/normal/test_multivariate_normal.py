@@ -79,6 +79,22 @@ def test_a_monotone_pattern_gives_the_regression_posterior():
     assert imputer.trace_[:, 1].var() == pytest.approx(variance, rel=0.08)
 
 
+def test_under_sample_weights_the_drawn_means_vary_as_a_weighted_mean():
+    n_people, n_new, m = 200, 2000, 100
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((n_people, 3))
+    weights = rng.uniform(0.2, 3, n_people)
+    imputer = MultivariateNormalImputer(n_iter=2)
+    multiple = MultipleImputer(imputer, n_imputations=m, random_state=0)
+    imputations = multiple.fit(X, sample_weight=weights).impute(np.full((n_new, 3), np.nan))
+    means = [table.mean(axis=0) for table in imputations]
+
+    proportions = weights / weights.sum()
+    expected = proportions**2 @ (X - proportions @ X) ** 2 + 1 / n_new
+    mc_error = np.sqrt(2 / (3 * (m - 1)))
+    assert np.mean(np.var(means, axis=0, ddof=1) / expected) == pytest.approx(1, abs=3 * mc_error)
+
+
 def test_missing_values_in_one_row_are_drawn_jointly():
     imputer = MultivariateNormalImputer(random_state=0)
     imputer.fit(ampute(normal_sample(20_000), 0.3, mechanism="mar", random_state=0))

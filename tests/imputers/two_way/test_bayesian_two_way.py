@@ -28,12 +28,16 @@ def test_a_complete_table_gives_the_anova_posterior():
     error_df = (n - 1) * (j - 1)
     error_variance = ((X - person_mean[:, None] - item_mean + X.mean()) ** 2).sum() / (error_df - 2)
     trace = BayesianTwoWayImputer(n_iter=8000, random_state=0).fit(X).trace_[100:]
-    mean, _, error, *effects = trace.T
+    mean, person, error, *effects = trace.T
 
     assert mean.mean() == pytest.approx(X.mean(), abs=0.005)
     assert mean.var() == pytest.approx(person_mean.var() / (n - 3), rel=0.07)
     assert error.mean() == pytest.approx(error_variance, rel=0.005)
     assert error.var() == pytest.approx(2 * error_variance**2 / (error_df - 4), rel=0.09)
+    # The variance of a person's mean is an inverse chi-square too.
+    of_person_means = person + error / j
+    expected = n * person_mean.var() / (n - 3)
+    assert of_person_means.var() == pytest.approx(2 * expected**2 / (n - 5), rel=0.09)
     assert_allclose(np.mean(effects, axis=1), item_mean - X.mean(), atol=0.003)
     assert_allclose(np.var(effects, axis=1), error_variance / n * (j - 1) / j, rtol=0.07)
 

@@ -20,6 +20,7 @@ from sklearn_itemimpute.inference import (
     pool_models,
     pool_r_squared,
 )
+from tests.inference.by_hand import observed_df
 from tests.studies import MOOD, panel
 
 TABLE = panel(np.random.default_rng(0), 100)
@@ -33,10 +34,6 @@ def complete(table=TABLE, **fields):
 
 def ols(formula, **options):
     return lambda table: smf.ols(formula, table).fit(**options)
-
-
-def observed_df(df):
-    return pytest.approx(df * (df + 1) / (df + 3))
 
 
 def test_a_cluster_robust_fit_has_the_clusters_degrees_of_freedom():
@@ -154,6 +151,8 @@ def test_a_mixed_models_variances_are_those_of_the_balanced_analysis_of_variance
     assert_allclose(pooled.estimate[1:], [(between - within) / 3, within], rtol=1e-3)
     errors = np.sqrt(2 * table["mean_sq"] ** 2 / table["df"])
     assert_allclose(pooled.std_error[1:], [np.hypot(*errors) / 3, errors.iloc[1]], rtol=1e-3)
+    exact = table["sum_sq"].iloc[1] / stats.chi2.ppf([0.975, 0.025], table["df"].iloc[1])
+    assert_allclose([pooled.ci_low[2], pooled.ci_high[2]], exact, rtol=1e-3)
 
 
 def test_contrasts_and_marginal_effects_are_pooled():

@@ -52,6 +52,19 @@ def test_the_interval_of_alpha_is_near_feldts_exact_one():
     assert_allclose([pooled.ci_low[0], pooled.ci_high[0]], exact, atol=0.0015)
 
 
+def test_the_normal_variance_of_alpha_is_bonetts():
+    # Bonett (2002): the variance of ln(1 - alpha) is 2 J / ((J - 1) (N - 2)).
+    X = likert(50, 4, missing=0)
+    expected = (1 - cronbach_alpha(X)) * np.sqrt(2 * 4 / (3 * 48))
+    assert pool_alpha(impute(X), variance="normal").std_error[0] == pytest.approx(expected)
+
+
+def test_alphas_variances_within_and_between_add_up_on_its_own_scale():
+    pooled = pool_alpha(impute(likert(), m=4))
+    assert_allclose(pooled.std_error**2, pooled.within + (1 + 1 / 4) * pooled.between)
+    assert_allclose(pooled.mc_error**2, pooled.between / 4)
+
+
 def test_people_with_a_not_applicable_cell_are_left_out():
     X = likert(missing=0)
     X[:20, 0] = -1
