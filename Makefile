@@ -3,17 +3,23 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 METHOD ?= joint
 REPLICATIONS = simple factors bayesian manova mca
+N_STUDIES ?= 3000
+# A file's tests stay in one worker, so that they share its fitted fixtures.
+PYTEST = $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile
 
-.PHONY: demo test test-quick test-oldest lint docs figures wheel replicate-quick
+.PHONY: demo test test-quick test-combinations test-oldest lint docs figures wheel replicate-quick
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/bfi.py --method $(METHOD)
 
 test: $(VENV)/installed
-	$(BIN)/pytest -q -n auto --maxprocesses 8
+	$(PYTEST)
 
 test-quick: $(VENV)/installed
-	$(BIN)/pytest -q -n auto --maxprocesses 8 -m "not slow" tests
+	$(PYTEST) -m "not slow" tests
+
+test-combinations: $(VENV)/installed
+	N_STUDIES=$(N_STUDIES) $(BIN)/pytest -q -n 3 tests/engine/test_combinations.py
 
 # The lowest releases that pyproject.toml allows, and a pyarrow and a polars of their time.
 OLDEST = scikit-learn==1.6.* numpy==1.26.* scipy==1.11.* joblib==1.4.* pandas==2.2.* \
