@@ -134,6 +134,7 @@ def test_what_the_model_cannot_follow_is_said(cls, day, fields, message):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("blank_figures")
 @pytest.mark.parametrize(("n_days", "is_stationary"), [(3, False), (20, True)])
 def test_the_report_names_the_stationary_model(n_days, is_stationary, tmp_path):
     write_report(impute(days(n_days=n_days)[1]), tmp_path / "report.html")

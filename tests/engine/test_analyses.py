@@ -121,7 +121,7 @@ def test_any_design_keeps_its_answers_and_skip_rules(fields, formulas):
     book = Codebook(
         items=items, scales={"mood": MOOD}, reverse=["m2"], applies_if=rules, analyses=formulas
     )
-    imputations = impute(survey, replace(book, **fields))
+    imputations = impute(survey, replace(book, **fields), m=2)
     for table in imputations:
         assert table.where(survey.notna()).equals(survey)
         assert table["tried"].notna().equals(table["smokes"] == "yes")
@@ -182,6 +182,7 @@ def test_simple_slopes_are_the_pooled_models_lines():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("blank_figures")
 def test_the_command_and_the_report_show_the_analyses(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     study(200)[1].rename(columns={"pay": "<b>"}).to_csv("survey.csv", index=False)

@@ -134,10 +134,8 @@ def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch):
 
 
 def test_mice_pools_the_long_csv_as_pool_models_does(tmp_path):
-    if (
-        not shutil.which("Rscript")
-        or subprocess.run(["Rscript", "-e", "library(mice)"], capture_output=True).returncode
-    ):
+    find_mice = ["Rscript", "-e", "find.package('mice')"]
+    if not shutil.which("Rscript") or subprocess.run(find_mice, capture_output=True).returncode:
         pytest.skip("needs R with mice")
     table = pd.DataFrame(np.nan_to_num(likert(n_items=2), nan=99), columns=["y", "x"])
     table["pet"] = ["cat", "dog", None, "cat"] * 20

@@ -287,6 +287,7 @@ def test_a_damaged_qsf_is_read_or_refused(tmp_path_factory, data):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("blank_figures")
 def test_figures_are_provisional_until_a_codebook_or_a_definition_settles_them(tmp_path, capsys):
     def run(*options):
         files = ["-o", str(tmp_path / "long.csv"), "--report", str(tmp_path / "report.html")]

@@ -23,6 +23,7 @@ def test_the_example_is_a_regression_on_the_rest_score():
 
 
 @pytest.mark.parametrize("name", ["examples.own_method:RestScoreImputer", "rest-score"])
+@pytest.mark.usefixtures("blank_figures")
 def test_the_command_runs_it_and_the_report_describes_it(name, tmp_path):
     report = tmp_path / "report.html"
     assert main(["--demo", "-m", "2", "--method", name, "--report", str(report)]) == 0

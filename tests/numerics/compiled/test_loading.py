@@ -27,6 +27,12 @@ assert "numba" not in sys.modules
 print(TwoWayImputer(fill="mean").fit_transform([[1, 2], [3, float("nan")], [3, 4]])[1, 1].round(1))
 print(sum(sum_answers.compiled.stats.cache_hits.values()))
 """
+TRANSFORM = """
+import pickle, sys
+for imputer, X, expected in pickle.load(open("cases", "rb")):
+    assert (imputer.transform(X) == expected).all()
+assert "numba" not in sys.modules
+"""
 
 
 @pytest.fixture
@@ -46,14 +52,11 @@ def run_read_only(tmp_path):
     return run
 
 
-def test_a_read_only_install_caches_in_the_users_folder(run_read_only, tmp_path):
-    assert [run_read_only(tmp_path), run_read_only(tmp_path)] == [["3.4", "0"], ["3.4", "1"]]
-
-
-def test_a_change_in_a_helpers_file_compiles_anew_and_so_does_a_damaged_cache(
+def test_a_read_only_install_caches_in_the_users_folder_until_a_change_or_damage(
     run_read_only, tmp_path
 ):
-    run_read_only(tmp_path)
+    assert run_read_only(tmp_path) == ["3.4", "0"]
+    assert list((tmp_path / "cache").rglob("*.nbi"))
     with (tmp_path / "sklearn_itemimpute/_numerics/compiled/_cholesky.py").open("a") as helpers:
         helpers.write("# A later release.\n")
     assert run_read_only(tmp_path) == ["3.4", "0"]
@@ -62,20 +65,16 @@ def test_a_change_in_a_helpers_file_compiles_anew_and_so_does_a_damaged_cache(
     assert [run_read_only(tmp_path), run_read_only(tmp_path)] == [["3.4", "0"], ["3.4", "1"]]
 
 
-@pytest.mark.parametrize("fill", ["draw", "mean"])
-def test_a_few_rows_need_no_compiler_and_get_the_same_values(tmp_path, fill):
+def test_a_few_rows_need_no_compiler_and_get_the_same_values(tmp_path):
     X = likert(200, 5) + np.array([0, 0, 0, 0, 1]) * np.random.default_rng(0).random((200, 1))
-    imputer = JointItemImputer(Codebook(nominal=[0]), fill=fill, random_state=0).fit(X)
-    imputer.transform(np.tile(X, (50, 1)))  # From here on, this process runs the machine code.
-    (tmp_path / "model").write_bytes(pickle.dumps((imputer, X[:30], imputer.transform(X[:30]))))
-    code = (
-        "import pickle, sys; imputer, X, expected = pickle.load(open('model', 'rb'));"
-        "assert (imputer.transform(X) == expected).all(); assert 'numba' not in sys.modules"
-    )
+    cases = []
+    for fill in ("draw", "mean"):
+        imputer = JointItemImputer(Codebook(nominal=[0]), fill=fill, random_state=0).fit(X)
+        imputer.transform(np.tile(X, (50, 1)))  # From here on, this process runs the machine code.
+        cases.append((imputer, X[:30], imputer.transform(X[:30])))
+    (tmp_path / "cases").write_bytes(pickle.dumps(cases))
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "empty")}
-    assert (
-        subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment).returncode == 0
-    )
+    subprocess.run([sys.executable, "-c", TRANSFORM], cwd=tmp_path, env=environment, check=True)
 
 
 def test_with_nowhere_to_write_it_still_runs(run_read_only, tmp_path):
