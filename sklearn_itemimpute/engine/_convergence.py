@@ -26,8 +26,9 @@ def _warn_of_collapsed_weights(summaries: Sequence[FitSummary]) -> None:
         formulas = " and ".join(f"'{text}'" for text in summaries[0].kept_analyses)
         warn(
             f"For {proportion:.0%} of the incomplete people, hardly any of the values that were "
-            f"tried fit {formulas}, so its terms may still be too near 0. Compare its result with "
-            "that of the complete cases. For a categorical moderator, use by= instead."
+            f"tried fit {formulas}, so its terms may be far off. Compare its result with "
+            "that of the complete cases. For a categorical moderator, use by= instead. For a "
+            "skewed outcome, declare its logarithm."
         )
 
 

@@ -297,7 +297,8 @@ def _analyse(
     if settings.regularize:
         # The noise variance is the mean of the discarded eigenvalues.
         inertia = np.sum((sums.squares - means**2) / proportions)
-        noise = (inertia - kept.sum()) / (indicators.rank - n_axes)
+        # Below 0, which rounding can give, it would stretch the axes and make the passes diverge.
+        noise = max(inertia - kept.sum(), 0.0) / (indicators.rank - n_axes)
     shrinkage = (kept - noise).clip(0) / kept.clip(1e-10)
     next_probe = np.ascontiguousarray(vectors / sqrt_mass)
     return Axes(proportions, vectors[:, :n_axes], shrinkage), next_probe

@@ -137,3 +137,8 @@ def test_draws_of_a_skewed_variable_follow_the_answers_within_each_decile():
     incomplete[:2000, 3] = np.nan
     drawn = MCAImputer(random_state=0).fit_transform(incomplete)[:2000, 3]
     assert drawn.mean() == pytest.approx(truth[2000:, 3].mean(), rel=0.1)
+
+
+def test_a_tiny_table_of_low_rank_does_not_overflow():
+    X = np.array([[-2.0, 1, -2], [0, 0, 0], [0, 0, 0], [0, 0, 0], [0, 0, 0]])
+    np.testing.assert_array_equal(MCAImputer(random_state=0).fit_transform(X), X)
