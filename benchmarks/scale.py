@@ -8,7 +8,7 @@ from joblib import parallel_config
 from benchmarks.common import options, peak_memory, report, timed
 from benchmarks.data import simulated
 from sklearn_itemimpute import MultipleImputer, TwoWayImputer
-from sklearn_itemimpute.engine._info import known_methods
+from sklearn_itemimpute.imputers import known_methods
 
 
 def measure(X, classes):

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from sklearn_itemimpute.engine._info import known_methods
+from sklearn_itemimpute.imputers import known_methods
 
 PAGE = Path(__file__).parent / "choosing.md"
 _TABLE = re.compile(r"^\| Imputer \|.*\n(\|.*\n)+", re.MULTILINE)

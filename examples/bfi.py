@@ -16,7 +16,7 @@ from sklearn.pipeline import Pipeline
 
 from sklearn_itemimpute import Codebook, MultipleImputer, cli
 from sklearn_itemimpute.datasets import ampute
-from sklearn_itemimpute.engine._info import known_methods
+from sklearn_itemimpute.imputers import known_methods
 from sklearn_itemimpute.inference import pool_alpha, pool_models, pool_scalability
 
 FOLDER = Path("build", "demo")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sklearn_itemimpute import BaseItemImputer, MethodInfo
-from sklearn_itemimpute.engine._answers import from_normal
+from sklearn_itemimpute.imputers import from_normal
 
 
 class RestScoreImputer(BaseItemImputer):

@@ -31,7 +31,7 @@ class MatrixModel:
         by_block: list[list[FloatArray]] = []
         for block in self.with_effects(data, seed).shared_blocks():
             rng = RowGenerator(block, seed)
-            scores = self.model.impute(block, rng)
+            scores = self.model.impute(block, self.fill, rng)
             if self._depends_on_order(block, rng):
                 by_block.extend(self._impute_row_by_row(block, seed))
             else:
@@ -45,7 +45,8 @@ class MatrixModel:
 
     def with_effects(self, data: ScoreMatrix, seed: int) -> ScoreMatrix:
         """Return the people with the effects of their clusters, if the model has any."""
-        return self.model.with_effects(data, RowGenerator(data, key_of(seed, "before")))
+        rng = RowGenerator(data, key_of(seed, "before"))
+        return self.model.with_effects(data, self.fill, rng)
 
     def probabilities(self, data: ScoreMatrix) -> list[FloatArray]:
         """Return, for each item, the probability of each of its levels in its missing rows."""
@@ -65,7 +66,7 @@ class MatrixModel:
     def _impute_row_by_row(self, block: ScoreMatrix, seed: int) -> Iterator[list[FloatArray]]:
         for row in np.flatnonzero(block.missing.any(axis=1)):
             person = block.take(slice(row, row + 1))
-            scores = self.model.impute(person, RowGenerator(person, seed))
+            scores = self.model.impute(person, self.fill, RowGenerator(person, seed))
             yield require_one_score_per_cell(scores, person, self.name)
 
 

@@ -59,10 +59,10 @@ class Model(ABC):
     """The parameters of one imputation. It never changes."""
 
     @abstractmethod
-    def impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
+    def impute(self, block: ScoreMatrix, fill: Fill, rng: RowGenerator) -> list[FloatArray]:
         """Return, for each item, the scores for its ``block.missing_rows``."""
 
-    def with_effects(self, data: ScoreMatrix, rng: RowGenerator) -> ScoreMatrix:
+    def with_effects(self, data: ScoreMatrix, fill: Fill, rng: RowGenerator) -> ScoreMatrix:
         """See all people before they are cut into blocks, and add the effects of their clusters."""
         return data
 
@@ -85,6 +85,14 @@ class PreparedMethod(ABC):
     @abstractmethod
     def draw(self, seeds: Sequence[Seed]) -> list[Model]:
         """Return a model per seed. Each depends on its own seed alone."""
+
+    def attributes(self) -> Mapping[str, object]:
+        """Return those of its models' attributes that no seed affects."""
+        return {}
+
+    def with_data(self, data: ScoreMatrix) -> "PreparedMethod":
+        """Return it with other people to draw from, if its draws go back to the people."""
+        return self
 
     def skewed_items(self) -> Collection[int]:
         """Return the continuous items that it transforms, which bends a linear relation."""

@@ -9,7 +9,7 @@ import pytest
 from sklearn_itemimpute import Codebook
 from sklearn_itemimpute.cli import main
 from sklearn_itemimpute.datasets import ampute, make_questionnaire
-from sklearn_itemimpute.engine._info import known_methods
+from sklearn_itemimpute.imputers import known_methods
 from tests.helpers import BFI_REVERSED, BFI_SCALES, IMPUTERS, likert
 
 pytestmark = pytest.mark.slow

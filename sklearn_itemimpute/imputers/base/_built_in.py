@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, Table
-from sklearn_itemimpute.engine import Method, Model, PreparedMethod, RowGenerator, Seed
-from sklearn_itemimpute.imputers.base._imputer import BaseItemImputer
+from sklearn_itemimpute.engine import Method, PreparedMethod, RowGenerator, Seed
+from sklearn_itemimpute.imputers.base._imputer import BaseItemImputer, fit_table
 from sklearn_itemimpute.table import ScoreMatrix
 
 _HOOKS = ("_fit_shared", "_fit", "_before_impute", "_impute")
@@ -25,8 +25,8 @@ class BuiltInImputer(BaseItemImputer):
     def _prepare_method(self, data: ScoreMatrix) -> PreparedMethod:
         """Check the data, and do the work that needs no seed. Set no attribute."""
 
-    def _as_engine_method(self) -> Method:
-        method = super()._as_engine_method()
+    def _as_engine_method(self, *, has_one_seed: bool) -> Method:
+        method = super()._as_engine_method(has_one_seed=has_one_seed)
         if any(getattr(type(self), hook) is not getattr(BuiltInImputer, hook) for hook in _HOOKS):
             return method
         return _BuiltInMethod(
@@ -37,25 +37,26 @@ class BuiltInImputer(BaseItemImputer):
             estimator=self,
         )
 
-    def _take_model(self, model: Model) -> None:
-        self._built_in_model = model
-        super()._take_model(model)  # A subclass's state has the model that its hooks have used.
-
     def _fit_shared(self, data: ScoreMatrix) -> Any:
-        return self._prepare_method(data)
+        prepared = self._prepare_method(data)
+        self._built_in_skewed_items = prepared.skewed_items()
+        self.__dict__.update(prepared.attributes())
+        return prepared
 
     def _fit(self, data: ScoreMatrix, shared: Any, rng: np.random.Generator) -> None:
-        (model,) = shared.draw([Seed(self.random_state, rng)])
-        self._take_model(model)
+        prepared = shared if isinstance(shared, PreparedMethod) else self._prepare_method(data)
+        (model,) = prepared.with_data(data).draw([Seed(self.random_state, rng)])
+        self._built_in_model = model
+        self.__dict__.update(model.attributes())
 
     def _before_impute(self, data: ScoreMatrix, rng: RowGenerator) -> ScoreMatrix:
         if self._built_in_model is None:
             return data
-        return self._built_in_model.with_effects(data, rng)
+        return self._built_in_model.with_effects(data, self.fill, rng)
 
     def _impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
         assert self._built_in_model is not None
-        return self._built_in_model.impute(block, rng)
+        return self._built_in_model.impute(block, self.fill, rng)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -90,7 +91,7 @@ class WeightedItemImputer(BuiltInImputer):
         self
         """
         table = self._start(self._in_memory(X, sample_weight), y)
-        self._fit_table(table, sample_weight)
+        fit_table(self, table, sample_weight)
         return self
 
     def fit_transform(self, X: Table, y: object = None, sample_weight: Any = None) -> Table:

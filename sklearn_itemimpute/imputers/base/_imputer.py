@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABCMeta, abstractmethod
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
@@ -91,8 +92,10 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
 
     info: ClassVar[MethodInfo] = MethodInfo(name="", description="a method of our own")
     _repeats_constant_items: ClassVar[bool] = True
-    # The model of everyone, if the imputer is one of ours or extends one.
+    _engine_fit: MethodFit
+    # If the imputer is one of ours or extends one: the model of everyone, and its skewed items.
     _built_in_model: Model | None = None
+    _built_in_skewed_items: Collection[int] = ()
     # For a method whose own __init__ does not know this parameter.
     add_indicator: bool | str = False
 
@@ -154,7 +157,7 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
         -------
         self
         """
-        self._fit_table(self._start(self._in_memory(X), y))
+        fit_table(self, self._start(self._in_memory(X), y))
         return self
 
     def transform(self, X: Table) -> Table:
@@ -194,7 +197,7 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
         if self._is_lazy(X):
             return self.fit(X, y).transform(X)
         table = self._start(X, y)
-        completed = self._complete_table(self._fit_table(table).encode_training(table))
+        completed = self._complete_table(fit_table(self, table).encode_training(table))
         return self._shape_output(completed, X)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -210,6 +213,8 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
         ndarray of str
         """
         names = super().get_feature_names_out(input_features)
+        if not self.__sklearn_is_fitted__():  # A hook is asking, during the fit.
+            return names
         return np.array([*names, *self._engine_fit.indicator_names(names)], dtype=object)
 
     def score(self, X: Table, y: object = None) -> float:
@@ -247,40 +252,15 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
             self.fill_ = "draw" if y is None else "mean"
         return validate_table(self, X, reset=True)
 
-    def _as_engine_method(self) -> Method:
+    def _as_engine_method(self, *, has_one_seed: bool) -> Method:
         return HookMethod(
             name=type(self).__name__,
             info=self.info,
             fill=self.fill_,
             repeats_constant_items=self._repeats_constant_items,
             estimator=self,
+            has_one_seed=has_one_seed,
         )
-
-    def _prepare_table(self, table: Table, sample_weight: Any) -> PreparedTable:
-        return prepare(
-            self._as_engine_method(),
-            table,
-            check_codebook(self.codebook),
-            sample_weight=sample_weight,
-            add_indicator=self.add_indicator,
-            as_scores=self.fill == "auto" and self.fill_ == "mean",
-        )
-
-    def _fit_table(self, table: Table, sample_weight: Any = None) -> PreparedTable:
-        prepared = self._prepare_table(table, sample_weight)
-        (fit,) = prepared.draw([self.random_state])
-        self._take_fit(fit)
-        warn_unless_converged([fit])
-        return prepared
-
-    def _take_fit(self, fit: MethodFit) -> None:
-        self._take_model(fit.everyone.model)
-        self._engine_fit = fit
-        self._optional_column = fit.optional_column
-
-    def _take_model(self, model: Model) -> None:
-        for name, value in model.attributes().items():
-            setattr(self, name, value)
 
     def _complete_table(self, encoded: ScoredTable) -> Table:
         (cells,) = encoded.impute([fit_of_imputer(self)])
@@ -304,28 +284,63 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
         return tags
 
 
+def fit_table(imputer: BaseItemImputer, table: Table, sample_weight: Any = None) -> PreparedTable:
+    """Take the engine's first two steps with the imputer's own seed, and keep the fit."""
+    prepared = _prepare(imputer, table, sample_weight, has_one_seed=True)
+    (fit,) = prepared.draw([imputer.random_state])
+    _keep_fit(imputer, fit)
+    warn_unless_converged([fit])
+    return prepared
+
+
 def prepare_imputer(template: BaseItemImputer, table: Table, sample_weight: Any) -> PreparedTable:
     """Take the engine's first step with an imputer, which becomes the template of its clones."""
-    return template._prepare_table(template._start(table), sample_weight)
+    return _prepare(template, template._start(table), sample_weight, has_one_seed=False)
 
 
 def fitted_clone(template: BaseItemImputer, fit: MethodFit, seed: int) -> BaseItemImputer:
     """Return the imputer that holds one fit of a prepared template."""
     fitted = copy.copy(template)
     fitted.random_state = seed
-    fitted._take_fit(fit)
+    _keep_fit(fitted, fit)
     return fitted
 
 
 def fit_of_imputer(imputer: BaseItemImputer) -> MethodFit:
-    """Return the fit that an imputer holds."""
+    """Return the fit that an imputer holds.
+
+    Without a study's design, it follows what the user has set since: ``fill``, and the state that
+    the hooks of their own method read.
+    """
     check_is_fitted(imputer)
     fit = imputer._engine_fit
-    if fit.study is not None or not isinstance(fit.everyone.model, HookModel):
+    if fit.study is not None:
         return fit
-    # A user's hooks read their state from the imputer, where it may have changed since.
-    model = HookModel.of(imputer, fit.fill)
-    return replace(fit, everyone=replace(fit.everyone, model=model))
+    model = HookModel(imputer) if isinstance(fit.everyone.model, HookModel) else fit.everyone.model
+    fill = imputer.fill_ if imputer.fill == "auto" else imputer.fill
+    return replace(fit, everyone=replace(fit.everyone, model=model, fill=fill))
+
+
+def _prepare(
+    imputer: BaseItemImputer, table: Table, sample_weight: Any, *, has_one_seed: bool
+) -> PreparedTable:
+    return prepare(
+        imputer._as_engine_method(has_one_seed=has_one_seed),
+        table,
+        check_codebook(imputer.codebook),
+        sample_weight=sample_weight,
+        add_indicator=imputer.add_indicator,
+        as_scores=imputer.fill == "auto" and imputer.fill_ == "mean",
+    )
+
+
+def _keep_fit(imputer: BaseItemImputer, fit: MethodFit) -> None:
+    model = fit.everyone.model
+    imputer.__dict__.update(model.attributes())
+    if not isinstance(model, HookModel):
+        imputer._built_in_model = model
+    imputer._optional_column = fit.optional_column
+    imputer._engine_fit = fit
 
 
 def own_masked_loss(imputer: BaseItemImputer, metric: str, X: Table) -> float:

@@ -98,6 +98,10 @@ class JointDescription:
     shrinkage: float
     trace_names: list[str]
 
+    def attributes(self) -> dict[str, object]:
+        """Return the fields under the estimator's names."""
+        return {f"{name}_": value for name, value in vars(self).items()}
+
 
 @dataclass(frozen=True, eq=False)
 class JointModel(Model):
@@ -109,18 +113,17 @@ class JointModel(Model):
     columns: ModelColumns
     drawn: ParametersAndEffects | None
     estimated: ParametersAndEffects | None
-    fill: Fill
     description: JointDescription
     fit_diagnostics: Diagnostics
 
-    def with_effects(self, data: ScoreMatrix, rng: RowGenerator) -> ScoreMatrix:
+    def with_effects(self, data: ScoreMatrix, fill: Fill, rng: RowGenerator) -> ScoreMatrix:
         """Add the effects of the people's clusters as covariates."""
         if self.drawn is None:
             return data
-        noise = rng if self.fill == "draw" else None
+        noise = rng if fill == "draw" else None
         return with_effects(data, self.drawn.effects, self.columns.encode, noise)
 
-    def impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
+    def impute(self, block: ScoreMatrix, fill: Fill, rng: RowGenerator) -> list[FloatArray]:
         """Return, for each item, the scores for its ``block.missing_rows``."""
         imputed = [
             np.full(len(rows), score) if len(rows) else _NO_SCORES
@@ -129,13 +132,13 @@ class JointModel(Model):
         if self.drawn is None or not block.missing.any():
             return imputed
         task = block.cached(self.columns, self.columns.lay_out)
-        uniforms = rng.per_cell(task.wanted, task.rows) if self.fill == "draw" else None
+        uniforms = rng.per_cell(task.wanted, task.rows) if fill == "draw" else None
         results = self.drawn.parameters.impute(task.people, task.wanted, uniforms)
         for number, term in enumerate(self.columns.item_terms):
             positions = task.positions[term.index]
             if len(positions):
                 result = results[:, positions, number]
-                imputed[term.index] = _to_scores(term, result, self.fill, imputed[term.index])
+                imputed[term.index] = _to_scores(term, result, fill, imputed[term.index])
         return imputed
 
     def probabilities(self, data: ScoreMatrix) -> list[FloatArray]:
@@ -162,15 +165,9 @@ class JointModel(Model):
 
     def attributes(self) -> dict[str, object]:
         """Return what the estimator shows of it."""
-        return {
-            "item_names_": self.description.item_names,
-            "scales_": self.description.scales,
-            "mean_": self.description.mean,
-            "covariance_": self.description.covariance,
-            "shrinkage_": self.description.shrinkage,
+        return self.description.attributes() | {
             "converged_": self.fit_diagnostics.converged,
             "trace_": self.fit_diagnostics.trace,
-            "trace_names_": self.description.trace_names,
         }
 
     def _block_probabilities(

@@ -80,6 +80,10 @@ class PreparedJoint(PreparedMethod):
         """Return a model per seed."""
         return [self._draw_one(seed.rng) for seed in seeds]
 
+    def attributes(self) -> dict[str, object]:
+        """Return those of its models' attributes that no seed affects."""
+        return self.description.attributes()
+
     def skewed_items(self) -> list[int]:
         """Return the continuous items that go through their quantiles, or have a point mass."""
         continuous = [term for term in self.columns.observed.terms if isinstance(term, Continuous)]
@@ -115,7 +119,7 @@ class PreparedJoint(PreparedMethod):
             trace_names=self.description.trace_names,
             is_bootstrapped=True,
         )
-        return JointModel(self.columns, drawn, estimated, self.fill, self.description, diagnostics)
+        return JointModel(self.columns, drawn, estimated, self.description, diagnostics)
 
     def _slowest_items(self, estimate: ShrunkenFit, joint: NormalModel) -> list[Hashable]:
         """Return the variables that had not converged, in the estimate or in the draw."""

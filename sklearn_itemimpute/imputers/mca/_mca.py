@@ -165,6 +165,5 @@ class MCAImputer(BuiltInImputer):
             starts_at_random=self.init == "random",
             max_iter=self.max_iter,
             tol=automatic_tol if self.tol == "auto" else self.tol,
-            fill=self.fill_,
         )
         return PreparedMCA.prepare(data, options)

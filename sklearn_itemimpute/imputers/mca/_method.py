@@ -48,7 +48,6 @@ class MCAOptions:
     starts_at_random: bool
     max_iter: int
     tol: float
-    fill: Fill
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,11 +96,11 @@ class MCAModel(Model):
     n_iter: int
     converged: bool
 
-    def impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
+    def impute(self, block: ScoreMatrix, fill: Fill, rng: RowGenerator) -> list[FloatArray]:
         """Return, for each item, the scores for its ``block.missing_rows``."""
         by_item = self._missing_memberships(block)
         return [
-            bins.choose(memberships.clip(0), self.options.fill, rng)
+            bins.choose(memberships.clip(0), fill, rng)
             for bins, memberships in zip(self.coding.bins, by_item, strict=False)
         ]
 
@@ -179,6 +178,10 @@ class PreparedMCA(PreparedMethod):
     def draw(self, seeds: Sequence[Seed]) -> list[Model]:
         """Return a model per seed."""
         return [self._fit(seed.rng) for seed in seeds]
+
+    def attributes(self) -> dict[str, object]:
+        """Return those of its models' attributes that no seed affects."""
+        return {} if self.n_components is None else {"n_components_": self.n_components}
 
     def _fit(self, rng: np.random.Generator) -> MCAModel:
         options = self.options

@@ -57,6 +57,9 @@ class _ItemEstimate:
     covariance: FloatArray
     n_steps: int
 
+    def attributes(self) -> dict[str, object]:
+        return {"mean_": self.mean, "covariance_": self.covariance, "n_iter_": self.n_steps}
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MultivariateNormalModel(Model):
@@ -65,23 +68,22 @@ class MultivariateNormalModel(Model):
     standardiser: Standardiser
     normal: Normal
     effects: RowEffects | None
-    fill: Fill
     estimate: _ItemEstimate
     fit_diagnostics: Diagnostics
 
-    def with_effects(self, data: ScoreMatrix, rng: RowGenerator) -> ScoreMatrix:
+    def with_effects(self, data: ScoreMatrix, fill: Fill, rng: RowGenerator) -> ScoreMatrix:
         """Add the effects of the people's clusters as covariates."""
-        noise = rng if self.fill == "draw" else None
+        noise = rng if fill == "draw" else None
         return with_effects(data, self.effects, self.standardiser.transform, noise)
 
-    def impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
+    def impute(self, block: ScoreMatrix, fill: Fill, rng: RowGenerator) -> list[FloatArray]:
         """Return, for each item, the scores for its ``block.missing_rows``."""
         incomplete = np.flatnonzero(block.missing.any(axis=1))
         block = block.take(incomplete)
         rows = self.standardiser.transform(block)
         order = pattern_order(np.isnan(rows))
         variances = np.zeros(rows.shape)
-        if self.fill == "draw":
+        if fill == "draw":
             noise = ndtri(rng.per_cell(np.isnan(rows[order]), incomplete[order]))
             rows[order] = self.normal.draw(rows[order], noise)
         else:
@@ -93,7 +95,7 @@ class MultivariateNormalModel(Model):
             unit = self.standardiser.sd[index]
             mean = self.standardiser.centre[index] + unit * means_by_item[index]
             sd = unit * np.sqrt(variances_by_item[index])
-            imputed.append(from_normal(item, mean, sd, self.fill, rng))
+            imputed.append(from_normal(item, mean, sd, fill, rng))
         return imputed
 
     def diagnostics(self) -> Diagnostics:
@@ -102,12 +104,8 @@ class MultivariateNormalModel(Model):
 
     def attributes(self) -> dict[str, object]:
         """Return what the estimator shows of it."""
-        attributes: dict[str, object] = {
-            "mean_": self.estimate.mean,
-            "covariance_": self.estimate.covariance,
-            "n_iter_": self.estimate.n_steps,
-            "converged_": self.fit_diagnostics.converged,
-        }
+        attributes = self.estimate.attributes()
+        attributes["converged_"] = self.fit_diagnostics.converged
         if self.fit_diagnostics.trace is not None:
             attributes["trace_"] = self.fit_diagnostics.trace
             attributes["trace_names_"] = self.fit_diagnostics.trace_names
@@ -168,6 +166,10 @@ class PreparedNormal(PreparedMethod):
         """Return a model per seed."""
         return [self._draw_one(seed.rng) for seed in seeds]
 
+    def attributes(self) -> dict[str, object]:
+        """Return those of its models' attributes that no seed affects."""
+        return self.estimate.attributes() | {"converged_": self.em_diagnostics.converged}
+
     def _draw_one(self, rng: np.random.Generator) -> MultivariateNormalModel:
         draws = self.options.fill == "draw"
         if self.fit is None:
@@ -187,7 +189,6 @@ class PreparedNormal(PreparedMethod):
             standardiser=self.standardiser,
             normal=model.normal,
             effects=model.effects,
-            fill=self.options.fill,
             estimate=self.estimate,
             fit_diagnostics=diagnostics,
         )

@@ -109,7 +109,7 @@ class BayesianTwoWayImputer(BuiltInImputer):
 
     def _prepare_method(self, data: ScoreMatrix) -> "_PreparedSampler":
         fit_scale = partial(TwoWayParameters.sample, n_iter=self.n_iter, fill=self.fill_)
-        return _PreparedSampler.from_codebook(data, fit_scale, self.fill_)
+        return _PreparedSampler.from_codebook(data, fit_scale)
 
 
 class _PreparedSampler(PreparedScales):
@@ -123,9 +123,7 @@ class _PreparedSampler(PreparedScales):
                 if number == 0 or model is not by_class[0]:
                     traces.append(model.trace)
                     trace_names += self._trace_names(scale, number)
-        return _SampledModel(
-            self.scales, self.classes, models, self.fill, np.hstack(traces), trace_names
-        )
+        return _SampledModel(self.scales, self.classes, models, np.hstack(traces), trace_names)
 
     def _trace_names(self, scale: Scale, class_number: int) -> list[str]:
         where = []

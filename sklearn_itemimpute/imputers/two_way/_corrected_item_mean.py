@@ -98,7 +98,7 @@ class CorrectedItemMeanImputer(BuiltInImputer):
 
     def _prepare_method(self, data: ScoreMatrix) -> PreparedScales:
         fit_scale = partial(_fit_corrected_means, residuals=self.residuals)
-        return PreparedScales.from_codebook(data, fit_scale, self.fill_)
+        return PreparedScales.from_codebook(data, fit_scale)
 
 
 def _fit_corrected_means(

@@ -151,9 +151,7 @@ default="completed"
     def _prepare_method(self, data: ScoreMatrix) -> "_PreparedFactors":
         all_items = Scale.unweighted(np.arange(len(data.items)))
         fit_scale = partial(fit_two_way, residuals=self.residuals)
-        one_scale = PreparedScales(
-            data, [all_items], CovariateClasses.learn(data), fit_scale, fill="draw"
-        )
+        one_scale = PreparedScales(data, [all_items], CovariateClasses.learn(data), fit_scale)
         if isinstance(self.loadings, str):
             correlation = _completed_correlation(one_scale, np.random.default_rng(0))
             loadings = rotated_components(correlation, self._count_factors(correlation, len(data)))
@@ -206,6 +204,12 @@ class _PreparedFactors(PreparedMethod):
     def draw(self, seeds: Sequence[Seed]) -> list[Model]:
         return [self._fit(seed.rng) for seed in seeds]
 
+    def attributes(self) -> dict[str, object]:
+        return {"n_factors_": self.loadings.shape[1]}
+
+    def with_data(self, data: ScoreMatrix) -> "_PreparedFactors":
+        return replace(self, one_scale=self.one_scale.with_data(data))
+
     def _fit(self, rng: np.random.Generator) -> "_FactorsModel":
         loadings = self.loadings
         if self.source != "given" and self.fill == "draw":
@@ -213,7 +217,7 @@ class _PreparedFactors(PreparedMethod):
         scales = _factor_scales(loadings, self.weighting)
         models = replace(self.one_scale, scales=scales).fit_each_scale(rng)
         as_answered = loadings * keying_signs(self.one_scale.data.items)[:, None]
-        return _FactorsModel(scales, self.one_scale.classes, models, self.fill, as_answered)
+        return _FactorsModel(scales, self.one_scale.classes, models, as_answered)
 
     def _draw_loadings(self, rng: np.random.Generator) -> FloatArray:
         data = self.one_scale.data
@@ -240,7 +244,7 @@ def _completed_correlation(one_scale: PreparedScales, rng: np.random.Generator) 
 
     def complete(block: ScoreMatrix) -> FloatArray:
         block = block.hide(np.isnan(block.scores))
-        return block.completed(model.impute(block, RowGenerator(block, seed)))
+        return block.completed(model.impute(block, "draw", RowGenerator(block, seed)))
 
     keyed = replace(one_scale.data, keys=None).with_keys()
     return correlation_of_blocks(map(complete, keyed.blocks()))

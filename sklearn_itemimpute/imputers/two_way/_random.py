@@ -1,7 +1,6 @@
 """Random imputation: RI."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -70,26 +69,25 @@ class RandomImputer(BuiltInImputer):
     _repeats_constant_items = False
 
     def _prepare_method(self, data: ScoreMatrix) -> "_UniformModel":
-        return _UniformModel(self.fill_)
+        return _UniformModel()
 
 
-@dataclass(frozen=True)
 class _UniformModel(PreparedMethod, Model):
     """It learns nothing, since the items know their categories. So it serves every seed."""
-
-    fill: Fill
 
     def draw(self, seeds: Sequence[Seed]) -> list[Model]:
         return [self] * len(seeds)
 
-    def impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
+    def impute(self, block: ScoreMatrix, fill: Fill, rng: RowGenerator) -> list[FloatArray]:
         return [
-            self._fill_item(item, len(rows), rng)
+            self._fill_item(item, len(rows), fill, rng)
             for item, rows in zip(block.items, block.missing_rows, strict=True)
         ]
 
-    def _fill_item(self, item: Variable, count: int, rng: np.random.Generator) -> FloatArray:
-        fill = effective_fill(item, self.fill)
+    def _fill_item(
+        self, item: Variable, count: int, fill: Fill, rng: np.random.Generator
+    ) -> FloatArray:
+        fill = effective_fill(item, fill)
         if fill != "draw":
             middle = np.full(count, item.levels.mean())
             return middle if fill == "mean" else item.nearest_answer(middle)

@@ -98,7 +98,7 @@ class ResponseFunctionImputer(BuiltInImputer):
 
     def _prepare_method(self, data: ScoreMatrix) -> PreparedScales:
         fit_scale = partial(_ResponseFunctions.fit, min_group_size=self.min_group_size)
-        return PreparedScales.from_codebook(data, fit_scale, self.fill_)
+        return PreparedScales.from_codebook(data, fit_scale)
 
 
 @dataclass(frozen=True)

@@ -44,9 +44,8 @@ class ScalewiseModel(Model):
     scales: Sequence[Scale]
     classes: CovariateClasses
     models: Sequence[Sequence[ScaleModel]]
-    fill: Fill
 
-    def impute(self, block: ScoreMatrix, rng: RowGenerator) -> list[FloatArray]:
+    def impute(self, block: ScoreMatrix, fill: Fill, rng: RowGenerator) -> list[FloatArray]:
         """Return, for each item, the scores for its ``block.missing_rows``."""
         classes = self.classes.assign(block)
         members = list(_members(classes))
@@ -57,7 +56,7 @@ class ScalewiseModel(Model):
                 part = replace(part, missing=part.missing & scale.imputes)
             for number, rows in members:
                 people = part.take(rows)
-                scores = models[number].impute(people, self.fill, rng.within(people, tag))
+                scores = models[number].impute(people, fill, rng.within(people, tag))
                 for column in np.flatnonzero(scale.imputes):
                     item = scale.items[column]
                     if len(members) == 1:
@@ -76,24 +75,27 @@ class PreparedScales(PreparedMethod):
     scales: Sequence[Scale]
     classes: CovariateClasses
     fit_scale: FitScale
-    fill: Fill
 
     @classmethod
-    def from_codebook(cls, data: ScoreMatrix, fit_scale: FitScale, fill: Fill) -> Self:
+    def from_codebook(cls, data: ScoreMatrix, fit_scale: FitScale) -> Self:
         """Take the codebook's scales, and warn of those whose items cannot be averaged."""
         classes = CovariateClasses.learn(data)
         scales = _codebook_scales(data)
         warn_of_mixed_ranges(data, [scale.items for scale in scales])
         warn_of_reversed_items(data, [scale.items for scale in scales])
-        return cls(data, scales, classes, fit_scale, fill)
+        return cls(data, scales, classes, fit_scale)
 
     def draw(self, seeds: Sequence[Seed]) -> list[Model]:
         """Return a model per seed."""
         return [self.fit(seed.rng) for seed in seeds]
 
+    def with_data(self, data: ScoreMatrix) -> Self:
+        """Return it with other people to fit the models on."""
+        return replace(self, data=data)
+
     def fit(self, rng: np.random.Generator) -> ScalewiseModel:
         """Return one imputation's model."""
-        return ScalewiseModel(self.scales, self.classes, self.fit_each_scale(rng), self.fill)
+        return ScalewiseModel(self.scales, self.classes, self.fit_each_scale(rng))
 
     def fit_each_scale(self, rng: np.random.Generator) -> list[list[ScaleModel]]:
         """Return, for each scale, the models of everyone and then of each class."""

@@ -106,9 +106,7 @@ class TwoWayImputer(BuiltInImputer):
 
     def _prepare_method(self, data: ScoreMatrix) -> PreparedScales:
         fit_scale = fit_two_way if self.noise == "normal" else _RoundedTwoWay.fit
-        return PreparedScales.from_codebook(
-            data, partial(fit_scale, residuals=self.residuals), self.fill_
-        )
+        return PreparedScales.from_codebook(data, partial(fit_scale, residuals=self.residuals))
 
 
 def fit_two_way(

@@ -17,8 +17,8 @@ from sklearn_itemimpute import (
     TwoWayImputer,
 )
 from sklearn_itemimpute.cli import main
-from sklearn_itemimpute.engine._answers import from_normal
 from sklearn_itemimpute.evaluation import check_imputer
+from sklearn_itemimpute.imputers import from_normal
 from tests.helpers import likert
 
 
@@ -222,3 +222,35 @@ def test_the_hooks_read_their_state_from_the_imputer(fill):
     imputer.lines_ = [(np.array([2.5, 0, 0]), 1.0)] * 4
     assert imputer.transform([[np.nan, 2, 3, 4]])[0, 0] == 2.5
     assert imputer.fill == fill
+
+
+class UpdatesInPlace(Middle):
+    def _fit_shared(self, data):
+        self.state_ = {"mean": np.zeros(1)}
+
+    def _fit(self, data, shared, rng):
+        self.state_["mean"][:] = 3 + rng.normal()
+
+    def _mean(self, block):
+        return self.state_["mean"][0]
+
+
+def test_clones_that_update_their_state_in_place_stay_apart():
+    clones = MultipleImputer(UpdatesInPlace(), n_imputations=4).fit(likert()).imputers_
+    assert len({clone.state_["mean"][0] for clone in clones}) == 4
+
+
+def test_a_subclass_can_fit_one_of_our_methods_on_other_rows():
+    class FirstRows(TwoWayImputer):
+        def _fit(self, data, shared, rng):
+            super()._fit(data.take(np.arange(30)), shared, rng)
+
+    X = likert()
+    expected = TwoWayImputer(fill="mean").fit(X[:30]).transform(X)
+    np.testing.assert_allclose(FirstRows(fill="mean").fit_transform(X), expected)
+
+
+def test_fill_can_be_changed_after_the_fit():
+    X = likert()
+    changed = TwoWayImputer().fit(X).set_params(fill="mean")
+    np.testing.assert_array_equal(changed.transform(X), TwoWayImputer(fill="mean").fit_transform(X))
