@@ -102,7 +102,8 @@ class AnalysisModel:
         Whether the outcome holds for all of a person's rows. Only the first of them then counts.
     events_at_time : tuple of Factor
         If this is the last Cox model of its time, the events of all such models. The imputer
-        relates that time to the predictors only once, however many risks compete for it.
+        relates that time to the predictors only once, however many risks compete for it. So the
+        earlier models have none here, and add to the ratio's numerator but not to its denominator.
     """
 
     text: str
@@ -135,7 +136,7 @@ class AnalysisModel:
         if self.regressors.is_logistic:
             return Logistic()
         if self.formula.random_terms:
-            return Mixed(n_groups=len(self.clusters))
+            return Mixed(n_clusters=len(self.clusters))
         return Linear()
 
     @property

@@ -52,7 +52,11 @@ def plan_analyses(
 
 
 def _separate_columns(people: People) -> list[str]:
-    """Return the columns for whose groups the imputer has separate parameters."""
+    """Return the columns for whose groups the imputer has separate parameters.
+
+    They are those of ``by``, and the wave if each wave's items are columns of their own. The
+    imputer's slopes already differ between these groups, so it keeps a product such as ``x:arm``.
+    """
     design = people.design
     names: list[str] = []
     if design.by:
@@ -92,14 +96,20 @@ def _needs_model(
     separate: Collection[str],
     skewed_items: Collection[int],
 ) -> bool:
-    """Say whether a formula has items, and relates them in a way that the imputer would lose."""
+    """Say whether a formula has items, and relates them in a way that the imputer would lose.
+
+    The imputer keeps straight lines within each group of the ``separate`` columns. It loses a
+    product, a curve, a random slope and a hazard ratio. It also loses a straight line in a skewed
+    item, because its own lines are straight in that item's normal scores.
+    """
     formula = regressors.formula
     items: set[int] = set()
     for name in formula.names:
         items.update(sources[name].items)
     if not items:
         return False
-    if not formula.is_linear(separate) or not items.isdisjoint(skewed_items):
+    has_skewed_item = not items.isdisjoint(skewed_items)
+    if has_skewed_item or not formula.is_linear(separate):
         return True
     # C() gives each level its own mean, where the imputer has one slope for ordered values.
     return any(
@@ -174,7 +184,12 @@ def _unlagged_names(terms: Sequence[Term]) -> list[str]:
 
 
 def _can_be_outcome(source: Source) -> bool:
-    """Say whether the imputer models a name, and a linear or logistic regression could too."""
+    """Say whether a name can be the outcome of a linear or a logistic supporting regression.
+
+    A covariate can, although it is never imputed. If it follows a product of items, then its value
+    says something about those items, of which the imputer uses only the linear part. A design
+    column, such as the wave, cannot: the imputer takes it as given.
+    """
     if source.kind == "column":
         return False
     return source.labels is None or len(source.labels) == 2

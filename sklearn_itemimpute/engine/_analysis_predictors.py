@@ -48,7 +48,9 @@ def build_models(
         if model is None:
             continue
         for position, earlier in enumerate(models):
-            if _are_competing_risks(earlier.formula, formula):  # The new model has all the events.
+            if _are_competing_risks(earlier.formula, formula):
+                # The new model's denominator covers this time and all its events. Without events,
+                # the earlier model has no denominator, so the time is not divided out twice.
                 models[position] = replace(earlier, events_at_time=())
         models.append(model)
     return models

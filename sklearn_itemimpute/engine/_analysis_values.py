@@ -61,7 +61,9 @@ def observed_values(source: Source, people: People) -> FloatArray:
     column = _design_column(people.design, source.name)
     if column is not None:
         return column.numbers() if source.labels is None else column.positions_among(source.labels)
-    # Only the weight is left, which new rows need not have.
+    # A formula's name is an item, a score, a covariate or a design column: the codebook refuses
+    # any other. The one design column that is not found above is the sampling weight, so the name
+    # must be that. New rows need not have it.
     if people.design.weight is None:
         return np.full(len(table), np.nan)
     return people.design.weight

@@ -19,8 +19,9 @@ from sklearn_itemimpute.formula import Cases, Source, Values
 
 # Every incomplete person gets this many completions at first.
 _FIRST_ROUND = 16
-# The log weight of a completion that a formula cannot take, such as the logarithm of 0.
-_IMPOSSIBLE = -1e3
+# A log weight loses this for each value that a formula cannot take, such as 0 in a logarithm. It is
+# finite, so that a choice can be made even if all of a person's completions have such a value.
+_PENALTY = 1e3
 
 # The imputer. It takes rows of ``people.data``, the number of the completion that is wanted of
 # each, and perhaps observed cells to draw anew. It returns those rows' completed scores.
@@ -63,16 +64,16 @@ class CompletionRound:
     numbers : ndarray of shape (n_completions,)
     cases : list of Cases
         For each analysis, the rows of the ``subset``, with a leading axis of completions.
-    log_penalty : ndarray of shape (n_completions, n_people)
-        0, or far below 0 for a completion that a formula cannot take.
+    penalty : ndarray of shape (n_completions, n_people)
+        What is taken off the log weight: 0, or very much if a formula cannot take the completion.
     log_denominator : ndarray or None
-        The imputer's side of the likelihood ratio, which is kept here once it is computed.
+        The imputer's side of the log ratio plus the penalty, kept here once it is computed.
     """
 
     subset: PeopleSubset
     numbers: IntArray
     cases: list[Cases]
-    log_penalty: FloatArray
+    penalty: FloatArray
     log_denominator: FloatArray | None = None
 
     def log_likelihood(self, regressions: Sequence[Regression]) -> FloatArray:
@@ -92,7 +93,8 @@ class Completions:
     items : ndarray
         The items that the analyses' formulas name.
     everyone, incomplete : PeopleSubset
-        All people, and those who lack one of these items.
+        All people, and those who lack one of these items in any of their rows. Someone who lacks
+        only other items does not count as incomplete: all their completions have the same weight.
     """
 
     def __init__(
@@ -141,14 +143,14 @@ class Completions:
             model.cases(values, row_design.take(subset.rows))
             for model, row_design in zip(self.models, self._row_designs, strict=True)
         ]
-        log_penalty = np.zeros((len(numbers), len(subset.rows)))
+        penalty = np.zeros((len(numbers), len(subset.rows)))
         for name in self._logged_names.intersection(imputed):
-            log_penalty[imputed[name] <= 0] += _IMPOSSIBLE
+            penalty[imputed[name] <= 0] += _PENALTY
         return CompletionRound(
             subset=subset,
             numbers=numbers,
             cases=cases,
-            log_penalty=np.add.reduceat(log_penalty, subset.starts, axis=1),
+            penalty=np.add.reduceat(penalty, subset.starts, axis=1),
         )
 
     def imputed_scores(self, numbers: IntArray) -> list[FloatArray]:
@@ -162,10 +164,14 @@ class Completions:
     def _imputed_values(
         self, subset: PeopleSubset, numbers: IntArray, hidden: BoolArray | None
     ) -> Values:
-        """Return the values of the names that have items, as completions x rows of the table."""
+        """Return the values of the names that have items, as completions x rows of the subset.
+
+        The analyses read ``people.table``, which has a row for each person and wave. The imputer
+        completes ``people.data``, in which a person's waves may stand side by side in one row.
+        """
         people = self.people
         data = people.data
-        # If the waves stand side by side, several rows of the table are one row of the data.
+        # Row i of the subset is in the data's row data_rows[position_of_row[i]].
         data_rows, position_of_row = np.unique(people.positions[subset.rows], return_inverse=True)
         is_drawn = data.missing[data_rows]
         if hidden is not None:
@@ -175,12 +181,17 @@ class Completions:
         values = {source.name: np.empty(shape) for source in self._imputed_sources}
         for block in row_blocks(len(numbers), len(data_rows) * len(data.variables)):
             n_completions = len(numbers[block])
-            copies = np.tile(data_rows, n_completions)
-            scores = self.complete(copies, numbers[block].repeat(len(data_rows)), hidden)
-            # The scores are stored by column, so this gives completions x rows x items as a view.
-            scores = scores.T.reshape(-1, n_completions, len(data_rows)).transpose(1, 2, 0)
+            # One call completes all the rows for the first number, then all for the next, etc.
+            repeated_rows = np.tile(data_rows, n_completions)
+            number_of_row = numbers[block].repeat(len(data_rows))
+            stacked = self.complete(repeated_rows, number_of_row, hidden)
+            # The result is stored by column, so splitting its rows this way copies nothing.
+            by_column = stacked.T.reshape(-1, n_completions, len(data_rows))
+            scores = by_column.transpose(1, 2, 0)  # Completions x data rows x data columns.
             blank_skipped(self.filters, scores, is_drawn, data.take(data_rows))
             for source in self._imputed_sources:
+                # Each row of the subset takes the items' columns at its own wave. That gives
+                # completions x rows of the subset x items.
                 columns = people.columns_of(subset.rows, source.items)
                 item_scores = scores[:, position_of_row[:, None], columns]
                 values[source.name][block] = source.from_scores(item_scores)

@@ -1,9 +1,12 @@
 """Make imputations compatible with the declared analyses, by choosing among completions.
 
-The imputer proposes several completions of each incomplete person. One is chosen, by the ratio of
-two likelihoods of the analysis: under its own parameters, and under those that it has in people
-whom the imputer simulates. This is sampling importance resampling towards the model of Bartlett et
-al. (2015). The steps' numbers are those of "Declared analyses" on the manual's methods page.
+The imputer draws from p(x) p0(y | x), where y is the outcome and x is all else. We want draws from
+p(x) p(y | x; theta), in which y follows the analysis (Bartlett et al., 2015). So the imputer
+proposes several completions of each incomplete person, and one is chosen by the ratio
+p(y | x; theta) / p0(y | x). In place of p0 stands the analysis at theta 0: the parameters that it
+has in people whom the imputer simulates.
+
+The steps' numbers are those of "Declared analyses" on the manual's methods page.
 """
 
 from collections.abc import Sequence
@@ -28,7 +31,8 @@ from sklearn_itemimpute.formula import Cases, Linear, Logistic, Mixed
 
 # The simulated copies of each person. Their noise adds about 2% to a pooled variance.
 _N_COPIES = 4
-# Each sweep multiplies the bias by the fraction of missing information: at .7, under 1% is left.
+# Ideally, as in EM, each sweep multiplies the starting bias by the fraction of missing information.
+# At .7, that would leave under 1% of it.
 _SWEEPS = 14
 # After this many sweeps the weights are nearly as uneven as they will be.
 _SWEEPS_BEFORE_FURTHER_ROUNDS = 4
@@ -36,18 +40,18 @@ _SWEEPS_BEFORE_FURTHER_ROUNDS = 4
 
 @dataclass(frozen=True, eq=False)
 class LikelihoodRatio:
-    """The weight of a completion: its likelihood under ``fitted``, over that under ``proposed``.
+    """A completion's weight: its likelihood under ``target``, over that ``under_imputer``.
 
     Attributes
     ----------
-    fitted : list of regressions
+    target : list of regressions
         For each analysis, its drawn parameters (theta), with the offsets of step 5 in the slopes.
-    proposed : list of regressions
+    under_imputer : list of regressions
         For each analysis, the parameters that it has under the imputer alone (theta 0).
     """
 
-    fitted: Sequence[Regression]
-    proposed: Sequence[Regression]
+    target: Sequence[Regression]
+    under_imputer: Sequence[Regression]
 
     @classmethod
     def fit(
@@ -56,14 +60,17 @@ class LikelihoodRatio:
         """Return the ratio after some sweeps of a Gibbs sampler.
 
         Each sweep chooses the completions given the parameters, and then draws the parameters given
-        the completions. ``hideable`` marks the cells that are drawn anew in the simulated copies.
+        the completions.
+
+        ``hideable`` marks the cells of ``people.data`` that are hidden and drawn anew in the
+        simulated copies: those of the formulas' items, unless an item belongs to a whole cluster.
         """
         models = completions.models
         everyone = completions.everyone
 
         # Step 2. Negative numbers keep the copies apart from the completions that may be chosen.
         copies = completions.draw(everyone, -1 - np.arange(_N_COPIES), hideable)
-        proposed = _fit_to_copies(completions, copies)
+        under_imputer = _fit_to_copies(completions, copies)
 
         # The sampler starts from everyone's first completion, and the estimates that it gives.
         current = _first_completion(completions)
@@ -73,7 +80,7 @@ class LikelihoodRatio:
         ]
         copies = _weighted_like_the_incomplete(completions, copies, current)
         offsets = [np.zeros(len(regression.slopes)) for regression in drawn]
-        ratio = cls(drawn, proposed)
+        ratio = cls(drawn, under_imputer)
 
         # Step 3.
         rounds = [completions.first_round] if len(completions.incomplete) else []
@@ -93,14 +100,18 @@ class LikelihoodRatio:
                 regression.refit(cases, rng)
                 for regression, cases in zip(drawn, current, strict=True)
             ]
-            uncorrected = cls(_with_offsets(drawn, offsets), proposed)
-            excesses = _excess_slopes(uncorrected, copies, drawn)
+            # The offsets take one step per sweep, from where the last sweep left them.
+            with_previous_offsets = cls(_with_offsets(drawn, offsets), under_imputer)
+            excesses = _excess_slopes(with_previous_offsets, copies, drawn)
             offsets = [offset - excess for offset, excess in zip(offsets, excesses, strict=True)]
-            ratio = cls(_with_offsets(drawn, offsets), proposed)
+            ratio = cls(_with_offsets(drawn, offsets), under_imputer)
         return ratio
 
     def choose(self, completions: Completions, seed: int) -> tuple[list[FloatArray], float]:
         """Choose each person's completion under this ratio, by steps 3 and 4.
+
+        A completion follows from its number, so in the fitted table the choice is among the same
+        completions as in ``fit``. Only who needs the further rounds is decided again.
 
         Return each item's imputed scores, and the proportion of the incomplete people whose weights
         collapsed. Someone who lacks none of the analyses' items gets their first completion.
@@ -122,8 +133,8 @@ class LikelihoodRatio:
     def log_weights(self, round_: CompletionRound) -> FloatArray:
         """Return the log of the ratio, as completions x people."""
         if round_.log_denominator is None:  # It is the same in every sweep.
-            round_.log_denominator = round_.log_likelihood(self.proposed) - round_.log_penalty
-        return round_.log_likelihood(self.fitted) - round_.log_denominator
+            round_.log_denominator = round_.log_likelihood(self.under_imputer) + round_.penalty
+        return round_.log_likelihood(self.target) - round_.log_denominator
 
 
 def _fit_to_copies(completions: Completions, copies: CompletionRound) -> list[Regression]:
@@ -153,12 +164,12 @@ def _write_choice(
     rows = np.flatnonzero(choice.is_taken[subset.person_of_row])
     completions = choice.completions[subset.person_of_row[rows]]
     positions = position_in_current[subset.rows[rows]]
-    for target, source in zip(current, choice.round_.cases, strict=True):
-        target.design[positions] = source.design[completions, rows]
-        target.random_design[positions] = source.random_design[completions, rows]
-        target.outcome[positions] = source.outcome[completions, rows]
-        target.event[positions] = source.event[completions, rows]
-        target.known[positions] = source.known[completions, rows]
+    for cases, offered in zip(current, choice.round_.cases, strict=True):
+        cases.design[positions] = offered.design[completions, rows]
+        cases.random_design[positions] = offered.random_design[completions, rows]
+        cases.outcome[positions] = offered.outcome[completions, rows]
+        cases.event[positions] = offered.event[completions, rows]
+        cases.known[positions] = offered.known[completions, rows]
 
 
 def _weighted_like_the_incomplete(
@@ -167,13 +178,17 @@ def _weighted_like_the_incomplete(
     """Weight the copies by the proportion of items that real people with their predictors lack.
 
     The ratio's slopes must be right where they are used. That is often near the end of a scale,
-    where a bounded outcome follows them less. A Cox model is left out: its times are not simulated,
-    and its ratio compares one person's completions, not two people.
+    where a bounded outcome follows them less.
+
+    A Cox model is switched off in the copies. Its ratio is right only up to a factor that depends
+    on the person's time, which cancels among one person's completions. Across simulated people it
+    would give a few of them all the weight, and so spoil the other models' offsets.
     """
     missing = completions.people.table.missing[completions.everyone.rows]
     weighted = []
     for model, real_cases, cases in zip(completions.models, real, copies.cases, strict=True):
         if model.formula.event:
+            # With no row known, both its log likelihoods are 0, and its ratio is 1.
             weighted.append(cases._replace(known=np.zeros(cases.known.shape)))
             continue
         proportion_missing = missing[:, model.items].mean(axis=1)
@@ -192,6 +207,11 @@ def _excess_slopes(
     errors are normal with one variance, they do not: the ratio moves a numeric outcome too far
     where its errors are large, and too little where they are small. A binary outcome or an event
     has no such freedom, and needs no correction.
+
+    So the offsets should solve sum(weight * design row * residual) = 0 over the copies' rows, with
+    the residuals from the drawn slopes. A weight is the product of three: the ratio, the sampling
+    weight, and the predicted proportion missing. The last two are in ``cases.weights``. The result
+    is one damped Newton step for that equation.
     """
     log_weights = ratio.log_weights(copies)
     ratio_weights = np.exp(log_weights - log_weights.max())[:, copies.subset.person_of_row]
@@ -208,7 +228,10 @@ def _excess_slopes(
         # Newton's step divides by how strongly the copies' slopes follow the ratio's. Where the
         # errors are large, a plain step would overshoot, and the sweeps would swing ever wider.
         derivative = (scores.T * weights) @ scores / (weights @ residuals**2 + 1e-300)
-        excesses.append(np.linalg.solve(raise_eigenvalues(derivative, 1.0), mean_score))
+        # With normal errors of one variance, the derivative is about the identity. Raising its
+        # eigenvalues to 1 can only shorten the step, which is thus never longer than a plain one.
+        damped = raise_eigenvalues(derivative, 1.0)
+        excesses.append(np.linalg.solve(damped, mean_score))
     return excesses
 
 

@@ -24,8 +24,8 @@ class Cases(NamedTuple):
     event : ndarray of shape (n_rows,)
         1 where a Cox model's event happened. Other models do not use it.
     events_at_time : ndarray of shape (n_rows, n_events)
-        A column for each kind of event that can end a Cox model's time. Of several models of one
-        time, only the last has any.
+        A column for each kind of event that can end a Cox model's time, for ``NormalSurvival``. Of
+        several models of one time, only the last has any, so that the time counts once.
     weights : ndarray of shape (n_rows,)
         The sampling weights.
     groups : ndarray of shape (n_rows,)
@@ -69,7 +69,8 @@ class Cases(NamedTuple):
     def fitting_weights(self, rng: np.random.Generator | None) -> FloatArray:
         """Return weights that sum to the number of known rows.
 
-        Given a generator, they are a Bayesian bootstrap, so that a fit is a posterior draw.
+        Given a generator, they are a Bayesian bootstrap, so that a fit is a posterior draw. It
+        takes the rows as independent, also those of one person or cluster.
         """
         weights = self.known * self.weights
         if rng is not None:

@@ -16,7 +16,7 @@ from sklearn_itemimpute.formula._newton import (
 )
 
 
-class PartialLikelihood(NamedTuple):
+class CoxDerivatives(NamedTuple):
     """The derivatives of the log partial likelihood at some slopes, and the baseline hazard.
 
     Attributes
@@ -35,10 +35,10 @@ class PartialLikelihood(NamedTuple):
 
 
 class CoxFit(NamedTuple):
-    """The slopes at which Newton's method stopped, and the partial likelihood there."""
+    """The slopes at which Newton's method stopped, and the likelihood's derivatives there."""
 
     slopes: FloatArray
-    likelihood: PartialLikelihood
+    likelihood: CoxDerivatives
     is_converged: bool
 
 
@@ -102,20 +102,20 @@ def fit_cox(
         Says of a step that the fit has converged. Without it, all ``max_steps`` are taken.
     """
     slopes = np.zeros(design.shape[1]) if start is None else start
-    likelihood = _partial_likelihood(design, time, event, weights, slopes)
+    derivatives = _derivatives(design, time, event, weights, slopes)
     for _ in range(max_steps):
-        gradient = likelihood.scores.sum(axis=0)
-        step = newton_step(slopes, gradient, likelihood.information, prior_precision)
+        gradient = derivatives.scores.sum(axis=0)
+        step = newton_step(slopes, gradient, derivatives.information, prior_precision)
         if is_negligible is not None and is_negligible(step):
-            return CoxFit(slopes, likelihood, is_converged=True)
+            return CoxFit(slopes, derivatives, is_converged=True)
         slopes = slopes + step / max(1.0, step_size(step))
-        likelihood = _partial_likelihood(design, time, event, weights, slopes)
-    return CoxFit(slopes, likelihood, is_converged=False)
+        derivatives = _derivatives(design, time, event, weights, slopes)
+    return CoxFit(slopes, derivatives, is_converged=False)
 
 
-def _partial_likelihood(
+def _derivatives(
     design: FloatArray, time: FloatArray, event: FloatArray, weights: FloatArray, slopes: FloatArray
-) -> PartialLikelihood:
+) -> CoxDerivatives:
     """Compare each event with those who are still at risk. Ties follow Breslow (1974)."""
     times, time_of_row = np.unique(time, return_inverse=True)
     by_time = summing_matrix(time_of_row, len(times))
@@ -140,4 +140,4 @@ def _partial_likelihood(
     scores = weighted_event[:, None] * (design - means_at_risk[time_of_row])
     scores -= expected_events[:, None] * design
     scores += risk[:, None] * cumulative_means[time_of_row]
-    return PartialLikelihood(times=times, hazard=hazard, scores=scores, information=information)
+    return CoxDerivatives(times=times, hazard=hazard, scores=scores, information=information)

@@ -73,11 +73,13 @@ class _Residuals(NamedTuple):
 class Mixed:
     """A linear mixed model, with the error ``variance`` and the ``covariance`` of the effects.
 
-    It keeps the ``effects`` of the first ``n_groups`` groups, which are the clusters. If the groups
-    are the people, it keeps none: the likelihood then integrates over a person's effects.
+    Completions are chosen person by person. A cluster's effects are shared by several people, so
+    they count as parameters, and ``effects`` keeps those of the ``n_clusters`` clusters. If the
+    groups are the people, ``n_clusters`` is 0: a person's effects depend on their completion, so
+    none are kept, and the likelihood integrates over them.
     """
 
-    n_groups: int
+    n_clusters: int
     slopes: FloatArray = field(default_factory=lambda: np.zeros(0))
     variance: float = 1.0
     covariance: FloatArray | None = None
@@ -85,7 +87,7 @@ class Mixed:
 
     def refit(self, cases: Cases, rng: np.random.Generator | None) -> Self:
         """Fit by EM (Laird & Ware, 1982); for a draw, by Gibbs sampling. Weights are not used."""
-        n_groups = max(cases.groups.max() + 1, self.n_groups)
+        n_groups = max(cases.groups.max() + 1, self.n_clusters)
         products = _CrossProducts.from_cases(cases, n_groups)
         variance = self.variance
         covariance = self.covariance
@@ -95,11 +97,11 @@ class Mixed:
             coefficients = _update_coefficients(products, variance, covariance, rng)
             variance, covariance = _update_variances(products, coefficients, variance, rng)
         return type(self)(
-            n_groups=self.n_groups,
+            n_clusters=self.n_clusters,
             slopes=coefficients.slopes,
             variance=variance,
             covariance=covariance,
-            effects=coefficients.effects[: self.n_groups],
+            effects=coefficients.effects[: self.n_clusters],
         )
 
     def log_likelihood(self, cases: Cases, starts: IntArray) -> FloatArray:
@@ -118,7 +120,7 @@ class Mixed:
         """Subtract the effects that were kept, and predict the others from each person's rows."""
         assert self.effects is not None
         assert self.covariance is not None
-        has_effects = (cases.groups >= 0) & (self.n_groups > 0)
+        has_effects = (cases.groups >= 0) & (self.n_clusters > 0)
         marginal = cases.outcome - cases.design @ self.slopes
         if has_effects.any():
             kept_effects = np.where(has_effects[:, None], self.effects[cases.groups], 0.0)

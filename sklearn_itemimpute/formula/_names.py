@@ -55,7 +55,8 @@ class Source:
     def from_scores(self, scores: FloatArray, missing: BoolArray | None = None) -> FloatArray:
         """Return the values, from the scores of its items or its covariate along the last axis.
 
-        A scale reverse-scores its reversed items, but an item named alone is as it was answered.
+        The scores of reversed items arrive reverse-scored, as a scale needs them. An item named
+        alone means the answer as it was given, so it is reversed once more, which undoes that.
         """
         if self.variable is None:
             return self.scoring.score(scores, missing)

@@ -5,7 +5,8 @@ import numpy as np
 from sklearn_itemimpute._utils import FloatArray
 from sklearn_itemimpute.formula._cases import add_to_diagonal
 
-# A weak prior on the slopes, which keeps them finite under separation (Gelman et al., 2008).
+# A normal prior with a standard deviation of 2.5 on each slope of the whitened columns. It is weak,
+# but keeps the slopes finite under separation.
 WEAK_PRIOR_PRECISION = 2.5**-2
 _STEPS_PER_ESTIMATE = 10
 # A draw starts from the last one, which is near its maximum.

@@ -19,8 +19,11 @@ class NormalSurvival:
     """How a normal imputer relates a time and an event to their predictors: by straight lines.
 
     That is no Cox model under any slopes. It is a multivariate normal regression, whose outcomes
-    are the events, the time, and the time's normal score, which the imputer takes for a skewed
-    item. ``precision`` is that of the residuals, and ``quantiles`` are those of the times.
+    are the events, the time, and the time's normal score. The time is there twice because the
+    imputer may hold it either way: as it is or, if it is a skewed item, as its normal score. With
+    both, the regression need not know which.
+
+    ``precision`` is that of the residuals, and ``quantiles`` are those of the times.
     """
 
     slopes: FloatArray = field(default_factory=lambda: np.zeros(0))
@@ -55,7 +58,8 @@ def _outcomes(cases: Cases, quantiles: FloatArray) -> FloatArray:
     """Return the events, the time and its normal score; nothing if a later model has this time."""
     n_events = cases.events_at_time.shape[-1]
     if n_events == 0:
-        return cases.events_at_time
+        # Without outcomes the log likelihood is 0, so this model adds nothing to the denominator.
+        return np.empty((*cases.outcome.shape, 0))
     scaled_time = cases.outcome / max(np.ptp(quantiles), TINY)
     normal_score = np.interp(cases.outcome, quantiles, _NORMAL_KNOTS)
     times = np.stack([scaled_time, normal_score], axis=-1)
