@@ -37,7 +37,7 @@ class RowDesign(NamedTuple):
     groups : ndarray
         The group of the random effects: the person or the cluster. A new cluster has -1.
     is_counted : ndarray
-        False for a person's later rows, if the outcome is the same in all of them.
+        False for all but one of a person's rows, if the outcome is the same in all of them.
     """
 
     previous: IntArray | None
@@ -72,7 +72,7 @@ class AnalysisScaling:
     design_whitener, random_whitener : ndarray
         The matrices that whiten the fixed and the random design.
     outcome_mean, outcome_sd : float
-        They are 0 and 1 unless the outcome is numeric.
+        They are 0 and 1 unless the outcome is numeric. Without an intercept, the mean stays 0.
     """
 
     design_means: FloatArray
@@ -99,7 +99,8 @@ class AnalysisModel:
     waves : ndarray or None
         The waves' times, if the model has a lag.
     has_one_outcome_per_person : bool
-        Whether the outcome holds for all of a person's rows. Only the first of them then counts.
+        Whether the outcome holds for all of a person's rows. Only one of them then counts: the
+        first that has the earlier waves which the formula's lags need.
     events_at_time : tuple of Factor
         If this is the last Cox model of its time, the events of all such models. The imputer
         relates that time to the predictors only once, however many risks compete for it. So the
@@ -154,14 +155,16 @@ class AnalysisModel:
             positions = design.cluster.among(self.clusters)
             groups = np.where(positions < len(self.clusters), positions, -1)
 
+        previous = None if self.waves is None else previous_rows(design, self.waves)
         is_counted = np.ones(n_rows, dtype=bool)
         if self.has_one_outcome_per_person:
-            starts_new_person = np.diff(people.units[people.in_order]) != 0
-            is_counted[people.in_order[1:]] = starts_new_person
+            longest_lag = max(factor.lag for factor in self.formula.factors)
+            is_counted = _is_first_with_lags(people, previous, longest_lag)
 
+        # The codebook's weight column is in the design, and fit's sample_weight is in the table.
         weights = people.table.weights if design.weight is None else design.weight
         return RowDesign(
-            previous=None if self.waves is None else previous_rows(design, self.waves),
+            previous=previous,
             weights=np.ones(n_rows) if weights is None else weights,
             groups=groups,
             is_counted=is_counted,
@@ -176,7 +179,7 @@ class AnalysisModel:
             values, rows.previous, self.auxiliary
         )
         scaling = self.scaling
-        auxiliary = slice(self.regressors.width(self.formula.terms), None)
+        auxiliary = self.regressors.auxiliary_columns(self.auxiliary)
         is_blank = np.isnan(design[..., auxiliary])
         np.copyto(design[..., auxiliary], scaling.design_means[auxiliary], where=is_blank)
         if self.formula.event:  # A Cox model has no intercept to take up the means.
@@ -205,3 +208,19 @@ class AnalysisModel:
             weights=rows.weights,
             groups=rows.groups,
         )
+
+
+def _is_first_with_lags(people: People, previous: IntArray | None, longest_lag: int) -> BoolArray:
+    """Mark each person's first row that follows ``longest_lag`` waves of theirs without a gap."""
+    rows = people.in_order
+    lagged_rows = rows
+    for _ in range(longest_lag):
+        assert previous is not None
+        lagged_rows = previous[lagged_rows]
+        has_lag = lagged_rows >= 0
+        rows = rows[has_lag]
+        lagged_rows = lagged_rows[has_lag]
+    _, first_positions = np.unique(people.units[rows], return_index=True)
+    is_first = np.zeros(len(people.table), dtype=bool)
+    is_first[rows[first_positions]] = True
+    return is_first

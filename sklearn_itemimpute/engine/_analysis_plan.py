@@ -6,6 +6,7 @@ This is step 1 of "Declared analyses" on the manual's methods page.
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
+from itertools import product
 
 import numpy as np
 
@@ -100,7 +101,7 @@ def _needs_model(
 
     The imputer keeps straight lines within each group of the ``separate`` columns. It loses a
     product, a curve, a random slope and a hazard ratio. It also loses a straight line in a skewed
-    item, because its own lines are straight in that item's normal scores.
+    item, because its own lines are straight on another scale, such as the item's normal scores.
     """
     formula = regressors.formula
     items: set[int] = set()
@@ -195,8 +196,9 @@ def _can_be_outcome(source: Source) -> bool:
     return source.labels is None or len(source.labels) == 2
 
 
-def _left_side(formula: Formula) -> tuple[Factor, Factor | None]:
-    return formula.outcome, formula.event
+def _left_side(formula: Formula) -> tuple[str, Factor | None]:
+    """Return what a formula is a model of. That is the same for ``y`` and ``log(y)``."""
+    return formula.outcome.name, formula.event
 
 
 def _has_cycle(formulas: Sequence[Formula], sources: Mapping[str, Source]) -> bool:
@@ -209,7 +211,7 @@ def _has_cycle(formulas: Sequence[Formula], sources: Mapping[str, Source]) -> bo
 
 def _joined_in_order(formulas: Sequence[Formula], sources: Mapping[str, Source]) -> list[Formula]:
     """Join the formulas that have one outcome, and put each after those of its predictors."""
-    by_outcome: dict[tuple[Factor, Factor | None], Formula] = {}
+    by_outcome: dict[tuple[str, Factor | None], Formula] = {}
     for formula in formulas:
         so_far = by_outcome.get(_left_side(formula), formula)
         by_outcome[_left_side(formula)] = _joined(so_far, formula)
@@ -230,12 +232,19 @@ def _joined_in_order(formulas: Sequence[Formula], sources: Mapping[str, Source])
 
 
 def _joined(first: Formula, second: Formula) -> Formula:
-    """Return a formula with the terms of both. Of two groups for random terms, the first stays."""
+    """Return a formula with the terms of both. Of two groups for random terms, the first stays.
+
+    Of ``y`` and ``log(y)`` the logarithm stays, since its model also keeps the slopes of ``y``.
+    """
+    outcome = first.outcome
+    if second.outcome.is_logged and not first.outcome.is_logged:
+        outcome = second.outcome
     random_terms = first.random_terms
     if first.group in (None, second.group):
         random_terms += second.random_terms
     return replace(
         first,
+        outcome=outcome,
         terms=distinct_terms(first.terms + second.terms),
         random_terms=distinct_terms(random_terms),
         group=first.group or second.group,
@@ -243,7 +252,15 @@ def _joined(first: Formula, second: Formula) -> Formula:
 
 
 def _predicts(first: Formula, second: Formula, sources: Mapping[str, Source]) -> bool:
-    """Say whether the first formula's outcome, or an item of it, is a predictor in the second."""
-    outcome = sources[first.outcome.name]
+    """Say whether the first formula's outcome or event, or an item of it, predicts the second's.
+
+    A Cox model also goes before a regression of its time or its event. It would otherwise inherit
+    that regression's outcome, and so predict itself.
+    """
+    outcomes = survival_names(first) or [first.outcome.name]
     names = _unlagged_names(second.terms + second.random_terms)
-    return any(sources[name].overlaps(outcome) for name in names)
+    if first.event and not second.event:
+        names.append(second.outcome.name)
+    return any(
+        sources[name].overlaps(sources[outcome]) for name, outcome in product(names, outcomes)
+    )

@@ -168,13 +168,24 @@ def _learn_scaling(
     if regressors.formula.event:  # A Cox model has no intercept to take up the means.
         design -= design_means
     is_numeric = regressors.has_numeric_outcome
+    # Centring would change a model that has no intercept to take up the outcome's mean.
+    has_intercept = () in regressors.formula.terms or _spans_intercept(design)
+    is_centred = is_numeric and has_intercept
     return AnalysisScaling(
         design_means=design_means,
         design_whitener=whitener(design),
         random_whitener=whitener(_mean_filled(matrices.random_design)),
-        outcome_mean=float(np.nanmean(matrices.outcome)) if is_numeric else 0.0,
+        outcome_mean=float(np.nanmean(matrices.outcome)) if is_centred else 0.0,
         outcome_sd=float(np.nanstd(matrices.outcome)) if is_numeric else 1.0,
     )
+
+
+def _spans_intercept(design: FloatArray) -> bool:
+    """Say whether a design has columns that add up to an intercept, as dummies may."""
+    ones = np.ones(len(design))
+    whitened = design @ whitener(design)
+    slopes = whitened.mean(axis=0)  # This is least squares, since the columns are orthonormal.
+    return np.allclose(whitened @ slopes, ones, atol=1e-3)
 
 
 def _clusters_with_effects(formula: Formula, design: Design) -> list[tuple[Answer, ...]]:

@@ -81,9 +81,11 @@ class Cases(NamedTuple):
 def whitener(design: FloatArray) -> FloatArray:
     """Return the matrix that makes a design's columns orthogonal, each with a mean square of 1.
 
-    It drops the columns that follow from the others.
+    It drops the columns that follow from the others. A column of zeros, such as the dummy of an
+    empty cell, gets no weight, even in other rows where it is not 0.
     """
-    root_mean_squares = np.sqrt(np.mean(design**2, axis=0)).clip(1e-300)
+    root_mean_squares = np.sqrt(np.mean(design**2, axis=0))
+    root_mean_squares[root_mean_squares == 0] = np.inf
     products = (design / root_mean_squares).T @ (design / root_mean_squares) / len(design)
     eigenvalues, eigenvectors = np.linalg.eigh(products)
     is_kept = eigenvalues > 1e-12

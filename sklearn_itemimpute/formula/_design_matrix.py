@@ -114,7 +114,14 @@ class Regressors:
 
     def width(self, terms: Sequence[Term]) -> int:
         """Return the number of columns of these terms."""
-        return sum(math.prod(map(len, factors)) for factors in self._factor_columns(terms))
+        return _n_columns(self._factor_columns(terms))
+
+    def auxiliary_columns(self, auxiliary: tuple[Term, ...]) -> slice:
+        """Return where these terms' columns are in the design matrix, after the formula's own."""
+        # All terms are coded together: an auxiliary x takes a column away from C(group):x.
+        by_term = self._factor_columns(self.formula.terms + auxiliary)
+        declared = by_term[: len(self.formula.terms)]
+        return slice(_n_columns(declared), None)
 
     def names(self, terms: Sequence[Term]) -> list[str]:
         """Return the columns' names, as statsmodels spells them."""
@@ -230,6 +237,11 @@ def evaluate(factor: Factor, values: Values, previous: IntArray | None) -> Float
     return result
 
 
+def _n_columns(by_term: Sequence[list[list[_FactorColumn]]]) -> int:
+    """Count the columns of some terms, given the columns of each of their factors."""
+    return sum(math.prod(map(len, factors)) for factors in by_term)
+
+
 def _factor_levels(
     formula: Formula, factor: Factor, known: FloatArray, has_labels: bool
 ) -> FloatArray | None:
@@ -248,6 +260,11 @@ def _factor_levels(
     if not (is_categorical or may_be_logistic):
         return None
     levels = np.unique(known)
+    # A power leaves 0 and 1 as they are.
+    if factor.is_curve and len(levels) == 2 and levels.tolist() != [0, 1]:
+        remedy = f"Write {Factor(factor.name)} in place of {factor}"
+        problem = f"has two values, so its regression is logistic. {remedy}"
+        raise _refusal(formula, factor, problem)
     if not is_categorical:
         return levels if len(levels) == 2 else None
     if may_be_logistic and len(levels) > 2:

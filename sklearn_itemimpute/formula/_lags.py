@@ -25,16 +25,23 @@ def wave_times(design: Design, formula: Formula) -> FloatArray:
 
 
 def previous_rows(design: Design, waves: FloatArray) -> IntArray:
-    """Return each row's row at the wave before, or -1. ``waves`` has their times."""
+    """Return each row's row at the wave before, or -1.
+
+    ``waves`` has the times of the waves in the fitted table. A new row at another time may follow
+    one of those, but is never the wave before another row.
+    """
     assert design.person is not None
     people = design.person.codes
     times = read_times(design)
-    wave_numbers = np.searchsorted(waves, times)
+    n_waves_before = np.searchsorted(waves, times)
+    is_known_wave = np.isin(times, waves)
     order = np.lexsort((times, people))
-    earlier, later = order[:-1], order[1:]
-    is_same_person = people[later] == people[earlier]
-    is_next_wave = wave_numbers[later] == wave_numbers[earlier] + 1
-    follows = is_same_person & is_next_wave
     previous = np.full(len(times), -1)
-    previous[later[follows]] = earlier[follows]
+    # The second pass links the known waves that have a row at another time between them.
+    for rows in (order, order[is_known_wave[order]]):
+        earlier, later = rows[:-1], rows[1:]
+        is_same_person = people[later] == people[earlier]
+        is_next_wave = n_waves_before[later] == n_waves_before[earlier] + 1
+        follows = is_same_person & is_next_wave & is_known_wave[earlier]
+        previous[later[follows]] = earlier[follows]
     return previous
