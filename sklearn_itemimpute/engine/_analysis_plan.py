@@ -6,6 +6,7 @@ This is step 1 of "Declared analyses" on the manual's methods page.
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
+from itertools import product
 
 import numpy as np
 
@@ -52,7 +53,11 @@ def plan_analyses(
 
 
 def _separate_columns(people: People) -> list[str]:
-    """Return the columns for whose groups the imputer has separate parameters."""
+    """Return the columns for whose groups the imputer has separate parameters.
+
+    They are those of ``by``, and the wave if each wave's items are columns of their own. The
+    imputer's slopes already differ between these groups, so it keeps a product such as ``x:arm``.
+    """
     design = people.design
     names: list[str] = []
     if design.by:
@@ -92,14 +97,20 @@ def _needs_model(
     separate: Collection[str],
     skewed_items: Collection[int],
 ) -> bool:
-    """Say whether a formula has items, and relates them in a way that the imputer would lose."""
+    """Say whether a formula has items, and relates them in a way that the imputer would lose.
+
+    The imputer keeps straight lines within each group of the ``separate`` columns. It loses a
+    product, a curve, a random slope and a hazard ratio. It also loses a straight line in a skewed
+    item, because its own lines are straight on another scale, such as the item's normal scores.
+    """
     formula = regressors.formula
     items: set[int] = set()
     for name in formula.names:
         items.update(sources[name].items)
     if not items:
         return False
-    if not formula.is_linear(separate) or not items.isdisjoint(skewed_items):
+    has_skewed_item = not items.isdisjoint(skewed_items)
+    if has_skewed_item or not formula.is_linear(separate):
         return True
     # C() gives each level its own mean, where the imputer has one slope for ordered values.
     return any(
@@ -174,14 +185,20 @@ def _unlagged_names(terms: Sequence[Term]) -> list[str]:
 
 
 def _can_be_outcome(source: Source) -> bool:
-    """Say whether the imputer models a name, and a linear or logistic regression could too."""
+    """Say whether a name can be the outcome of a linear or a logistic supporting regression.
+
+    A covariate can, although it is never imputed. If it follows a product of items, then its value
+    says something about those items, of which the imputer uses only the linear part. A design
+    column, such as the wave, cannot: the imputer takes it as given.
+    """
     if source.kind == "column":
         return False
     return source.labels is None or len(source.labels) == 2
 
 
-def _left_side(formula: Formula) -> tuple[Factor, Factor | None]:
-    return formula.outcome, formula.event
+def _left_side(formula: Formula) -> tuple[str, Factor | None]:
+    """Return what a formula is a model of. That is the same for ``y`` and ``log(y)``."""
+    return formula.outcome.name, formula.event
 
 
 def _has_cycle(formulas: Sequence[Formula], sources: Mapping[str, Source]) -> bool:
@@ -194,7 +211,7 @@ def _has_cycle(formulas: Sequence[Formula], sources: Mapping[str, Source]) -> bo
 
 def _joined_in_order(formulas: Sequence[Formula], sources: Mapping[str, Source]) -> list[Formula]:
     """Join the formulas that have one outcome, and put each after those of its predictors."""
-    by_outcome: dict[tuple[Factor, Factor | None], Formula] = {}
+    by_outcome: dict[tuple[str, Factor | None], Formula] = {}
     for formula in formulas:
         so_far = by_outcome.get(_left_side(formula), formula)
         by_outcome[_left_side(formula)] = _joined(so_far, formula)
@@ -215,12 +232,19 @@ def _joined_in_order(formulas: Sequence[Formula], sources: Mapping[str, Source])
 
 
 def _joined(first: Formula, second: Formula) -> Formula:
-    """Return a formula with the terms of both. Of two groups for random terms, the first stays."""
+    """Return a formula with the terms of both. Of two groups for random terms, the first stays.
+
+    Of ``y`` and ``log(y)`` the logarithm stays, since its model also keeps the slopes of ``y``.
+    """
+    outcome = first.outcome
+    if second.outcome.is_logged and not first.outcome.is_logged:
+        outcome = second.outcome
     random_terms = first.random_terms
     if first.group in (None, second.group):
         random_terms += second.random_terms
     return replace(
         first,
+        outcome=outcome,
         terms=distinct_terms(first.terms + second.terms),
         random_terms=distinct_terms(random_terms),
         group=first.group or second.group,
@@ -228,7 +252,15 @@ def _joined(first: Formula, second: Formula) -> Formula:
 
 
 def _predicts(first: Formula, second: Formula, sources: Mapping[str, Source]) -> bool:
-    """Say whether the first formula's outcome, or an item of it, is a predictor in the second."""
-    outcome = sources[first.outcome.name]
+    """Say whether the first formula's outcome or event, or an item of it, predicts the second's.
+
+    A Cox model also goes before a regression of its time or its event. It would otherwise inherit
+    that regression's outcome, and so predict itself.
+    """
+    outcomes = survival_names(first) or [first.outcome.name]
     names = _unlagged_names(second.terms + second.random_terms)
-    return any(sources[name].overlaps(outcome) for name in names)
+    if first.event and not second.event:
+        names.append(second.outcome.name)
+    return any(
+        sources[name].overlaps(sources[outcome]) for name, outcome in product(names, outcomes)
+    )
