@@ -19,7 +19,7 @@ test-quick: $(VENV)/installed
 	$(PYTEST) -m "not slow" tests
 
 test-combinations: $(VENV)/installed
-	N_STUDIES=$(N_STUDIES) $(BIN)/pytest -q -n 3 tests/engine/test_combinations.py
+	N_STUDIES=$(N_STUDIES) $(BIN)/pytest -q -n auto tests/engine/test_combinations.py
 
 # The lowest releases that pyproject.toml allows, and a pyarrow and a polars of their time.
 OLDEST = scikit-learn==1.6.* numpy==1.26.* scipy==1.11.* joblib==1.4.* pandas==2.2.* \

@@ -38,7 +38,7 @@ class CoxFit(NamedTuple):
     """The slopes at which Newton's method stopped, and the likelihood's derivatives there."""
 
     slopes: FloatArray
-    likelihood: CoxDerivatives
+    derivatives: CoxDerivatives
     is_converged: bool
 
 
@@ -65,7 +65,7 @@ class Cox:
             step_size=largest_change,
             max_steps=n_newton_steps(rng),
         )
-        return type(self)(fit.slopes, fit.likelihood.times, np.append(0, fit.likelihood.hazard))
+        return type(self)(fit.slopes, fit.derivatives.times, np.append(0, fit.derivatives.hazard))
 
     def log_likelihood(self, cases: Cases, starts: IntArray) -> FloatArray:
         """Return that of each person, less what depends on the times alone."""

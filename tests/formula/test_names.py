@@ -85,7 +85,7 @@ def test_a_cox_fit_reaches_the_posterior_mode_or_describes_where_it_stopped(
         is_negligible=lambda step: np.abs(step).max() < 1e-10,
     )
     reference = PHReg(time, design, event, ties="breslow")
-    assert_allclose(fit.likelihood.information, -reference.hessian(fit.slopes))
+    assert_allclose(fit.derivatives.information, -reference.hessian(fit.slopes))
     assert fit.is_converged == (max_steps > 1)
     if fit.is_converged:
         assert_allclose(reference.score(fit.slopes), prior_precision * fit.slopes, atol=1e-7)
