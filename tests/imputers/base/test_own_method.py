@@ -246,8 +246,9 @@ def test_a_subclass_can_fit_one_of_our_methods_on_other_rows():
             super()._fit(data.take(np.arange(30)), shared, rng)
 
     X = likert()
-    expected = TwoWayImputer(fill="mean").fit(X[:30]).transform(X)
-    np.testing.assert_allclose(FirstRows(fill="mean").fit_transform(X), expected)
+    book = Codebook(categories=[1, 2, 3, 4, 5])
+    expected = TwoWayImputer(book, fill="mean").fit(X[:30]).transform(X)
+    np.testing.assert_allclose(FirstRows(book, fill="mean").fit_transform(X), expected)
 
 
 def test_fill_can_be_changed_after_the_fit():
