@@ -1,12 +1,24 @@
 """Arrays in, arrays out: the mathematics that several methods share."""
 
 from sklearn_itemimpute._numerics.compiled import (
-    condition_on,
-    factorise,
-    find_offsets,
+    ALL_LANES,
+    N_LANES,
+    ONE_LANE,
+    Conditional,
+    LaneArray,
+    Lanes,
+    Number,
+    condition,
+    expectation,
+    find_covariance,
     helper,
-    invert,
+    in_any_lane,
     kernel,
+    lanes_for,
+    look_up,
+    put,
+    unpack,
+    where,
 )
 from sklearn_itemimpute._numerics.normal import (
     MIN_PAIRWISE_EIGENVALUE,

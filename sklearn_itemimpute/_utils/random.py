@@ -1,5 +1,6 @@
 """Seeds and random draws."""
 
+import threading
 from functools import lru_cache
 
 import numpy as np
@@ -7,11 +8,19 @@ from sklearn.utils import check_random_state
 
 from sklearn_itemimpute._utils.typing import FloatArray, IntArray, RandomState
 
+# Seeding this again is ten times as fast as making a new one.
+_reseeded = np.random.RandomState(0)
+_reseeding = threading.Lock()
+
 
 def draw_seed(random_state: RandomState) -> int:
     """Turn scikit-learn's ``random_state`` into one integer seed."""
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**32))
+    if isinstance(random_state, int):
+        with _reseeding:
+            _reseeded.seed(random_state)
+            return int(_reseeded.randint(2**32, dtype=np.int64))
     return int(check_random_state(random_state).randint(2**32, dtype=np.int64))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.datasets import make_questionnaire
 from sklearn_itemimpute.engine import known_methods
+from sklearn_itemimpute.imputers import JointItemImputer
 
 
 def compile_kernels() -> None:
@@ -33,3 +34,5 @@ def compile_kernels() -> None:
                     imputer = method(book, fill=fill)
                     imputer.fit(table).transform(table)
                     imputer.transform(table[:1])
+        # With a copied item, draws are made in double precision.
+        JointItemImputer().fit_transform(np.tile(answers + 0.01 * occasions[:, None], 2))

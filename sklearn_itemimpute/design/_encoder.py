@@ -74,16 +74,21 @@ class StudyEncoder(TableEncoder):
         """Return the scores of a table with the same columns as the one learnt from."""
         return self._follow_design(table, super().encode(table), is_new=True)
 
-    def decode(self, data: ScoreMatrix, imputed: list[FloatArray], *, means: bool) -> list[Cells]:
+    def decode_all(
+        self, data: ScoreMatrix, imputed: list[FloatArray], *, means: bool
+    ) -> list[list[Cells]]:
         """Translate imputed scores to answers, blank those that are skipped, and add the totals."""
-        cells = super().decode(data, imputed, means=means)
+        by_imputation = super().decode_all(data, imputed, means=means)
         if data.study is None or not (self.skip_rules or self.totals):
-            return cells
-        completed = data.completed(imputed)
-        cells = apply_skip_rules(self.layout, self.items, data, cells, completed)
-        for total, rows in zip(self.totals, data.study.missing_totals, strict=True):
-            cells.append(total.cells(completed, rows, means=means))
-        return cells
+            return by_imputation
+        with_rules = []
+        for number, answers in enumerate(by_imputation):
+            completed = data.completed([scores[number] for scores in imputed])
+            cells = apply_skip_rules(self.layout, self.items, data, answers, completed)
+            for total, rows in zip(self.totals, data.study.missing_totals, strict=True):
+                cells.append(total.cells(completed, rows, means=means))
+            with_rules.append(cells)
+        return with_rules
 
     def without_unfilled_codes(self, table: Table, data: ScoreMatrix) -> Table:
         """Empty the missing codes that are not imputed. Other programs would count them."""

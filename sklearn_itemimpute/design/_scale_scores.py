@@ -38,11 +38,14 @@ class Scoring:
         A NaN outside ``missing`` means not applicable.
         """
         n_items = scores.shape[-1]
-        n_answered = np.count_nonzero(~np.isnan(scores), axis=-1)
+        total = scores.sum(axis=-1)
+        n_answered = np.full(total.shape, n_items)
+        if np.isnan(total).any():
+            total = np.nansum(scores, axis=-1)
+            n_answered = np.count_nonzero(~np.isnan(scores), axis=-1)
         n_applying = n_answered if missing is None else n_answered + missing.sum(axis=-1)
         n_needed = np.clip(self._n_needed(n_items, n_applying), 1, n_items)
         divisor = np.where(n_answered >= n_needed, n_answered, np.nan)
-        total = np.nansum(scores, axis=-1)
         if self.statistic == "mean":
             return total / divisor
         return total * (n_items / divisor)

@@ -12,6 +12,13 @@ from sklearn_itemimpute.engine._info import (
     register_method,
 )
 from sklearn_itemimpute.engine._masking import HIDDEN_FRACTION, N_DRAWS, choose_hidden, measure
-from sklearn_itemimpute.engine._method import Diagnostics, Method, Model, PreparedMethod, Seed
+from sklearn_itemimpute.engine._method import (
+    Diagnostics,
+    Method,
+    Model,
+    PreparedMethod,
+    Seed,
+    SideBySideModel,
+)
 from sklearn_itemimpute.engine._prepare import PreparedTable, prepare
 from sklearn_itemimpute.engine._steps import EncodedTable, Fit, FitSummary, Prepared

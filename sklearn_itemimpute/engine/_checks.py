@@ -83,7 +83,7 @@ def require_valid(
 ) -> None:
     """Refuse scores that are not finite, or that the item cannot take."""
     for item, scores in zip(data.items, imputed, strict=True):
-        if not len(scores):
+        if not scores.size:
             continue
         is_mean = effective_fill(item, fill) == "mean"
         valid = np.isfinite(scores)

@@ -11,7 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, row_blocks
+from sklearn_itemimpute._numerics import ALL_LANES
+from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
 from sklearn_itemimpute.design import FilterQuestion, People, blank_skipped
 from sklearn_itemimpute.engine._analysis_model import AnalysisModel, Regression
 from sklearn_itemimpute.engine._analysis_values import observed_values
@@ -23,8 +24,9 @@ _FIRST_ROUND = 16
 # finite, so that a choice can be made even if all of a person's completions have such a value.
 _PENALTY = 1e3
 
-# The imputer. It takes rows of ``people.data``, the number of the completion that is wanted of
-# each, and perhaps observed cells to draw anew. It returns those rows' completed scores.
+# The imputer. It takes rows of ``people.data``, the numbers of the completions that are wanted as
+# completions x rows, and perhaps observed cells to draw anew. It returns the completed scores, as
+# completions x rows x columns.
 Complete = Callable[[IntArray, IntArray, BoolArray | None], FloatArray]
 
 
@@ -158,7 +160,7 @@ class Completions:
         people = self.people
         number_of_row = np.zeros(len(people.data), dtype=np.intp)
         number_of_row[people.positions] = numbers[people.units]
-        completed = self.complete(np.arange(len(people.data)), number_of_row, None)
+        (completed,) = self.complete(np.arange(len(people.data)), number_of_row[None], None)
         return [completed[cells] for cells in people.cells]
 
     def _imputed_values(
@@ -179,16 +181,11 @@ class Completions:
 
         shape = (len(numbers), len(subset.rows))
         values = {source.name: np.empty(shape) for source in self._imputed_sources}
-        for block in row_blocks(len(numbers), len(data_rows) * len(data.variables)):
-            n_completions = len(numbers[block])
-            # One call completes all the rows for the first number, then all for the next, etc.
-            repeated_rows = np.tile(data_rows, n_completions)
-            number_of_row = numbers[block].repeat(len(data_rows))
-            stacked = self.complete(repeated_rows, number_of_row, hidden)
-            # The result is stored by column, so splitting its rows this way copies nothing.
-            by_column = stacked.T.reshape(-1, n_completions, len(data_rows))
-            scores = by_column.transpose(1, 2, 0)  # Completions x data rows x data columns.
-            blank_skipped(self.filters, scores, is_drawn, data.take(data_rows))
+        for block in ALL_LANES.batches(len(numbers), len(data_rows) * len(data.variables)):
+            by_row = numbers[block, None].repeat(len(data_rows), axis=1)
+            scores = self.complete(data_rows, by_row, hidden)
+            if self.filters:
+                blank_skipped(self.filters, scores, is_drawn, data.take(data_rows))
             for source in self._imputed_sources:
                 # Each row of the subset takes the items' columns at its own wave. That gives
                 # completions x rows of the subset x items.

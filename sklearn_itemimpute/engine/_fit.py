@@ -3,9 +3,11 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
+from sklearn_itemimpute._numerics import ALL_LANES, ONE_LANE
 from sklearn_itemimpute._utils import Fill, FloatArray, Table, key_of
 from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.design import StudyEncoder
@@ -39,14 +41,25 @@ class ScoredTable(EncodedTable):
 
     def impute(self, fits: Sequence[Fit]) -> list[list[Cells]]:
         """Return, for each fit, the answers for the missing values, in the user's coding."""
+        our_fits = cast(Sequence[MethodFit], fits)
+        first = our_fits[0]
+        if first.model.goes_side_by_side(self.data):
+            n_cells = len(self.data) + np.count_nonzero(self.data.missing)
+            batches = ALL_LANES.batches(len(fits), int(n_cells))
+        else:
+            batches = ONE_LANE.registers(len(fits))
         imputed = []
-        for fit in fits:
-            assert isinstance(fit, MethodFit)
-            if len(self.data):
-                scores = fit.model.impute(self.data, fit.seed)
+        for batch in batches:
+            seeds = [fit.seed for fit in our_fits[batch]]
+            if not len(self.data):
+                scores = [np.empty((len(seeds), 0))] * len(self.data.items)
+            elif first.study:
+                studies = [fit.study for fit in our_fits[batch] if fit.study]
+                scores = StudyModel.impute_all(studies, self.data, seeds)
             else:
-                scores = [np.empty(0)] * len(self.data.items)
-            imputed.append(self.coding.encoder.decode(self.data, scores, means=fit.fill == "mean"))
+                models = [fit.everyone for fit in our_fits[batch]]
+                scores = MatrixModel.impute_all(models, self.data, seeds)
+            imputed += self.coding.encoder.decode_all(self.data, scores, means=first.fill == "mean")
         return imputed
 
     @property

@@ -1,7 +1,7 @@
 """The random generator that a method's ``_impute`` gets."""
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -50,8 +50,11 @@ class RowGenerator(np.random.Generator):
     def per_cell(self, cells: BoolArray, rows: IntArray) -> FloatArray:
         """Return a uniform number for each marked cell of these rows, row by row."""
         people, columns = np.divmod(np.flatnonzero(cells), cells.shape[1])  # Quicker than in 2-d.
-        keys = combine(self._keys[rows], self._next_seed(None))
-        return keyed_uniforms(keys[people], columns)
+        return keyed_uniforms(self.row_keys()[rows[people]], columns)
+
+    def row_keys(self) -> IntArray:
+        """Return 64 random bits for each row."""
+        return combine(self._keys, self._next_seed(None))
 
     def per_cluster(self, width: int) -> FloatArray:
         """Return a row of uniform numbers for each row, the same within a cluster."""
@@ -75,6 +78,12 @@ class RowGenerator(np.random.Generator):
     def _next_seed(self, purpose: int | None) -> int:
         self._calls[purpose] += 1
         return key_of(self._seed, purpose, self._calls[purpose])
+
+
+def first_row_keys(keys: IntArray, seeds: Sequence[int]) -> IntArray:
+    """Return what each seed's generator first gives as ``row_keys``, without making one."""
+    first_seeds = np.array([key_of(seed, None, 1) for seed in seeds], dtype=np.uint64)
+    return combine(keys, first_seeds[:, None])
 
 
 def cell_uniforms(rng: np.random.Generator, item: Variable, count: int) -> FloatArray:

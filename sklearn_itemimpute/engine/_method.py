@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sklearn_itemimpute._utils import Fill, FloatArray, RandomState
+from sklearn_itemimpute._utils import Fill, FloatArray, IntArray, RandomState
 from sklearn_itemimpute.engine._generator import RowGenerator
 from sklearn_itemimpute.engine._info import MethodInfo
 from sklearn_itemimpute.table import ScoreMatrix
@@ -77,6 +77,25 @@ class Model(ABC):
     def attributes(self) -> Mapping[str, object]:
         """Return what an estimator shows of it, by the attributes' names."""
         return {}
+
+
+class SideBySideModel(Model):
+    """A model that imputes faster together with others from the same ``PreparedMethod``."""
+
+    @classmethod
+    @abstractmethod
+    def impute_side_by_side(
+        cls, models: Sequence[Self], block: ScoreMatrix, fill: Fill, keys: IntArray
+    ) -> list[FloatArray]:
+        """Return, for each item, each model's scores for its ``block.missing_rows``.
+
+        ``keys`` has each model's random bits for each row. No model's scores depend on another's.
+        """
+
+    def impute(self, block: ScoreMatrix, fill: Fill, rng: RowGenerator) -> list[FloatArray]:
+        """Return, for each item, the scores for its ``block.missing_rows``."""
+        by_item = self.impute_side_by_side([self], block, fill, rng.row_keys()[None])
+        return [scores[0] for scores in by_item]
 
 
 class PreparedMethod(ABC):

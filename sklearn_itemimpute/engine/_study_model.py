@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, combine, key_of
+from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, key_of
 from sklearn_itemimpute.design import Arrangement, People
 from sklearn_itemimpute.engine._analysis_model import AnalysisModel
 from sklearn_itemimpute.engine._completions import Completions
+from sklearn_itemimpute.engine._copies import Copies
 from sklearn_itemimpute.engine._likelihood_ratio import LikelihoodRatio
+from sklearn_itemimpute.engine._matrix_model import stack_by_item
 from sklearn_itemimpute.engine._submodel import Submodel
 from sklearn_itemimpute.table import ScoreMatrix
 
@@ -55,21 +57,50 @@ class StudyModel:
     ratio: LikelihoodRatio | None = None
     collapsed: float = 0.0
 
+    def goes_side_by_side(self, data: ScoreMatrix) -> bool:
+        """Say whether it shares work with other models, which must then see the same people."""
+        if self.ratio or self.arrangement.clusters or self.arrangement.cluster_columns:
+            return False
+        return self.everyone.model.goes_side_by_side(data)
+
+    @staticmethod
+    def impute_all(
+        models: Sequence["StudyModel"], data: ScoreMatrix, seeds: Sequence[int]
+    ) -> list[FloatArray]:
+        """Return, for each of the table's items, each model's scores for its missing values.
+
+        Several models must be ones that go side by side.
+        """
+        first = models[0]
+        assert len(models) == 1 or first.goes_side_by_side(data)
+        if not data.missing.any():
+            return [np.empty((len(models), 0)) for _ in data.items]
+        if first.ratio:
+            resample = partial(first.resample, seed=seeds[0])
+            return stack_by_item([data.cached((first.ratio, seeds[0]), resample, once=True)])
+        people = data.cached(first.arrangement, first.arrangement.people)
+        groups = first.split_groups(people, seeds[0])
+        by_group = [
+            Submodel.complete_all(
+                [model.model_of(members.group).submodel for model in models], members.data, seeds
+            )
+            for members in groups
+        ]
+        completed = np.empty(people.data.scores.shape, order="F")
+        by_model = []
+        for model, seed in zip(models, seeds, strict=True):
+            for members, scores_by_model in zip(groups, by_group, strict=True):
+                scores = next(scores_by_model)
+                unanswered = model.model_of(members.group).unanswered
+                if len(unanswered):
+                    scores = model.add_unanswered(unanswered, members.data, scores, seed)
+                completed[members.rows] = scores
+            by_model.append([completed[cells] for cells in people.cells])
+        return stack_by_item(by_model)
+
     def impute(self, data: ScoreMatrix, seed: int) -> list[FloatArray]:
         """Return, for each of the table's items, the scores for its missing values."""
-        if not data.missing.any():
-            return [np.empty(0) for _ in data.items]
-        if self.ratio:
-            return data.cached((self.ratio, seed), partial(self._resample, seed=seed), once=True)
-        people = data.cached(self.arrangement, self.arrangement.people)
-        completed = np.empty(people.data.scores.shape, order="F")
-        for members in self._split_groups(people, seed):
-            model = self._model_of(members.group)
-            scores = model.submodel.complete(members.data, seed)
-            if len(model.unanswered):
-                scores = self._add_unanswered(model.unanswered, members.data, scores, seed)
-            completed[members.rows] = scores
-        return [completed[cells] for cells in people.cells]
+        return [scores[0] for scores in self.impute_all([self], data, [seed])]
 
     def with_ratio(self, data: ScoreMatrix, seed: int, rng: np.random.Generator) -> "StudyModel":
         """Return the model that suits the analyses, fitted on this table."""
@@ -101,12 +132,13 @@ class StudyModel:
                 result[is_chosen] = by_column[column][rows[is_chosen]]
         return results
 
-    def _model_of(self, group: int) -> GroupModel:
+    def model_of(self, group: int) -> GroupModel:
+        """Return a group's model, or that of everyone if ``fit`` did not see the group."""
         if group < len(self.groups):
             return self.groups[group]
         return GroupModel(self.everyone, unanswered=np.arange(0))
 
-    def _split_groups(self, people: People, seed: int) -> list[_Members]:
+    def split_groups(self, people: People, seed: int) -> list[_Members]:
         """Return each group's people, once the clusters' own items are imputed."""
         known = people.data
         columns = self.arrangement.cluster_columns
@@ -121,7 +153,7 @@ class StudyModel:
             groups.append(_Members(group, rows, data))
         return groups
 
-    def _add_unanswered(
+    def add_unanswered(
         self, items: IntArray, members: ScoreMatrix, scores: FloatArray, seed: int
     ) -> FloatArray:
         """Impute again, from everyone's model, the items that only other groups answered."""
@@ -129,7 +161,8 @@ class StudyModel:
         rest = replace(members, scores=scores).hide(cells)
         return self.everyone.complete(rest, key_of(seed, "unanswered"))
 
-    def _resample(self, data: ScoreMatrix, seed: int) -> list[FloatArray]:
+    def resample(self, data: ScoreMatrix, seed: int) -> list[FloatArray]:
+        """Return each item's scores from the completions that the ratio chooses."""
         assert self.ratio is not None
         imputed, _ = self.ratio.choose(self._completions(data, seed), seed)
         return imputed
@@ -137,11 +170,12 @@ class StudyModel:
     def _completions(self, data: ScoreMatrix, seed: int) -> Completions:
         """Return what proposes any number of completions of each person."""
         people = data.cached(self.arrangement, self.arrangement.people)
-        groups = self._split_groups(people, seed)
+        groups = self.split_groups(people, seed)
         with_effects = [self._with_cluster_effects(members, seed) for members in groups]
 
         def complete(chosen: IntArray, numbers: IntArray, hidden: BoolArray | None) -> FloatArray:
-            completed = np.empty((len(chosen), len(people.data.items)), order="F")
+            n_items = len(people.data.items)
+            completed = np.empty((n_items, *numbers.shape))
             for members, placed in zip(groups, with_effects, strict=True):
                 in_group = np.flatnonzero(people.groups[chosen] == members.group)
                 if not len(in_group):
@@ -149,16 +183,16 @@ class StudyModel:
                 copies_of = partial(
                     _copies,
                     rows=np.searchsorted(members.rows, chosen[in_group]),
-                    numbers=numbers[in_group],
+                    numbers=numbers[:, in_group],
                     hidden=None if hidden is None else hidden[members.rows],
                 )
-                model = self._model_of(members.group)
-                scores = model.submodel.complete(copies_of(placed), seed)
+                model = self.model_of(members.group)
+                scores = model.submodel.complete_copies(copies_of(placed), seed)
                 if len(model.unanswered):
-                    copies = copies_of(members.data)
-                    scores = self._add_unanswered(model.unanswered, copies, scores, seed)
-                completed[in_group] = scores
-            return completed
+                    stacked = copies_of(members.data).stacked
+                    scores = self.add_unanswered(model.unanswered, stacked, scores, seed)
+                completed[:, :, in_group] = scores.T.reshape(n_items, len(numbers), len(in_group))
+            return completed.transpose(1, 2, 0)
 
         return Completions(self.analyses, people, self.arrangement.filters, complete)
 
@@ -166,7 +200,7 @@ class StudyModel:
         """Draw the clusters' effects once, so that all completions of a person share them."""
         if members.data.clusters is None or members.data.times is not None:
             return members.data
-        model = self._model_of(members.group).submodel.model
+        model = self.model_of(members.group).submodel.model
         return replace(model.with_effects(members.data, seed), clusters=None)
 
     def _probabilities_of_people(self, people: People) -> list[FloatArray]:
@@ -176,7 +210,7 @@ class StudyModel:
         for group in np.unique(people.groups):
             rows = np.flatnonzero(people.groups == group)
             members = data.take(rows)
-            model = self._model_of(group)
+            model = self.model_of(group)
             by_item = model.submodel.probabilities(members)
             if len(model.unanswered):
                 from_everyone = self.everyone.probabilities(members)
@@ -196,15 +230,8 @@ class StudyModel:
 
 def _copies(
     data: ScoreMatrix, rows: IntArray, numbers: IntArray, hidden: BoolArray | None
-) -> ScoreMatrix:
-    """Return these rows, each with the random numbers of its numbered copy."""
+) -> Copies:
+    """Return the numbered copies of these rows, perhaps with further cells to fill."""
     if hidden is not None:
         data = data.hide(data.missing | hidden)
-    part = data.take(rows)
-    assert part.keys is not None
-    part = replace(part, keys=combine(part.keys, numbers))
-    if part.times is None or part.clusters is None or part.cluster_keys is None:
-        return part
-    # Each copy of a person's occasions is a person of its own.
-    people = part.clusters + (part.clusters.max() + 1) * (numbers - numbers.min())
-    return replace(part, clusters=people, cluster_keys=combine(part.cluster_keys, numbers))
+    return Copies(data.take(rows), numbers)

@@ -1,6 +1,6 @@
 """Make a model's values obey the bounds and the skip rules, by drawing them again."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from sklearn_itemimpute.design import (
     find_implied,
     without_follow_ups,
 )
+from sklearn_itemimpute.engine._copies import Copies
 from sklearn_itemimpute.engine._matrix_model import MatrixModel, PreparedMatrix
 from sklearn_itemimpute.engine._method import Method, Seed
 from sklearn_itemimpute.table import ScoreMatrix
@@ -31,17 +32,44 @@ class Submodel:
     bounds: Bounds
     filters: Sequence[FilterQuestion]
 
+    @property
+    def has_rules(self) -> bool:
+        """Whether any value of the model's could be rejected."""
+        return bool(self.filters) or any(item.bounds for item in self.bounds.items)
+
+    @staticmethod
+    def complete_all(
+        submodels: Sequence["Submodel"], data: ScoreMatrix, seeds: Sequence[int]
+    ) -> Iterator[FloatArray]:
+        """Yield each one's scores, with imputed values that keep the bounds and the skip rules."""
+        data = submodels[0].bounds.relax(data)
+        imputed = MatrixModel.impute_all([submodel.model for submodel in submodels], data, seeds)
+        for number, (submodel, seed) in enumerate(zip(submodels, seeds, strict=True)):
+            scores = data.completed([by_model[number] for by_model in imputed])
+            if submodel.has_rules:
+                submodel.obey_rules(scores, data, seed)
+            yield scores
+
     def complete(self, data: ScoreMatrix, seed: int) -> FloatArray:
-        """Return the scores, with imputed values that keep the bounds and the skip rules."""
-        data = self.bounds.relax(data)
-        scores = data.completed(self.model.impute(data, seed))
+        """Return its own such scores."""
+        return next(self.complete_all([self], data, [seed]))
+
+    def complete_copies(self, copies: Copies, seed: int) -> FloatArray:
+        """Return such scores for ``copies.stacked``."""
+        copies = replace(copies, data=self.bounds.relax(copies.data))
+        scores = copies.completed(self.model.impute_copies(copies, seed))
+        if self.has_rules:
+            self.obey_rules(scores, copies.stacked, seed)
+        return scores
+
+    def obey_rules(self, scores: FloatArray, data: ScoreMatrix, seed: int) -> None:
+        """Change, in place, the imputed values that break a bound or a skip rule."""
         implied = find_implied(self.filters, data)
         if self.model.fill == "draw":
             self._redraw(scores, data, implied, seed)
         self.bounds.enforce(scores, data, seed)
         for question, evidence in zip(self.filters, implied, strict=True):
             question.enforce(scores, data, evidence, self.bounds.items[question.item])
-        return scores
 
     def probabilities(self, data: ScoreMatrix) -> list[FloatArray]:
         """Return each item's probabilities by row and level, within the bounds and skip rules."""

@@ -1,5 +1,6 @@
 """Draw and apply the m fits in parallel, and combine what they impute."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, pairwise
@@ -21,11 +22,15 @@ _FEW_DRAWS = 20
 
 @dataclass(frozen=True)
 class Workers:
-    """How the clones' work is shared out. No result depends on it."""
+    """How the clones' work is shared out. No result depends on it.
+
+    A task takes ``n_side_by_side`` clones in the time of one.
+    """
 
     n_jobs: int | None
     shows_progress: bool
     prefer_threads: bool
+    n_side_by_side: int = 1
 
     def draw(self, prepared: Prepared, seeds: Sequence[int]) -> list[Fit]:
         """Return a fit per seed."""
@@ -52,11 +57,15 @@ class Workers:
         return ImputedCells(encoded, by_fit)
 
     def _batches(self, arguments: Sequence[Argument]) -> list[tuple[Sequence[Argument]]]:
-        """Return a task's argument for each worker or, for a progress bar, for each clone."""
-        n_batches = len(arguments)
+        """Return a task's argument for each worker or, for a progress bar, as many as can be."""
+        n_smallest = math.ceil(len(arguments) / self.n_side_by_side)
+        n_batches = n_smallest
         if not self.shows_progress:
-            n_batches = min(effective_n_jobs(self.n_jobs), n_batches)
-        ends = [number * len(arguments) // n_batches for number in range(n_batches + 1)]
+            n_batches = min(effective_n_jobs(self.n_jobs), n_smallest)
+        ends = [
+            number * n_smallest // n_batches * self.n_side_by_side
+            for number in range(n_batches + 1)
+        ]
         return [(arguments[start:stop],) for start, stop in pairwise(ends)]
 
 
@@ -110,7 +119,8 @@ def _require_same_cells(fit: Fit, by_fit: list[list[Cells]]) -> None:
 
 
 def _are_same_cells(one: Cells, other: Cells) -> bool:
-    return one.position == other.position and np.array_equal(one.rows, other.rows)
+    has_same_rows = one.rows is other.rows or np.array_equal(one.rows, other.rows)
+    return one.position == other.position and has_same_rows
 
 
 def _average(draws: np.ndarray, cells: Cells) -> np.ndarray:

@@ -11,6 +11,7 @@ from sklearn.base import clone
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted
 
+from sklearn_itemimpute._numerics import N_LANES
 from sklearn_itemimpute._utils import (
     RandomState,
     Table,
@@ -19,7 +20,7 @@ from sklearn_itemimpute._utils import (
     single_threaded,
     warn,
 )
-from sklearn_itemimpute.codebook import Codebook, expand_patterns
+from sklearn_itemimpute.codebook import Codebook, check_codebook, expand_patterns
 from sklearn_itemimpute.engine import EncodedTable, Fit, warn_unless_converged
 from sklearn_itemimpute.imputers import JointItemImputer
 from sklearn_itemimpute.multiple._any_imputer import (
@@ -374,11 +375,16 @@ def _fits_of(multiple: MultipleImputer) -> list[Fit]:
 
 
 def _workers_of(multiple: MultipleImputer) -> Workers:
-    info = info_of(imputer_of(multiple))
+    imputer = imputer_of(multiple)
+    info = info_of(imputer)
+    # With clusters or declared analyses, most of the time goes to each imputation alone.
+    book = check_codebook(imputer.codebook) if isinstance(imputer, JointItemImputer) else None
+    goes_side_by_side = book is not None and not book.analyses and book.cluster is None
     return Workers(
         n_jobs=multiple.n_jobs,
         shows_progress=bool(multiple.verbose),
         prefer_threads=info is not None and info.releases_gil,
+        n_side_by_side=N_LANES if goes_side_by_side else 1,
     )
 
 

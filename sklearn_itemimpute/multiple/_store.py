@@ -122,7 +122,7 @@ class Store:
         sharing_rows = []
         for imputation in imputed:
             pairs = zip(imputation, imputed[0], strict=True)
-            sharing_rows.append([replace(cells, rows=first.rows) for cells, first in pairs])
+            sharing_rows.append([_with_rows(cells, first.rows) for cells, first in pairs])
         copy = write_cells(table, [])
         everyone = np.ones(table.shape[0], dtype=bool)
         return cls(table=copy, imputed=sharing_rows, seeds=seeds, kept=[everyone] * len(imputed))
@@ -226,6 +226,10 @@ class Store:
     def _added_rows(self) -> dict[int, IntArray]:
         names = self.names
         return {names.index(name): added.rows for name, added in self.added.items()}
+
+
+def _with_rows(cells: Cells, rows: IntArray) -> Cells:
+    return cells if cells.rows is rows else replace(cells, rows=rows)
 
 
 def only_rows(table: Table, mask: BoolArray) -> Table:

@@ -109,15 +109,20 @@ class TableEncoder:
 
     def decode(self, data: ScoreMatrix, imputed: list[FloatArray], *, means: bool) -> list[Cells]:
         """Translate each item's imputed scores to answers; ``means`` may lie between levels."""
-        return [
-            Cells(
-                position=coding.rules.position,
-                rows=rows,
-                values=coding.answers(scores, between_levels=means),
-                order=coding.labels or (),
-            )
-            for coding, rows, scores in zip(self.items, data.missing_rows, imputed, strict=True)
-        ]
+        (cells,) = self.decode_all(data, [scores[None] for scores in imputed], means=means)
+        return cells
+
+    def decode_all(
+        self, data: ScoreMatrix, imputed: list[FloatArray], *, means: bool
+    ) -> list[list[Cells]]:
+        """Return the same for each of several imputations, which are the scores' first axis."""
+        by_item = []
+        for coding, rows, scores in zip(self.items, data.missing_rows, imputed, strict=True):
+            position = coding.rules.position
+            order = coding.labels or ()
+            answers = coding.answers(scores, between_levels=means)
+            by_item.append([Cells(position, rows, values, order) for values in answers])
+        return [list(cells) for cells in zip(*by_item, strict=True)]
 
     def with_scores(self, table: Table, data: ScoreMatrix) -> Table:
         """Return the table with scores in place of the labels that are written back as scores.

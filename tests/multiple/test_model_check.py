@@ -65,7 +65,8 @@ def test_the_formula_that_the_warning_gives_cures_a_curve(incomes):
     assert row["with"] == "age"
     formula = re.search("Add '(.*?)' to the codebook's analyses=", message)[1]
     assert formula == "income ~ age + I(age**2)"
-    assert impute(Codebook(analyses=[formula]), incomes)[1] == []
+    cured, _ = impute(Codebook(analyses=[formula]), incomes)
+    assert not cured.model_check.flagged.any()
 
 
 def test_groups_with_different_slopes_are_advised_to_go_in_by():

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import pickle
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,6 +14,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from sklearn_itemimpute._numerics.compiled._arguments import TupleKind, as_seen_by_kernel
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
@@ -22,10 +25,6 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
 }
-# numba's private option ``_nrt=False`` stops a helper from counting references to its arrays, which
-# halves the kernels' time. It is used only up to this release, the newest that it was tested on.
-NEWEST_NUMBA_TESTED = (0, 68)
-
 # Python takes about a second for so many steps of a kernel. Past that, compiling pays.
 _MOST_INTERPRETED_STEPS = 200_000
 _CACHE_ERRORS = (OSError, EOFError, pickle.UnpicklingError)
@@ -41,7 +40,9 @@ def helper(function: Function) -> Function:
 
 
 class Kernel:
-    """A function that is compiled on its first call.
+    """A function that is compiled on its first call, and again for other kinds of lanes.
+
+    Its arrays must be contiguous, and it sees them as ``_view_type.py`` says.
 
     The machine code is kept beside the source, or in the user's cache. A cache that cannot be read
     or written only costs the time to compile.
@@ -51,30 +52,50 @@ class Kernel:
         update_wrapper(self, function)
         self.function = function
         self.n_interpreted_steps = 0
-        self.compiled: Any = None
+        self.dispatcher: Any = None
+        self.machine_code: dict[TupleKind, Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
         """Run the machine code."""
-        with _lock:
-            if self.compiled is None:
-                self.compiled = self._compile(is_cached=True)
-        with suppress(*_CACHE_ERRORS):  # They come before any work is done.
-            return self.compiled(*arguments)
+        values, kinds = as_seen_by_kernel(arguments)
+        assert isinstance(kinds, TupleKind)
+        if kinds not in self.machine_code:
+            with _lock:
+                self.machine_code[kinds] = self._load(kinds)
+        return self.machine_code[kinds](*values)
+
+    def _load(self, kinds: TupleKind) -> Callable[..., Any]:
+        """Return the machine code for arguments of these kinds, from the cache if it is there."""
+        from sklearn_itemimpute._numerics.compiled._view_type import numba_type
+
+        signature = tuple(map(numba_type, kinds.fields))
+        if self.dispatcher is None:
+            self.dispatcher = self._new_dispatcher(is_cached=True)
         with suppress(*_CACHE_ERRORS):
-            self._compile(is_cached=True).recompile()  # This empties a damaged index.
+            return self.dispatcher.compile(signature)
+        with suppress(*_CACHE_ERRORS):
+            self._new_dispatcher(is_cached=True).recompile()  # This empties a damaged index.
         # If only saving failed, the code is there now.
         with suppress(*_CACHE_ERRORS):
-            return self.compiled(*arguments)
-        self.compiled = self._compile(is_cached=False)
-        return self.compiled(*arguments)
+            return self.dispatcher.compile(signature)
+        self.dispatcher = self._new_dispatcher(is_cached=False)
+        return self.dispatcher.compile(signature)
 
     def run_soonest(self, n_steps: int, *arguments: Any) -> Any:
-        """Run it in Python, if so few steps take less time than waiting for the compiler."""
+        """Run it in Python, if so few steps take less time than waiting for the compiler.
+
+        Python can run only one lane.
+        """
         self.n_interpreted_steps += n_steps
-        if self.compiled or self.n_interpreted_steps > _MOST_INTERPRETED_STEPS or self._is_on_disk:
+        if (
+            self.dispatcher
+            or self.n_interpreted_steps > _MOST_INTERPRETED_STEPS
+            or self._is_on_disk
+        ):
             return self(*arguments)
+        values, _ = as_seen_by_kernel(arguments)
         with np.errstate(all="ignore"):
-            return self.function(*arguments)
+            return self.function(*values)
 
     @cached_property
     def _folder(self) -> Path:
@@ -105,12 +126,13 @@ class Kernel:
             return any(any(folder.glob(f"numba/*/{pattern}")) for folder in user_caches)
         return False
 
-    def _compile(self, *, is_cached: bool) -> Any:
+    def _new_dispatcher(self, *, is_cached: bool) -> Any:
         import numba.extending
 
+        _listen_for_compiling()
         while _unregistered_helpers:
-            options = helper_options(numba.version_info.short)
-            numba.extending.register_jitable(**options)(_unregistered_helpers.pop())
+            register = numba.extending.register_jitable(forceinline=True, **_OPTIONS)
+            register(_unregistered_helpers.pop())
         named = FunctionType(self.function.__code__, self.function.__globals__)
         named.__qualname__ = self._cached_name
         with suppress(RuntimeError):  # No folder is writable.
@@ -121,10 +143,28 @@ class Kernel:
 kernel = Kernel
 
 
-def helper_options(numba_version: tuple[int, int]) -> dict[str, Any]:
-    """Return the options with which this release of numba compiles a helper."""
-    private = {"_nrt": False} if numba_version <= NEWEST_NUMBA_TESTED else {}
-    return _OPTIONS | {"forceinline": True} | private
+@cache
+def _listen_for_compiling() -> None:
+    """Have numba tell us when it finds nothing in its cache, and starts to compile."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        def on_start(self, compiling: event.Event) -> None:
+            if compiling.data["dispatcher"].py_func.__module__.startswith("sklearn_itemimpute."):
+                _announce_compiling()
+
+        def on_end(self, compiling: event.Event) -> None:
+            pass
+
+    event.register("numba:compile", Listener())
+
+
+@cache
+def _announce_compiling() -> None:
+    if sys.stderr is not None:  # A program without a console has none.
+        print(
+            "sklearn_itemimpute compiles its code once, which takes some seconds.", file=sys.stderr
+        )
 
 
 @cache

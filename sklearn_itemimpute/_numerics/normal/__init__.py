@@ -1,14 +1,14 @@
 """The joint normal model of an incomplete sample: its estimates, priors and draws."""
 
+from sklearn_itemimpute._numerics.normal._e_step import Moments
 from sklearn_itemimpute._numerics.normal._effects import Noise, PlainNoise, RowEffects
 from sklearn_itemimpute._numerics.normal._em import not_converged_columns
+from sklearn_itemimpute._numerics.normal._matrices import raise_eigenvalues
 from sklearn_itemimpute._numerics.normal._model import NormalModel
 from sklearn_itemimpute._numerics.normal._normal import NO_ROWS, Normal, pattern_order
 from sklearn_itemimpute._numerics.normal._sample import (
     MIN_PAIRWISE_EIGENVALUE,
     IncompleteSample,
-    Moments,
-    raise_eigenvalues,
 )
 from sklearn_itemimpute._numerics.normal._shrinkage import Shrinkage, automatic_shrinkage
 from sklearn_itemimpute._numerics.normal._shrunken_fit import ShrunkenFit

@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 from scipy.special import ndtri
 
-from sklearn_itemimpute._numerics.normal._normal import Normal, add_evidence
+from sklearn_itemimpute._numerics.normal._kernels import add_evidence
+from sklearn_itemimpute._numerics.normal._normal import Normal
 from sklearn_itemimpute._utils import FloatArray, IntArray
 
 
@@ -94,10 +95,12 @@ def evidence(normal: Normal, rows: FloatArray, units: IntArray) -> tuple[FloatAr
     """
     n_units = units.max() + 1
     n_effects = len(normal.mean) - rows.shape[1]
-    rows = np.hstack([rows, np.full((len(rows), n_effects), np.nan)])
+    with_effects = np.full((len(rows), len(normal.mean)), np.nan)
+    with_effects[:, : rows.shape[1]] = rows
     weighted_means = np.zeros((n_units, n_effects))
     precisions = np.zeros((n_units, n_effects, n_effects))
-    add_evidence(rows, normal.mean, normal.precision, units, weighted_means, precisions)
+    flat_precisions = precisions.reshape(n_units, -1)
+    add_evidence(with_effects, normal.conditional(), units, weighted_means, flat_precisions)
     return precisions, weighted_means
 
 

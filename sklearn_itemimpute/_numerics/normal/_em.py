@@ -1,20 +1,22 @@
-"""EM for a normal model, accelerated by Anderson's extrapolation from its last few steps."""
+"""EM for a normal model: its estimate, and the same under several sets of weights at once."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
+from sklearn_itemimpute._numerics.compiled import Lanes
+from sklearn_itemimpute._numerics.normal._anderson import History
+from sklearn_itemimpute._numerics.normal._e_step import Moments, WeightedRows
+from sklearn_itemimpute._numerics.normal._model import NormalModel
 from sklearn_itemimpute._numerics.normal._normal import Normal
-from sklearn_itemimpute._numerics.normal._sample import IncompleteSample, Moments
-from sklearn_itemimpute._utils import FloatArray
+from sklearn_itemimpute._numerics.normal._sample import IncompleteSample
+from sklearn_itemimpute._utils import BoolArray, FloatArray
 
 # A chain is long enough once it lacks only this part of the posterior variance.
 _VARIANCE_LACKING = 0.02
 _MAX_AUGMENTATION_STEPS = 100
-_HISTORY_LENGTH = 5
 # Extrapolation can get stuck where plain EM does not, so the two take turns of this many steps.
 _STRETCH = 25
 # After so small a change, further steps are of no use, however many were asked for.
@@ -25,8 +27,10 @@ _DRAW_TOLERANCE = 0.1
 # EM is slower than this only along directions of which the data say almost nothing.
 _SLOWEST_RATE = 0.8
 _MAX_DRAW_STEPS = 100
-# An extrapolation overshot if the next change is this many times as long as the shortest so far.
-_OVERSHOOT = 3
+
+# The M-step, for moments with or without a leading axis. It raises LinAlgError for moments that
+# have no model.
+Maximise = Callable[[Moments], Normal]
 
 
 class EMResult(NamedTuple):
@@ -48,106 +52,121 @@ class EMResult(NamedTuple):
 
 
 def run_em(
-    sample: IncompleteSample,
-    maximise: Callable[[Moments], Normal],
-    start: Moments,
-    max_steps: int,
-    tol: float,
-    min_steps: int = 1,
+    sample: IncompleteSample, maximise: Maximise, start: Moments, max_steps: int, tol: float
 ) -> EMResult:
-    """Iterate until no completed moment changes by more than ``tol``, and for ``min_steps``.
-
-    ``maximise`` is the M-step. It raises LinAlgError for moments that have no model.
-    """
-    size = len(start.mean)
-    state = _as_vector(start)
-    # The last few steps' results, and how each differed from the state that it started from.
-    results: list[FloatArray] = []
-    changes: list[FloatArray] = []
-    trace: list[list[FloatArray]] = []
-    shortest_change = np.inf
-    rate = 0.0
-
-    for step in range(1, max_steps + 1):
-        try:
-            normal = maximise(_as_moments(state, size))
-        except np.linalg.LinAlgError:
-            if len(results) < 2:
-                raise
-            # The extrapolated moments have no model, so go back to the last plain result.
-            state = results[-1]
-            results = []
-            changes = []
-            normal = maximise(_as_moments(state, size))
-        moments = sample.expected_moments(normal)
-        trace.append([moments.mean, moments.covariance.diagonal().copy()])
-        result = _as_vector(moments)
-        change = result - state
-
-        small_enough = tol if step >= min_steps else min(tol, _NEGLIGIBLE_CHANGE)
-        if np.abs(change).max(initial=0.0) <= small_enough:
-            break
-        length = _length(change)
-        if len(results) > 1 and length > _OVERSHOOT * shortest_change:
-            state = results[-1]
-            results = []
-            changes = []
-            shortest_change = np.inf
-            continue
-
-        if results:
-            since_last_state = _length(state - results[-1] + changes[-1])
-            error_removed = _length(change - changes[-1]) / (since_last_state + 1e-300)
-            rate = max(rate, 1 - error_removed)
-        shortest_change = min(shortest_change, length)
-        results = [*results[-_HISTORY_LENGTH:], result]
-        changes = [*changes[-_HISTORY_LENGTH:], change]
-        is_turn_of_plain_em = (step // _STRETCH) % 2 == 1
-        if len(results) == 1 or is_turn_of_plain_em:
-            state = result
-        else:
-            state = _extrapolate(np.array(results), np.array(changes))
-
-    column_changes = np.abs(change).reshape(size + 1, size).max(axis=0)
-    return EMResult(moments, rate, np.array(trace), column_changes)
-
-
-def _as_vector(moments: Moments) -> FloatArray:
-    return np.concatenate([moments.mean, moments.covariance], axis=None)
-
-
-def _as_moments(vector: FloatArray, size: int) -> Moments:
-    return Moments(vector[:size], vector[size:].reshape(size, size))
-
-
-def _length(vector: FloatArray) -> float:
-    return math.sqrt(vector @ vector)
-
-
-def _extrapolate(results: FloatArray, changes: FloatArray) -> FloatArray:
-    """Return the weighted mean of the results whose weighted mean change is shortest."""
-    products = changes @ changes.T
-    products.flat[:: len(products) + 1] *= 1 + 1e-10  # A ridge on the diagonal.
-    _, _, weights, _ = dgesv(products, np.ones(len(products)))
-    return (weights / weights.sum()) @ results
+    """Iterate until no completed moment changes by more than ``tol``."""
+    (result,) = _iterate(sample.weighted_rows, maximise, start, max_steps, tol, min_steps=1)
+    return result
 
 
 def bootstrap_em(
     sample: IncompleteSample,
-    maximise: Callable[[Moments], Normal],
+    maximise: Maximise,
     estimate: EMResult,
     min_steps: int,
-    rng: np.random.Generator,
-) -> EMResult:
-    """Run EM again from the estimate, under one set of Bayesian-bootstrap weights.
+    rngs: Sequence[np.random.Generator],
+    lanes: Lanes,
+    inflation: float,
+) -> Iterator[NormalModel]:
+    """Run EM again from the estimate, under each generator's Bayesian-bootstrap weights.
 
-    This is the bootstrap EM of Honaker and King (2010), with Rubin's (1981) weights.
+    This is the bootstrap EM of Honaker and King (2010), with Rubin's (1981) weights. The
+    covariances are then multiplied by the ``inflation``.
     """
     # A step removes 1 - rate of the error, so the limit is further off than the last change.
     rate = min(estimate.rate, _SLOWEST_RATE)
     tol = _DRAW_TOLERANCE * sample.n_rows**-0.5 * (1 - rate)
     max_steps = _MAX_DRAW_STEPS + min_steps
-    return run_em(sample.reweighted(rng), maximise, estimate.moments, max_steps, tol, min_steps)
+    # EM keeps some dozens of matrices for each set of weights.
+    for batch in lanes.batches(len(rngs), sample.n_rows + 16 * sample.size**2):
+        rows = sample.resampled(lanes, rngs[batch])
+        results = _iterate(rows, maximise, estimate.moments, max_steps, tol, min_steps)
+        means = np.array([em.moments.mean for em in results])
+        covariances = np.array([em.moments.covariance for em in results])
+        normals = maximise(Moments(means, covariances)).scaled(inflation)
+        for number, em in enumerate(results):
+            not_converged = not_converged_columns(sample, em)
+            yield NormalModel(normals[number], em.trace, not_converged=not_converged)
+
+
+def _iterate(
+    rows: WeightedRows,
+    maximise: Maximise,
+    start: Moments,
+    max_steps: int,
+    tol: float,
+    min_steps: int,
+) -> list[EMResult]:
+    """Run EM under each set of weights. One that has converged drops out, and so stays as it is."""
+    size = len(start.mean)
+    running = np.arange(len(rows))
+    states = np.tile(_as_vectors(start), (len(rows), 1))
+    history = History(len(rows), rows.lanes.dtype)
+    traces: list[list[FloatArray]] = [[] for _ in running]
+    finished: dict[int, EMResult] = {}
+
+    normals = _repeated(maximise(start), len(rows))
+    for step in range(1, max_steps + 1):
+        moments = rows.expected_moments(normals)
+        variances = moments.covariance.diagonal(axis1=1, axis2=2)
+        for number, entry in zip(running, np.stack([moments.mean, variances], 1), strict=True):
+            traces[number].append(entry)
+        results = _as_vectors(moments)
+        changes = results - states
+
+        column_changes = np.abs(changes).reshape(len(rows), size + 1, size).max(axis=1)
+        small_enough = tol if step >= min_steps else min(tol, _NEGLIGIBLE_CHANGE)
+        stops = (column_changes.max(axis=1, initial=0.0) <= small_enough) | (step == max_steps)
+        for position in np.flatnonzero(stops):
+            finished[running[position]] = EMResult(
+                moments=Moments(moments.mean[position], moments.covariance[position]),
+                rate=history.rates[position],
+                trace=np.array(traces[running[position]]),
+                changes=column_changes[position],
+            )
+        if stops.all():
+            break
+        if stops.any():
+            goes_on = np.flatnonzero(~stops)
+            running = running[goes_on]
+            rows = rows.take(goes_on)
+            history.keep(goes_on)
+            results = results[goes_on]
+            changes = changes[goes_on]
+
+        is_turn_of_plain_em = (step // _STRETCH) % 2 == 1
+        states = history.next_states(results, changes, extrapolates=not is_turn_of_plain_em)
+        try:
+            normals = maximise(_as_moments(states, size))
+        except np.linalg.LinAlgError:
+            # An extrapolation may have no model. If a plain result has none, this fails again.
+            states = history.go_back(states, _has_no_model(maximise, states, size))
+            normals = maximise(_as_moments(states, size))
+    return [finished[number] for number in range(len(finished))]
+
+
+def _has_no_model(maximise: Maximise, states: FloatArray, size: int) -> BoolArray:
+    fails = np.zeros(len(states), dtype=bool)
+    for number in range(len(states)):
+        try:
+            maximise(_as_moments(states[[number]], size))
+        except np.linalg.LinAlgError:
+            fails[number] = True
+    return fails
+
+
+def _repeated(normal: Normal, count: int) -> Normal:
+    arrays = (normal.mean, normal.covariance, normal.precision)
+    return Normal(*(np.broadcast_to(array, (count, *array.shape)) for array in arrays))
+
+
+def _as_vectors(moments: Moments) -> FloatArray:
+    covariances = moments.covariance.reshape(*moments.mean.shape[:-1], -1)
+    return np.concatenate([moments.mean, covariances], axis=-1)
+
+
+def _as_moments(vectors: FloatArray, size: int) -> Moments:
+    return Moments(vectors[:, :size], vectors[:, size:].reshape(len(vectors), size, size))
 
 
 def not_converged_columns(sample: IncompleteSample, em: EMResult) -> list[int]:

@@ -1,34 +1,19 @@
-"""The moments of rows with missing values, once a normal model has completed them."""
+"""Rows with missing values, and what can be said of them without a model."""
 
-import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf
 
-from sklearn_itemimpute._numerics.normal._normal import NO_ROWS, Normal, expect_rows, pattern_order
+from sklearn_itemimpute._numerics.compiled import ONE_LANE, Lanes
+from sklearn_itemimpute._numerics.normal._e_step import Moments, WeightedRows
+from sklearn_itemimpute._numerics.normal._matrices import raise_eigenvalues
+from sklearn_itemimpute._numerics.normal._normal import pattern_order
 from sklearn_itemimpute._utils import FloatArray, row_blocks
 
 _BRIDGING_ITERATIONS = 50
 # Pairwise correlations need not be those of any distribution.
 MIN_PAIRWISE_EIGENVALUE = 0.05
-
-
-class Moments(NamedTuple):
-    """A mean, and a covariance matrix that may be singular."""
-
-    mean: FloatArray
-    covariance: FloatArray
-
-
-class _WeightedBlock(NamedTuple):
-    """Incomplete rows, with their weights and the square roots of those."""
-
-    rows: FloatArray
-    weights: FloatArray
-    root_weights: FloatArray
 
 
 class IncompleteSample:
@@ -44,8 +29,6 @@ class IncompleteSample:
         How many rows have both columns.
     mean_products : ndarray of shape (n_columns, n_columns)
         Over those rows.
-    complete_sum, complete_products : ndarray
-        Over the complete rows.
     """
 
     def __init__(
@@ -64,7 +47,6 @@ class IncompleteSample:
         self.n_rows = sum(len(block) for block in self.blocks)
         self.pair_counts, products = self._pairwise_sums()
         self.mean_products = products / self.pair_counts.clip(1)
-        self._set_weights(self._weights)
 
     @property
     def incomplete(self) -> list[tuple[FloatArray, int]]:
@@ -73,6 +55,12 @@ class IncompleteSample:
         return [(block, n_missing) for block, n_missing in counted if n_missing]
 
     @property
+    def complete(self) -> list[FloatArray]:
+        """The other blocks."""
+        counted = zip(self.blocks, self.missing_counts, strict=True)
+        return [block for block, n_missing in counted if not n_missing]
+
+    @cached_property
     def n_answers(self) -> float:
         """The number of answers in a missing value's column, on average."""
         return usual_count(self.pair_counts.diagonal(), self.n_rows)
@@ -113,49 +101,19 @@ class IncompleteSample:
         correlation = raise_eigenvalues(self.pairwise_correlation, MIN_PAIRWISE_EIGENVALUE)
         return Moments(np.zeros(self.size), correlation)
 
-    def reweighted(self, rng: np.random.Generator) -> "IncompleteSample":
-        """Return the sample under Bayesian-bootstrap weights (Rubin, 1981)."""
-        new_weights = [
-            weights * rng.standard_exponential(len(weights)) for weights in self._weights
+    @cached_property
+    def weighted_rows(self) -> WeightedRows:
+        """The rows under their own weights, for the estimate."""
+        weights = [block_weights[None] for block_weights in self._weights]
+        return WeightedRows.from_blocks(ONE_LANE, self.blocks, weights)
+
+    def resampled(self, lanes: Lanes, rngs: Sequence[np.random.Generator]) -> WeightedRows:
+        """Return the rows under each generator's Bayesian-bootstrap weights (Rubin, 1981)."""
+        weights = [
+            np.array([own_weights * rng.standard_exponential(len(own_weights)) for rng in rngs])
+            for own_weights in self._weights
         ]
-        other = copy.copy(self)
-        other._set_weights(new_weights)
-        return other
-
-    def expected_moments(self, normal: Normal) -> Moments:
-        """Take EM's E-step."""
-        centre = normal.mean
-        total = np.zeros(self.size)
-        products = np.zeros((self.size, self.size))
-        unexplained = np.zeros((self.size, self.size))
-        for block in self._weighted_blocks:
-            deviations = np.empty(block.rows.shape)
-            expect_rows(
-                block.rows,
-                block.weights,
-                centre,
-                normal.precision,
-                deviations,
-                unexplained,
-                NO_ROWS,
-            )
-            total += block.root_weights @ deviations
-            products += deviations.T @ deviations
-
-        # Those sums are of deviations from the centre c, and the complete rows' are not. With
-        # weight w, the products lack total c' + c total' + w c c'. Half of that joins the lower
-        # triangle of the unexplained covariances, so that adding the transpose makes both whole.
-        half_shift = self._incomplete_weight / 2 * centre
-        unexplained.flat[:: self.size + 1] /= 2
-        unexplained += (total + half_shift)[:, None] * centre
-        products += unexplained
-        products += unexplained.T
-
-        products += self.complete_products
-        products /= self._total_weight
-        mean = (total + 2 * half_shift + self.complete_sum) / self._total_weight
-        products -= mean[:, None] * mean
-        return Moments(mean, products)
+        return WeightedRows.from_blocks(lanes, self.blocks, weights)
 
     def _add_blocks(self, rows: FloatArray, weights: FloatArray) -> None:
         """Sort some rows by their pattern, and cut them into blocks."""
@@ -187,38 +145,8 @@ class IncompleteSample:
                 products += block.T @ block
         return counts, products
 
-    def _set_weights(self, block_weights: list[FloatArray]) -> None:
-        """Work out all that depends on the weights, but on no model."""
-        self._weighted_blocks: list[_WeightedBlock] = []
-        self.complete_sum = np.zeros(self.size)
-        self.complete_products = np.zeros((self.size, self.size))
-        blocks = zip(self.blocks, block_weights, self.missing_counts, strict=True)
-        for block, weights, n_missing in blocks:
-            if n_missing:
-                self._weighted_blocks.append(_WeightedBlock(block, weights, np.sqrt(weights)))
-            else:
-                weighted = block * np.sqrt(weights)[:, None]
-                self.complete_sum += weights @ block
-                self.complete_products += weighted.T @ weighted
-        self._total_weight = sum(weights.sum() for weights in block_weights)
-        self._incomplete_weight = sum(block.weights.sum() for block in self._weighted_blocks)
-
 
 def usual_count(answer_counts: FloatArray, n_rows: int) -> float:
     """Return the number of answers in a missing value's column, on average."""
     n_missing = (n_rows - answer_counts).clip(0)
     return float(np.average(answer_counts, weights=n_missing + 1e-9))
-
-
-def raise_eigenvalues(matrix: FloatArray, floor: float) -> FloatArray:
-    """Return the nearest symmetric matrix with no eigenvalue below the floor."""
-    if not len(matrix):
-        return matrix
-    # A Cholesky factor is the quickest proof that every eigenvalue is above the floor.
-    lowered = matrix.copy()
-    lowered.flat[:: len(matrix) + 1] -= floor
-    failed = dpotrf(lowered.T, overwrite_a=1)[1]
-    if not failed:
-        return matrix
-    values, vectors = np.linalg.eigh(matrix)
-    return (vectors * values.clip(floor)) @ vectors.T

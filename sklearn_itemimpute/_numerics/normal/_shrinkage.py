@@ -1,15 +1,14 @@
 """Shrink the relations of the items within their sums, and keep those of the sums."""
 
 import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.linalg.lapack import dposv
 
-from sklearn_itemimpute._numerics.compiled import kernel
+from sklearn_itemimpute._numerics.normal._e_step import Moments
+from sklearn_itemimpute._numerics.normal._matrices import among, diagonal, transposed
 from sklearn_itemimpute._numerics.normal._normal import Normal
-from sklearn_itemimpute._numerics.normal._sample import IncompleteSample, Moments, usual_count
+from sklearn_itemimpute._numerics.normal._sample import IncompleteSample, usual_count
 from sklearn_itemimpute._numerics.normal._sum_priors import SeparablePrior, SumPrior
 from sklearn_itemimpute._numerics.normal._sums import PEOPLE_PER_SUM, Sums
-from sklearn_itemimpute._utils import FloatArray, IntArray
+from sklearn_itemimpute._utils import FloatArray
 
 # The manual's methods page gives the measured sensitivity to these five.
 # To predict, the prior is worth this many people per column.
@@ -27,9 +26,6 @@ FEWEST_PEOPLE_PER_SUM = float(PEOPLE_PER_SUM)
 _FEWEST_PEOPLE_PER_PREDICTOR = 2.0
 # Keeps copied columns invertible, and is too small to show in a result.
 _TINY = 1e-6
-# The two simpler versions of a covariance matrix, by what a column is regressed on.
-_ALL_SUMS = 0
-_OWN_SUM = 1
 
 
 def automatic_shrinkage(sample: IncompleteSample, *, for_draws: bool) -> float:
@@ -68,6 +64,7 @@ class Shrinkage:
     ) -> None:
         self.sums = sums
         self._matrix = sums.matrix
+        self._is_member = sums.of_column[:, None] == np.arange(len(sums))
         self.prior = _prior_without_design(sums, answer_counts) if prior is None else prior
 
         # The people whom the answers lack, and whom the prior must make up for.
@@ -87,39 +84,59 @@ class Shrinkage:
         self._own_sum_only = against_cross_loadings / (against_cross_loadings + 1 - self.amount)
 
     def apply(self, moments: Moments) -> Normal:
-        """Return the normal model with the shrunken covariances."""
+        """Return the normal model with the shrunken covariances, or one for each of the moments."""
         covariance = moments.covariance * (1 - 2 * _TINY)
-        np.fill_diagonal(covariance, np.maximum(moments.covariance.diagonal(), _TINY))
+        diagonal(covariance)[:] = np.maximum(diagonal(moments.covariance), _TINY)
         if self.borrowed.any():
             covariance = _towards(covariance, self._prior_centre(covariance), self._kept)
         with_sums = covariance @ self._matrix
         among_sums = self._matrix.T @ with_sums
-        _, slopes, failed = dposv(among_sums, with_sums.T)
-        if failed:
-            raise np.linalg.LinAlgError("The sums' covariance matrix is singular.")
-        mix_versions(
-            covariance,
-            with_sums @ slopes,  # What all the sums explain.
-            with_sums,
-            among_sums,
-            self.sums.of_column,
-            self.sums.weights,
-            self.amount - self._own_sum_only,
-            self._own_sum_only,
-        )
+        np.linalg.cholesky(among_sums)  # This raises if the sums have no distribution.
+        on_all_sums = with_sums @ np.linalg.inv(among_sums)
+        on_own_sum = self._slopes_on_own_sum(with_sums, among_sums)
+
+        variances = diagonal(covariance).copy()
+        covariance *= 1 - self.amount
+        on_all_weight = self.amount - self._own_sum_only
+        self._add_version(covariance, on_all_weight, variances, on_all_sums, among_sums)
+        self._add_version(covariance, self._own_sum_only, variances, on_own_sum, among_sums)
         return Normal.from_moments(moments.mean, covariance)
+
+    def _slopes_on_own_sum(self, with_sums: FloatArray, among_sums: FloatArray) -> FloatArray:
+        return self._is_member * with_sums / diagonal(among_sums)[..., None, :]
+
+    def _add_version(
+        self,
+        total: FloatArray,
+        weight: float,
+        variances: FloatArray,
+        slopes: FloatArray,
+        among_sums: FloatArray,
+    ) -> None:
+        """Add, with this weight, the covariances of columns that have these slopes on the sums.
+
+        Their errors are independent, except that their weighted sum is 0 within each sum. On the
+        methods page, the errors' variances are d, and their totals w'Dw.
+        """
+        with_sums = slopes @ among_sums
+        residual_variances = np.maximum(variances - (with_sums * slopes).sum(axis=-1), _TINY)
+        errors = residual_variances / np.maximum(1 - self.sums.weights**2, _TINY)
+        errors_with_sums = errors[..., None] * self._matrix
+        totals = (errors_with_sums * self._matrix).sum(axis=-2, keepdims=True)
+        # One product gives what the sums explain, less Dww'D / w'Dw.
+        left = np.concatenate([with_sums, -errors_with_sums / totals], axis=-1)
+        right = np.concatenate([slopes, errors_with_sums], axis=-1)
+        total += weight * left @ transposed(right)
+        diagonal(total)[:] += weight * errors
 
     def _prior_centre(self, covariance: FloatArray) -> FloatArray:
         """Return the version in which the sums follow their prior, and each item its own sum."""
-        sum_of = self.sums.of_column
         with_sums = covariance @ self._matrix
         among_sums = self._matrix.T @ with_sums
-        centre = covariance.copy()
-        unused = np.zeros(covariance.shape)
-        mix_versions(centre, unused, with_sums, among_sums, sum_of, self.sums.weights, 0.0, 1.0)
-        slopes = with_sums[np.arange(len(sum_of)), sum_of] / among_sums.diagonal()[sum_of]
-        change = self.prior.centre(among_sums) - among_sums
-        return centre + change[np.ix_(sum_of, sum_of)] * slopes * slopes[:, None]
+        slopes = self._slopes_on_own_sum(with_sums, among_sums)
+        centre = slopes @ (self.prior.centre(among_sums) - among_sums) @ transposed(slopes)
+        self._add_version(centre, 1.0, diagonal(covariance), slopes, among_sums)
+        return centre
 
 
 def _prior_without_design(sums: Sums, answer_counts: FloatArray) -> SeparablePrior:
@@ -141,59 +158,9 @@ def _towards(covariance: FloatArray, centre: FloatArray, kept: FloatArray) -> Fl
     if kept.min() == kept.max():
         return kept[0] * covariance + (1 - kept[0]) * centre
     order = np.argsort(-kept, kind="stable")
-    in_order = np.ix_(order, order)
-    cholesky = np.linalg.cholesky(centre[in_order])
-    half_whitened = solve_triangular(cholesky, covariance[in_order], lower=True)
-    whitened = solve_triangular(cholesky, half_whitened.T, lower=True)
+    cholesky = np.linalg.cholesky(among(centre, order))
+    inverse = np.linalg.inv(cholesky)
+    whitened = inverse @ among(covariance, order) @ transposed(inverse)
     whitened *= np.minimum.outer(kept[order], kept[order])
     whitened += np.diag(1 - kept[order])
-    mixed = np.empty(covariance.shape)
-    mixed[in_order] = cholesky @ whitened @ cholesky.T
-    return mixed
-
-
-@kernel
-def mix_versions(
-    sample: FloatArray,
-    explained: FloatArray,
-    with_sums: FloatArray,
-    among_sums: FloatArray,
-    sum_of: IntArray,
-    weights: FloatArray,
-    on_all_sums: float,
-    on_own_sum: float,
-) -> None:
-    """Mix into ``sample`` its two simpler versions, with these weights.
-
-    ``explained`` is what all the sums explain, and ``sum_of`` has each column's sum. The errors are
-    independent, except that their weighted sum is 0 within each sum. On the methods page, the
-    errors' variances are d, and their totals w'Dw.
-    """
-    size = len(sample)
-    slopes = np.empty(size)
-    errors = np.empty((2, size))
-    totals = np.zeros((2, size))
-    for i in range(size):
-        slopes[i] = with_sums[i, sum_of[i]] / among_sums[sum_of[i], sum_of[i]]
-        for version in range(2):
-            if version == _ALL_SUMS:
-                explained_variance = explained[i, i]
-            else:
-                explained_variance = slopes[i] * with_sums[i, sum_of[i]]
-            residual_variance = max(sample[i, i] - explained_variance, _TINY)
-            errors[version, i] = residual_variance / max(1 - weights[i] ** 2, _TINY)
-            totals[version, sum_of[i]] += errors[version, i] * weights[i] ** 2
-    for i in range(size):
-        for j in range(size):
-            by_all_sums = explained[i, j]
-            by_own_sum = among_sums[sum_of[i], sum_of[j]] * slopes[i] * slopes[j]
-            if sum_of[i] == sum_of[j]:
-                identity = i == j
-                both_weights = weights[i] * weights[j]
-                share = both_weights * errors[_ALL_SUMS, j] / totals[_ALL_SUMS, sum_of[i]]
-                by_all_sums += errors[_ALL_SUMS, i] * (identity - share)
-                share = both_weights * errors[_OWN_SUM, j] / totals[_OWN_SUM, sum_of[i]]
-                by_own_sum += errors[_OWN_SUM, i] * (identity - share)
-            towards_all_sums = on_all_sums * (by_all_sums - sample[i, j])
-            towards_own_sum = on_own_sum * (by_own_sum - sample[i, j])
-            sample[i, j] += towards_all_sums + towards_own_sum
+    return among(cholesky @ whitened @ transposed(cholesky), np.argsort(order))

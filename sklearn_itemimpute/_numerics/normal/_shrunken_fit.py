@@ -1,18 +1,17 @@
 """The shrunken normal model of an incomplete sample: its estimate, and draws of it."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from sklearn_itemimpute._numerics.normal._em import (
-    EMResult,
-    bootstrap_em,
-    not_converged_columns,
-    run_em,
-)
+from sklearn_itemimpute._numerics.compiled import ONE_LANE, lanes_for
+from sklearn_itemimpute._numerics.normal._e_step import Moments, WeightedRows
+from sklearn_itemimpute._numerics.normal._em import EMResult, bootstrap_em, run_em
+from sklearn_itemimpute._numerics.normal._matrices import raise_eigenvalues
 from sklearn_itemimpute._numerics.normal._model import NormalModel
 from sklearn_itemimpute._numerics.normal._normal import Normal
-from sklearn_itemimpute._numerics.normal._sample import IncompleteSample, Moments, raise_eigenvalues
+from sklearn_itemimpute._numerics.normal._sample import IncompleteSample
 from sklearn_itemimpute._numerics.normal._shrinkage import Shrinkage
 from sklearn_itemimpute._numerics.normal._sum_priors import SumPrior
 from sklearn_itemimpute._numerics.normal._sums import Sums
@@ -67,20 +66,29 @@ class ShrunkenFit:
         """Return the model for point imputations."""
         return NormalModel(self.normal.scaled(self.inflation))
 
-    def draw(self, n_steps: int, rng: np.random.Generator) -> NormalModel:
-        """Return the model of one imputation."""
-        em = bootstrap_em(self.sample, self.maximise, self.em, n_steps, rng)
-        normal = self.maximise(em.moments).scaled(self.inflation)
-        return NormalModel(normal, em.trace, not_converged=not_converged_columns(self.sample, em))
+    def draw(self, n_steps: int, rngs: Sequence[np.random.Generator]) -> Iterator[NormalModel]:
+        """Yield the model of each generator's imputation."""
+        lanes = lanes_for(self.normal.covariance, self.normal.precision)
+        return bootstrap_em(
+            self.sample, self.maximise, self.em, n_steps, rngs, lanes, self.inflation
+        )
 
     def without(self, rows: FloatArray) -> Normal:
         """Return, nearly, the estimate had the sample lacked these of its rows."""
         rows = rows[~np.isnan(rows).all(axis=1)]
         normal = self.normal
         n_others = self.sample.n_rows - len(rows)
-        if n_others > 1:
+        if len(rows) and n_others > 1:
             products = self.sample.n_rows * self.em.moments.covariance
-            products -= normal.expected_scatter(rows)
+            products -= expected_scatter(normal, rows)
             covariance = raise_eigenvalues(products / n_others, 0.0)
             normal = self.maximise(Moments(normal.mean, covariance))
         return normal.scaled(self.inflation)
+
+
+def expected_scatter(normal: Normal, rows: FloatArray) -> FloatArray:
+    """Return the expected sums of products of the rows' deviations from the mean."""
+    weighted = WeightedRows.from_blocks(ONE_LANE, [rows], [np.ones((1, len(rows)))])
+    (mean,), (covariance,) = weighted.expected_moments(normal[np.newaxis])
+    shift = mean - normal.mean
+    return len(rows) * (covariance + shift[:, None] * shift)

@@ -1,16 +1,20 @@
 """What the sums' covariance matrix is drawn towards, where the sums are too many for the people.
 
 Each prior has a method ``centre``, from the sample's covariance matrix of the sums to a steadier
-one. Neither prior says that the sums are unrelated.
+one. Neither prior says that the sums are unrelated. Every matrix here may be a stack of them.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
-from sklearn_itemimpute._numerics.normal._sample import raise_eigenvalues
+from sklearn_itemimpute._numerics.normal._matrices import (
+    among,
+    diagonal,
+    raise_eigenvalues,
+    transposed,
+)
 from sklearn_itemimpute._numerics.normal._sums import PEOPLE_PER_SUM
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
 
@@ -76,15 +80,16 @@ class SeparablePrior:
         free = np.flatnonzero(~self.is_fixed)
         if len(free) < 2:
             return covariance
-        among_free = np.ix_(free, free)
-        residual = given_fixed(covariance, self.is_fixed)[among_free]
+        residual = among(given_fixed(covariance, self.is_fixed), free)
         _, scales = np.unique(self.scales[free], return_inverse=True)
         _, waves = np.unique(self.waves[free], return_inverse=True)
         among_scales, among_waves = _separate(_to_correlation(residual), scales, waves)
         among_scales = _with_few_factors(among_scales, self.n_factors)
-        correlation = among_scales[np.ix_(scales, scales)] * among_waves[np.ix_(waves, waves)]
+        correlation = among(among_scales, scales) * among(among_waves, waves)
         centre = covariance.copy()
-        centre[among_free] += _with_likeliest_variances(correlation, residual) - residual
+        centre[..., free[:, None], free] += (
+            _with_likeliest_variances(correlation, residual) - residual
+        )
         return centre
 
 
@@ -92,8 +97,12 @@ SumPrior = PooledPrior | SeparablePrior
 
 
 def _to_correlation(covariance: FloatArray) -> FloatArray:
-    sds = np.sqrt(covariance.diagonal().clip(1e-9))
-    return covariance / sds / sds[:, None]
+    sds = _sds(covariance)
+    return covariance / sds[..., None] / sds[..., None, :]
+
+
+def _sds(covariance: FloatArray) -> FloatArray:
+    return np.sqrt(np.maximum(diagonal(covariance), 1e-9))
 
 
 def within_waves(waves: IntArray) -> FloatArray:
@@ -109,15 +118,17 @@ def totals_by_label(matrix: FloatArray, labels: IntArray) -> FloatArray:
 
 def fixed_slopes(covariance: FloatArray, is_fixed: BoolArray) -> FloatArray:
     """Return the slopes of all columns on the fixed ones."""
-    cross = covariance[is_fixed]
-    return np.linalg.solve(raise_eigenvalues(cross[:, is_fixed], 1e-9), cross)
+    fixed = np.flatnonzero(is_fixed)
+    among_fixed = raise_eigenvalues(among(covariance, fixed), 1e-9)
+    return np.linalg.solve(among_fixed, covariance.take(fixed, axis=-2))
 
 
 def given_fixed(covariance: FloatArray, is_fixed: BoolArray) -> FloatArray:
     """Return the covariances that the fixed columns leave."""
     if not is_fixed.any():
         return covariance
-    return covariance - covariance[is_fixed].T @ fixed_slopes(covariance, is_fixed)
+    with_fixed = covariance.compress(is_fixed, axis=-1)
+    return covariance - with_fixed @ fixed_slopes(covariance, is_fixed)
 
 
 def _separate(
@@ -126,9 +137,9 @@ def _separate(
     """Return the scales' and the waves' correlations, by alternating least squares."""
     weights = within_waves(waves)
     among_scales = _ratios_by_label(weights * correlation, weights, scales)
-    scale_part = among_scales[np.ix_(scales, scales)]
+    scale_part = among(among_scales, scales)
     among_waves = _ratios_by_label(scale_part * correlation, scale_part**2, waves)
-    wave_part = among_waves[np.ix_(waves, waves)]
+    wave_part = among(among_waves, waves)
     among_scales = _ratios_by_label(wave_part * correlation, wave_part**2, scales)
     return among_scales, among_waves
 
@@ -138,17 +149,17 @@ def _ratios_by_label(
 ) -> FloatArray:
     """Return the ratio of the two totals for each two labels, as a correlation matrix."""
     ratios = totals_by_label(numerators, labels) / (totals_by_label(denominators, labels) + _TINY)
-    np.fill_diagonal(ratios, 1.0)
+    diagonal(ratios)[:] = 1.0
     return _to_correlation(raise_eigenvalues(ratios, _MIN_EIGENVALUE))
 
 
 def _with_few_factors(correlation: FloatArray, n_factors: int) -> FloatArray:
     """Replace the smaller eigenvalues by their mean (Tipping & Bishop, 1999)."""
-    if n_factors >= len(correlation) - 1:
+    if n_factors >= correlation.shape[-1] - 1:
         return correlation
     values, vectors = np.linalg.eigh(correlation)
-    values[:-n_factors] = values[:-n_factors].mean()
-    return _to_correlation((vectors * values) @ vectors.T)
+    values[..., :-n_factors] = values[..., :-n_factors].mean(axis=-1, keepdims=True)
+    return _to_correlation((vectors * values[..., None, :]) @ transposed(vectors))
 
 
 def _with_likeliest_variances(correlation: FloatArray, covariance: FloatArray) -> FloatArray:
@@ -159,13 +170,15 @@ def _with_likeliest_variances(correlation: FloatArray, covariance: FloatArray) -
     sample's standard deviations to the likeliest ones.
     """
     products = np.linalg.inv(correlation) * _to_correlation(covariance)
-    ratios = np.ones(len(correlation))
+    identity = np.eye(products.shape[-1])
+    ratios = np.ones((*products.shape[:-1], 1))
     for _ in range(_NEWTON_STEPS):
         gradient = products @ ratios - 1 / ratios
-        _, step, failed = dposv(products + np.diag(ratios**-2), gradient)
-        if failed:
-            raise np.linalg.LinAlgError("The sums' moments are those of no distribution.")
-        damping = max(1.0, 2 * np.max(step / ratios))  # The ratios stay positive.
+        hessian = products + identity / (ratios * ratios)
+        np.linalg.cholesky(hessian)  # This raises if the sums have no distribution.
+        step = np.linalg.solve(hessian, gradient)
+        # The ratios stay positive.
+        damping = np.maximum(1.0, 2 * (step / ratios).max(axis=-2, keepdims=True))
         ratios = ratios - step / damping
-    sds = np.sqrt(covariance.diagonal().clip(1e-9)) / ratios
-    return correlation * sds * sds[:, None]
+    sds = _sds(covariance)[..., None] / ratios
+    return correlation * sds * transposed(sds)

@@ -5,10 +5,13 @@ between people. The effects are standard normal, and unrelated to the columns th
 cluster. Given them, people are independent, so whatever works for a sample works here too.
 """
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import null_space, solve_triangular
 
+from sklearn_itemimpute._numerics.normal._e_step import Moments
 from sklearn_itemimpute._numerics.normal._effects import (
     ClusterEffects,
     RowEffects,
@@ -18,7 +21,6 @@ from sklearn_itemimpute._numerics.normal._effects import (
 from sklearn_itemimpute._numerics.normal._em import burn_in
 from sklearn_itemimpute._numerics.normal._model import NormalModel
 from sklearn_itemimpute._numerics.normal._normal import Normal
-from sklearn_itemimpute._numerics.normal._sample import Moments
 from sklearn_itemimpute._numerics.normal._shrunken_fit import ShrunkenFit
 from sklearn_itemimpute._numerics.normal._sum_priors import given_fixed
 from sklearn_itemimpute._numerics.normal._sums import Sums
@@ -81,7 +83,11 @@ class TwoLevelFit:
         effects = self._effects(self.statistics, self.single.inflation, rng)
         return NormalModel(effects.normal, effects=effects)
 
-    def draw(self, n_steps: int, rng: np.random.Generator) -> NormalModel:
+    def draw(self, n_steps: int, rngs: Sequence[np.random.Generator]) -> Iterator[NormalModel]:
+        """Yield the model of each generator's imputation."""
+        return (self._refit(n_steps, rng) for rng in rngs)
+
+    def _refit(self, n_steps: int, rng: np.random.Generator) -> NormalModel:
         """Fit it again under one set of Bayesian-bootstrap weights, for whole clusters."""
         weights = rng.standard_exponential(len(self.sizes))
         n_burn_in = max(self.burn_in, n_steps - _DRAW_STEPS)

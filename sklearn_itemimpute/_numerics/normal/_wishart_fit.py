@@ -1,25 +1,21 @@
 """The normal model under an inverse-Wishart prior: its estimate, and its posterior."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import cycle
 
 import numpy as np
 from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dpotrf
 
-from sklearn_itemimpute._numerics.normal._em import (
-    EMResult,
-    bootstrap_em,
-    burn_in,
-    not_converged_columns,
-    run_em,
-)
+from sklearn_itemimpute._numerics.compiled import lanes_for
+from sklearn_itemimpute._numerics.normal._e_step import Moments
+from sklearn_itemimpute._numerics.normal._em import EMResult, bootstrap_em, burn_in, run_em
 from sklearn_itemimpute._numerics.normal._model import NormalModel
-from sklearn_itemimpute._numerics.normal._normal import Normal, draw_rows
-from sklearn_itemimpute._numerics.normal._sample import IncompleteSample, Moments
+from sklearn_itemimpute._numerics.normal._normal import Normal
+from sklearn_itemimpute._numerics.normal._sample import IncompleteSample
 from sklearn_itemimpute._utils import FloatArray, wishart_factor
 
 
@@ -50,12 +46,18 @@ class WishartFit:
         """Return the model for point imputations."""
         return NormalModel(self.normal)
 
-    def draw(self, n_steps: int, rng: np.random.Generator) -> NormalModel:
+    def draw(self, n_steps: int, rngs: Sequence[np.random.Generator]) -> Iterator[NormalModel]:
+        """Yield the model of each generator's imputation."""
+        if not self.sample.is_weighted:
+            return (self._end_of_chain(n_steps, rng) for rng in rngs)
+        # The posterior does not hold for weighted rows.
+        lanes = lanes_for(self.normal.covariance, self.normal.precision)
+        return bootstrap_em(
+            self.sample, self.maximise, self.em, n_steps, rngs, lanes, self.inflation
+        )
+
+    def _end_of_chain(self, n_steps: int, rng: np.random.Generator) -> NormalModel:
         """Return the last of so many draws from the posterior."""
-        if self.sample.is_weighted:  # That posterior does not hold for weighted rows.
-            em = bootstrap_em(self.sample, self.maximise, self.em, n_steps, rng)
-            not_converged = not_converged_columns(self.sample, em)
-            return NormalModel(self.maximise(em.moments), em.trace, not_converged=not_converged)
         trace = np.empty((n_steps, 2, self.sample.size))
         for step, normal in enumerate(self.posterior(n_steps, rng)):
             trace[step] = normal.mean, normal.covariance.diagonal()
@@ -75,9 +77,8 @@ class WishartFit:
         groups = [blocks[start::n_groups] for start in range(n_groups)]
 
         group_sums = np.array([_drawn_sums(group, self.normal, rng) for group in groups])
-        prior = self.prior_strength * np.eye(sample.size)
-        totals = np.vstack([sample.complete_sum, sample.complete_products + prior])
-        totals += group_sums.sum(axis=0)
+        totals = self._complete_sums + group_sums.sum(axis=0)
+        totals[1:] += self.prior_strength * np.eye(sample.size)
         column_sums, products = totals[0], totals[1:]  # Views, which follow the totals.
 
         steps_per_draw = math.ceil(n_burn_in / n_draws)
@@ -90,6 +91,10 @@ class WishartFit:
                 totals += redrawn - group_sums[turn]
                 group_sums[turn] = redrawn
             yield normal
+
+    @cached_property
+    def _complete_sums(self) -> FloatArray:
+        return _sums(self.sample.complete, self.sample.size)
 
     def _draw_parameters(
         self, total: FloatArray, products: FloatArray, rng: np.random.Generator
@@ -114,19 +119,22 @@ class WishartFit:
 def _with_prior(n_rows: int, prior_strength: float, moments: Moments) -> Normal:
     """Take the M-step: mix the moments with those of so many rows of unrelated columns."""
     weight = prior_strength / (n_rows + prior_strength)
-    prior = weight * np.eye(len(moments.mean))
+    prior = weight * np.eye(moments.mean.shape[-1])
     return Normal.from_moments(moments.mean, (1 - weight) * moments.covariance + prior)
 
 
 def _drawn_sums(
     blocks: list[tuple[FloatArray, int]], normal: Normal, rng: np.random.Generator
 ) -> FloatArray:
-    """Draw the missing values, and return the columns' sums above their sums of products."""
-    sums = np.zeros((len(normal.mean) + 1, len(normal.mean)))
-    for block, n_missing in blocks:
-        rows = np.empty(block.shape)
-        draw_rows(block, normal.mean, normal.precision, rng.standard_normal(n_missing), rows)
-        rows += normal.mean
+    """Draw the missing values, and return the completed rows' sums."""
+    completed = (normal.draw(block, rng.standard_normal(n_missing)) for block, n_missing in blocks)
+    return _sums(completed, len(normal.mean))
+
+
+def _sums(blocks: Iterable[FloatArray], size: int) -> FloatArray:
+    """Return the columns' sums above their sums of products."""
+    sums = np.zeros((size + 1, size))
+    for rows in blocks:
         sums[0] += np.ones(len(rows)) @ rows
         sums[1:] += rows.T @ rows
     return sums

@@ -90,5 +90,5 @@ def find_shape(known: FloatArray) -> Line | Curve:
 
 def expected_score(shape: Line | Curve, mean: FloatArray, variance: FloatArray) -> FloatArray:
     """Return the mean score of a normal variable, by Gauss-Hermite quadrature."""
-    scores = shape.from_normal(mean[:, None] + np.sqrt(variance)[:, None] * _NODES)
+    scores = shape.from_normal(mean[..., None] + np.sqrt(variance)[..., None] * _NODES)
     return scores @ (_NODE_WEIGHTS / _NODE_WEIGHTS.sum())

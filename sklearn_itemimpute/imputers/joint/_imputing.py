@@ -2,40 +2,21 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from sklearn_itemimpute._numerics import RowEffects, pattern_order
-from sklearn_itemimpute._utils import BoolArray, Fill, FloatArray, IntArray
+from sklearn_itemimpute._utils import Fill, FloatArray, IntArray
 from sklearn_itemimpute.design import with_effects
-from sklearn_itemimpute.engine import Diagnostics, Model, RowGenerator, effective_fill
+from sklearn_itemimpute.engine import Diagnostics, RowGenerator, SideBySideModel, effective_fill
 from sklearn_itemimpute.imputers.joint._continuous import expected_score
-from sklearn_itemimpute.imputers.joint._layout import Encoded, TermLayout, with_skip_indicators
-from sklearn_itemimpute.imputers.joint._model import Parameters
+from sklearn_itemimpute.imputers.joint._kernels import CodedRows
+from sklearn_itemimpute.imputers.joint._layout import TermLayout, with_skip_indicators
+from sklearn_itemimpute.imputers.joint._parameters import Parameters, Task, draw_side_by_side
 from sklearn_itemimpute.imputers.joint._terms import Categories, Term
 from sklearn_itemimpute.table import ScoreMatrix
-
-_NO_SCORES = np.empty(0)
-
-
-class _Task(NamedTuple):
-    """A block's incomplete people, in the order in which the kernel takes them.
-
-    Attributes
-    ----------
-    rows : ndarray of shape (n_people,)
-        Their rows of the block.
-    wanted : ndarray of shape (n_people, n_terms)
-        The terms to impute.
-    positions : list of ndarray
-        For each item, where its missing rows are among these people.
-    """
-
-    rows: IntArray
-    people: Encoded
-    wanted: BoolArray
-    positions: list[IntArray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,18 +47,41 @@ class ModelColumns:
         """Return the columns of their items and covariates."""
         return self.observed.encode(with_skip_indicators(people, self.skippable)).rows
 
-    def lay_out(self, block: ScoreMatrix) -> _Task:
-        """Encode a block's incomplete people, sorted by their missing-data patterns."""
+    def lay_out(self, block: ScoreMatrix, orders: IntArray | None) -> Task:
+        """Encode a block's incomplete people, sorted by their missing-data patterns.
+
+        For draws, each takes one of the ``orders``. All imputations must agree on which, so that
+        follows from the row and from no seed.
+        """
+        n_terms = len(self.with_effects.terms)
         rows = np.flatnonzero(block.missing.any(axis=1))
-        rows = rows[pattern_order(block.missing[rows])]
-        people = with_skip_indicators(block.take(rows), self.skippable)
+        if orders is None:
+            orders = np.arange(n_terms)[None]
+            order_of_row = np.zeros(len(rows), dtype=np.intp)
+        else:
+            assert block.keys is not None
+            order_of_row = (block.keys[rows] % np.uint64(len(orders))).astype(np.intp)
+        by_pattern = pattern_order(block.missing[rows], then_by=order_of_row.astype(np.uint8))
+        rows = rows[by_pattern]
+        encoded = self.with_effects.encode(with_skip_indicators(block.take(rows), self.skippable))
+
         items = [term.index for term in self.item_terms]
-        wanted = np.zeros((len(rows), len(self.with_effects.terms)), dtype=bool)
-        wanted[:, : len(items)] = people.missing[:, items]
-        position = np.empty(len(block), dtype=np.intp)
-        position[rows] = np.arange(len(rows))
-        positions = [position[missing_rows] for missing_rows in block.missing_rows]
-        return _Task(rows, self.with_effects.encode(people), wanted, positions)
+        term_of_cell, row_of_cell = np.divmod(np.flatnonzero(block.missing.T[items]), len(block))
+        person_of_row = np.empty(len(block), dtype=np.intp)
+        person_of_row[rows] = np.arange(len(rows))
+        person_of_cell = person_of_row[row_of_cell]
+        cells = np.full((len(rows), n_terms), -1, dtype=np.int32)
+        cells[person_of_cell, term_of_cell] = np.arange(len(term_of_cell))
+        return Task(
+            people=CodedRows(
+                encoded.rows, encoded.codes, cells >= 0, orders, order_of_row[by_pattern]
+            ),
+            cells=cells,
+            first_cell=np.searchsorted(term_of_cell, np.arange(n_terms + 1)),
+            term_of_cell=term_of_cell,
+            row_of_cell=row_of_cell,
+            person_of_cell=person_of_cell,
+        )
 
 
 class ParametersAndEffects(NamedTuple):
@@ -104,7 +108,7 @@ class JointDescription:
 
 
 @dataclass(frozen=True, eq=False)
-class JointModel(Model):
+class JointModel(SideBySideModel):
     """It imputes under the ``drawn`` parameters, and gives probabilities under the ``estimated``.
 
     For point imputations the two are the same. Both are None if no item varies.
@@ -123,21 +127,30 @@ class JointModel(Model):
         noise = rng if fill == "draw" else None
         return with_effects(data, self.drawn.effects, self.columns.encode, noise)
 
-    def impute(self, block: ScoreMatrix, fill: Fill, rng: RowGenerator) -> list[FloatArray]:
-        """Return, for each item, the scores for its ``block.missing_rows``."""
+    @classmethod
+    def impute_side_by_side(
+        cls, models: Sequence[Self], block: ScoreMatrix, fill: Fill, keys: IntArray
+    ) -> list[FloatArray]:
+        """Return, for each item, each model's scores for its ``block.missing_rows``."""
+        columns = models[0].columns
         imputed = [
-            np.full(len(rows), score) if len(rows) else _NO_SCORES
-            for rows, score in zip(block.missing_rows, self.columns.only_scores, strict=True)
+            np.full((len(models), len(rows)), score)
+            for rows, score in zip(block.missing_rows, columns.only_scores, strict=True)
         ]
-        if self.drawn is None or not block.missing.any():
+        parameters = [model.drawn.parameters for model in models if model.drawn]
+        if not parameters or not block.missing.any():
             return imputed
-        task = block.cached(self.columns, self.columns.lay_out)
-        uniforms = rng.per_cell(task.wanted, task.rows) if fill == "draw" else None
-        results = self.drawn.parameters.impute(task.people, task.wanted, uniforms)
-        for number, term in enumerate(self.columns.item_terms):
-            positions = task.positions[term.index]
-            if len(positions):
-                result = results[:, positions, number]
+        orders = parameters[0].shared.orders if fill == "draw" else None
+        task = block.cached((columns, fill == "draw"), partial(columns.lay_out, orders=orders))
+        if fill == "draw":
+            results = draw_side_by_side(parameters, task, keys)[None]
+        else:
+            results = np.stack([model.predict(task) for model in parameters], axis=1)
+        first_cell = task.first_cell.tolist()
+        for number, term in enumerate(columns.item_terms):
+            start, stop = first_cell[number : number + 2]
+            if start < stop:
+                result = results[..., start:stop]
                 imputed[term.index] = _to_scores(term, result, fill, imputed[term.index])
         return imputed
 
@@ -174,15 +187,16 @@ class JointModel(Model):
         self, parameters: Parameters, block: ScoreMatrix
     ) -> Iterator[tuple[int, FloatArray]]:
         """Yield each item that has few categories, with its levels' probabilities."""
-        task = self.columns.lay_out(block)
-        starts = parameters.terms.first_category
-        by_category = np.zeros((len(task.rows), starts[-1]))
-        parameters.impute(task.people, task.wanted, None, by_category)
+        task = self.columns.lay_out(block, orders=None)
+        starts = parameters.shared.terms.first_category
+        by_category = np.zeros((len(task.cells), starts[-1]))
+        parameters.predict(task, by_category)
         for number, term in enumerate(self.columns.item_terms):
             if isinstance(term, Categories) and term.variable.has_few_categories:
                 categories = slice(starts[number], starts[number + 1])
                 is_level = term.answers[:, None] == term.variable.levels
-                yield term.index, by_category[task.positions[term.index], categories] @ is_level
+                people = task.person_of_cell[task.first_cell[number] : task.first_cell[number + 1]]
+                yield term.index, by_category[people, categories] @ is_level
 
 
 def _to_scores(

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
+from sklearn_itemimpute._numerics import ALL_LANES, N_LANES
 from sklearn_itemimpute._utils import FloatArray, IntArray
-from sklearn_itemimpute.imputers.joint._kernels import N_FEATURES, logit_derivatives
+from sklearn_itemimpute.imputers.joint._kernels import N_FEATURES, TrainingCases, logit_derivatives
 
 _INTERCEPT_PRECISION = 0.25
 _SLOPE_PRECISION = 4.0
@@ -18,77 +18,101 @@ _LEAST_SLOPE_VARIANCE = 0.025
 
 
 @dataclass(frozen=True)
-class Logit:
-    """A normal distribution of the parameters: the slopes, then an intercept per category."""
+class Logits:
+    """The logits of some ``terms`` with equally many categories, along each array's first axis.
 
-    mean: FloatArray
-    precision: FloatArray
+    Each has a normal distribution of its parameters: the slopes, then an intercept per category.
+    """
+
+    terms: IntArray
+    means: FloatArray
+    precisions: FloatArray
 
     @classmethod
-    def prior(cls, proportions: FloatArray) -> "Logit":
+    def prior(cls, terms: IntArray, proportions: FloatArray) -> "Logits":
         """Return a weak belief that the first feature is the log likelihood ratio."""
-        mean = np.concatenate([_usual_slopes(), np.log(proportions)])
-        precisions = np.full(len(mean), _INTERCEPT_PRECISION)
+        means = np.hstack([np.tile(_usual_slopes(), (len(terms), 1)), np.log(proportions)])
+        precisions = np.full(means.shape[1], _INTERCEPT_PRECISION)
         precisions[:N_FEATURES] = _SLOPE_PRECISION
-        return cls(mean, np.diag(precisions))
+        return cls(terms, means, np.tile(np.diag(precisions), (len(terms), 1, 1)))
 
-    def learn(
-        self,
-        features: FloatArray,
-        chosen: IntArray,
-        weights: FloatArray,
-        guess: FloatArray | None = None,
-    ) -> "Logit":
-        """Add cases x categories x features, by Newton's method, halving any step that fails.
+    @property
+    def n_categories(self) -> int:
+        """That of each of the terms."""
+        return self.means.shape[1] - N_FEATURES
 
-        A ``guess`` of the slopes only saves steps.
-        """
-        best = self
-        best_log_posterior = -np.inf
-        step = np.zeros(len(self.mean))
-        if guess is not None:
-            step[: len(guess)] = guess - self.mean[: len(guess)]
+    def learn(self, cases: TrainingCases) -> "Logits":
+        """Add the terms' cases, by Newton's method, halving any step that fails."""
+        means = self.means.copy()
+        precisions = self.precisions.copy()
+        log_posteriors = np.full(len(means), -np.inf)
+        steps = np.zeros(means.shape)
+        running = np.arange(len(means))
         for _ in range(_MAX_EVALUATIONS):
-            trial = best.mean + step
-            log_likelihood, gradient, information = derivatives(features, chosen, weights, trial)
-            from_prior = trial - self.mean
-            prior_pull = self.precision @ from_prior
-            log_posterior = log_likelihood - float(prior_pull @ from_prior) / 2
-            if log_posterior < best_log_posterior:
-                step /= 2
-                continue
-            best = Logit(trial, self.precision + information)
-            best_log_posterior = log_posterior
-            gradient = gradient - prior_pull
-            _, step, _ = dposv(best.precision, gradient)
+            trials = means[running] + steps[running]
+            log_likelihoods, gradients, informations = derivatives(
+                cases, self.terms[running], trials
+            )
+            from_prior = trials - self.means[running]
+            prior_pulls = _multiply_each(self.precisions[running], from_prior)
+            reached = log_likelihoods - np.sum(prior_pulls * from_prior, axis=1) / 2
+            is_better = reached >= log_posteriors[running]
+            steps[running[~is_better]] /= 2
+
+            better = running[is_better]
+            means[better] = trials[is_better]
+            precisions[better] = self.precisions[better] + informations[is_better]
+            log_posteriors[better] = reached[is_better]
+            gradients = (gradients - prior_pulls)[is_better]
+            newton = _solve_each(precisions[better], gradients)
+            steps[better] = newton / np.abs(newton / _MAX_STEP).max(axis=1, keepdims=True).clip(1)
             # A step no longer than the estimate's own error is the last, and goes unchecked.
-            if step @ gradient < len(step) / 2:
-                return Logit(trial + step, best.precision)
-            step /= max(1.0, np.abs(step).max() / _MAX_STEP)
-        return best
+            is_last = np.sum(newton * gradients, axis=1) < means.shape[1] / 2
+            means[better[is_last]] += newton[is_last]
+            running = np.concatenate([running[~is_better], better[~is_last]])
+            if not len(running):
+                break
+        return Logits(self.terms, means, precisions)
 
 
 def derivatives(
-    features: FloatArray, chosen: IntArray, weights: FloatArray, parameters: FloatArray
-) -> tuple[float, FloatArray, FloatArray]:
-    """Return the log likelihood, its gradient and the information matrix."""
-    n_cases, n_categories, n_slopes = features.shape
-    size = len(parameters)
-    gradient = np.zeros(size)
-    information = np.zeros((size, size))
-    probabilities = np.empty((n_cases, n_categories))
-    scores = np.empty((n_cases * n_categories, n_slopes))
-    log_likelihood = logit_derivatives(
-        features, chosen, weights, parameters, gradient, information, probabilities, scores
+    cases: TrainingCases, terms: IntArray, parameters: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return each term's log likelihood, its gradient and the information matrix."""
+    size = parameters.shape[1]
+    n_categories = size - N_FEATURES
+    likelihoods = ALL_LANES.zeros(len(cases.weights))
+    lane_gradients = ALL_LANES.zeros(len(terms), size)
+    lane_informations = ALL_LANES.zeros(len(terms), size * size)
+    logit_derivatives(
+        cases,
+        terms,
+        parameters,
+        ALL_LANES.zeros(n_categories),
+        ALL_LANES.zeros(n_categories, N_FEATURES),
+        likelihoods,
+        lane_gradients,
+        lane_informations,
     )
-    information[:n_slopes, :n_slopes] = scores.T @ scores
-    information[:n_slopes, n_slopes:] = information[n_slopes:, :n_slopes].T
-    information[n_slopes:, n_slopes:] -= probabilities.T @ probabilities
-    return log_likelihood, gradient, information
+    all_lanes = np.ones(N_LANES)
+    # Other terms' cases keep a likelihood of 0.
+    logs = np.log(np.maximum(np.asarray(likelihoods), np.finfo(np.float32).tiny))
+    running_totals = np.append(0.0, np.cumsum(np.asarray(cases.weights) * logs @ all_lanes))
+    log_likelihoods = np.diff(running_totals[cases.first_register])[terms]
+
+    gradients = np.asarray(lane_gradients) @ all_lanes
+    lower = (np.asarray(lane_informations) @ all_lanes).reshape(len(terms), size, size)
+    # Moving all intercepts together changes nothing. Rounding must not say otherwise.
+    intercepts = np.arange(N_FEATURES, size)
+    for by_intercept in (gradients[:, N_FEATURES:], lower[:, N_FEATURES:, :N_FEATURES]):
+        by_intercept -= by_intercept.mean(axis=1, keepdims=True)
+    informations = lower + lower.swapaxes(1, 2) * (1 - np.eye(size))
+    informations[:, intercepts, intercepts] = -informations[:, N_FEATURES:, N_FEATURES:].sum(axis=2)
+    return log_likelihoods, gradients, informations
 
 
-def pool_slopes(logits: Sequence[Logit]) -> list[Logit]:
-    """Replace the slopes' weak prior by the distribution of slopes over these logits.
+def pool_slopes(by_size: Sequence[Logits]) -> list[Logits]:
+    """Replace the slopes' weak prior by the distribution of slopes over all these logits.
 
     That distribution is normal, and is found by EM.
     """
@@ -97,20 +121,19 @@ def pool_slopes(logits: Sequence[Logit]) -> list[Logit]:
     weak_weighted_mean = _SLOPE_PRECISION * _usual_slopes()
 
     # What each logit's cases say of its slopes: its posterior, less the weak prior.
-    covariances = [np.linalg.inv(logit.precision)[slopes, slopes] for logit in logits]
-    precisions = np.linalg.inv(covariances)
-    means = np.array([logit.mean[slopes] for logit in logits])
+    covariances = [np.linalg.inv(logits.precisions)[:, slopes, slopes] for logits in by_size]
+    precisions = np.linalg.inv(np.concatenate(covariances))
+    means = np.concatenate([logits.means[:, slopes] for logits in by_size])
     weighted_means = _multiply_each(precisions, means) - weak_weighted_mean
     centre, precision = _distribution_of_slopes(precisions - weak_precision, weighted_means)
 
     pooled = []
-    for logit in logits:
-        new_precision = logit.precision.copy()
-        new_precision[slopes, slopes] += precision - weak_precision
-        weighted_mean = logit.precision @ logit.mean
-        weighted_mean[slopes] += precision @ centre - weak_weighted_mean
-        _, new_mean, _ = dposv(new_precision, weighted_mean)
-        pooled.append(Logit(new_mean, new_precision))
+    for logits in by_size:
+        precisions = logits.precisions.copy()
+        precisions[:, slopes, slopes] += precision - weak_precision
+        weighted_means = _multiply_each(logits.precisions, logits.means)
+        weighted_means[:, slopes] += precision @ centre - weak_weighted_mean
+        pooled.append(Logits(logits.terms, _solve_each(precisions, weighted_means), precisions))
     return pooled
 
 
@@ -135,6 +158,10 @@ def _distribution_of_slopes(
 
 def _multiply_each(matrices: FloatArray, vectors: FloatArray) -> FloatArray:
     return (matrices @ vectors[..., None])[..., 0]
+
+
+def _solve_each(matrices: FloatArray, vectors: FloatArray) -> FloatArray:
+    return np.linalg.solve(matrices, vectors[..., None])[..., 0]
 
 
 def _usual_slopes() -> FloatArray:

@@ -24,6 +24,7 @@ from sklearn_itemimpute.imputers.joint._layout import (
     with_skip_indicators,
 )
 from sklearn_itemimpute.imputers.joint._model import Posterior
+from sklearn_itemimpute.imputers.joint._parameters import Parameters
 from sklearn_itemimpute.imputers.joint._score_moments import ScoreMoments
 from sklearn_itemimpute.imputers.joint._terms import Continuous
 from sklearn_itemimpute.table import ScoreMatrix, to_user_keying
@@ -78,7 +79,17 @@ class PreparedJoint(PreparedMethod):
 
     def draw(self, seeds: Sequence[Seed]) -> list[Model]:
         """Return a model per seed."""
-        return [self._draw_one(seed.rng) for seed in seeds]
+        posterior = self.posterior
+        if posterior is None:
+            return [self._model(None, None)] * len(seeds)
+        if self.fill != "draw":
+            estimated, _ = posterior.estimate_in_use
+            return [self._model(posterior.fit.point(), estimated)] * len(seeds)
+        rngs = [seed.rng for seed in seeds]
+        return [
+            self._model(joint, posterior.draw_logits(joint.normal, rng))
+            for joint, rng in zip(posterior.fit.draw(self.n_iter, rngs), rngs, strict=True)
+        ]
 
     def attributes(self) -> dict[str, object]:
         """Return those of its models' attributes that no seed affects."""
@@ -93,20 +104,15 @@ class PreparedJoint(PreparedMethod):
             if isinstance(term.shape, Curve) or term.point_mass is not None
         ]
 
-    def _draw_one(self, rng: np.random.Generator) -> JointModel:
+    def _model(self, joint: NormalModel | None, parameters: Parameters | None) -> JointModel:
         trace = np.zeros((self.n_iter, len(self.description.trace_names)))
         posterior = self.posterior
         drawn = None
         estimated = None
         slowest: list[Hashable] = []
-        if posterior is not None:
+        if posterior and joint and parameters:
             estimated = ParametersAndEffects(*posterior.estimate_in_use)
-            if self.fill == "draw":
-                joint = posterior.fit.draw(self.n_iter, rng)
-                drawn = ParametersAndEffects(posterior.model(joint.normal, rng), joint.effects)
-            else:
-                joint = posterior.fit.point()
-                drawn = ParametersAndEffects(estimated.parameters, joint.effects)
+            drawn = ParametersAndEffects(parameters, joint.effects)
             n_columns = len(self.columns.observed.term_of_column)
             trace[:] = joint.last_steps(self.n_iter, n_columns).reshape(self.n_iter, -1)
             slowest = self._slowest_items(posterior.single, joint)

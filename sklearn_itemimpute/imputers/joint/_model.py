@@ -1,15 +1,12 @@
-"""What the joint imputer learns once, and the parameters of one imputation."""
+"""What the joint imputer learns once, and how the imputations' parameters follow from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
-from scipy.special import ndtri
 
 from sklearn_itemimpute._numerics import (
-    NO_ROWS,
     IncompleteSample,
     Normal,
     PlainNoise,
@@ -17,81 +14,23 @@ from sklearn_itemimpute._numerics import (
     ShrunkenFit,
     TwoLevelFit,
     automatic_shrinkage,
+    lanes_for,
 )
-from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
+from sklearn_itemimpute._utils import FloatArray, IntArray
 from sklearn_itemimpute.design import StudySums, with_effects, with_levels
 from sklearn_itemimpute.imputers.joint._extremity import ExtremityFit
-from sklearn_itemimpute.imputers.joint._kernels import (
-    N_FEATURES,
-    Conditional,
-    Person,
-    TermArrays,
-    impute_rows,
-)
-from sklearn_itemimpute.imputers.joint._layout import Encoded, TermLayout
-from sklearn_itemimpute.imputers.joint._logit import Logit
+from sklearn_itemimpute.imputers.joint._kernels import N_FEATURES, TermArrays
+from sklearn_itemimpute.imputers.joint._layout import TermLayout
+from sklearn_itemimpute.imputers.joint._logit import Logits
+from sklearn_itemimpute.imputers.joint._parameters import Parameters, SharedParameters
 from sklearn_itemimpute.imputers.joint._score_moments import ScoreMoments
-from sklearn_itemimpute.imputers.joint._tables import make_tables, with_marginal_distances
-from sklearn_itemimpute.imputers.joint._terms import Categories
+from sklearn_itemimpute.imputers.joint._tables import make_tables, marginal_distances, random_orders
 from sklearn_itemimpute.imputers.joint._training import should_hold_out, train_logits
 from sklearn_itemimpute.table import ScoreMatrix
 
 # EM stops once no moment changes by more than about this many standard errors.
 _TOLERANCE = 0.02
 _MAX_EM_STEPS = 200
-# About the work of a missing value's logit, counted in products of two numbers.
-_STEPS_PER_CELL = 100
-# Python and machine code differ in the last digits, and a result must not depend on that.
-_DECIMALS = 10
-
-
-@dataclass(frozen=True)
-class Parameters:
-    """The parameters with which one imputation is made."""
-
-    terms: TermArrays
-    joint: Normal
-    extremity: Normal
-    slopes: FloatArray
-    intercepts: FloatArray
-    order: IntArray
-
-    def impute(
-        self,
-        people: Encoded,
-        wanted: BoolArray,
-        uniforms: FloatArray | None,
-        probabilities: FloatArray = NO_ROWS,
-    ) -> FloatArray:
-        """Return what ``impute_rows`` gives: draws from a number per cell, or else predictions."""
-        if uniforms is None:
-            noise = NO_ROWS
-            out = np.zeros((2, *wanted.shape))
-        else:
-            noise = np.full(wanted.shape, 0.5)
-            noise[wanted] = uniforms
-            is_continuous = np.diff(self.terms.first_category) == 0
-            noise[:, is_continuous] = ndtri(noise[:, is_continuous])
-            out = np.zeros((1, *wanted.shape))
-        n_unknown = int(np.count_nonzero(people.codes < 0))
-        n_steps = n_unknown * (len(self.order) + _STEPS_PER_CELL)
-        impute_rows.run_soonest(
-            n_steps,
-            self.terms,
-            people.rows,
-            people.codes,
-            wanted,
-            self.order,
-            Person.for_terms(self.terms),
-            Conditional.under(self.joint.mean, self.joint.precision),
-            Conditional.under(self.extremity.mean, self.extremity.precision),
-            self.slopes,
-            self.intercepts,
-            noise,
-            out,
-            probabilities,
-        )
-        return out.round(_DECIMALS, out=out)
 
 
 @dataclass(frozen=True)
@@ -99,12 +38,11 @@ class Posterior:
     """The estimate of the model, and its uncertainty. ``single`` ignores clusters and occasions."""
 
     layout: TermLayout
-    terms: TermArrays
+    shared: SharedParameters
     single: ShrunkenFit
     fit: ShrunkenFit | TwoLevelFit
-    extremity: Normal
-    logits: dict[int, Logit]
-    logit_factors: dict[int, FloatArray]
+    logits: Sequence[Logits]
+    logit_factors: Sequence[FloatArray]
     holds_out: bool
 
     @classmethod
@@ -142,17 +80,20 @@ class Posterior:
             len(data), len(layout.term_of_column), single.shrinkage.amount, for_draws=for_draws
         )
         logits = train_logits(layout, data, terms, fit, joint, extremity, holds_out=holds_out)
-        logit_factors = {}
+        logit_factors = []
         if for_draws:
-            for number, term in enumerate(layout.terms[: layout.n_item_terms]):
-                if isinstance(term, Categories):
-                    logit_factors[number] = _shape_factor(logits[number], term.coding)
+            logit_factors = [_shape_factors(of_one_size, terms) for of_one_size in logits]
+        shared = SharedParameters(
+            terms=terms,
+            extremity=extremity.normal(),
+            orders=random_orders(len(layout.terms), np.random.default_rng(0)),
+            lanes=lanes_for(joint.covariance, joint.precision),
+        )
         return cls(
             layout=layout,
-            terms=terms,
+            shared=shared,
             single=single,
             fit=fit,
-            extremity=extremity.normal(),
             logits=logits,
             logit_factors=logit_factors,
             holds_out=holds_out,
@@ -170,28 +111,32 @@ class Posterior:
     def estimate_in_use(self) -> tuple[Parameters, RowEffects | None]:
         """The parameters for point imputations, and the clusters' effects under them."""
         joint = self.fit.point()
-        return self.model(joint.normal, None), joint.effects
+        means = [logits.means for logits in self.logits]
+        return self._parameters(joint.normal, means), joint.effects
 
-    def model(self, joint: Normal, rng: np.random.Generator | None) -> Parameters:
-        """Return a model with this normal distribution, and drawn or estimated logits."""
-        starts = self.terms.first_category
-        n_terms = len(starts) - 1
-        slopes = np.zeros((n_terms, N_FEATURES))
-        intercepts = np.zeros(starts[-1])
-        for number, logit in self.logits.items():
-            parameters = logit.mean
-            if rng is not None:
-                noise = rng.standard_normal(len(parameters))
-                parameters = parameters + self.logit_factors[number] @ noise
-            slopes[number] = parameters[:N_FEATURES]
-            intercepts[starts[number] : starts[number + 1]] = parameters[N_FEATURES:]
+    def draw_logits(self, joint: Normal, rng: np.random.Generator) -> Parameters:
+        """Return the parameters with this normal distribution, and with drawn logits."""
+        drawn = []
+        for logits, factors in zip(self.logits, self.logit_factors, strict=True):
+            noise = rng.standard_normal((*logits.means.shape, 1))
+            drawn.append(logits.means + (factors @ noise)[..., 0])
+        return self._parameters(joint, drawn)
+
+    def _parameters(self, joint: Normal, by_size: Sequence[FloatArray]) -> Parameters:
+        """Take the slopes and intercepts of each of ``logits``."""
+        terms = self.shared.terms
+        slopes = np.zeros((len(terms.neighbours), N_FEATURES))
+        intercepts = np.zeros(terms.first_category[-1])
+        for logits, parameters in zip(self.logits, by_size, strict=True):
+            slopes[logits.terms] = parameters[:, :N_FEATURES]
+            intercepts[_categories_of(logits, terms)] = parameters[:, N_FEATURES:]
         return Parameters(
-            terms=with_marginal_distances(self.terms, joint),
-            joint=joint,
-            extremity=self.extremity,
+            shared=self.shared,
+            mean=joint.mean.copy(),
+            precision=joint.precision.copy(),
             slopes=slopes,
             intercepts=intercepts,
-            order=np.arange(n_terms) if rng is None else rng.permutation(n_terms),
+            marginal_distances=marginal_distances(terms, joint),
         )
 
 
@@ -228,16 +173,23 @@ def _with_drawn_effects(layout: TermLayout, data: ScoreMatrix, fit: TwoLevelFit)
     return with_effects(data, effects, lambda people: layout.encode(people).rows, noise)
 
 
-def _shape_factor(logit: Logit, coding: FloatArray) -> FloatArray:
-    """Return a factor of the logit's covariance, less what the normal model's draw already brings.
+def _categories_of(logits: Logits, terms: TermArrays) -> IntArray:
+    """Return the numbers of the logits' categories, with a row for each logit."""
+    return terms.first_category[logits.terms, None] + np.arange(logits.n_categories)
+
+
+def _shape_factors(logits: Logits, terms: TermArrays) -> FloatArray:
+    """Return a factor of each logit's covariance, less what the normal model's draw already brings.
 
     That is the uncertainty about the item's mean, and about its slope on the predicted score.
     """
-    size = len(logit.mean)
-    drawn_elsewhere = np.zeros((size, 1 + coding.shape[1]))
-    drawn_elsewhere[0, 0] = 1.0  # The slope on the normal model's feature.
-    drawn_elsewhere[N_FEATURES:, 1:] = coding  # The change of intercepts that moves the mean.
-    cholesky, _ = dpotrf(logit.precision, lower=1)
-    basis, _ = np.linalg.qr(cholesky.T @ drawn_elsewhere)
-    inverse_cholesky, _ = dtrtri(cholesky, lower=1)
-    return inverse_cholesky.T @ (np.eye(size) - basis @ basis.T)
+    n_logits, size = logits.means.shape
+    widths = np.diff(terms.first_column)[logits.terms]
+    coding = terms.coding[: widths.max(), _categories_of(logits, terms)].transpose(1, 2, 0)
+    drawn_elsewhere = np.zeros((n_logits, size, 1 + widths.max()))
+    drawn_elsewhere[:, 0, 0] = 1.0  # The slope on the normal model's feature.
+    drawn_elsewhere[:, N_FEATURES:, 1:] = coding  # The change of intercepts that moves the mean.
+    upper = np.linalg.cholesky(logits.precisions).swapaxes(1, 2)
+    basis, _ = np.linalg.qr(upper @ drawn_elsewhere)
+    basis *= drawn_elsewhere.any(axis=1, keepdims=True)  # A narrower term has columns of zeros.
+    return np.linalg.solve(upper, np.eye(size) - basis @ basis.swapaxes(1, 2))

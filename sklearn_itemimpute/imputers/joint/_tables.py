@@ -12,6 +12,9 @@ from sklearn_itemimpute.imputers.joint._layout import TermLayout
 from sklearn_itemimpute.imputers.joint._terms import Categories
 
 _N_NEIGHBOURS = 6
+# People's missing values are taken in this many different random orders. With so few, people who
+# lack the same items still share their work.
+N_ORDERS = 16
 
 
 class _ResponseFormat(NamedTuple):
@@ -33,15 +36,12 @@ class _ResponseFormat(NamedTuple):
 def make_tables(
     layout: TermLayout, normal: Normal, sums: Sums, *, response_style: bool
 ) -> TermArrays:
-    """Return the tables, with the relations that this normal model implies.
-
-    They still lack what ``with_marginal_distances`` adds.
-    """
+    """Return the tables, with the relations that this normal model implies."""
     counts = [len(term.answers) if isinstance(term, Categories) else 0 for term in layout.terms]
     first_category = np.cumsum([0, *counts])
-    n_categories = first_category[-1]
+    n_categories = first_category[-1] + 1
     scores = np.zeros(n_categories)
-    coding = np.zeros((n_categories, max(term.width for term in layout.terms)))
+    coding = np.zeros((max(term.width for term in layout.terms), n_categories))
     extremity = np.zeros(n_categories)
     answer_slot = np.zeros(n_categories, dtype=np.intp)
     mirror_slot = np.zeros(n_categories, dtype=np.intp)
@@ -52,7 +52,7 @@ def make_tables(
             continue
         categories = slice(first_category[number], first_category[number + 1])
         scores[categories] = term.answers
-        coding[categories, : term.width] = term.coding
+        coding[: term.width, categories] = term.coding.T
         if response_style:
             extremity[categories] = term.extremity
         if number in slots:
@@ -72,27 +72,31 @@ def make_tables(
         neighbours=neighbours,
         nearness=nearness,
         support=_support(layout, sums),
-        marginal_distance=np.empty(0),
         log_counts=np.log(np.arange(len(layout.terms) + 1) + 1.0),
     )
 
 
-def with_marginal_distances(terms: TermArrays, normal: Normal) -> TermArrays:
-    """Return the tables with the marginal distances under the model that they will be used with.
+def random_orders(n_terms: int, rng: np.random.Generator) -> IntArray:
+    """Return the orders in which to take the terms."""
+    return rng.permuted(np.tile(np.arange(n_terms), (N_ORDERS, 1)), axis=1)
+
+
+def marginal_distances(terms: TermArrays, normal: Normal) -> FloatArray:
+    """Return the categories' marginal distances under the model that they will be used with.
 
     A rare category lies so far out that the least change in a variance would otherwise decide.
     """
     term_variances = normal.covariance.diagonal()[terms.first_column[:-1]]
     variances = np.repeat(term_variances, np.diff(terms.first_category))
-    mahalanobis = terms.coding[:, 0] ** 2 / variances
+    mahalanobis = terms.coding[0, :-1] ** 2 / variances
     widths = np.diff(terms.first_column)
     for term in np.flatnonzero(widths > 1):
         columns = slice(terms.first_column[term], terms.first_column[term + 1])
         categories = slice(terms.first_category[term], terms.first_category[term + 1])
-        coding = terms.coding[categories, : widths[term]].T
+        coding = terms.coding[: widths[term], categories]
         solved = np.linalg.solve(normal.covariance[columns, columns], coding)
         mahalanobis[categories] = np.sum(coding * solved, axis=0)
-    return terms._replace(marginal_distance=mahalanobis)
+    return mahalanobis
 
 
 def _neighbours(layout: TermLayout, normal: Normal) -> tuple[IntArray, FloatArray]:

@@ -6,19 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_itemimpute._numerics import Normal, ShrunkenFit, TwoLevelFit, pattern_order
+from sklearn_itemimpute._numerics import (
+    ALL_LANES,
+    N_LANES,
+    ONE_LANE,
+    Normal,
+    ShrunkenFit,
+    TwoLevelFit,
+)
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
 from sklearn_itemimpute.imputers.joint._extremity import ExtremityFit
 from sklearn_itemimpute.imputers.joint._kernels import (
     N_FEATURES,
-    Conditional,
+    CodedRows,
     Person,
     TermArrays,
+    TrainingCases,
     reveal_answers,
 )
 from sklearn_itemimpute.imputers.joint._layout import Encoded, TermLayout
-from sklearn_itemimpute.imputers.joint._logit import Logit, pool_slopes
-from sklearn_itemimpute.imputers.joint._tables import with_marginal_distances
+from sklearn_itemimpute.imputers.joint._logit import Logits, pool_slopes
+from sklearn_itemimpute.imputers.joint._tables import N_ORDERS, marginal_distances, random_orders
 from sklearn_itemimpute.imputers.joint._terms import Categories
 from sklearn_itemimpute.table import ScoreMatrix
 
@@ -26,7 +34,6 @@ from sklearn_itemimpute.table import ScoreMatrix
 _N_FOLDS = 5
 _MAX_MASKINGS = 7
 _ENOUGH_MASKINGS = 6_000
-_N_ORDERS = 16
 # The people are taken in batches, which bounds the memory of their features.
 _FEATURE_ROWS_PER_BATCH = 800_000
 _FEWEST_PEOPLE_PER_BATCH = 400
@@ -47,52 +54,58 @@ class _Maskings(NamedTuple):
     weights: FloatArray
 
 
-class _TrainingCases:
-    """The answers that a batch's maskings hide, and room for their features.
+def _empty_cases(groups: list[_Maskings], n_categories: IntArray) -> TrainingCases:
+    """Return the answers that a batch's maskings hide, and room for their features."""
+    hidden = np.vstack([group.hidden for group in groups]) & (n_categories > 0)
+    codes = np.vstack([group.people.codes.take(group.person, axis=0) for group in groups])
+    weights = np.concatenate([group.weights for group in groups])
+    n_cases = np.count_nonzero(hidden, axis=0)
+    n_registers = -(-n_cases // N_LANES)
+    first_register = np.append(0, np.cumsum(n_registers))
+    first_row = np.append(0, np.cumsum(n_registers * n_categories))
+    cases = TrainingCases(
+        first_register=first_register,
+        first_row=first_row,
+        chosen=ALL_LANES.zeros(first_register[-1]),
+        weights=ALL_LANES.zeros(first_register[-1]),
+        features=ALL_LANES.zeros(first_row[-1], N_FEATURES),
+    )
+    terms, maskings = np.divmod(np.flatnonzero(hidden.T), len(hidden))
+    n_earlier_spare_lanes = first_register[:-1] * N_LANES - (np.cumsum(n_cases) - n_cases)
+    positions = np.arange(len(terms)) + n_earlier_spare_lanes[terms]
+    cases.chosen.reshape(-1)[positions] = codes[maskings, terms]
+    cases.weights.reshape(-1)[positions] = weights[maskings]
+    return cases
 
-    The features have a row per category of each hidden answer, and one term's rows are together.
-    """
 
-    def __init__(self, groups: list[_Maskings], n_categories: IntArray) -> None:
-        self.n_categories = n_categories
-        self.hidden = np.vstack([group.hidden for group in groups])
-        self.chosen = np.vstack([group.people.codes[group.person] for group in groups])
-        self.weights = np.concatenate([group.weights for group in groups])
-        n_rows = np.count_nonzero(self.hidden, axis=0) * n_categories
-        self.first_row = np.append(0, np.cumsum(n_rows))
-        self.next_row = self.first_row.copy()
-        self.features = np.empty((self.first_row[-1], N_FEATURES), np.float32)
-
-    def add_features(
-        self,
-        maskings: _Maskings,
-        terms: TermArrays,
-        joint: Normal,
-        extremity: Normal,
-        rng: np.random.Generator,
-    ) -> None:
-        """Reveal the next group's hidden answers in random orders, under these normal models."""
-        terms = with_marginal_distances(terms, joint)
-        in_order = np.tile(np.arange(len(self.n_categories)), (_N_ORDERS, 1))
-        reveal_answers(
-            terms,
-            maskings.people.rows.take(maskings.person, axis=0),
-            maskings.people.codes.take(maskings.person, axis=0),
-            maskings.hidden,
-            rng.permuted(in_order, axis=1),
-            Person.for_terms(terms),
-            Conditional.under(joint.mean, joint.precision),
-            Conditional.under(extremity.mean, extremity.precision),
-            self.next_row,
-            self.features,
-        )
-
-    def of_term(self, term: int) -> tuple[FloatArray, IntArray, FloatArray]:
-        """Return a term's cases x categories x features, their true categories and weights."""
-        features = self.features[self.first_row[term] : self.first_row[term + 1]]
-        features = features.reshape(-1, self.n_categories[term], N_FEATURES)
-        is_hidden = self.hidden[:, term]
-        return features, self.chosen[is_hidden, term], self.weights[is_hidden]
+def _add_features(
+    cases: TrainingCases,
+    n_cases: IntArray,
+    maskings: _Maskings,
+    terms: TermArrays,
+    joint: Normal,
+    extremity: Normal,
+    rng: np.random.Generator,
+) -> None:
+    """Reveal the next group's hidden answers in random orders, under these normal models."""
+    people = CodedRows(
+        rows=maskings.people.rows.take(maskings.person, axis=0),
+        codes=maskings.people.codes.take(maskings.person, axis=0),
+        wanted=maskings.hidden,
+        orders=random_orders(len(n_cases), rng),
+        order_of_row=np.arange(len(maskings.person)) % N_ORDERS,
+    )
+    reveal_answers(
+        terms,
+        ONE_LANE.pack([marginal_distances(terms, joint)]),
+        people,
+        Person.for_terms(ONE_LANE, terms),
+        joint.conditional(),
+        extremity.conditional(),
+        cases.first_row,
+        n_cases,
+        np.asarray(cases.features).reshape(-1, N_FEATURES * N_LANES),
+    )
 
 
 def should_hold_out(n_people: int, n_columns: int, shrinkage: float, *, for_draws: bool) -> bool:
@@ -111,13 +124,9 @@ def train_logits(
     extremity: ExtremityFit,
     *,
     holds_out: bool,
-) -> dict[int, Logit]:
-    """Return the logit of each item term that has categories."""
-    logits = {
-        number: Logit.prior(term.proportions)
-        for number, term in enumerate(layout.terms[: layout.n_item_terms])
-        if isinstance(term, Categories)
-    }
+) -> list[Logits]:
+    """Return the logits of the item terms that have categories."""
+    logits = _priors(layout)
     if not logits:
         return logits
 
@@ -132,17 +141,30 @@ def train_logits(
     rng = np.random.default_rng(0)
     extremity_normal = extremity.normal()
     batches = np.array_split(rng.permutation(len(data)), n_batches)
-    for batch_number, rows in enumerate(batches):
+    for rows in batches:
         batch = data.take(np.sort(rows))
         groups = list(_plan_maskings(layout, batch, n_groups, n_maskings, rng))
-        cases = _TrainingCases(groups, n_categories)
+        cases = _empty_cases(groups, n_categories)
+        n_cases = np.zeros(len(n_categories), dtype=np.intp)
         for group in groups:
             if holds_out:
                 joint = fit.without(group.people.rows)
                 extremity_normal = extremity.normal(without=group.people.codes)
-            cases.add_features(group, terms, joint, extremity_normal, rng)
-        logits = _learn(logits, cases, is_first_batch=batch_number == 0)
-    return _with_pooled_slopes(logits, n_categories)
+            _add_features(cases, n_cases, group, terms, joint, extremity_normal, rng)
+        logits = [of_one_size.learn(cases) for of_one_size in logits]
+    return _with_pooled_slopes(logits)
+
+
+def _priors(layout: TermLayout) -> list[Logits]:
+    """Return the logits before any case, for each number of categories."""
+    by_size: dict[int, dict[int, FloatArray]] = {}
+    for number, term in enumerate(layout.terms[: layout.n_item_terms]):
+        if isinstance(term, Categories):
+            by_size.setdefault(len(term.proportions), {})[number] = term.proportions
+    return [
+        Logits.prior(np.array(list(proportions)), np.array(list(proportions.values())))
+        for proportions in by_size.values()
+    ]
 
 
 def _plan_maskings(
@@ -158,7 +180,7 @@ def _plan_maskings(
         members = slice(start, None, n_groups)
         group = Encoded(people.rows[members], people.codes[members])
         is_known = group.codes >= 0
-        person = np.repeat(pattern_order(~is_known), n_maskings)
+        person = np.repeat(np.arange(len(is_known)), n_maskings)
         # Each person starts at another turn, so all turns are used even with one masking each.
         turn = (person + np.tile(np.arange(n_maskings), len(is_known))) % n_turns
 
@@ -170,36 +192,21 @@ def _plan_maskings(
         hidden &= is_known[person]
         hidden[:, layout.n_item_terms :] = False
 
-        hides_any = hidden.any(axis=1)
-        person = person[hides_any]
-        yield _Maskings(group, person, hidden[hides_any], weights[members][person])
+        # People with equally long lists of missing values follow each other, which saves time.
+        n_hidden = hidden.sum(axis=1, dtype=np.uint16)
+        n_unknown = (~is_known).sum(axis=1, dtype=np.uint16)
+        in_order = np.lexsort([n_hidden, n_hidden + n_unknown[person]])
+        in_order = in_order[n_hidden[in_order] > 0]
+        person = person[in_order]
+        yield _Maskings(group, person, hidden.take(in_order, axis=0), weights[members][person])
 
 
-def _learn(
-    logits: dict[int, Logit], cases: _TrainingCases, *, is_first_batch: bool
-) -> dict[int, Logit]:
-    """Add a batch's cases to each logit.
-
-    In the first batch, a logit starts from the slopes of the earlier ones with as many categories.
-    """
-    learnt = {}
-    slopes_by_size: dict[int, list[FloatArray]] = {}
-    for number, logit in logits.items():
-        earlier = slopes_by_size.setdefault(cases.n_categories[number], [])
-        guess = np.mean(earlier, axis=0) if earlier and is_first_batch else None
-        features, chosen, weights = cases.of_term(number)
-        learnt[number] = logit.learn(features, chosen, weights, guess)
-        earlier.append(learnt[number].mean[:N_FEATURES])
-    return learnt
-
-
-def _with_pooled_slopes(logits: dict[int, Logit], n_categories: IntArray) -> dict[int, Logit]:
+def _with_pooled_slopes(by_size: list[Logits]) -> list[Logits]:
     """Pool the slopes of the binary items, and apart from them those of the other items."""
-    binary = [number for number in logits if n_categories[number] == 2]
-    others = [number for number in logits if n_categories[number] != 2]
-    pooled = dict(logits)  # This keeps their order, in which their parameters are drawn.
-    for numbers in (binary, others):
-        if numbers:
-            alike = [logits[number] for number in numbers]
-            pooled.update(zip(numbers, pool_slopes(alike), strict=True))
+    binary = [logits for logits in by_size if logits.n_categories == 2]
+    others = [logits for logits in by_size if logits.n_categories != 2]
+    pooled = []
+    for alike in (binary, others):
+        if alike:
+            pooled += pool_slopes(alike)
     return pooled

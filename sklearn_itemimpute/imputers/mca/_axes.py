@@ -248,7 +248,7 @@ def refill_and_probe(
     remaining = memberships
     # Blocks this short stay in the processor's cache.
     for block in row_blocks(len(weights), 4 * n_categories):
-        codes = indicators.codes[block]
+        codes = np.ascontiguousarray(indicators.codes[block])
         rows = np.zeros((len(codes), n_categories), dtype=probe.dtype)
         expand(codes, starts, remaining, rows)
         if maps is None:

@@ -164,23 +164,25 @@ class PreparedNormal(PreparedMethod):
 
     def draw(self, seeds: Sequence[Seed]) -> list[Model]:
         """Return a model per seed."""
-        return [self._draw_one(seed.rng) for seed in seeds]
+        if self.fit is None:
+            normals = [NormalModel(_no_columns())] * len(seeds)
+        elif self.options.fill == "draw":
+            with _explaining_singularity(self.options):
+                normals = list(self.fit.draw(self.options.n_iter, [seed.rng for seed in seeds]))
+        else:
+            with _explaining_singularity(self.options):
+                normals = [self.fit.point()] * len(seeds)
+        return [self._with_diagnostics(normal) for normal in normals]
 
     def attributes(self) -> dict[str, object]:
         """Return those of its models' attributes that no seed affects."""
         return self.estimate.attributes() | {"converged_": self.em_diagnostics.converged}
 
-    def _draw_one(self, rng: np.random.Generator) -> MultivariateNormalModel:
-        draws = self.options.fill == "draw"
-        if self.fit is None:
-            model = NormalModel(_no_columns())
-        else:
-            with _explaining_singularity(self.options):
-                model = self.fit.draw(self.options.n_iter, rng) if draws else self.fit.point()
+    def _with_diagnostics(self, model: NormalModel) -> MultivariateNormalModel:
         diagnostics = self.em_diagnostics
         if model.not_converged:
             diagnostics = replace(diagnostics, converged=False)
-        if draws:
+        if self.options.fill == "draw":
             names = [
                 f"{moment} of {item.name}" for moment in ("mean", "variance") for item in self.items
             ]

@@ -38,7 +38,7 @@ def person_totals(
         block_divisors = divisors[rows]
         for item, column in enumerate(scores[rows].T):
             add_to_people(
-                column,
+                np.ascontiguousarray(column),
                 item_weights[item],
                 item_offsets[item],
                 item_divisors[item],
@@ -50,7 +50,7 @@ def person_totals(
 
 def item_means(data: ScoreMatrix) -> FloatArray:
     """Return each item's mean, or the middle of its range if nobody answered it."""
-    totals = np.array([sum_answers(column) for column in data.scores.T])
+    totals = np.array([sum_answers(np.ascontiguousarray(column)) for column in data.scores.T])
     middles = [(item.low + item.high) / 2 for item in data.items]
     return np.where(data.answer_counts > 0, totals / data.answer_counts.clip(1), middles)
 
@@ -124,7 +124,7 @@ class PersonLevelModel:
             removed = (float(weight[item]), float(offset[item]), float(divisor[item]))
             coefficients = (intercept[item], score_slope[item], float(self.item_slope[item]))
             item_squares, item_count = sum_squared_residuals(
-                data.scores[:, item], totals, divisors, removed, coefficients
+                np.ascontiguousarray(data.scores[:, item]), totals, divisors, removed, coefficients
             )
             squares += item_squares
             count += item_count

@@ -201,7 +201,7 @@ def test_a_p_value_that_rests_on_imputed_answers_is_warned_of(function):
         np.random.default_rng(1).random(table.shape) < 0.45 * (table.columns != "group")
     )
     imputer = JointItemImputer(Codebook(scales=TWO, by="group"))
-    multiple = MultipleImputer(imputer, n_imputations=5, random_state=0, check_model=False)
+    multiple = MultipleImputer(imputer, n_imputations=40, random_state=0, check_model=False)
     imputations = multiple.fit_impute(table)
     with pytest.warns(ItemImputeWarning, match="7.% of the information .* cannot be trusted"):
         function(imputations)

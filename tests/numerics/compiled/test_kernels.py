@@ -2,29 +2,20 @@
 
 import numpy as np
 import pytest
-import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.special import softmax
 
-from sklearn_itemimpute import Codebook, JointItemImputer
-from sklearn_itemimpute._numerics import Normal
-from sklearn_itemimpute._numerics.normal._normal import draw_rows
-from sklearn_itemimpute.imputers.joint._kernels import (
-    N_FEATURES,
-    Conditional,
-    Person,
-    reveal_answers,
-)
-from sklearn_itemimpute.imputers.joint._logit import Logit, derivatives
+from sklearn_itemimpute._numerics import ALL_LANES, ONE_LANE, Normal, lanes_for
+from sklearn_itemimpute._numerics.normal._e_step import WeightedRows
+from sklearn_itemimpute._numerics.normal._shrunken_fit import expected_scatter
 from sklearn_itemimpute.imputers.mca._axes import Indicators, refill_and_probe
 from sklearn_itemimpute.imputers.two_way._kernels import (
     add_to_people,
     sum_answers,
     sum_squared_residuals,
 )
-from tests.helpers import likert
+from tests.numerics.conditionals import conditional
 
 
 def random_normal(size, rng):
@@ -34,18 +25,6 @@ def random_normal(size, rng):
     )
 
 
-def conditional(normal, row):
-    row_of_precision, covariance = np.isnan(row), normal.covariance
-    slopes = np.linalg.solve(
-        covariance[np.ix_(~row_of_precision, ~row_of_precision)],
-        covariance[np.ix_(~row_of_precision, row_of_precision)],
-    ).T
-    mean = normal.mean[row_of_precision] + slopes @ (row - normal.mean)[~row_of_precision]
-    return mean, covariance[np.ix_(row_of_precision, row_of_precision)] - slopes @ covariance[
-        np.ix_(~row_of_precision, row_of_precision)
-    ]
-
-
 @given(size=st.integers(1, 7), seed=st.integers(0, 1000))
 def test_conditional_moments_are_the_regressions(size, seed):
     rng = np.random.default_rng(seed)
@@ -53,113 +32,59 @@ def test_conditional_moments_are_the_regressions(size, seed):
     rows[rng.random(rows.shape) < 0.5] = np.nan
     (completed, variances), scatter = normal.expect(rows), np.zeros((size, size))
     for row, ours, variance in zip(rows, completed, variances, strict=True):
-        row_of_precision, (mean, covariance) = np.isnan(row), conditional(normal, row)
-        assert_allclose(ours[row_of_precision], mean, atol=1e-9)
-        assert_allclose(variance[row_of_precision], covariance.diagonal(), atol=1e-9)
+        is_missing, (mean, covariance) = np.isnan(row), conditional(normal, row)
+        assert_allclose(ours[is_missing], mean, atol=1e-9)
+        assert_allclose(variance[is_missing], covariance.diagonal(), atol=1e-9)
         scatter += np.outer(ours - normal.mean, ours - normal.mean)
-        scatter[np.ix_(row_of_precision, row_of_precision)] += covariance
-    assert_allclose(normal.expected_scatter(rows), scatter, atol=1e-8)
+        scatter[np.ix_(is_missing, is_missing)] += covariance
+    assert_allclose(expected_scatter(normal, rows), scatter, atol=1e-8)
 
 
 def test_draws_are_a_factor_of_the_conditional_covariance():
     normal, row = random_normal(5, np.random.default_rng(0)), [np.nan, 1, np.nan, np.nan, -2]
-    noise, out = np.vstack([np.zeros(3), np.eye(3)]), np.empty((4, 5))
-    draw_rows(np.tile(row, (4, 1)), normal.mean, normal.precision, noise.ravel(), out)
-    drawn, (mean, covariance) = (
-        (out + normal.mean)[:, [0, 2, 3]],
-        conditional(normal, np.array(row)),
-    )
+    noise = np.vstack([np.zeros(3), np.eye(3)])
+    drawn = normal.draw(np.tile(row, (4, 1)), noise.ravel())[:, [0, 2, 3]]
+    mean, covariance = conditional(normal, np.array(row))
     assert_allclose(drawn[0], mean)
     assert_allclose((drawn[1:] - mean).T @ (drawn[1:] - mean), covariance)
 
 
-def test_the_logits_derivatives_are_the_likelihoods():
-    rng, size = np.random.default_rng(0), N_FEATURES
-    features, chosen = rng.normal(size=(50, 3, size)).astype(np.float32), rng.integers(3, size=50)
-    design, parameters = (
-        np.dstack([features, np.tile(np.eye(3), (50, 1, 1))]),
-        rng.normal(size=size + 3),
-    )
-    probabilities = softmax(design @ parameters, axis=1)
-    centred = design - np.einsum("nk,nkf->nf", probabilities, design)[:, None]
-    weights = rng.exponential(size=50)
-    value, gradient, information = derivatives(
-        features, chosen.astype(np.int16), weights, parameters
-    )
-    assert value == pytest.approx(weights @ np.log(probabilities[np.arange(50), chosen]))
-    assert_allclose(gradient, weights @ centred[np.arange(50), chosen])
-    expected = np.einsum("n,nk,nkf,nkg->fg", weights, probabilities, centred, centred)
-    assert_allclose(information, expected, atol=1e-9)
+def plain_e_step(normal, rows, weights):
+    completed = rows.copy()
+    unexplained = np.zeros(normal.covariance.shape)
+    for row, weight in zip(completed, weights, strict=True):
+        is_missing = np.isnan(row)
+        row[is_missing], covariance = conditional(normal, row)
+        unexplained[np.ix_(is_missing, is_missing)] += weight * covariance
+    covariance = np.cov(completed.T, aweights=weights, ddof=0) + unexplained / weights.sum()
+    return np.average(completed, axis=0, weights=weights), covariance
 
 
-@pytest.mark.parametrize("n_batches", [1, 4])
-def test_the_logit_finds_statsmodels_maximum(n_batches):
+@pytest.mark.parametrize(
+    ("difference", "expected_lanes"), [(1.0, ALL_LANES), (0.04, ALL_LANES), (0.001, ONE_LANE)]
+)
+def test_the_e_step_in_lanes_is_the_plain_one_also_with_nearly_copied_items(
+    difference, expected_lanes
+):
     rng = np.random.default_rng(0)
-    x = rng.normal(size=20_000)
-    y = (rng.random(20_000) < 1 / (1 + np.exp(0.5 - 1.6 * x))).astype(np.int16)
-    features = np.zeros((20_000, 2, N_FEATURES), np.float32)
-    features[:, 1, 0] = x
-    logit, peer = Logit.prior(np.array([0.5, 0.5])), sm.Logit(y, sm.add_constant(x)).fit(disp=0)
-    for batch in zip(np.split(features, n_batches), np.split(y, n_batches), strict=True):
-        logit = logit.learn(*batch, np.ones(len(batch[1])))
-    slope, *_, no, yes = logit.mean
-    assert_allclose([yes - no, slope], peer.params, atol=0.005)
-    assert np.linalg.inv(logit.precision)[0, 0] == pytest.approx(peer.bse[1] ** 2, rel=0.05)
+    rows = rng.normal(size=(300, 9)) @ (np.eye(9) + 0.1)
+    rows[:, 1] = rows[:, 0] + difference * rng.normal(size=300)
+    weights = rng.exponential(size=(11, 300))
+    means = weights @ rows / weights.sum(axis=1, keepdims=True)
+    normals = Normal.from_moments(means, np.array([np.cov(rows.T, aweights=w) for w in weights]))
+    rows[rng.random(rows.shape) < 0.4] = np.nan
 
-
-def fitted_model(X, book=None):
-    imputer = JointItemImputer(book, fill="mean").fit(X)
-    return imputer, imputer._built_in_model.drawn.parameters
-
-
-def terms_of(imputer):
-    return imputer._built_in_model.columns.with_effects
-
-
-def encoded(imputer, X):
-    return terms_of(imputer).encode(imputer._engine_fit.encode(X).data)
-
-
-def test_revealed_features_are_the_normal_log_ratio_and_the_counts():
-    X = likert(300, 4, missing=0)
-    imputer, model = fitted_model(X, Codebook(nominal=[0]))
-    person = encoded(imputer, np.array([[2.0, 4, 4, np.nan]]))
-    hidden, features = (
-        np.array([[True, True, False, False]]),
-        np.empty((10, N_FEATURES), np.float32),
-    )
-    missing = [Conditional.under(x.mean, x.precision) for x in (model.joint, model.extremity)]
-    space = Person.for_terms(model.terms), *missing
-    order, lines = np.arange(4)[None], np.array([0, 5, 10, 10, 10])
-    reveal_answers(model.terms, *person, hidden, order, *space, lines, features)
-
-    # Item 1 comes first, with item 0 still hidden; item 3 is integrated out for both.
-    for term, columns, unknown in [(1, [4], [0, 1, 2, 3, 4]), (0, [0, 1, 2, 3], [0, 1, 2, 3])]:
-        row = person.rows[0].copy()
-        row[unknown] = np.nan
-        (mean, covariance), level = (
-            conditional(model.joint, row),
-            terms_of(imputer).terms[term].coding,
-        )
-        away = level - mean[columns]
-        mahalanobis = np.sum(
-            away @ np.linalg.inv(covariance[np.ix_(columns, columns)]) * away, axis=1
-        )
-        marginal = np.linalg.inv(model.joint.covariance[np.ix_(columns, columns)])
-        ratio = (np.sum(level @ marginal * level, axis=1) - mahalanobis) / 2
-        assert_allclose(features[5 * term : 5 * term + 5, 0], ratio - ratio.max(), atol=1e-5)
-    assert_allclose(features[5:, 2:4].T, np.log([[1, 1, 1, 2, 1], [1, 2, 1, 1, 1]]), atol=1e-6)
-
-
-def test_a_missing_scale_gets_the_normal_models_means():
-    imputer, model = fitted_model(likert(500, 6, missing=0))
-    new = np.array([[4.0] + [np.nan] * 5])
-    row = encoded(imputer, new).rows[0]
-    # Where a whole scale is missing, the expected normal scores are the normal model's means.
-    means = conditional(model.joint, row)[0]
-    terms = [np.empty(0), *(term.coding[:, 0] for term in terms_of(imputer).terms)]
-    model.terms.scores[:] = np.concatenate(terms) + 3
-    assert_allclose(imputer.transform(new)[0, 1:] - 3, means, atol=0.002)
+    lanes = lanes_for(normals[0].covariance, normals[0].precision)
+    assert lanes == expected_lanes
+    moments = WeightedRows.from_blocks(lanes, [rows], [weights]).expected_moments(normals)
+    for number, row_weights in enumerate(weights):
+        mean, covariance = plain_e_step(normals[number], rows, row_weights)
+        # A thousandth of a standard error, and as much of the copies' tiny difference.
+        assert_allclose(moments.mean[number], mean, atol=6e-5)
+        assert_allclose(moments.covariance[number], covariance, atol=6e-5)
+        contrast = np.eye(9)[0] - np.eye(9)[1]
+        ours = contrast @ moments.covariance[number] @ contrast
+        assert ours == pytest.approx(contrast @ covariance @ contrast, rel=1e-3)
 
 
 def test_a_pass_of_mca_is_the_dense_product():

@@ -7,13 +7,11 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numba
 import numpy as np
 import pytest
 
 import sklearn_itemimpute
 from sklearn_itemimpute import Codebook, JointItemImputer
-from sklearn_itemimpute._numerics.compiled._compiling import NEWEST_NUMBA_TESTED, helper_options
 from sklearn_itemimpute.imputers.two_way._kernels import sum_answers
 from tests.helpers import likert
 
@@ -25,7 +23,7 @@ from sklearn_itemimpute import TwoWayImputer
 from sklearn_itemimpute.imputers.two_way._kernels import sum_answers
 assert "numba" not in sys.modules
 print(TwoWayImputer(fill="mean").fit_transform([[1, 2], [3, float("nan")], [3, 4]])[1, 1].round(1))
-print(sum(sum_answers.compiled.stats.cache_hits.values()))
+print(sum(sum_answers.dispatcher.stats.cache_hits.values()))
 """
 TRANSFORM = """
 import pickle, sys
@@ -47,7 +45,13 @@ def run_read_only(tmp_path):
         environment = os.environ | {"HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
         environment.pop("NUMBA_CACHE_DIR", None)
         command = [sys.executable, "-c", RUN]
-        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        value, n_cache_hits = done.stdout.split()
+        # Three kernels are compiled, and one line says so.
+        assert done.stderr.count("compiles its code once") == (n_cache_hits == "0")
+        return [value, n_cache_hits]
 
     return run
 
@@ -57,7 +61,7 @@ def test_a_read_only_install_caches_in_the_users_folder_until_a_change_or_damage
 ):
     assert run_read_only(tmp_path) == ["3.4", "0"]
     assert list((tmp_path / "cache").rglob("*.nbi"))
-    with (tmp_path / "sklearn_itemimpute/_numerics/compiled/_cholesky.py").open("a") as helpers:
+    with (tmp_path / "sklearn_itemimpute/_numerics/compiled/_conditional.py").open("a") as helpers:
         helpers.write("# A later release.\n")
     assert run_read_only(tmp_path) == ["3.4", "0"]
     for index in (tmp_path / "cache").rglob("*.nbi"):
@@ -68,7 +72,7 @@ def test_a_read_only_install_caches_in_the_users_folder_until_a_change_or_damage
 def test_a_few_rows_need_no_compiler_and_get_the_same_values(tmp_path):
     X = likert(200, 5) + np.array([0, 0, 0, 0, 1]) * np.random.default_rng(0).random((200, 1))
     cases = []
-    for fill in ("draw", "mean"):
+    for fill in ("mode", "mean"):
         imputer = JointItemImputer(Codebook(nominal=[0]), fill=fill, random_state=0).fit(X)
         imputer.transform(np.tile(X, (50, 1)))  # From here on, this process runs the machine code.
         cases.append((imputer, X[:30], imputer.transform(X[:30])))
@@ -84,21 +88,4 @@ def test_with_nowhere_to_write_it_still_runs(run_read_only, tmp_path):
 
 def test_a_kernel_releases_the_gil():
     sum_answers(np.ones(2))
-    assert sum_answers.compiled.targetoptions["nogil"]
-
-
-def test_the_private_option_stops_the_counting_of_references():
-    if numba.version_info.short > NEWEST_NUMBA_TESTED:
-        pytest.skip("this release of numba does without the private option")
-
-    def allocate():
-        return np.empty(2)
-
-    assert len(numba.njit(allocate)()) == 2
-    with pytest.raises(numba.TypingError, match="Only accept returning of array passed"):
-        numba.njit(**helper_options(numba.version_info.short))(allocate)()
-
-
-def test_a_newer_numba_gets_only_public_options():
-    major, minor = NEWEST_NUMBA_TESTED
-    assert not [name for name in helper_options((major, minor + 1)) if name.startswith("_")]
+    assert sum_answers.dispatcher.targetoptions["nogil"]

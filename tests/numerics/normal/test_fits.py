@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 
 from benchmarks.studies import simulated_studies
 from sklearn_itemimpute._numerics import (
+    ONE_LANE,
     IncompleteSample,
     Moments,
     Normal,
@@ -47,10 +48,10 @@ def test_a_weighted_e_step_is_that_of_repeated_rows():
     X = likert(40) - 3
     sample, normal = IncompleteSample([X], 4), Normal.from_moments(np.ones(4), np.eye(4) + 0.5)
     repeated = [np.repeat(x, 1 + np.arange(len(x)) % 3, axis=0) for x in sample.blocks]
-    weighted = sample.reweighted(Repeats()).expected_moments(normal)
-    assert_allclose(
-        np.vstack(weighted), np.vstack(IncompleteSample(repeated, 4).expected_moments(normal))
-    )
+    weighted = sample.resampled(ONE_LANE, [Repeats()]).expected_moments(normal[None])
+    expected = IncompleteSample(repeated, 4).weighted_rows.expected_moments(normal[None])
+    assert_allclose(weighted.mean, expected.mean)
+    assert_allclose(weighted.covariance, expected.covariance)
 
 
 def monotone(n_people, n_complete):
@@ -90,6 +91,6 @@ def test_draws_stay_near_the_estimate_when_three_scales_are_never_observed_toget
         sample = IncompleteSample([(X - np.nanmean(X, axis=0)) / np.nanstd(X, axis=0)], 30)
         sums = Sums(np.arange(30) // 10, np.full(30, 0.1**0.5))
         fit = ShrunkenFit.estimate(sample, sums, 0.05, 100, 1e-4)
-        draws = [fit.normal, *(fit.draw(1, rng).normal for _ in range(10))]
+        draws = [fit.normal, *(model.normal for model in fit.draw(1, [rng] * 10))]
         least = [np.linalg.eigvalsh(scores @ each.covariance @ scores.T)[0] for each in draws]
         assert np.mean(least[1:]) > 0.6 * least[0]

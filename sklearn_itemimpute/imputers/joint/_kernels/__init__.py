@@ -2,9 +2,15 @@
 
 from sklearn_itemimpute.imputers.joint._kernels._arrays import (
     N_FEATURES,
-    Conditional,
+    CodedRows,
+    LogitArrays,
     Person,
     TermArrays,
+    TrainingCases,
 )
 from sklearn_itemimpute.imputers.joint._kernels._logit import logit_derivatives
-from sklearn_itemimpute.imputers.joint._kernels._sequential import impute_rows, reveal_answers
+from sklearn_itemimpute.imputers.joint._kernels._sequential import (
+    draw_answers,
+    predict_answers,
+    reveal_answers,
+)

@@ -2,11 +2,9 @@
 
 import math
 
-import numpy as np
-
-from sklearn_itemimpute._numerics import helper, kernel
+from sklearn_itemimpute._numerics import LaneArray, Number, helper, in_any_lane, kernel, where
 from sklearn_itemimpute._utils import FloatArray, IntArray
-from sklearn_itemimpute.imputers.joint._kernels._arrays import N_FEATURES
+from sklearn_itemimpute.imputers.joint._kernels._arrays import N_FEATURES, TrainingCases
 
 # The floor keeps denormal numbers, which are slow, out of the sums.
 _MIN_LOGIT = -30.0
@@ -15,7 +13,7 @@ _TILT_TOLERANCE = 0.001
 
 
 @helper
-def softmax(logits: FloatArray, count: int) -> None:
+def softmax(logits: LaneArray, count: int) -> None:
     """Turn the first so many logits into probabilities, in place."""
     highest = -math.inf
     for code in range(count):
@@ -24,97 +22,106 @@ def softmax(logits: FloatArray, count: int) -> None:
     for code in range(count):
         logits[code] = math.exp(max(logits[code] - highest, _MIN_LOGIT))
         total += logits[code]
+    scale = 1 / total
     for code in range(count):
-        logits[code] /= total
+        logits[code] *= scale
 
 
 @helper
 def tilt(
-    probabilities: FloatArray,
-    coding: FloatArray,
+    probabilities: LaneArray,
+    values: FloatArray,
     start: int,
     stop: int,
-    mean: float,
+    mean: Number,
     strength: float,
 ) -> None:
     """Multiply the probabilities by ``exp(t * value)``, moving their mean towards ``mean``.
 
-    The values are ``coding[start:stop, 0]``, in rising or falling order.
+    The values are ``values[start:stop]``, in rising or falling order.
     """
-    span = abs(coding[stop - 1, 0] - coding[start, 0])
-    target = math.nan
+    span = abs(values[stop - 1] - values[start])
+    target = mean
     for step in range(_TILT_STEPS):
+        total = 0.0
         current_mean = 0.0
         mean_square = 0.0
         for code in range(stop - start):
-            current_mean += probabilities[code] * coding[start + code, 0]
-            mean_square += probabilities[code] * coding[start + code, 0] ** 2
+            total += probabilities[code]
+            current_mean += probabilities[code] * values[start + code]
+            mean_square += probabilities[code] * values[start + code] * values[start + code]
+        scale = 1 / total
+        current_mean *= scale
         if step == 0:
             target = current_mean + strength * (mean - current_mean)
         gap = target - current_mean
-        if abs(gap) < _TILT_TOLERANCE:
-            return
+        is_moving = abs(gap) >= _TILT_TOLERANCE
+        if not in_any_lane(is_moving) or step == _TILT_STEPS - 1:
+            break
         # Newton's step, kept so short that no odds change by more than a factor of e**3.
-        variance = mean_square - current_mean**2
-        t = gap / max(variance, abs(gap) * span / 3)
-        total = 0.0
+        variance = mean_square * scale - current_mean * current_mean
+        t = gap / max(variance, abs(gap) * (span / 3))
         for code in range(stop - start):
-            probabilities[code] *= math.exp(t * coding[start + code, 0])
-            total += probabilities[code]
-        for code in range(stop - start):
-            probabilities[code] /= total
+            tilted = probabilities[code] * scale * math.exp(t * values[start + code])
+            # A lane that has arrived stays exactly as it is, however long the others take.
+            probabilities[code] = where(is_moving, tilted, probabilities[code])
+    for code in range(stop - start):
+        probabilities[code] *= scale
 
 
 @kernel
 def logit_derivatives(
-    features: FloatArray,
-    chosen: IntArray,
-    weights: FloatArray,
+    cases: TrainingCases,
+    terms: IntArray,
     parameters: FloatArray,
-    gradient: FloatArray,
-    information: FloatArray,
-    probabilities: FloatArray,
-    scores: FloatArray,
-) -> float:
-    """Return the weighted log likelihood of cases x categories x features; add up its gradient.
+    fitted: LaneArray,
+    centred: LaneArray,
+    likelihoods: LaneArray,
+    gradients: LaneArray,
+    informations: LaneArray,
+) -> None:
+    """Note each case's likelihood. Add up the gradient and the information of each term's logit.
 
-    The parameters are the slopes, then the intercepts. Only the intercepts' rows of the information
-    are added up here. The caller subtracts ``probabilities.T @ probabilities`` from the intercepts'
-    block, and takes ``scores.T @ scores`` as the slopes' block.
+    These terms have equally many categories. Their parameters are the slopes, then the intercepts.
+    An information matrix is one row of ``informations``, and gets only its lower triangle, without
+    the intercepts' diagonal. ``fitted`` and ``centred`` are working space.
     """
-    n_cases, n_categories, _ = features.shape
-    fitted = np.empty(n_categories)  # One case's logits, and then its probabilities.
-    mean = np.empty(N_FEATURES)
-    log_likelihood = 0.0
-    for case in range(n_cases):
-        for code in range(n_categories):
-            logit = parameters[N_FEATURES + code]
+    size = parameters.shape[1]
+    n_categories = size - N_FEATURES
+    for number in range(len(terms)):
+        gradient = gradients[number]
+        information = informations[number]
+        row = cases.first_row[terms[number]]
+        first_register = cases.first_register[terms[number]]
+        for register in range(first_register, cases.first_register[terms[number] + 1]):
+            for code in range(n_categories):
+                logit = parameters[number, N_FEATURES + code]
+                for feature in range(N_FEATURES):
+                    logit += parameters[number, feature] * cases.features[row + code, feature]
+                fitted[code] = logit
+            softmax(fitted, n_categories)
             for feature in range(N_FEATURES):
-                logit += parameters[feature] * features[case, code, feature]
-            fitted[code] = logit
-        softmax(fitted, n_categories)
-        weight = weights[case]
-        root_weight = math.sqrt(weight)
-        log_likelihood += weight * math.log(fitted[chosen[case]])
+                mean = 0.0
+                for code in range(n_categories):
+                    mean += fitted[code] * cases.features[row + code, feature]
+                for code in range(n_categories):
+                    centred[code, feature] = cases.features[row + code, feature] - mean
+            row += n_categories
 
-        gradient[N_FEATURES + chosen[case]] += weight
-        for feature in range(N_FEATURES):
-            mean[feature] = 0.0
-        for code in range(n_categories):
-            for feature in range(N_FEATURES):
-                mean[feature] += fitted[code] * features[case, code, feature]
-        for feature in range(N_FEATURES):
-            gradient[feature] += weight * (features[case, chosen[case], feature] - mean[feature])
-
-        for code in range(n_categories):
-            intercept = N_FEATURES + code
-            mass = weight * fitted[code]
-            root_mass = math.sqrt(mass)
-            probabilities[case, code] = root_weight * fitted[code]
-            gradient[intercept] -= mass
-            information[intercept, intercept] += mass
-            for feature in range(N_FEATURES):
-                centred = features[case, code, feature] - mean[feature]
-                scores[case * n_categories + code, feature] = root_mass * centred
-                information[intercept, feature] += mass * centred
-    return log_likelihood
+            likelihood = 0.0
+            for code in range(n_categories):
+                is_chosen = cases.chosen[register] == code
+                likelihood += is_chosen * fitted[code]
+                chosen_weight = cases.weights[register] * is_chosen
+                mass = cases.weights[register] * fitted[code]
+                intercept = N_FEATURES + code
+                gradient[intercept] += chosen_weight - mass
+                for other in range(code):
+                    information[intercept * size + N_FEATURES + other] -= mass * fitted[other]
+                for feature in range(N_FEATURES):
+                    gradient[feature] += chosen_weight * centred[code, feature]
+                    score = mass * centred[code, feature]
+                    information[intercept * size + feature] += score
+                    for other in range(feature + 1):
+                        information[feature * size + other] += score * centred[code, other]
+            likelihoods[register] = likelihood

@@ -1,30 +1,30 @@
 """Take each person's missing values in turn: to learn from them, to draw or to predict them.
 
-``rows`` holds the normal model's columns, and ``codes`` each term's category, 0 for a known
-continuous term or -1 for an unknown term. ``wanted`` marks the terms to take, in the reverse of
-``order``.
+In the last two kernels, ``cells`` has the number of each wanted term of each person.
 """
 
-import numpy as np
-
-from sklearn_itemimpute._numerics import condition_on, helper, invert, kernel
-from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
+from sklearn_itemimpute._numerics import (
+    N_LANES,
+    Conditional,
+    LaneArray,
+    Number,
+    expectation,
+    find_covariance,
+    helper,
+    kernel,
+    put,
+)
+from sklearn_itemimpute._utils import FloatArray, IntArray
 from sklearn_itemimpute.imputers.joint._kernels._arrays import (
     N_FEATURES,
-    Conditional,
+    CodedRows,
+    LogitArrays,
     Person,
     TermArrays,
 )
 from sklearn_itemimpute.imputers.joint._kernels._features import describe
 from sklearn_itemimpute.imputers.joint._kernels._logit import softmax, tilt
-from sklearn_itemimpute.imputers.joint._kernels._person import (
-    condition,
-    expectation,
-    list_missing,
-    put,
-    put_category,
-    read_person,
-)
+from sklearn_itemimpute.imputers.joint._kernels._person import put_category, start_person
 
 # Tilting begins when this part of the sum's other terms is missing,
 _SOME_SUPPORT_LOST = 0.3
@@ -35,193 +35,180 @@ _MOST_SUPPORT_LOST = 0.6
 @kernel
 def reveal_answers(
     terms: TermArrays,
-    rows: FloatArray,
-    codes: IntArray,
-    wanted: BoolArray,
-    orders: IntArray,
+    marginal_distances: LaneArray,
+    people: CodedRows,
     person: Person,
     joint: Conditional,
     extremity: Conditional,
-    next_row: IntArray,
+    first_row: IntArray,
+    n_cases: IntArray,
     features: FloatArray,
 ) -> None:
     """Hide the wanted answers and reveal them in turn, noting each one's features beforehand.
 
-    A term's features go to the rows of ``features`` from ``next_row``, one row per category.
+    ``first_row`` and ``features`` are those of ``TrainingCases``, with a row's lanes written out.
+    ``n_cases`` counts each term's cases.
     """
-    for row in range(len(rows)):
-        read_person(terms, rows[row], codes[row], wanted[row], person, joint, extremity)
-        order = orders[row % len(orders)]
-        n_unwanted, n_terms, n_columns = list_missing(
-            terms, codes[row], wanted[row], order, joint, extremity
-        )
-        condition(joint, n_columns)
-        condition(extremity, n_terms)
-        first = n_columns  # Where the term's columns begin in the list.
+    for row in range(len(people.rows)):
+        n_unwanted, n_terms, first, _ = start_person(terms, people, row, person, joint, extremity)
         for i in range(n_terms - 1, n_unwanted - 1, -1):
             term = extremity.columns[i]
             first -= terms.first_column[term + 1] - terms.first_column[term]
             n_categories = terms.first_category[term + 1] - terms.first_category[term]
             if n_categories == 0:
-                person.values[term] = rows[row, terms.first_column[term]]
+                person.is_known[term] = True
                 put(joint, first, person.values[term])
                 continue
-            describe(terms, i, first, person, joint, extremity)
+            variances = joint.sds[first] * joint.sds[first], extremity.sds[i] * extremity.sds[i]
+            describe(terms, marginal_distances, i, first, variances, person, joint, extremity)
+            register, lane = divmod(n_cases[term], N_LANES)
+            n_cases[term] += 1
             for code in range(n_categories):
+                written = features[first_row[term] + register * n_categories + code]
                 for feature in range(N_FEATURES):
-                    features[next_row[term] + code, feature] = person.features[code, feature]
-            next_row[term] += n_categories
-            put_category(terms, int(codes[row, term]), i, first, person, joint, extremity)
+                    written[feature * N_LANES + lane] = person.features[code, feature]
+            put_category(terms, people.codes[row, term], i, first, person, joint, extremity)
 
 
 @kernel
-def impute_rows(
+def draw_answers(
     terms: TermArrays,
-    rows: FloatArray,
-    codes: IntArray,
-    wanted: BoolArray,
-    order: IntArray,
+    logits: LogitArrays,
+    people: CodedRows,
+    cells: IntArray,
     person: Person,
     joint: Conditional,
     extremity: Conditional,
-    slopes: FloatArray,
-    intercepts: FloatArray,
-    noise: FloatArray,
-    out: FloatArray,
-    probabilities: FloatArray,
+    values: LaneArray,
 ) -> None:
-    """Impute the wanted terms. ``noise`` is uniform, or normal for a continuous term, or empty.
+    """Replace each cell's random number in ``values`` by a drawn category or continuous value.
 
-    ``out[0]`` gets the drawn category or value. Without noise it gets the likeliest category or
-    the continuous term's mean, and ``out[1]`` the expected score or the continuous term's variance.
-    ``probabilities``, unless it has no rows, gets those of all categories.
+    That number is uniform for the one, and normal for the other.
     """
-    draws = len(noise) > 0
-    size = 0 if draws else len(joint.mean)
-    joint_inverse = np.zeros((size, size))
-    extremity_inverse = np.zeros((size, size))
-    for row in range(len(rows)):
-        read_person(terms, rows[row], codes[row], wanted[row], person, joint, extremity)
-        n_unwanted, n_terms, n_columns = list_missing(
-            terms, codes[row], wanted[row], order, joint, extremity
-        )
-        n_columns_reused = condition(joint, n_columns)
-        n_terms_reused = condition(extremity, n_terms)
-        if not draws:
-            _marginalise(joint, n_columns_reused, n_columns, joint_inverse)
-            _marginalise(extremity, n_terms_reused, n_terms, extremity_inverse)
-
-        first = n_columns  # Where the term's columns begin in the list.
+    for row in range(len(people.rows)):
+        n_unwanted, n_terms, first, _ = start_person(terms, people, row, person, joint, extremity)
         for i in range(n_terms - 1, n_unwanted - 1, -1):
             term = extremity.columns[i]
+            cell = cells[row, term]
+            first -= terms.first_column[term + 1] - terms.first_column[term]
+            n_categories = terms.first_category[term + 1] - terms.first_category[term]
+            if n_categories == 0:
+                values[cell] = expectation(joint, first) + values[cell] * joint.sds[first]
+                put(joint, first, values[cell])
+                person.is_known[term] = True
+                person.values[term] = values[cell]
+                continue
+            variances = joint.sds[first] * joint.sds[first], extremity.sds[i] * extremity.sds[i]
+            shortfall = _find_probabilities(
+                terms, logits, i, first, n_terms, variances, person, joint, extremity
+            )
+            # The shortfall counts twice: once for the later missing values to keep their means,
+            # and once to make up for this one.
+            for k in range(first):
+                joint.offsets[k] += joint.cholesky[first, k] * shortfall * 2.0
+            # The first category whose cumulative probability is above the uniform number.
+            code = 0.0
+            remainder = values[cell]
+            for lower in range(n_categories - 1):
+                remainder -= person.probabilities[lower]
+                code += remainder >= 0.0
+            put_category(terms, code, i, first, person, joint, extremity)
+            values[cell] = code
+
+
+@kernel
+def predict_answers(
+    terms: TermArrays,
+    logits: LogitArrays,
+    people: CodedRows,
+    cells: IntArray,
+    person: Person,
+    joint: Conditional,
+    extremity: Conditional,
+    summaries: FloatArray,
+    probabilities: FloatArray,
+) -> None:
+    """Note two ``summaries`` of each cell, given the person's answers alone. It takes one lane.
+
+    They are the likeliest category and the expected score, or a continuous term's mean and
+    variance. ``probabilities``, unless it has no rows, gets each person's of all categories.
+    """
+    for row in range(len(people.rows)):
+        n_unwanted, n_terms, first, is_new = start_person(
+            terms, people, row, person, joint, extremity
+        )
+        if is_new:
+            find_covariance(joint, first)
+            find_covariance(extremity, n_terms)
+        for i in range(n_terms - 1, n_unwanted - 1, -1):
+            term = extremity.columns[i]
+            cell = cells[row, term]
             width = terms.first_column[term + 1] - terms.first_column[term]
             first -= width
-            has_categories = terms.first_category[term + 1] > terms.first_category[term]
-            if has_categories:
-                describe(terms, i, first, person, joint, extremity)
-                _find_probabilities(terms, term, slopes, intercepts, person)
-            if has_categories and width == 1:
-                strength = _tilt_strength(terms, term, extremity.columns, n_terms)
-                shortfall = _tilt_term(terms, term, expectation(joint, first), strength, person)
-                if draws:
-                    # The shortfall counts twice: once for the later missing values to keep their
-                    # means, and once to make up for this one.
-                    condition_on(joint.cholesky, joint.offsets, first, 2 * shortfall)
-            if len(probabilities):
-                for category in range(terms.first_category[term], terms.first_category[term + 1]):
-                    code = category - terms.first_category[term]
-                    probabilities[row, category] = person.probabilities[code]
-
-            if not draws:
-                out[0, row, term], out[1, row, term] = _summarise(terms, term, first, person, joint)
-                # Its mean leaves the other missing values' means as they are given the answers.
-                for column in range(first + width - 1, first - 1, -1):
-                    put(joint, column, expectation(joint, column))
-                put(extremity, i, expectation(extremity, i))
-            elif has_categories:
-                code = _pick(terms, term, person.probabilities, noise[row, term])
-                put_category(terms, code, i, first, person, joint, extremity)
-                out[0, row, term] = code
+            start = terms.first_category[term]
+            if start == terms.first_category[term + 1]:
+                summaries[0, cell] = expectation(joint, first)
+                summaries[1, cell] = joint.covariance[first, first]
             else:
-                value = expectation(joint, first) + noise[row, term] / joint.cholesky[first, first]
-                put(joint, first, value)
-                person.values[term] = value
-                out[0, row, term] = value
+                variances = joint.covariance[first, first], extremity.covariance[i, i]
+                _find_probabilities(
+                    terms, logits, i, first, n_terms, variances, person, joint, extremity
+                )
+                likeliest = 0
+                for code in range(terms.first_category[term + 1] - start):
+                    summaries[1, cell] += person.probabilities[code] * terms.scores[start + code]
+                    if person.probabilities[code] > person.probabilities[likeliest]:
+                        likeliest = code
+                    if len(probabilities):
+                        probabilities[row, start + code] = person.probabilities[code]
+                summaries[0, cell] = likeliest
+            # Its mean leaves the other missing values' means as they are given the answers.
+            for column in range(first + width - 1, first - 1, -1):
+                put(joint, column, expectation(joint, column))
+            put(extremity, i, expectation(extremity, i))
 
 
 @helper
 def _find_probabilities(
-    terms: TermArrays, term: int, slopes: FloatArray, intercepts: FloatArray, person: Person
-) -> None:
-    start, stop = terms.first_category[term], terms.first_category[term + 1]
+    terms: TermArrays,
+    logits: LogitArrays,
+    i: int,
+    first: int,
+    n_terms: int,
+    variances: tuple[Number, Number],
+    person: Person,
+    joint: Conditional,
+    extremity: Conditional,
+) -> Number:
+    """Fill ``person.probabilities`` for the ``i``-th listed term, whose columns begin at ``first``.
+
+    Return how far they fall short of a mean that lies beyond the scale's end.
+    """
+    term = extremity.columns[i]
+    start = terms.first_category[term]
+    stop = terms.first_category[term + 1]
+    describe(terms, logits.marginal_distances, i, first, variances, person, joint, extremity)
     for code in range(stop - start):
-        logit = intercepts[start + code]
+        logit = logits.intercepts[start + code]
         for feature in range(N_FEATURES):
-            logit += slopes[term, feature] * person.features[code, feature]
+            logit += logits.slopes[term, feature] * person.features[code, feature]
         person.probabilities[code] = logit
     softmax(person.probabilities, stop - start)
 
-
-@helper
-def _tilt_strength(terms: TermArrays, term: int, missing: IntArray, n_missing: int) -> float:
-    """Say how far to prefer the normal model's mean to the logit's, from 0 to 1.
-
-    The logit is the more accurate, but its small errors add up where the terms that inform this
-    one are missing too.
-    """
+    # The logit is the more accurate, but its small errors add up where the terms that inform this
+    # one are missing too. There the normal model's mean is preferred, with a strength up to 1.
     lost_support = 0.0
-    for i in range(n_missing):
-        lost_support += terms.support[term, missing[i]]
+    for other in range(n_terms):
+        lost_support += terms.support[term, extremity.columns[other]]
     strength = (lost_support - _SOME_SUPPORT_LOST) / (_MOST_SUPPORT_LOST - _SOME_SUPPORT_LOST)
-    return min(max(strength, 0.0), 1.0)
-
-
-@helper
-def _tilt_term(terms: TermArrays, term: int, mean: float, strength: float, person: Person) -> float:
-    """Tilt the probabilities. Return how far they fall short of a mean beyond the scale's end."""
-    if strength == 0:
+    is_label = terms.first_column[term + 1] - terms.first_column[term] > 1
+    if strength <= 0 or is_label:
         return 0.0
-    start, stop = terms.first_category[term], terms.first_category[term + 1]
-    ends = terms.coding[start, 0], terms.coding[stop - 1, 0]
-    reachable = min(max(mean, min(ends)), max(ends))
-    tilt(person.probabilities, terms.coding, start, stop, reachable, strength)
+    strength = min(strength, 1.0)
+    values = terms.coding[0]
+    mean = expectation(joint, first)
+    lowest = min(values[start], values[stop - 1])
+    highest = max(values[start], values[stop - 1])
+    reachable = min(max(mean, lowest), highest)
+    tilt(person.probabilities, values, start, stop, reachable, strength)
     return strength * (mean - reachable)
-
-
-@helper
-def _pick(terms: TermArrays, term: int, probabilities: FloatArray, uniform: float) -> int:
-    """Return the first category whose cumulative probability is above the uniform number."""
-    last = terms.first_category[term + 1] - terms.first_category[term] - 1
-    remainder = uniform
-    for code in range(last):
-        remainder -= probabilities[code]
-        if remainder < 0:
-            return code
-    return last
-
-
-@helper
-def _marginalise(missing: Conditional, reused: int, count: int, inverse: FloatArray) -> None:
-    """Give each missing value its variance given the answers alone."""
-    invert(missing.cholesky, reused, count, inverse)
-    for i in range(count):
-        missing.variances[i] = 0.0
-        for j in range(i, count):
-            missing.variances[i] += inverse[i, j] ** 2
-
-
-@helper
-def _summarise(
-    terms: TermArrays, term: int, first: int, person: Person, joint: Conditional
-) -> tuple[float, float]:
-    """Return the likeliest category and the expected score, or else the mean and the variance."""
-    start = terms.first_category[term]
-    if start == terms.first_category[term + 1]:
-        return expectation(joint, first), joint.variances[first]
-    likeliest = 0
-    expected = 0.0
-    for code in range(terms.first_category[term + 1] - start):
-        expected += person.probabilities[code] * terms.scores[start + code]
-        if person.probabilities[code] > person.probabilities[likeliest]:
-            likeliest = code
-    return float(likeliest), expected
