@@ -7,7 +7,7 @@ analyses" on the manual's methods page.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from sklearn_itemimpute.engine._analysis_values import observed_values
 from sklearn_itemimpute.formula import Cases, Source, Values
 
 # Every incomplete person gets this many completions at first.
-_FIRST_ROUND = 16
+FIRST_ROUND = 16
 # A log weight loses this for each value that a formula cannot take, such as 0 in a logarithm. It is
 # finite, so that a choice can be made even if all of a person's completions have such a value.
 _PENALTY = 1e3
@@ -84,7 +84,7 @@ class CompletionRound:
             regression.log_likelihood(cases, self.subset.starts)
             for regression, cases in zip(regressions, self.cases, strict=True)
         ]
-        return np.sum(by_analysis, axis=0)
+        return reduce(np.add, by_analysis)
 
 
 class Completions:
@@ -132,7 +132,7 @@ class Completions:
     @cached_property
     def first_round(self) -> CompletionRound:
         """The first completions of the incomplete people."""
-        return self.draw(self.incomplete, np.arange(_FIRST_ROUND))
+        return self.draw(self.incomplete, np.arange(FIRST_ROUND))
 
     def draw(
         self, subset: PeopleSubset, numbers: IntArray, hidden: BoolArray | None = None

@@ -213,6 +213,8 @@ def _excess_slopes(
     weight, and the predicted proportion missing. The last two are in ``cases.weights``. The result
     is one damped Newton step for that equation.
     """
+    if not any(isinstance(regression, Linear | Mixed) for regression in drawn):
+        return [np.zeros(len(regression.slopes)) for regression in drawn]
     log_weights = ratio.log_weights(copies)
     ratio_weights = np.exp(log_weights - log_weights.max())[:, copies.subset.person_of_row]
     excesses = []

@@ -10,12 +10,15 @@ import numpy as np
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, key_of
 from sklearn_itemimpute.design import Arrangement, People
 from sklearn_itemimpute.engine._analysis_model import AnalysisModel
-from sklearn_itemimpute.engine._completions import Completions
+from sklearn_itemimpute.engine._completions import FIRST_ROUND, Completions
 from sklearn_itemimpute.engine._copies import Copies
 from sklearn_itemimpute.engine._likelihood_ratio import LikelihoodRatio
 from sklearn_itemimpute.engine._matrix_model import stack_by_item
 from sklearn_itemimpute.engine._submodel import Submodel
 from sklearn_itemimpute.table import ScoreMatrix
+
+# 4 MiB of floats. In a larger table, sharing would cost more memory than it saves time.
+_MOST_CELLS_TO_SHARE = 2**19
 
 
 class GroupModel(NamedTuple):
@@ -232,6 +235,14 @@ def _copies(
     data: ScoreMatrix, rows: IntArray, numbers: IntArray, hidden: BoolArray | None
 ) -> Copies:
     """Return the numbered copies of these rows, perhaps with further cells to fill."""
-    if hidden is not None:
-        data = data.hide(data.missing | hidden)
-    return Copies(data.take(rows), numbers)
+
+    def select(data: ScoreMatrix) -> ScoreMatrix:
+        if hidden is not None:
+            data = data.hide(data.missing | hidden)
+        return data.take(rows)
+
+    # Every imputation starts with the same rows. Only who needs further completions differs.
+    if data.scores.size > _MOST_CELLS_TO_SHARE or numbers.min() >= FIRST_ROUND:
+        return Copies(select(data), numbers)
+    key = ("copies", rows.tobytes(), None if hidden is None else hidden.tobytes())
+    return Copies(data.cached(key, select), numbers)

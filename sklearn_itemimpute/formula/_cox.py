@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, IntArray, summing_matrix
+from sklearn_itemimpute._utils import FloatArray, IntArray
 from sklearn_itemimpute.formula._cases import Cases, sum_by_person
 from sklearn_itemimpute.formula._newton import (
     WEAK_PRIOR_PRECISION,
@@ -23,15 +24,17 @@ class CoxDerivatives(NamedTuple):
     ----------
     times, hazard : ndarray of shape (n_times,)
         The distinct times, and the cumulative baseline hazard at each.
-    scores : ndarray of shape (n_rows, n_slopes)
-        Each row's weighted part of the gradient (Lin & Wei, 1989).
+    gradient : ndarray of shape (n_slopes,)
     information : ndarray of shape (n_slopes, n_slopes)
+    scores : callable
+        Returns each row's weighted part of the gradient (Lin & Wei, 1989).
     """
 
     times: FloatArray
     hazard: FloatArray
-    scores: FloatArray
+    gradient: FloatArray
     information: FloatArray
+    scores: Callable[[], FloatArray]
 
 
 class CoxFit(NamedTuple):
@@ -70,7 +73,9 @@ class Cox:
     def log_likelihood(self, cases: Cases, starts: IntArray) -> FloatArray:
         """Return that of each person, less what depends on the times alone."""
         log_risk = cases.design @ self.slopes
-        hazard = self.hazard[np.searchsorted(self.times, cases.outcome, side="right")]
+        # A time is never imputed, so any completion in which the row is known has it.
+        time = np.take_along_axis(cases.outcome, cases.known.argmax(axis=0)[None], axis=0)
+        hazard = self.hazard[np.searchsorted(self.times, time, side="right")]
         by_row = cases.event * log_risk - hazard * np.exp(log_risk)
         return sum_by_person(cases.known * by_row, starts)
 
@@ -102,42 +107,54 @@ def fit_cox(
         Says of a step that the fit has converged. Without it, all ``max_steps`` are taken.
     """
     slopes = np.zeros(design.shape[1]) if start is None else start
-    derivatives = _derivatives(design, time, event, weights, slopes)
+    times, time_of_row = np.unique(time, return_inverse=True)
+    derivatives_at = partial(_derivatives, design, times, time_of_row, event, weights)
+    derivatives = derivatives_at(slopes)
     for _ in range(max_steps):
-        gradient = derivatives.scores.sum(axis=0)
-        step = newton_step(slopes, gradient, derivatives.information, prior_precision)
+        step = newton_step(slopes, derivatives.gradient, derivatives.information, prior_precision)
         if is_negligible is not None and is_negligible(step):
             return CoxFit(slopes, derivatives, is_converged=True)
         slopes = slopes + step / max(1.0, step_size(step))
-        derivatives = _derivatives(design, time, event, weights, slopes)
+        derivatives = derivatives_at(slopes)
     return CoxFit(slopes, derivatives, is_converged=False)
 
 
 def _derivatives(
-    design: FloatArray, time: FloatArray, event: FloatArray, weights: FloatArray, slopes: FloatArray
+    design: FloatArray,
+    times: FloatArray,
+    time_of_row: IntArray,
+    event: FloatArray,
+    weights: FloatArray,
+    slopes: FloatArray,
 ) -> CoxDerivatives:
     """Compare each event with those who are still at risk. Ties follow Breslow (1974)."""
-    times, time_of_row = np.unique(time, return_inverse=True)
-    by_time = summing_matrix(time_of_row, len(times))
     risk = weights * np.exp(design @ slopes)
     weighted_event = weights * event
 
     # The risk set of a time is everyone with that time or a later one, so sum from the end.
-    sums_by_time = by_time @ np.column_stack([risk, risk[:, None] * design])
-    sums_at_risk = sums_by_time[::-1].cumsum(axis=0)[::-1]
-    total_risk = sums_at_risk[:, 0].clip(1e-300)
-    means_at_risk = sums_at_risk[:, 1:] / total_risk[:, None]
+    sums_by_time = np.array([np.bincount(time_of_row, row) for row in [risk, *design.T * risk]])
+    sums_at_risk = sums_by_time[:, ::-1].cumsum(axis=1)[:, ::-1]
+    total_risk = np.maximum(sums_at_risk[0], 1e-300)
+    means_at_risk = (sums_at_risk[1:] / total_risk).T
 
-    n_events = by_time @ weighted_event
+    n_events = np.bincount(time_of_row, weighted_event)
     hazard_steps = n_events / total_risk
     hazard = hazard_steps.cumsum()
     expected_events = risk * hazard[time_of_row]
     information = (design.T * expected_events) @ design
     information -= (means_at_risk.T * n_events) @ means_at_risk
 
-    # A row counts at its own event, and against each event for which it was at risk.
-    cumulative_means = (hazard_steps[:, None] * means_at_risk).cumsum(axis=0)
-    scores = weighted_event[:, None] * (design - means_at_risk[time_of_row])
-    scores -= expected_events[:, None] * design
-    scores += risk[:, None] * cumulative_means[time_of_row]
-    return CoxDerivatives(times=times, hazard=hazard, scores=scores, information=information)
+    def scores() -> FloatArray:
+        # A row counts at its own event, and against each event for which it was at risk.
+        cumulative_means = (hazard_steps[:, None] * means_at_risk).cumsum(axis=0)
+        by_row = weighted_event[:, None] * (design - means_at_risk[time_of_row])
+        by_row -= expected_events[:, None] * design
+        return by_row + risk[:, None] * cumulative_means[time_of_row]
+
+    return CoxDerivatives(
+        times=times,
+        hazard=hazard,
+        gradient=(weighted_event - expected_events) @ design,
+        information=information,
+        scores=scores,
+    )

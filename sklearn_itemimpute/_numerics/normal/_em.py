@@ -81,12 +81,19 @@ def bootstrap_em(
     for batch in lanes.batches(len(rngs), sample.n_rows + 16 * sample.size**2):
         rows = sample.resampled(lanes, rngs[batch])
         results = _iterate(rows, maximise, estimate.moments, max_steps, tol, min_steps)
-        means = np.array([em.moments.mean for em in results])
-        covariances = np.array([em.moments.covariance for em in results])
-        normals = maximise(Moments(means, covariances)).scaled(inflation)
-        for number, em in enumerate(results):
-            not_converged = not_converged_columns(sample, em)
-            yield NormalModel(normals[number], em.trace, not_converged=not_converged)
+        yield from _models(sample, maximise, results, inflation)
+        del rows, results  # The next batch needs their memory.
+
+
+def _models(
+    sample: IncompleteSample, maximise: Maximise, results: Sequence[EMResult], inflation: float
+) -> Iterator[NormalModel]:
+    means = np.array([em.moments.mean for em in results])
+    covariances = np.array([em.moments.covariance for em in results])
+    normals = maximise(Moments(means, covariances))
+    for number, em in enumerate(results):
+        normal = normals[number].scaled(inflation)
+        yield NormalModel(normal, em.trace, not_converged=not_converged_columns(sample, em))
 
 
 def _iterate(
@@ -105,14 +112,18 @@ def _iterate(
     traces: list[list[FloatArray]] = [[] for _ in running]
     finished: dict[int, EMResult] = {}
 
-    normals = _repeated(maximise(start), len(rows))
     for step in range(1, max_steps + 1):
-        moments = rows.expected_moments(normals)
+        if step == 1:
+            normals = _repeated(maximise(start), len(rows))
+        else:
+            states, normals = _m_step(maximise, states, history, size)
+        results = _as_vectors(rows.expected_moments(normals))
+        changes = results - states
+        del normals, states  # Each holds a matrix or two per set of weights.
+        moments = _as_moments(results, size)
         variances = moments.covariance.diagonal(axis1=1, axis2=2)
         for number, entry in zip(running, np.stack([moments.mean, variances], 1), strict=True):
             traces[number].append(entry)
-        results = _as_vectors(moments)
-        changes = results - states
 
         column_changes = np.abs(changes).reshape(len(rows), size + 1, size).max(axis=1)
         small_enough = tol if step >= min_steps else min(tol, _NEGLIGIBLE_CHANGE)
@@ -136,13 +147,19 @@ def _iterate(
 
         is_turn_of_plain_em = (step // _STRETCH) % 2 == 1
         states = history.next_states(results, changes, extrapolates=not is_turn_of_plain_em)
-        try:
-            normals = maximise(_as_moments(states, size))
-        except np.linalg.LinAlgError:
-            # An extrapolation may have no model. If a plain result has none, this fails again.
-            states = history.go_back(states, _has_no_model(maximise, states, size))
-            normals = maximise(_as_moments(states, size))
+        del results, changes, moments, variances
     return [finished[number] for number in range(len(finished))]
+
+
+def _m_step(
+    maximise: Maximise, states: FloatArray, history: History, size: int
+) -> tuple[FloatArray, Normal]:
+    """Return the states and their models. An extrapolation that has no model is taken back."""
+    try:
+        return states, maximise(_as_moments(states, size))
+    except np.linalg.LinAlgError:
+        states = history.go_back(states, _has_no_model(maximise, states, size))
+        return states, maximise(_as_moments(states, size))
 
 
 def _has_no_model(maximise: Maximise, states: FloatArray, size: int) -> BoolArray:

@@ -83,11 +83,14 @@ def draw_side_by_side(models: Sequence[Parameters], task: Task, keys: IntArray) 
     has_categories = np.diff(models[0].shared.terms.first_category) > 0
     continuous = np.flatnonzero(~has_categories[task.term_of_cell])
     drawn = np.empty((len(models), task.first_cell[-1]))
+    in_lanes: Sequence[Parameters] = []
     for register in lanes.registers(len(models)):
+        if models[register] != in_lanes:  # A person's completions all come from one model.
+            in_lanes = models[register]
+            arguments = _arguments(lanes, in_lanes, task)
         noise = keyed_uniforms(keys[register].take(task.row_of_cell, axis=1), task.term_of_cell)
         noise[:, continuous] = ndtri(noise[:, continuous])
         values = lanes.pack(noise)
-        arguments = _arguments(lanes, models[register], task)
         if lanes == ONE_LANE:
             draw_answers.run_soonest(_n_steps(task), *arguments, values)
         else:

@@ -137,7 +137,7 @@ def _cox(sample: Sample, weights: FloatArray) -> _WeightedFit:
     return _WeightedFit(
         slopes=fit.slopes,
         inverse_information=np.linalg.inv(fit.derivatives.information),
-        scores=fit.derivatives.scores,
+        scores=fit.derivatives.scores(),
         is_converged=fit.is_converged,
     )
 
