@@ -3,6 +3,7 @@
 from sklearn_itemimpute._utils.blocks import (
     CACHED_CELLS_PER_ROW,
     evenly_spaced_rows,
+    pack_columns,
     row_blocks,
     summing_matrix,
 )

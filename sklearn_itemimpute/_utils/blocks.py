@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from sklearn_itemimpute._utils.typing import IntArray
+from sklearn_itemimpute._utils.typing import BoolArray, IntArray
 
 # 4 MiB of floats.
 _CELLS_PER_BLOCK = 2**19
@@ -24,6 +24,18 @@ def row_blocks(n_rows: int, cells_per_row: int) -> Iterator[slice]:
 def evenly_spaced_rows(n_rows: int, at_most: int) -> slice:
     """Return a slice of at most ``at_most`` evenly spaced rows."""
     return slice(None, None, math.ceil(n_rows / at_most))
+
+
+def pack_columns(marks: BoolArray) -> IntArray:
+    """Return ``np.packbits(marks, axis=1).T``, which is slow for short rows."""
+    n_rows, n_columns = marks.shape
+    bits = np.zeros((math.ceil(n_columns / 8) * 8, n_rows), dtype=np.uint8)
+    bits[:n_columns] = marks.T
+    packed = bits[::8].copy()
+    for position in range(1, 8):
+        packed += packed
+        packed += bits[position::8]
+    return packed
 
 
 def summing_matrix(groups: IntArray, n_groups: int | None = None) -> sparse.csc_array:

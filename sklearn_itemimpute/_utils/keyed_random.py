@@ -14,6 +14,7 @@ from sklearn_itemimpute._utils.typing import FloatArray, IntArray
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
+_N_BUCKETS = np.uint64(2**16)
 
 
 def key_of(*parts: object) -> int:
@@ -48,11 +49,16 @@ def hash_rows(columns: Iterable[np.ndarray], keys: IntArray) -> IntArray:
 
 def tell_apart(keys: IntArray) -> IntArray:
     """Mix into each key its rank among the equal ones."""
-    order = np.argsort(keys, kind="stable")
-    in_order = keys[order]
-    ranks = np.empty(len(keys), dtype=np.intp)
+    # Sorting the values is many times as fast as finding their order, which few keys need.
+    in_order = np.sort(keys)
+    repeated = np.unique(in_order[1:][in_order[1:] == in_order[:-1]])
+    is_candidate = np.zeros(_N_BUCKETS, dtype=bool)
+    is_candidate[repeated % _N_BUCKETS] = True
+    rows = np.flatnonzero(is_candidate[keys % _N_BUCKETS])
+    rows = rows[np.argsort(keys[rows], kind="stable")]
+    ranks = np.zeros(len(keys), dtype=np.intp)
     # The search finds where each run of equal keys starts.
-    ranks[order] = np.arange(len(keys)) - np.searchsorted(in_order, in_order)
+    ranks[rows] = np.arange(len(rows)) - np.searchsorted(keys[rows], keys[rows])
     return combine(keys, ranks)
 
 
@@ -62,4 +68,7 @@ def keyed_uniforms(keys: IntArray, seed: IntArray | int, width: int | None = Non
     if width is not None:
         bits = combine(bits[:, None], np.arange(width))
     # The highest 52 bits choose one of 2**52 equal intervals, and this is its midpoint.
-    return ((bits >> np.uint64(12)) + 0.5) * 2.0**-52
+    bits >>= np.uint64(12)
+    uniforms = bits.view(np.int64) + 0.5  # A signed number is quicker to convert.
+    uniforms *= 2.0**-52
+    return uniforms

@@ -127,12 +127,12 @@ def _without_arrow(column: Column) -> Column:
 
 
 def _write_text(long: Table, path: Path, separator: str) -> None:
+    n_tables = long[".imp"].nunique() if ".imp" in long else 1
     for name, column in list(long.items()):
         if _holds_whole_floats(column):
             long[name] = column.astype("Int64")
         elif ".imp" in long and column.dtype.kind not in "iufM":
             # R's read.csv reads an empty cell of a text column as an answer, and NA as missing.
-            n_tables = long[".imp"].nunique()
             is_empty = column.isna().to_numpy().reshape(n_tables, -1)
             is_imputed = is_empty[0] & ~is_empty[1:]
             if is_imputed.any() and not column.isin(["NA"]).any():
@@ -152,4 +152,4 @@ def _holds_whole_floats(column: Column) -> bool:
 
 
 def _holds_carriage_return(column: Column) -> bool:
-    return column.dtype.kind == "O" and column.dropna().astype(str).str.contains("\r").any()
+    return column.dtype.kind == "O" and any("\r" in str(cell) for cell in column.unique())

@@ -92,7 +92,10 @@ def image(figure: "Figure", description: str) -> str:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(buffer, format="png", dpi=150, metadata={"Software": None})
+        # savefig would lay out and draw the figure twice.
+        figure.set_dpi(150)
+        canvas = require("matplotlib.backends.backend_agg", "plot").FigureCanvasAgg(figure)
+        canvas.print_png(buffer, metadata={"Software": None})
     require("matplotlib.pyplot", "plot").close(figure)
     encoded = base64.b64encode(buffer.getvalue()).decode()
     source = f"data:image/png;base64,{encoded}"

@@ -15,6 +15,7 @@ from sklearn_itemimpute._utils import (
     IntArray,
     hash_rows,
     listing,
+    pack_columns,
     row_blocks,
     tell_apart,
 )
@@ -168,8 +169,7 @@ class ScoreMatrix:
         keys = np.zeros(len(self), dtype=np.uint64) if labels is None else labels.copy()
         for rows in row_blocks(len(self), CACHED_CELLS_PER_ROW):
             block = self.take(rows)
-            missing_pattern = np.packbits(block.missing, axis=1)
-            keys[rows] = hash_rows([*block.columns, *missing_pattern.T], keys[rows])
+            keys[rows] = hash_rows([*block.columns, *pack_columns(block.missing)], keys[rows])
         keyed = replace(self, keys=tell_apart(keys))
         keyed.cached("rows", lambda _: self.missing_rows)
         return keyed

@@ -10,6 +10,7 @@ import numpy as np
 from narwhals.dependencies import (
     is_dask_dataframe,
     is_pandas_dataframe,
+    is_pandas_series,
     is_polars_dataframe,
     is_polars_lazyframe,
 )
@@ -27,6 +28,8 @@ from sklearn_itemimpute._utils import (
     warn,
 )
 
+# Up to here, a column of labels is quickest to read cell by cell.
+_FEW_ROWS = 500
 # A frame up to this size may be copied once more.
 _FEW_CELLS = 2**19
 
@@ -142,6 +145,13 @@ def _read_series(native: Any, name: Hashable) -> tuple[FloatArray, Labels | None
         return np.asarray(series.cast(nw.Float64).to_numpy(), dtype=float), None
     if dtype.is_temporal():
         raise _date_error(name)
+    if is_pandas_series(native) and native.dtype != object and len(native) > _FEW_ROWS:
+        # Text and categories repeat a few labels, so each is read only once.
+        codes, _ = native.factorize(use_na_sentinel=False)
+        _, first_rows = np.unique(codes, return_index=True)
+        if len(first_rows) <= _FEW_ROWS:
+            values, distinct = _read_series(native.take(first_rows), name)
+            return values[codes], distinct
     cells = np.fromiter(series.to_list(), dtype=object, count=len(series))
     null = series.is_null().to_numpy()
     if isinstance(dtype, nw.Enum):

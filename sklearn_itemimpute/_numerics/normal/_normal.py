@@ -7,7 +7,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from sklearn_itemimpute._numerics.compiled import ONE_LANE, Conditional
 from sklearn_itemimpute._numerics.normal._kernels import draw_rows, expect_rows
-from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
+from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, pack_columns
 
 # A kernel takes this in place of None, for an array that is not wanted.
 NO_ROWS: FloatArray = np.empty((0, 0))
@@ -78,7 +78,7 @@ def pattern_order(missing: BoolArray, then_by: IntArray | None = None) -> IntArr
     come first, so that the processor can also foresee how long each loop is.
     """
     n_missing = missing.sum(axis=1, dtype=np.uint16)
-    keys = [n_missing, *np.packbits(missing, axis=1).T]
+    keys = [n_missing, *pack_columns(missing)]
     if then_by is not None:
         keys.append(then_by)
     return np.lexsort(keys[::-1])  # It sorts by its last key first.
