@@ -17,7 +17,7 @@ from sklearn_itemimpute import ItemImputeWarning, MultipleImputer
 RESULTS = Path(__file__).parent / "results"
 
 
-def options(description, *, replications=None, data=False, release=False, parts=None):
+def options(description, *, replications=None, data=False, parts=None):
     """Parse the command line. ``replications`` is the default number; ``--quick`` makes it 4."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--quick", action="store_true", help="a small run, to check that it works")
@@ -27,8 +27,6 @@ def options(description, *, replications=None, data=False, release=False, parts=
         parser.add_argument("--jobs", type=int, default=-1)
     if data:
         parser.add_argument("--data", type=Path, help="the folder of CSV files")
-    if release:
-        parser.add_argument("--release", type=Path, required=True, help="an earlier checkout")
     if parts:
         parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parsed = parser.parse_args()

@@ -35,8 +35,27 @@ def table(results):
     ]
 
 
+def twenty_table(args):
+    rows = []
+    MultipleImputer(n_imputations=1).fit_impute(simulated(300, 50))  # Loads the kernels.
+    for n_rows in (1000,) if args.quick else (2_000, 20_000, 200_000):
+        X = simulated(n_rows, 50)
+        call = partial(MultipleImputer(check_model=False).fit_impute, X)
+        seconds, _ = timed(call)
+        peak = peak_memory(call)
+        rows.append(
+            {
+                "Rows": f"{n_rows:,}",
+                "Seconds": f"{seconds:.2f}",
+                "Peak memory (MB)": f"{peak / 1e6:.0f}",
+                "Times the table's": f"{peak / X.nbytes:.1f}",
+            }
+        )
+    report(args, "scale_twenty", rows)
+
+
 def main():
-    args = options(__doc__, parts=["rows", "items", "jobs"])
+    args = options(__doc__, parts=["rows", "items", "twenty", "jobs"])
     shrink, classes = (
         100 if args.quick else 1,
         sorted(known_methods().values(), key=lambda cls: cls.__name__),
@@ -55,6 +74,8 @@ def main():
             f"{size} items": measure(simulated(10_000 // shrink, size), classes) for size in sizes
         }
         report(args, "scale_items", table(results))
+    if "twenty" in args.parts:
+        twenty_table(args)
     if "jobs" in args.parts:
         X = simulated(20_000 // shrink, 50)
         stored = len(pickle.dumps(MultipleImputer(TwoWayImputer()).fit_impute(X))) / X.nbytes

@@ -22,6 +22,15 @@ REPEATS, N_CALLS = 5, 200
 _PREDICT = (
     "import pickle, sys; model, row = pickle.load(open(sys.argv[1], 'rb')); model.predict(row)"
 )
+_README_EXAMPLE = """
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn_itemimpute import JointItemImputer, datasets
+answers, _ = datasets.make_questionnaire(random_state=0)
+X = datasets.ampute(answers.loc[:, "A1":"C5"], 0.2, random_state=0)
+cross_val_score(make_pipeline(JointItemImputer(), LogisticRegression()), X, answers["group"])
+"""
 
 
 def process_seconds(cache, *arguments):
@@ -48,6 +57,8 @@ def main():
         for path, model in zip(paths, pipelines(X), strict=True):
             path.write_bytes(pickle.dumps((model, row)))
         compiling = process_seconds(Path(name, "full"), "-m", "sklearn_itemimpute", "--compile")
+        cold = process_seconds(Path(name, "example"), "-c", _README_EXAMPLE)
+        warm = process_seconds(Path(name, "example"), "-c", _README_EXAMPLE)
         for cache in ("empty", "full"):
             seconds[f"A new process loads it and predicts, {cache} cache"] = [
                 min(process_seconds(Path(name, cache), "-c", _PREDICT, x) for _ in range(REPEATS))
@@ -69,7 +80,11 @@ def main():
         }
         for task, (ours, simple) in seconds.items()
     ]
-    report(args, "speed_compiling", rows, f"`itemimpute --compile` takes {compiling:.0f} s.")
+    note = (
+        f"The README's first example takes {cold:.0f} s with an empty cache, and {warm:.0f} s from "
+        f"then on. `itemimpute --compile` takes {compiling:.0f} s."
+    )
+    report(args, "speed_compiling", rows, note)
 
 
 if __name__ == "__main__":
