@@ -118,8 +118,8 @@ def _iterate(
         else:
             states, normals = _m_step(maximise, states, history, size)
         results = _as_vectors(rows.expected_moments(normals))
-        changes = results - states
-        del normals, states  # Each holds a matrix or two per set of weights.
+        del normals  # These are large, so none is kept longer than it is needed.
+        changes = np.subtract(results, states, out=states)
         moments = _as_moments(results, size)
         variances = moments.covariance.diagonal(axis1=1, axis2=2)
         for number, entry in zip(running, np.stack([moments.mean, variances], 1), strict=True):
