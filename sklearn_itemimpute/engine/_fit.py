@@ -1,13 +1,14 @@
 """The fit of one of our methods: from a user's table to scores, and from imputed scores back."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from typing import cast
 
 import numpy as np
 
-from sklearn_itemimpute._numerics import ALL_LANES, ONE_LANE
+from sklearn_itemimpute._numerics import ALL_LANES
 from sklearn_itemimpute._utils import Fill, FloatArray, Table, key_of
 from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.design import StudyEncoder
@@ -41,26 +42,32 @@ class ScoredTable(EncodedTable):
 
     def impute(self, fits: Sequence[Fit]) -> list[list[Cells]]:
         """Return, for each fit, the answers for the missing values, in the user's coding."""
-        our_fits = cast(Sequence[MethodFit], fits)
-        first = our_fits[0]
-        if first.model.goes_side_by_side(self.data):
-            n_cells = len(self.data) + np.count_nonzero(self.data.missing)
-            batches = ALL_LANES.batches(len(fits), int(n_cells))
-        else:
-            batches = ONE_LANE.registers(len(fits))
         imputed = []
-        for batch in batches:
-            seeds = [fit.seed for fit in our_fits[batch]]
+        for batch in self._batches(cast(Sequence[MethodFit], fits)):
+            seeds = [fit.seed for fit in batch]
             if not len(self.data):
                 scores = [np.empty((len(seeds), 0))] * len(self.data.items)
-            elif first.study:
-                studies = [fit.study for fit in our_fits[batch] if fit.study]
+            elif batch[0].study:
+                studies = [fit.study for fit in batch if fit.study]
                 scores = StudyModel.impute_all(studies, self.data, seeds)
             else:
-                models = [fit.everyone for fit in our_fits[batch]]
-                scores = MatrixModel.impute_all(models, self.data, seeds)
-            imputed += self.coding.encoder.decode_all(self.data, scores, means=first.fill == "mean")
+                scores = MatrixModel.impute_all([fit.everyone for fit in batch], self.data, seeds)
+            means = batch[0].fill == "mean"
+            imputed += self.coding.encoder.decode_all(self.data, scores, means=means)
         return imputed
+
+    def _batches(self, fits: Sequence["MethodFit"]) -> Iterator[Sequence["MethodFit"]]:
+        """Yield the fits that go side by side, and each of the others alone.
+
+        Only fits of one ``Prepared`` can. A user may have refitted a clone, or changed its fill.
+        """
+        for _, run in groupby(fits, key=lambda fit: (id(fit.coding), fit.fill)):
+            alike = list(run)
+            if len(alike) > 1 and alike[0].model.goes_side_by_side(self.data):
+                n_cells = len(self.data) + int(np.count_nonzero(self.data.missing))
+                yield from (alike[batch] for batch in ALL_LANES.batches(len(alike), n_cells))
+            else:
+                yield from ([fit] for fit in alike)
 
     @property
     def checksum(self) -> int:

@@ -50,3 +50,28 @@ def test_a_lane_has_the_bits_of_an_imputer_that_is_fitted_alone(book, n_rows, nu
     alone = clone(imputer).fit(X)
     assert_array_equal(alone.trace_, imputer.trace_)
     assert_array_equal(alone.transform(X), table)
+
+
+@pytest.mark.parametrize("shrinkage", ["auto", 0])
+def test_a_clone_that_was_refitted_on_other_columns_keeps_its_own_model(shrinkage):
+    X = study(300, 0)[:, [0, 1, 2, 7, 7]]
+    multiple = MultipleImputer(JointItemImputer(shrinkage=shrinkage), n_imputations=3).fit(X)
+    other = X + np.array([0, 0, 0, 100, 0])
+    other[:, 1] = 3
+    multiple.imputers_[1].fit(other)
+    for imputer, table in zip(multiple.imputers_, multiple.impute(X), strict=True):
+        assert_array_equal(table, imputer.transform(X))
+
+
+@pytest.mark.parametrize("huge", [999_999_999, 1e20, 1e100])
+def test_a_huge_predictor_still_pulls_the_draws_to_the_end_of_the_scale(huge):
+    X = likert(500, 3, missing=0)
+    noise = np.random.default_rng(0).normal(size=(500, 2))
+    X = np.column_stack([X, X[:, :1] + noise])
+    imputer = JointItemImputer(Codebook(covariates=[4]), random_state=0).fit(X)
+    new = X[:40].copy()
+    new[:, [0, 3]] = np.nan
+    new[:, 4] = huge
+    completed = imputer.transform(new)
+    assert np.isfinite(completed).all()
+    assert (completed[:, 0] == 5).all()

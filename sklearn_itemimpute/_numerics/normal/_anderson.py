@@ -60,6 +60,7 @@ class History:
             self._update_rates(results, changes, (self.n_usable > 0) & ~has_overshot)
         self.n_usable = np.minimum(self.n_usable + 1, _N_STEPS_KEPT)
         if has_overshot.any():
+            # Their entries of this step do not belong together, but are marked as not usable.
             results = self.go_back(results, has_overshot)
         self._add(results.astype(self._dtype), changes.astype(self._dtype))
         if not extrapolates or len(self._results) == 1:

@@ -18,6 +18,9 @@ from sklearn_itemimpute.imputers.joint._parameters import Parameters, Task, draw
 from sklearn_itemimpute.imputers.joint._terms import Categories, Term
 from sklearn_itemimpute.table import ScoreMatrix
 
+# In standard deviations. The square of anything further off would overflow in single precision.
+_FURTHEST = 1e15
+
 
 @dataclass(frozen=True, eq=False)
 class ModelColumns:
@@ -59,11 +62,14 @@ class ModelColumns:
             orders = np.arange(n_terms)[None]
             order_of_row = np.zeros(len(rows), dtype=np.intp)
         else:
-            assert block.keys is not None
-            order_of_row = (block.keys[rows] % np.uint64(len(orders))).astype(np.intp)
+            keys = block.with_keys().keys
+            assert keys is not None
+            order_of_row = (keys[rows] % np.uint64(len(orders))).astype(np.intp)
         by_pattern = pattern_order(block.missing[rows], then_by=order_of_row.astype(np.uint8))
         rows = rows[by_pattern]
         encoded = self.with_effects.encode(with_skip_indicators(block.take(rows), self.skippable))
+
+        encoded.rows.clip(-_FURTHEST, _FURTHEST, out=encoded.rows)
 
         items = [term.index for term in self.item_terms]
         term_of_cell, row_of_cell = np.divmod(np.flatnonzero(block.missing.T[items]), len(block))

@@ -103,6 +103,9 @@ def draw_side_by_side(models: Sequence[Parameters], task: Task, keys: IntArray) 
 def _arguments(lanes: Lanes, models: Sequence[Parameters], task: Task) -> tuple[Any, ...]:
     """Return the arguments that both kernels begin with."""
     shared = models[0].shared
+    # A kernel checks no index.
+    assert all(model.shared is shared for model in models)
+    assert task.people.rows.shape[1] == len(models[0].mean)
     logits = LogitArrays(
         slopes=lanes.pack([model.slopes for model in models]),
         intercepts=lanes.pack([model.intercepts for model in models]),

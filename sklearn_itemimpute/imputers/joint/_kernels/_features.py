@@ -16,6 +16,9 @@ PARTNER_SAME = 6
 NEIGHBOUR_GAP = 7
 NEIGHBOUR_SAME = 8
 _MIN_LOG_RATIO = -30.0
+# In standard deviations. An outlier further off would let a small slope of either sign outweigh the
+# normal model, whose feature is bounded.
+_FURTHEST_NEIGHBOUR = 10.0
 
 
 @helper
@@ -46,8 +49,9 @@ def describe(
     for code in range(n_categories):
         category = start + code
         if width == 1:
-            deviation = terms.coding[0, category] - mean
-            mahalanobis = deviation * deviation * precision
+            # The mean's own square is the same for all categories, and might swamp the rest.
+            value = terms.coding[0, category]
+            mahalanobis = value * (value - mean * 2.0) * precision
         else:
             mahalanobis = _distance_of_label(terms, category, width, first, joint)
         features[code, DENSITY] = (marginal_distances[category] - mahalanobis) * 0.5
@@ -70,7 +74,8 @@ def describe(
         nearness = terms.nearness[term, rank]
         if nearness == 0 or not person.is_known[other]:
             continue
-        answer = math.copysign(1.0, nearness) * person.values[other]
+        answer = min(max(person.values[other], -_FURTHEST_NEIGHBOUR), _FURTHEST_NEIGHBOUR)
+        answer *= math.copysign(1.0, nearness)
         agreeing_slots = terms.answer_slot if nearness > 0 else terms.mirror_slot
         # Slot 0 agrees with nothing.
         answer_slot = max(person.answer_slots[other], 0.5)

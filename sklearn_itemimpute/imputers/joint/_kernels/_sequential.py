@@ -1,5 +1,8 @@
 """Take each person's missing values in turn: to learn from them, to draw or to predict them.
 
+The list of a person's terms is ``extremity.columns``. Each kernel goes through it from the end, and
+``first`` follows in the list of columns, from their number down to the present term's first.
+
 In the last two kernels, ``cells`` has the number of each wanted term of each person.
 """
 
