@@ -188,6 +188,8 @@ def _as_moments(vectors: FloatArray, size: int) -> Moments:
 
 def not_converged_columns(sample: IncompleteSample, em: EMResult) -> list[int]:
     """Return the columns whose moments were still changing by enough to matter."""
+    if em.changes.max() <= _DRAW_TOLERANCE * sample.n_rows**-0.5:
+        return []
     # The standard errors of a rare answer's moments are far above those of a normal column's.
     std_errors = np.sqrt((sample.fourth_moments / 3).clip(1) / sample.n_rows)
     return em.not_converged(_DRAW_TOLERANCE * std_errors)

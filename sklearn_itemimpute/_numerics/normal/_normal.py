@@ -31,8 +31,12 @@ class Normal:
         """Invert the covariance matrix, or raise LinAlgError if it is singular."""
         inverse_cholesky = np.empty(covariance.shape)
         if covariance.size:  # LAPACK refuses an empty matrix.
-            for model in np.ndindex(covariance.shape[:-2]):
-                inverse_cholesky[model] = _inverse_cholesky(covariance[model])
+            stack_shape = (-1, *covariance.shape[-2:])
+            inverses = inverse_cholesky.reshape(stack_shape)
+            for number, matrix in enumerate(covariance.reshape(stack_shape)):
+                inverses[number] = _inverse_cholesky(matrix)
+            if inverses.diagonal(axis1=1, axis2=2).max() > 1 / _SMALLEST_SD:
+                raise np.linalg.LinAlgError("The covariance matrix is singular.")
         return cls(mean, covariance, inverse_cholesky @ inverse_cholesky.swapaxes(-1, -2))
 
     def __getitem__(self, model: int | None) -> "Normal":
@@ -65,7 +69,7 @@ class Normal:
 def _inverse_cholesky(covariance: FloatArray) -> FloatArray:
     """Return the inverse of the upper factor. NumPy's own would take several times as long."""
     cholesky, failed = dpotrf(covariance.T, lower=1)
-    if failed or cholesky.diagonal().min() < _SMALLEST_SD:
+    if failed:
         raise np.linalg.LinAlgError("The covariance matrix is singular.")
     inverse, _ = dtrtri(cholesky, lower=1, overwrite_c=1)
     return inverse.T

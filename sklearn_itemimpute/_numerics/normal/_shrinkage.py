@@ -64,6 +64,7 @@ class Shrinkage:
     ) -> None:
         self.sums = sums
         self._matrix = sums.matrix
+        self._error_per_residual = 1 / np.maximum(1 - sums.weights[:, None] ** 2, _TINY)
         self._is_member = sums.of_column[:, None] == np.arange(len(sums))
         self.prior = _prior_without_design(sums, answer_counts) if prior is None else prior
 
@@ -93,41 +94,36 @@ class Shrinkage:
         among_sums = self._matrix.T @ with_sums
         np.linalg.cholesky(among_sums)  # This raises if the sums have no distribution.
         on_all_sums = with_sums @ np.linalg.inv(among_sums)
-        on_own_sum = self._slopes_on_own_sum(with_sums, among_sums)
-
-        variances = diagonal(covariance).copy()
+        slopes = np.array([on_all_sums, self._slopes_on_own_sum(with_sums, among_sums)])
+        weights = np.array([self.amount - self._own_sum_only, self._own_sum_only])
+        shrunken = self._sum_of_versions(weights, slopes, among_sums, diagonal(covariance))
         covariance *= 1 - self.amount
-        on_all_weight = self.amount - self._own_sum_only
-        self._add_version(covariance, on_all_weight, variances, on_all_sums, among_sums)
-        self._add_version(covariance, self._own_sum_only, variances, on_own_sum, among_sums)
-        return Normal.from_moments(moments.mean, covariance)
+        shrunken += covariance
+        return Normal.from_moments(moments.mean, shrunken)
 
     def _slopes_on_own_sum(self, with_sums: FloatArray, among_sums: FloatArray) -> FloatArray:
         return self._is_member * with_sums / diagonal(among_sums)[..., None, :]
 
-    def _add_version(
-        self,
-        total: FloatArray,
-        weight: float,
-        variances: FloatArray,
-        slopes: FloatArray,
-        among_sums: FloatArray,
-    ) -> None:
-        """Add, with this weight, the covariances of columns that have these slopes on the sums.
+    def _sum_of_versions(
+        self, weights: FloatArray, slopes: FloatArray, among_sums: FloatArray, variances: FloatArray
+    ) -> FloatArray:
+        """Return the weighted sum of some versions, each given by its columns' slopes on the sums.
 
         Their errors are independent, except that their weighted sum is 0 within each sum. On the
         methods page, the errors' variances are d, and their totals w'Dw.
         """
+        weights = weights.reshape(-1, *[1] * (slopes.ndim - 1))
         with_sums = slopes @ among_sums
         residual_variances = np.maximum(variances - (with_sums * slopes).sum(axis=-1), _TINY)
-        errors = residual_variances / np.maximum(1 - self.sums.weights**2, _TINY)
-        errors_with_sums = errors[..., None] * self._matrix
+        errors = residual_variances[..., None] * self._error_per_residual
+        errors_with_sums = errors * self._matrix
         totals = (errors_with_sums * self._matrix).sum(axis=-2, keepdims=True)
-        # One product gives what the sums explain, less Dww'D / w'Dw.
-        left = np.concatenate([with_sums, -errors_with_sums / totals], axis=-1)
-        right = np.concatenate([slopes, errors_with_sums], axis=-1)
-        total += weight * left @ transposed(right)
-        diagonal(total)[:] += weight * errors
+        # One product gives, over all versions, what the sums explain less Dww'D / w'Dw.
+        left = [*(weights * with_sums), *(-weights / totals * errors_with_sums)]
+        right = [*slopes, *errors_with_sums]
+        total = np.concatenate(left, axis=-1) @ transposed(np.concatenate(right, axis=-1))
+        diagonal(total)[:] += (weights * errors).sum(axis=0)[..., 0]
+        return total
 
     def _prior_centre(self, covariance: FloatArray) -> FloatArray:
         """Return the version in which the sums follow their prior, and each item its own sum."""
@@ -135,7 +131,7 @@ class Shrinkage:
         among_sums = self._matrix.T @ with_sums
         slopes = self._slopes_on_own_sum(with_sums, among_sums)
         centre = slopes @ (self.prior.centre(among_sums) - among_sums) @ transposed(slopes)
-        self._add_version(centre, 1.0, diagonal(covariance), slopes, among_sums)
+        centre += self._sum_of_versions(np.ones(1), slopes[None], among_sums, diagonal(covariance))
         return centre
 
 

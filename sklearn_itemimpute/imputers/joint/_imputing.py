@@ -69,7 +69,7 @@ class ModelColumns:
         rows = rows[by_pattern]
         encoded = self.with_effects.encode(with_skip_indicators(block.take(rows), self.skippable))
 
-        encoded.rows.clip(-_FURTHEST, _FURTHEST, out=encoded.rows)
+        values = encoded.rows.clip(-_FURTHEST, _FURTHEST)
 
         items = [term.index for term in self.item_terms]
         term_of_cell, row_of_cell = np.divmod(np.flatnonzero(block.missing.T[items]), len(block))
@@ -79,9 +79,7 @@ class ModelColumns:
         cells = np.full((len(rows), n_terms), -1, dtype=np.int32)
         cells[person_of_cell, term_of_cell] = np.arange(len(term_of_cell))
         return Task(
-            people=CodedRows(
-                encoded.rows, encoded.codes, cells >= 0, orders, order_of_row[by_pattern]
-            ),
+            people=CodedRows(values, encoded.codes, cells >= 0, orders, order_of_row[by_pattern]),
             cells=cells,
             first_cell=np.searchsorted(term_of_cell, np.arange(n_terms + 1)),
             term_of_cell=term_of_cell,

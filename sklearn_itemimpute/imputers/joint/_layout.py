@@ -13,6 +13,7 @@ from sklearn_itemimpute.table import ScoreMatrix, Variable
 
 MAX_COLUMNS = 4000
 _ROWS_TO_COUNT = 5000
+_MOST_CELLS_TO_SHARE = 100_000
 
 
 class Encoded(NamedTuple):
@@ -98,7 +99,12 @@ class TermLayout:
         return np.array([term.index for term in self.terms], dtype=np.intp)[self.term_of_column]
 
     def encode(self, block: ScoreMatrix) -> Encoded:
-        """Return some people as the kernels read them."""
+        """Return some people as the kernels read them. The fit's steps share that of a few."""
+        if block.scores.size <= _MOST_CELLS_TO_SHARE:
+            return block.cached(self, self._encode)
+        return self._encode(block)
+
+    def _encode(self, block: ScoreMatrix) -> Encoded:
         values = np.empty((len(self.term_of_column), len(block)))
         codes = np.empty((len(self.terms), len(block)), dtype=np.int16)
 

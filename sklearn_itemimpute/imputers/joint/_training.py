@@ -142,7 +142,7 @@ def train_logits(
     extremity_normal = extremity.normal()
     batches = np.array_split(rng.permutation(len(data)), n_batches)
     for rows in batches:
-        batch = data.take(np.sort(rows))
+        batch = data.take(np.sort(rows)) if n_batches > 1 else data
         groups = list(_plan_maskings(layout, batch, n_groups, n_maskings, rng))
         cases = _empty_cases(groups, n_categories)
         n_cases = np.zeros(len(n_categories), dtype=np.intp)
