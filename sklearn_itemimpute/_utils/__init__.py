@@ -51,5 +51,5 @@ from sklearn_itemimpute._utils.typing import (
     RandomState,
     Table,
 )
-from sklearn_itemimpute._utils.values import is_null, is_number, plain_number
+from sklearn_itemimpute._utils.values import as_number, is_null, is_number, plain_number
 from sklearn_itemimpute._utils.version import __version__

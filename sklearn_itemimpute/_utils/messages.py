@@ -6,10 +6,16 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from weakref import WeakKeyDictionary
 
-_LIBRARIES = ("sklearn_itemimpute", "sklearn")
+from joblib import Parallel
+
+# The packages whose frames may lie between a warning and the user's line.
+_LIBRARIES = ("sklearn_itemimpute", "sklearn", "joblib", "contextlib", "functools", "tqdm")
 # Unlike the filters of the warnings module, these belong to one thread.
 _captures: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("captures", default=())
+# Python would show a warning once per line of code, but scikit-learn resets that for each fit.
+_given_by_loop: WeakKeyDictionary[Parallel, set[str]] = WeakKeyDictionary()
 
 
 class ItemImputeWarning(UserWarning):
@@ -31,20 +37,26 @@ class ItemImputeWarning(UserWarning):
 
 
 def warn(message: str, category: type[Warning] = ItemImputeWarning) -> None:
-    """Warn, pointing at the user's line however deep the call is."""
+    """Warn, pointing at the user's line however deep the call is, and once for a search's fits."""
     for messages, quietly in reversed(_captures.get()):
         messages.append(message)
         if quietly:
             return
     frame = inspect.currentframe()
     level = 1
+    loop = None
     while frame:
         package, _, _ = frame.f_globals.get("__name__", "").partition(".")
         if package not in _LIBRARIES:
             break
+        if package == "joblib" and isinstance(frame.f_locals.get("self"), Parallel):
+            loop = frame.f_locals["self"]
         frame = frame.f_back
         level += 1
-    warnings.warn(message, category, stacklevel=level)
+    given = set() if loop is None else _given_by_loop.setdefault(loop, set())
+    if message not in given:
+        warnings.warn(message, category, stacklevel=level)
+        given.add(message)
 
 
 @contextmanager

@@ -1,9 +1,12 @@
 """Tell what kind of value a cell or a codebook entry is."""
 
 import math
+import re
 from decimal import Decimal
 from numbers import Real
 from typing import Any
+
+_DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?")
 
 
 def is_number(value: object) -> bool:
@@ -21,3 +24,10 @@ def is_null(cell: Any) -> bool:
 def plain_number(value: float) -> int | float:
     """Return a whole number as an int, for messages and labels."""
     return int(value) if float(value).is_integer() else float(value)
+
+
+def as_number(cell: Any) -> float | None:
+    """Return the number that a cell holds or spells, as "51" does, or else None."""
+    if is_number(cell) or (isinstance(cell, str) and _DECIMAL.fullmatch(cell.strip())):
+        return float(cell)
+    return None

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sklearn_itemimpute._utils import is_number, plain_number
+from sklearn_itemimpute._utils import as_number, is_number, plain_number
 
 # The rule of an item whose blanks all stay blank.
 ANSWERED = "answered"
@@ -52,10 +52,11 @@ class Condition:
         if self.admits_blank and len(tests) == 1:
             return False
         if any(key in tests for key in LIMIT_KEYS):
+            number = as_number(answer)
             is_within_limits = (
-                is_number(answer)
-                and tests.get("min", -math.inf) <= answer <= tests.get("max", math.inf)
-                and tests.get("above", -math.inf) < answer < tests.get("below", math.inf)
+                number is not None
+                and tests.get("min", -math.inf) <= number <= tests.get("max", math.inf)
+                and tests.get("above", -math.inf) < number < tests.get("below", math.inf)
             )
             if not is_within_limits:
                 return False
@@ -68,8 +69,12 @@ class Condition:
 
 
 def is_code(label: Any, codes: Collection[Any]) -> bool:
-    """Say whether an answer is one of the codes, or one of them as text."""
-    return label in codes or (isinstance(label, str) and label in map(str, codes))
+    """Say whether an answer is one of the codes, with either of the two stored as text."""
+    if label in codes:
+        return True
+    if isinstance(label, str):
+        return label in map(str, codes)
+    return is_number(label) and math.isfinite(label) and str(plain_number(label)) in codes
 
 
 def is_ticked(option: Any, cell: Any) -> bool:

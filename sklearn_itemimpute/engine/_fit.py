@@ -13,11 +13,12 @@ from sklearn_itemimpute._utils import Fill, FloatArray, Table, key_of
 from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.design import StudyEncoder
 from sklearn_itemimpute.engine._indicator import Indicator
+from sklearn_itemimpute.engine._masking import choose_hidden, measure
 from sklearn_itemimpute.engine._matrix_model import MatrixModel
 from sklearn_itemimpute.engine._method import Model
 from sklearn_itemimpute.engine._steps import EncodedTable, Fit, FitSummary
 from sklearn_itemimpute.engine._study_model import StudyModel
-from sklearn_itemimpute.table import Cells, ScoreMatrix, pin_ranges, write_cells
+from sklearn_itemimpute.table import Cells, FixedColumns, ScoreMatrix, pin_ranges, write_cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class TableCoding:
     encoder: StudyEncoder
     indicator: Indicator
     weight_column: Hashable | None
+    passed_through: dict[Hashable, str]
 
     def encode(self, table: Table) -> "ScoredTable":
         """Read a table with the columns that were fitted."""
@@ -43,31 +45,23 @@ class ScoredTable(EncodedTable):
     def impute(self, fits: Sequence[Fit]) -> list[list[Cells]]:
         """Return, for each fit, the answers for the missing values, in the user's coding."""
         imputed = []
-        for batch in self._batches(cast(Sequence[MethodFit], fits)):
-            seeds = [fit.seed for fit in batch]
-            if not len(self.data):
-                scores = [np.empty((len(seeds), 0))] * len(self.data.items)
-            elif batch[0].study:
-                studies = [fit.study for fit in batch if fit.study]
-                scores = StudyModel.impute_all(studies, self.data, seeds)
-            else:
-                scores = MatrixModel.impute_all([fit.everyone for fit in batch], self.data, seeds)
+        for batch in _batches(cast(Sequence[MethodFit], fits), self.data):
+            scores = _impute_batch(batch, self.data)
             means = batch[0].fill == "mean"
             imputed += self.coding.encoder.decode_all(self.data, scores, means=means)
         return imputed
 
-    def _batches(self, fits: Sequence["MethodFit"]) -> Iterator[Sequence["MethodFit"]]:
-        """Yield the fits that go side by side, and each of the others alone.
+    def masked_loss(self, fits: Sequence["MethodFit"], metric: str) -> float:
+        """Hide some of the answers, and measure how well the fits' values recover them."""
+        masked = self.data.hide(choose_hidden(self.data) | self.data.missing)
+        draws: list[Sequence[FloatArray]] = []
+        for batch in _batches(fits, masked):
+            draws += zip(*_impute_batch(batch, masked), strict=True)
+        return measure(metric, masked, masked.at_missing(self.data.scores), draws)
 
-        Only fits of one ``Prepared`` can. A user may have refitted a clone, or changed its fill.
-        """
-        for _, run in groupby(fits, key=lambda fit: (id(fit.coding), fit.fill)):
-            alike = list(run)
-            if len(alike) > 1 and alike[0].model.goes_side_by_side(self.data):
-                n_cells = len(self.data) + int(np.count_nonzero(self.data.missing))
-                yield from (alike[batch] for batch in ALL_LANES.batches(len(alike), n_cells))
-            else:
-                yield from ([fit] for fit in alike)
+    def for_prediction(self) -> "ScoredTable":
+        """Return it so that a row gets the values that it would get alone."""
+        return replace(self, data=replace(self.data, tells_identical_rows_apart=False))
 
     @property
     def checksum(self) -> int:
@@ -133,6 +127,15 @@ class MethodFit(Fit):
         """The sampling weight's name: new rows need none."""
         return self.coding.weight_column
 
+    @property
+    def passed_through(self) -> dict[Hashable, str]:
+        """The columns that it could not use, each with the reason."""
+        return dict(self.coding.passed_through)
+
+    def fix_columns(self, table: Table) -> FixedColumns:
+        """Return what makes later rows look like this table."""
+        return FixedColumns.learn(table, self.coding.encoder)
+
     def encode(self, table: Table) -> ScoredTable:
         """Read a table with the columns that were fitted."""
         return self.coding.encode(table)
@@ -145,9 +148,9 @@ class MethodFit(Fit):
         """Return, for each item, the probability of each of its levels in its missing rows."""
         return self.model.probabilities(data)
 
-    def for_partition(self, number: int) -> "MethodFit":
-        """Return the fit with the random numbers of one partition of a Dask frame."""
-        return replace(self, seed=key_of(self.seed, "partition", number))
+    def reseeded(self, *purpose: Hashable) -> "MethodFit":
+        """Return the fit with other random numbers, such as those of a Dask frame's partition."""
+        return replace(self, seed=key_of(self.seed, *purpose))
 
     def indicator_names(self, columns: Sequence[Hashable]) -> list[str]:
         """Return the names of the columns that it appends, given those of the table."""
@@ -175,3 +178,28 @@ class MethodFit(Fit):
             return {"": self.everyone.model}
         named = zip(self.study.arrangement.groups.names, self.study.groups, strict=True)
         return {name: group.submodel.model.model for name, group in named}
+
+
+def _batches(fits: Sequence[MethodFit], data: ScoreMatrix) -> Iterator[Sequence[MethodFit]]:
+    """Yield the fits that go side by side, and each of the others alone.
+
+    Only fits of one ``Prepared`` can. A user may have refitted a clone, or changed its fill.
+    """
+    for _, run in groupby(fits, key=lambda fit: (id(fit.coding), fit.fill)):
+        alike = list(run)
+        if len(alike) > 1 and alike[0].model.goes_side_by_side(data):
+            n_cells = len(data) + int(np.count_nonzero(data.missing))
+            yield from (alike[batch] for batch in ALL_LANES.batches(len(alike), n_cells))
+        else:
+            yield from ([fit] for fit in alike)
+
+
+def _impute_batch(fits: Sequence[MethodFit], data: ScoreMatrix) -> list[FloatArray]:
+    """Return, for each item, each fit's scores for its missing values."""
+    seeds = [fit.seed for fit in fits]
+    if not len(data):
+        return [np.empty((len(seeds), 0))] * len(data.items)
+    studies = [fit.study for fit in fits if fit.study]
+    if studies:
+        return StudyModel.impute_all(studies, data, seeds)
+    return MatrixModel.impute_all([fit.everyone for fit in fits], data, seeds)

@@ -5,14 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray, key_of
-from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
 from sklearn_itemimpute.table import ScoreMatrix
 
 # The draws per hidden answer. The ranked probability score is unbiased for any number from 2.
 N_DRAWS = 10
 HIDDEN_FRACTION = 0.15
-# Past this ratio of standard deviations, an item's errors are rescaled: else they would dominate.
-_MAX_SD_RATIO = 2.0
 
 
 def choose_hidden(data: ScoreMatrix, fraction: float = HIDDEN_FRACTION, seed: int = 0) -> BoolArray:
@@ -40,17 +37,20 @@ def measure(
     where two nominal answers are 0 or 1 apart. ``"accuracy"`` is the proportion of draws that round
     to the truth. ``"rmse"`` is that of the mean of the draws, and leaves out nominal items.
     """
+    # How often a wide range's value is hit depends on its units, so it counts only if it must.
+    has_categories = any(item.has_few_categories for item in masked.items)
     losses = []
     for item, unit, true, *values in zip(masked.items, _units(masked), truth, *draws, strict=True):
         drawn = np.array(values)
         nominal = item.kind == "nominal"
+        can_be_hit = item.has_few_categories if has_categories else item.kind != "continuous"
         # Hiding answers can trigger a skip rule, or leave a person short of min_answered.
         was_filled = ~np.isnan(drawn).any(axis=0) & ~np.isnan(true)
         drawn = drawn[:, was_filled]
         true = true[was_filled]
         if metric == "rps":
             losses.append(_ranked_probability_score(drawn, true, nominal) / unit)
-        elif metric == "accuracy" and item.kind != "continuous":
+        elif metric == "accuracy" and can_be_hit:
             losses.append(np.mean(item.nearest_answer(drawn) == true, axis=0))
         elif metric == "rmse" and not nominal:
             losses.append(((drawn.mean(axis=0) - true) / unit) ** 2)
@@ -61,17 +61,19 @@ def measure(
 
 
 def _units(data: ScoreMatrix) -> FloatArray:
-    """Return 1 for each item, or its relative standard deviation if its scale is very different."""
-    sds = np.zeros(len(data.items))
-    is_likert = np.zeros(len(data.items), dtype=bool)
+    """Return the size of an error that counts as 1, for each item.
+
+    Likert and nominal items count in categories. Any other has units of its own, such as dollars.
+    An error of its standard deviation counts as much as one of a typical Likert item's, or as 1.
+    """
+    sds = np.ones(len(data.items))
     for index, item in enumerate(data.items):
-        if item.kind != "nominal" and data.answer_counts[index] > 1:
-            sds[index] = np.nanstd(data.scores[:, index])
-        is_likert[index] = item.is_categorical and len(item.levels) <= MAX_LIKERT_CATEGORIES
-    usual = sds[(sds > 0) & is_likert] if np.any(sds[is_likert]) else sds[sds > 0]
-    ratios = sds / np.median(usual) if len(usual) else sds
-    rescale = (sds > 0) & ~is_likert & ((ratios > _MAX_SD_RATIO) | (ratios < 1 / _MAX_SD_RATIO))
-    return np.where(rescale, ratios, 1.0)
+        sd = np.nanstd(data.scores[:, index]) if data.answer_counts[index] else 0.0
+        sds[index] = sd or item.high - item.low or 1.0
+    is_likert = np.array([item.is_likert for item in data.items])
+    typical_sd = np.median(sds[is_likert]) if is_likert.any() else 1.0
+    has_few_categories = [item.has_few_categories for item in data.items]
+    return np.where(has_few_categories, 1.0, sds / typical_sd)
 
 
 def _ranked_probability_score(drawn: FloatArray, true: FloatArray, nominal: bool) -> FloatArray:

@@ -23,7 +23,12 @@ from sklearn_itemimpute.engine._matrix_model import PreparedMatrix
 from sklearn_itemimpute.engine._method import Method, Seed
 from sklearn_itemimpute.engine._prepared_study import PreparedStudy
 from sklearn_itemimpute.engine._steps import Prepared
-from sklearn_itemimpute.table import ScoreMatrix, column_names
+from sklearn_itemimpute.table import (
+    ScoreMatrix,
+    column_names,
+    warn_of_passed_through,
+    with_usable_items,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +78,13 @@ def prepare(
 ) -> PreparedTable:
     """Do all that no seed affects. With ``as_scores``, ordered labels are imputed as scores."""
     table, weights = weighted_rows(table, sample_weight)
+    codebook, passed_through = with_usable_items(codebook, table)
+    warn_of_passed_through(table, passed_through)
     if codebook.analyses and not method.info.analyses:
         codebook = without_analyses(codebook, table, method.name, warns=method.fill == "draw")
     encoder, data = StudyEncoder.learn(table, codebook, as_scores=as_scores)
     indicator = Indicator.learn(data, encoder, add_indicator)
-    coding = TableCoding(encoder, indicator, _weight_column(table, encoder))
+    coding = TableCoding(encoder, indicator, _weight_column(table, encoder), passed_through)
     if weights is not None:
         data = replace(data, weights=weights)
     _check_data(method, data)

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from sklearn_itemimpute._utils import FloatArray, RandomState, Table
 from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.engine._method import Diagnostics
-from sklearn_itemimpute.table import Cells
+from sklearn_itemimpute.table import Cells, FixedColumns
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,10 @@ class EncodedTable(ABC):
     def checksum(self) -> int | None:
         """A quick hash of the answers, if those are known."""
         return None
+
+    def for_prediction(self) -> "EncodedTable":
+        """Return it so that a row gets the values that it would get alone, if that can be done."""
+        return self
 
     def table_to_fill(self) -> Table:
         """Return the table that the imputed cells are written into."""
@@ -64,6 +68,8 @@ class FitSummary:
         By the name of a group. A study without groups has one, whose name is empty.
     draws : bool
         Whether its values are known to be random.
+    is_frozen : bool
+        Whether the imputer, or a step of it, was fitted beforehand and ignores ``fit``.
     has_occasions : bool
         Whether it took a long table's rows as occasions.
     kept_analyses : list of str
@@ -75,6 +81,7 @@ class FitSummary:
     name: str
     diagnostics: Mapping[str, Diagnostics]
     draws: bool = False
+    is_frozen: bool = False
     has_occasions: bool = False
     kept_analyses: Sequence[str] = ()
     collapsed: float = 0.0
@@ -94,6 +101,15 @@ class Fit(ABC):
     def indicator_names(self, columns: Sequence[Hashable]) -> list[str]:
         """Return the names of the columns that it appends, given those of the table."""
         return []
+
+    def fix_columns(self, table: Table) -> FixedColumns | None:
+        """Return what makes later rows look like this table, if its items are known."""
+        return None
+
+    @property
+    def passed_through(self) -> dict[Hashable, str]:
+        """The columns that it could not use, each with the reason."""
+        return {}
 
     @property
     def optional_column(self) -> Hashable | None:

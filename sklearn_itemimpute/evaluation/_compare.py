@@ -33,7 +33,13 @@ from sklearn_itemimpute.multiple import (
     seeded,
 )
 from sklearn_itemimpute.psychometrics import alpha_from_scores
-from sklearn_itemimpute.table import ScoreMatrix, as_table, column_names, write_cells
+from sklearn_itemimpute.table import (
+    ScoreMatrix,
+    as_table,
+    column_names,
+    with_usable_items,
+    write_cells,
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -134,14 +140,14 @@ def compare_imputers(
         books = map(codebook_of, named.values())
         codebook = next((book for book in books if book != Codebook()), None)
     table = as_table(X)
-    book = check_codebook(codebook)
+    book, _ = with_usable_items(check_codebook(codebook), table)
     encoder, data = StudyEncoder.learn(table, book)
     seed = int(random_state) if isinstance(random_state, Integral) else draw_seed(random_state)
     masked = data.hide(choose_hidden(data, fraction, seed))
 
     masked_table = encoder.blank(table, masked.missing_rows)
     hidden = _HiddenAnswers(
-        book, encoder, data, masked, masked_table, child_seeds(seed, n_imputations)
+        book, encoder, data, masked, table, masked_table, child_seeds(seed, n_imputations)
     )
     tasks = [(imputer,) for imputer in named.values()]
     rows = run_tasks(
@@ -180,6 +186,7 @@ class _HiddenAnswers:
     encoder: StudyEncoder
     data: ScoreMatrix
     masked: ScoreMatrix
+    table: Table
     masked_table: Table
     seeds: list[int]
 
@@ -213,7 +220,8 @@ class _HiddenAnswers:
         """Yield the completions of one of our imputers, which reads the table by its codebook."""
         table = self.masked_table
         # Hiding answers must neither leave people out nor seem to contradict their totals.
-        book = pin_columns(imputer.codebook or self.codebook, column_names(table))
+        book, _ = with_usable_items(imputer.codebook or self.codebook, self.table)
+        book = pin_columns(book, column_names(table))
         book = replace(book, min_answered=None, derived=None)
         prepared = prepare_clones(clone(imputer).set_params(codebook=book), table)
         encoded = prepared.encode_training(table)

@@ -16,6 +16,7 @@ from sklearn_itemimpute.imputers.base import (
     fitted_clone,
     own_masked_loss,
     prepare_imputer,
+    reseed,
 )
 from sklearn_itemimpute.imputers.joint import ChainedItemImputer, JointItemImputer
 from sklearn_itemimpute.imputers.mca import MCAImputer
@@ -56,4 +57,5 @@ __all__ = [
     "measure",
     "own_masked_loss",
     "prepare_imputer",
+    "reseed",
 ]

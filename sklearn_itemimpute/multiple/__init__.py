@@ -9,13 +9,23 @@ from sklearn_itemimpute.multiple._imputations import Imputations, imputations_of
 from sklearn_itemimpute.multiple._imputed_study import ImputedStudy
 from sklearn_itemimpute.multiple._long import INDEX_COLUMNS, Style
 from sklearn_itemimpute.multiple._model_check import ModelCheck, comparisons_of
-from sklearn_itemimpute.multiple._multiple_imputer import MultipleImputer, imputer_of
+from sklearn_itemimpute.multiple._multiple_imputer import (
+    MultipleImputer,
+    imputer_of,
+    multiple_masked_loss,
+)
 from sklearn_itemimpute.multiple._predictors import (
     MultipleImputationClassifier,
     MultipleImputationRegressor,
 )
 from sklearn_itemimpute.multiple._run import Chains, Run, Shift
-from sklearn_itemimpute.multiple._third_party import child_seeds, imputed_cells, seeded
+from sklearn_itemimpute.multiple._third_party import (
+    child_seeds,
+    fitted_steps,
+    imputed_cells,
+    parts_of,
+    seeded,
+)
 
 __all__ = [
     "INDEX_COLUMNS",
@@ -36,11 +46,14 @@ __all__ = [
     "child_seeds",
     "codebook_of",
     "comparisons_of",
+    "fitted_steps",
     "imputations_of",
     "imputed_cells",
     "imputer_of",
     "lacks_whole_scores",
     "masked_loss",
+    "multiple_masked_loss",
+    "parts_of",
     "prepare_clones",
     "rhat",
     "seeded",

@@ -3,7 +3,9 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from sklearn import get_config
 from sklearn.compose import ColumnTransformer
+from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 from sklearn_itemimpute._utils import Table, warn
@@ -16,13 +18,16 @@ from sklearn_itemimpute.imputers import (
     fitted_clone,
     prepare_imputer,
 )
-from sklearn_itemimpute.multiple._third_party import PreparedThirdParty, ThirdPartyFit
+from sklearn_itemimpute.multiple._third_party import PreparedThirdParty, ThirdPartyFit, parts_of
+from sklearn_itemimpute.table import with_usable_items
 
 
 def prepare_clones(template: Any, table: Table, sample_weight: Any = None) -> Prepared:
     """Take the engine's first step. ``template`` is a clone, which this may change."""
     fit_params = {} if sample_weight is None else {"sample_weight": sample_weight}
-    if fit_params and not has_fit_parameter(template, "sample_weight"):
+    if fit_params and not (
+        has_fit_parameter(template, "sample_weight") or weight_request(template)
+    ):
         raise TypeError(
             f"{type(template).__name__} takes no sample_weight. Leave it out, or use "
             "JointItemImputer or MultivariateNormalImputer."
@@ -30,6 +35,16 @@ def prepare_clones(template: Any, table: Table, sample_weight: Any = None) -> Pr
     if isinstance(template, BaseItemImputer):
         return prepare_imputer(template, table, sample_weight)
     return PreparedThirdParty(template, table, fit_params)
+
+
+def weight_request(imputer: Any) -> bool | str:
+    """Return what an imputer asks of metadata routing for ``sample_weight``: True, or an alias."""
+    if not get_config()["enable_metadata_routing"]:
+        return False
+    routing = get_routing_for_object(imputer)
+    if isinstance(routing, MetadataRequest):
+        return routing.fit.requests.get("sample_weight") or False
+    return bool(routing.consumes("fit", ["sample_weight"]))
 
 
 def estimator_of(fit: Fit, template: Any, seed: int) -> Any:
@@ -54,7 +69,7 @@ def info_of(imputer: Any) -> MethodInfo | None:
 
 def codebook_of(imputer: Any) -> Codebook:
     """Return the codebook of an imputer, or of the first of its steps that has one."""
-    parts = [imputer, *imputer.get_params().values()]
+    parts = parts_of(imputer)
     books = [part for part in parts if isinstance(part, Codebook)]
     if not books:
         return Codebook()
@@ -78,7 +93,8 @@ def masked_loss(
     imputer: Any, metric: str, table: Table, complete: Callable[[Table], Iterable[Table]]
 ) -> float:
     """Hide some answers in the table itself, and measure how its completions recover them."""
-    encoder, data = StudyEncoder.learn(table, codebook_of(imputer), for_analysis=True)
+    book, _ = with_usable_items(codebook_of(imputer), table)
+    encoder, data = StudyEncoder.learn(table, book, for_analysis=True)
     masked = data.hide(choose_hidden(data))
     reader = encoder.lenient()
     completions = complete(encoder.blank(table, masked.missing_rows))

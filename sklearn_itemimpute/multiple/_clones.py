@@ -10,14 +10,16 @@ import numpy as np
 from joblib import effective_n_jobs
 from scipy.stats import mode
 
-from sklearn_itemimpute._utils import Table, run_tasks, warn
-from sklearn_itemimpute.engine import EncodedTable, Fit, Prepared
-from sklearn_itemimpute.table import Cells, append_columns, write_cells
+from sklearn_itemimpute._utils import Table, run_tasks
+from sklearn_itemimpute.engine import EncodedTable, Fit, FitSummary, Prepared
+from sklearn_itemimpute.table import Cells, FixedColumns, append_columns, pick_rows, write_cells
 
 Argument = TypeVar("Argument")
 
 # Fewer draws than this can agree by chance; a deterministic imputer's values always agree.
 _FEW_DRAWS = 20
+# Up to here, each access to a frame's column takes longer than the work on its cells.
+_CELLS_PER_STACK = 2**16
 
 
 @dataclass(frozen=True)
@@ -71,17 +73,32 @@ class Workers:
 
 @dataclass(frozen=True, eq=False)
 class ImputedCells:
-    """A table, and each fit's values for the same missing cells."""
+    """A table, each fit's values for the same missing cells, and any ``fixed`` dtypes."""
 
     encoded: EncodedTable
     by_fit: list[list[Cells]]
+    fixed: FixedColumns | None = None
+
+    @property
+    def n_filled(self) -> int:
+        """The number of cells that each fit has a value for."""
+        return sum(len(cells.rows) for cells in self.by_fit[0])
 
     def tables(self, *, with_indicators: bool) -> Iterator[Table]:
-        """Yield the completed tables."""
-        table = self.encoded.table_to_fill()
+        """Yield the completed tables. Small ones are written as one stack, and then cut apart."""
         indicators = self.encoded.indicators() if with_indicators else {}
-        for cells in self.by_fit:
-            yield append_columns(write_cells(table, cells), indicators)
+        table = append_columns(self.encoded.table_to_fill(), indicators)
+        n_rows, n_columns = table.shape
+        n_at_once = max(_CELLS_PER_STACK // max(n_rows * n_columns, 1), 1)
+        for start in range(0, len(self.by_fit), n_at_once):
+            batch = self.by_fit[start : start + n_at_once]
+            stack = table
+            if len(batch) > 1:
+                stack = pick_rows(table, np.tile(np.arange(n_rows), len(batch)))
+            cells = [_stacked(column, n_rows) for column in zip(*batch, strict=True)]
+            completed = self._cast(write_cells(stack, cells))
+            for number in range(len(batch)):
+                yield pick_rows(completed, slice(number * n_rows, (number + 1) * n_rows))
 
     def average(self) -> Table:
         """Return the table with the mean of each cell's draws, or their mode for labels."""
@@ -90,22 +107,47 @@ class ImputedCells:
             draws = np.array([cells.values for cells in column])
             averages.append(replace(column[0], values=_average(draws, column[0]), blank=None))
         completed = write_cells(self.encoded.table_to_fill(), self.encoded.with_rules(averages))
-        return append_columns(completed, self.encoded.indicators())
+        return self._cast(append_columns(completed, self.encoded.indicators()))
 
-    def warn_if_all_equal(self, *, draws: bool) -> None:
-        """Warn of tables that do not differ. ``draws`` says that the values are surely random."""
-        n_filled = sum(len(cells.rows) for cells in self.by_fit[0])
-        could_be_chance = draws and n_filled < _FEW_DRAWS
-        if len(self.by_fit) < 2 or not n_filled or could_be_chance:
-            return
+    def lack_variation(self, summary: FitSummary) -> bool:
+        """Say whether all fits gave the same values, and not by chance."""
+        could_be_chance = summary.draws and self.n_filled < _FEW_DRAWS
+        if len(self.by_fit) < 2 or not self.n_filled or could_be_chance:
+            return False
         for first, *others in zip(*self.by_fit, strict=True):
             if not all(np.array_equal(first.values, other.values) for other in others):
-                return
-        warn(
-            f"All {len(self.by_fit)} completed tables are equal, so pooled standard errors will be "
-            "too small. Use an imputer that draws: fill='draw', or "
-            "IterativeImputer(sample_posterior=True)."
+                return False
+        return True
+
+    def _cast(self, completed: Table) -> Table:
+        return self.fixed.cast(completed) if self.fixed else completed
+
+
+def why_tables_are_equal(summary: FitSummary) -> str:
+    """Return the cause and the remedy, for a warning."""
+    if summary.is_frozen:
+        return (
+            "The imputer is frozen, so every clone has the same fit and the same seed. Freeze the "
+            "fitted MultipleImputer instead of the imputer inside it, and do not wrap it again."
         )
+    if summary.draws:
+        return "The model leaves each missing answer only one value, as for a constant item."
+    return "Use an imputer that draws: fill='draw', or IterativeImputer(sample_posterior=True)."
+
+
+def _stacked(by_fit: Sequence[Cells], n_rows: int) -> Cells:
+    """Return one column's cells for copies of a table that lie below each other."""
+    first = by_fit[0]
+    if len(by_fit) == 1:
+        return first
+    starts = n_rows * np.arange(len(by_fit))
+    blanks = [cells.blank for cells in by_fit if cells.blank is not None]
+    return replace(
+        first,
+        rows=(starts[:, None] + first.rows).ravel(),
+        values=np.concatenate([cells.values for cells in by_fit]),
+        blank=np.concatenate(blanks) if blanks else None,
+    )
 
 
 def _require_same_cells(fit: Fit, by_fit: list[list[Cells]]) -> None:

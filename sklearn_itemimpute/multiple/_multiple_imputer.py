@@ -1,7 +1,7 @@
 """Fit m clones of an imputer in parallel."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, ClassVar, Self
@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.base import clone
 from sklearn.utils import Tags, check_scalar
+from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_itemimpute._numerics import N_LANES
@@ -21,7 +22,7 @@ from sklearn_itemimpute._utils import (
     warn,
 )
 from sklearn_itemimpute.codebook import Codebook, check_codebook, expand_patterns
-from sklearn_itemimpute.engine import EncodedTable, Fit, warn_unless_converged
+from sklearn_itemimpute.engine import EncodedTable, Fit, MethodFit, warn_unless_converged
 from sklearn_itemimpute.imputers import JointItemImputer
 from sklearn_itemimpute.multiple._any_imputer import (
     codebook_of,
@@ -30,8 +31,10 @@ from sklearn_itemimpute.multiple._any_imputer import (
     info_of,
     masked_loss,
     prepare_clones,
+    weight_request,
 )
-from sklearn_itemimpute.multiple._clones import ImputedCells, Workers
+from sklearn_itemimpute.multiple._clones import ImputedCells, Workers, why_tables_are_equal
+from sklearn_itemimpute.multiple._frozen import unless_frozen
 from sklearn_itemimpute.multiple._imputations import Imputations, from_store
 from sklearn_itemimpute.multiple._long import stack_blocks
 from sklearn_itemimpute.multiple._model_check import ModelCheck, check_model
@@ -43,11 +46,22 @@ from sklearn_itemimpute.table import (
     blank_cells,
     check_rows,
     column_names,
+    fixed_columns_of,
     for_partition,
+    read_rows,
     validate_table,
+    without_items,
 )
 
 _IDS_PER_PARTITION = 10**9
+# To predict for so few rows takes less time than to hand the work to other workers.
+_FEW_ROWS = 100
+
+
+def _impute_only(
+    multiple: "MultipleImputer", X: Table, y: object = None, sample_weight: Any = None
+) -> Imputations:
+    return multiple.impute(X)
 
 
 class MultipleImputer(TableTransformer):
@@ -81,6 +95,8 @@ class MultipleImputer(TableTransformer):
     ----------
     imputers_ : list of estimators
         The m fitted clones.
+    passed_through_ : dict of {column: str}
+        The columns that one of our imputers could not model, each with the reason.
 
     See Also
     --------
@@ -126,7 +142,9 @@ class MultipleImputer(TableTransformer):
         ----------
         X : array or data frame of shape (n_people, n_columns)
             The answers, with missing values.
-        y : ignored
+        y : array or None, default=None
+            Its values are never used. If there is one, this table fixes the dtypes that come out
+            of :meth:`transform`.
         sample_weight : array of shape (n_people,), default=None
             Passed to an imputer that takes weights.
 
@@ -134,7 +152,7 @@ class MultipleImputer(TableTransformer):
         -------
         self
         """
-        self._fit(self._in_memory(X, sample_weight), sample_weight)
+        self._fit(self._in_memory(X, sample_weight), y, sample_weight)
         return self
 
     def impute(self, X: Table) -> Imputations:
@@ -159,14 +177,19 @@ class MultipleImputer(TableTransformer):
         is_new = self._checksum is None or imputed.encoded.checksum != self._checksum
         return self._collect(imputed, messages, is_new=is_new)
 
+    @unless_frozen(_impute_only)
     def fit_impute(self, X: Table, y: object = None, sample_weight: Any = None) -> Imputations:
         """Return ``fit(X).impute(X)``, reading the table only once.
+
+        Inside a ``FrozenEstimator``, it only imputes.
 
         Parameters
         ----------
         X : array or data frame of shape (n_people, n_columns)
             The answers, with missing values.
-        y : ignored
+        y : array or None, default=None
+            Its values are never used. If there is one, this table fixes the dtypes that come out
+            of :meth:`transform`.
         sample_weight : array of shape (n_people,), default=None
             Passed to an imputer that takes weights.
 
@@ -177,7 +200,7 @@ class MultipleImputer(TableTransformer):
         """
         if self._is_lazy(X):
             return self.fit(X, y, sample_weight).impute(X)
-        encoded = self._fit(X, sample_weight)
+        encoded = self._fit(X, y, sample_weight)
         with captured_warnings() as messages:
             imputed = _workers_of(self).impute(_fits_of(self), encoded)
         check = None
@@ -191,7 +214,8 @@ class MultipleImputer(TableTransformer):
     def transform(self, X: Table) -> Table:
         """Fill each missing cell with the mean of its m draws, or their mode for labels.
 
-        This table is for prediction, not for inference: use :meth:`impute` for that.
+        This table is for prediction, not for inference: use :meth:`impute` for that. With this
+        package's imputers, a row gets the same values in any batch.
 
         Parameters
         ----------
@@ -206,7 +230,7 @@ class MultipleImputer(TableTransformer):
         if self._is_lazy(X):
             check_is_fitted(self)
             return self._lazily(X)
-        return self._shape_output(impute_with(self, X).average(), X)
+        return self._shape_output(impute_for_models(self, X).average(), X)
 
     def fit_transform(self, X: Table, y: object = None, sample_weight: Any = None) -> Table:
         """Return ``fit(X).transform(X)``, reading the table only once.
@@ -215,7 +239,9 @@ class MultipleImputer(TableTransformer):
         ----------
         X : array or data frame of shape (n_people, n_columns)
             The answers, with missing values.
-        y : ignored
+        y : array or None, default=None
+            Its values are never used. If there is one, this table fixes the dtypes that come out
+            of :meth:`transform`.
         sample_weight : array of shape (n_people,), default=None
             Passed to an imputer that takes weights.
 
@@ -226,9 +252,9 @@ class MultipleImputer(TableTransformer):
         """
         if self._is_lazy(X):
             return self.fit(X, y, sample_weight).transform(X)
-        encoded = self._fit(X, sample_weight)
-        imputed = _workers_of(self).impute(_fits_of(self), encoded)
-        return self._shape_output(imputed.average(), X)
+        encoded = self._fit(X, y, sample_weight)
+        imputed = _workers_of(self).impute(_fits_of(self), encoded.for_prediction())
+        return self._shape_output(replace(imputed, fixed=self._fixed_columns).average(), X)
 
     def score(self, X: Table, y: object = None) -> float:
         """Hide 15% of the answers, and return minus the ranked probability score of the m draws.
@@ -248,11 +274,37 @@ class MultipleImputer(TableTransformer):
             At most 0; higher is better.
         """
         check_is_fitted(self)
+        return -multiple_masked_loss(self, "rps", self._in_memory(X))
 
-        def complete(table: Table) -> Iterator[Table]:
-            return impute_with(self, table).tables(with_indicators=False)
+    def set_params(self, **params: Any) -> Self:
+        """Set the parameters, as in scikit-learn.
 
-        return -masked_loss(self, "rps", check_rows(self, self._in_memory(X)), complete)
+        Parameters
+        ----------
+        **params
+            Those of the imputer begin with ``imputer__``. They can set the default imputer's too.
+
+        Returns
+        -------
+        self
+        """
+        sets_inner = any(name.startswith("imputer__") for name in params)
+        if sets_inner and params.get("imputer", self.imputer) is None:
+            params["imputer"] = JointItemImputer()
+        return super().set_params(**params)
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        """Return the routing: ``fit`` asks for ``sample_weight`` if it or its imputer requests it.
+
+        Returns
+        -------
+        MetadataRequest
+        """
+        request = super().get_metadata_routing()
+        inner = weight_request(self.imputer)
+        if inner and not request.fit.requests.get("sample_weight"):
+            request.fit.add_request(param="sample_weight", alias=inner)
+        return request
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns, then those of the imputer's indicators.
@@ -278,13 +330,12 @@ class MultipleImputer(TableTransformer):
         return super()._is_lazy(X) and info_of(imputer_of(self)) is not None
 
     def _for_partition(self, number: int) -> Self:
-        other = copy.copy(self)
-        other.imputers_ = [for_partition(imputer, number) for imputer in self.imputers_]
+        other = copy.copy(self)  # Its seeds stay: a prediction does not depend on the partition.
         other.n_jobs = None
         other.verbose = 0
         return other
 
-    def _fit(self, X: Table, sample_weight: Any) -> EncodedTable:
+    def _fit(self, X: Table, y: object, sample_weight: Any) -> EncodedTable:
         """Fit the clones, and return the table as they read it."""
         if hasattr(self, "imputers_"):
             del self.imputers_
@@ -301,6 +352,8 @@ class MultipleImputer(TableTransformer):
             warn_unless_converged(fits)
         self._checksum = encoded.checksum
         self._optional_column = fits[0].optional_column
+        self._fixed_columns = None if y is None else fits[0].fix_columns(table)
+        self.passed_through_: dict[Hashable, str] = fits[0].passed_through
         self.imputers_: list[Any] = [
             estimator_of(fit, template, seed) for fit, seed in zip(fits, self._seeds, strict=True)
         ]
@@ -319,8 +372,13 @@ class MultipleImputer(TableTransformer):
         models = summary.diagnostics.values()
         table = imputed.encoded.table_to_fill()
         with captured_warnings() as later_messages:
-            imputed.warn_if_all_equal(draws=summary.draws)
+            if imputed.lack_variation(summary):
+                warn(
+                    f"All {len(self.imputers_)} completed tables are equal, so pooled standard "
+                    f"errors will be too small. {why_tables_are_equal(summary)}"
+                )
             book = codebook_of(self.imputers_[0])
+        book = without_items(book, column_names(table), self.passed_through_)
         if is_new:
             book = imputed.encoded.pin_codebook(book)
         book = expand_patterns(book, column_names(table))
@@ -370,6 +428,38 @@ def impute_with(multiple: MultipleImputer, X: Table) -> ImputedCells:
     return _workers_of(multiple).impute(fits, encoded)
 
 
+def impute_for_models(
+    multiple: MultipleImputer, X: Table, *, is_training: bool = False
+) -> ImputedCells:
+    """Return the same for the next step of a prediction, in any dtypes that ``fit`` has fixed.
+
+    A row gets the values that it would get alone. Only identical training rows get other draws.
+    """
+    check_is_fitted(multiple)
+    fits = _fits_of(multiple)
+    encoded = fits[0].encode(read_rows(multiple, X))
+    workers = _workers_of(multiple)
+    if not is_training:
+        encoded = encoded.for_prediction()
+        if len(encoded.table) <= _FEW_ROWS:
+            workers = replace(workers, n_jobs=1, shows_progress=False)
+    return replace(workers.impute(fits, encoded), fixed=fixed_columns_of(multiple))
+
+
+def multiple_masked_loss(multiple: MultipleImputer, metric: str, X: Table) -> float:
+    """Hide some of a table's answers, and measure how well the m draws recover them."""
+    check_is_fitted(multiple)
+    table = read_rows(multiple, X)
+    ours = [fit for fit in _fits_of(multiple) if isinstance(fit, MethodFit)]
+    if ours:
+        return ours[0].encode(table).masked_loss(ours, metric)
+
+    def complete(masked: Table) -> Iterator[Table]:
+        return impute_with(multiple, masked).tables(with_indicators=False)
+
+    return masked_loss(multiple, metric, table, complete)
+
+
 def _fits_of(multiple: MultipleImputer) -> list[Fit]:
     return [fit_of(imputer) for imputer in multiple.imputers_]
 
@@ -390,7 +480,9 @@ def _workers_of(multiple: MultipleImputer) -> Workers:
 
 def _long_partition(multiple: MultipleImputer, part: Table, number: int) -> Table:
     """Return a partition's blocks 0 to m. Its ``.id`` differs from every other partition's."""
-    imputed = impute_with(for_partition(multiple, number), part)
+    multiple = for_partition(multiple, number)
+    multiple.imputers_ = [for_partition(imputer, number) for imputer in multiple.imputers_]
+    imputed = impute_with(multiple, part)
     missing_rows = {cells.position: cells.rows for cells in imputed.by_fit[0]}
     original = blank_cells(imputed.encoded.table_to_fill(), missing_rows)
     long = stack_blocks([original, *imputed.tables(with_indicators=False)], "mice")

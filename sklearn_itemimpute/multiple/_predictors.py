@@ -1,29 +1,34 @@
 """Fit one model per completed table, and average their predictions."""
 
 import inspect
-from collections.abc import Iterator
 from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn import get_config
 from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from sklearn_itemimpute._utils import FloatArray, Table, run_tasks
-from sklearn_itemimpute.multiple._multiple_imputer import MultipleImputer, impute_with
-from sklearn_itemimpute.table import validate_table
+from sklearn_itemimpute._utils import FloatArray, Table, run_tasks, warn
+from sklearn_itemimpute.multiple._any_imputer import fit_of
+from sklearn_itemimpute.multiple._clones import ImputedCells, why_tables_are_equal
+from sklearn_itemimpute.multiple._multiple_imputer import (
+    MultipleImputer,
+    impute_for_models,
+)
+from sklearn_itemimpute.table import check_rows, validate_table, with_fixed_columns
 
 
 class _BaseMultipleImputationPredictor(MetaEstimatorMixin, BaseEstimator):
     # The estimator's request decides whether weights are routed here.
     __metadata_request__fit: ClassVar = {"sample_weight": False}
 
-    def __init__(self, imputer: MultipleImputer, estimator: Any) -> None:
+    def __init__(self, imputer: MultipleImputer | FrozenEstimator, estimator: Any) -> None:
         self.imputer = imputer
         self.estimator = estimator
 
@@ -39,17 +44,19 @@ class _BaseMultipleImputationPredictor(MetaEstimatorMixin, BaseEstimator):
         sample_weight : array of shape (n_people,), default=None
         **fit_params
             Both are passed to the estimator's ``fit``; under metadata routing, if it has requested
-            them. The imputer does not see them.
+            them. The imputer gets the weights only if it has requested them too.
 
         Returns
         -------
         self
         """
-        if not isinstance(self.imputer, MultipleImputer):
-            raise TypeError(
-                f"imputer must be a MultipleImputer; got {self.imputer!r}. "
-                "Wrap it: MultipleImputer(imputer)."
-            )
+        is_frozen = isinstance(self.imputer, FrozenEstimator)
+        multiple = self.imputer.estimator if is_frozen else self.imputer
+        if not isinstance(multiple, MultipleImputer):
+            remedy = "Wrap it: MultipleImputer(imputer)."
+            if is_frozen:
+                remedy = "A frozen imputer has only one fit. Freeze a fitted MultipleImputer."
+            raise TypeError(f"imputer must be a MultipleImputer; got {self.imputer!r}. {remedy}")
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
@@ -59,16 +66,25 @@ class _BaseMultipleImputationPredictor(MetaEstimatorMixin, BaseEstimator):
             y = column_or_1d(y, warn=True)
         if sample_weight is not None:
             fit_params["sample_weight"] = sample_weight
+        imputer_params = {}
         if get_config()["enable_metadata_routing"]:
-            fit_params = dict(process_routing(self, "fit", **fit_params)["estimator"]["fit"])
-        self.imputer_ = clone(self.imputer).fit(table)
+            routed = process_routing(self, "fit", **fit_params)
+            fit_params = dict(routed["estimator"]["fit"])
+            imputer_params = dict(routed["imputer"]["fit"])
+        if is_frozen:
+            check_is_fitted(multiple)
+            fixed = fit_of(multiple.imputers_[0]).fix_columns(check_rows(multiple, table))
+            self.imputer_ = with_fixed_columns(multiple, fixed)
+        else:
+            self.imputer_ = clone(multiple).fit(table, y, **imputer_params)
+        imputed = impute_for_models(self.imputer_, table, is_training=True)
         fit_one = partial(_fit_clone, self.estimator, y, fit_params)
-        tables = ((completed,) for completed in self._completed_tables(table))
-        self.estimators_ = run_tasks(fit_one, tables, n_jobs=self.imputer.n_jobs)
+        tables = ((completed,) for completed in imputed.tables(with_indicators=True))
+        self.estimators_ = run_tasks(fit_one, tables, n_jobs=multiple.n_jobs)
         return self
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """Return the routing: ``fit`` passes metadata on to the estimator's ``fit``.
+        """Return the routing: ``fit`` passes metadata on to the estimator and the imputer.
 
         Returns
         -------
@@ -76,16 +92,14 @@ class _BaseMultipleImputationPredictor(MetaEstimatorMixin, BaseEstimator):
         """
         mapping = MethodMapping().add(caller="fit", callee="fit")
         router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
-        return router.add(estimator=self.estimator, method_mapping=mapping)
-
-    def _completed_tables(self, X: Table) -> Iterator[Table]:
-        return impute_with(self.imputer_, X).tables(with_indicators=True)
+        return router.add(imputer=self.imputer, estimator=self.estimator, method_mapping=mapping)
 
     def _each(self, X: Table, *methods: str) -> list[np.ndarray]:
         """Apply each model to the table that its own imputer completes; stack them by method."""
         check_is_fitted(self, "estimators_")
+        tables = impute_for_models(self.imputer_, X).tables(with_indicators=True)
         by_model = []
-        for estimator, table in zip(self.estimators_, self._completed_tables(X), strict=True):
+        for estimator, table in zip(self.estimators_, tables, strict=True):
             by_model.append([getattr(estimator, method)(table) for method in methods])
         return [np.array(results) for results in zip(*by_model, strict=True)]
 
@@ -105,7 +119,8 @@ class MultipleImputationRegressor(RegressorMixin, _BaseMultipleImputationPredict
     Parameters
     ----------
     imputer : MultipleImputer
-        Its ``n_jobs`` also fits the m regressors.
+        Its ``n_jobs`` also fits the m regressors. A fitted one in a ``FrozenEstimator`` keeps its
+        m fits.
     estimator : regressor
 
     Attributes
@@ -152,11 +167,33 @@ class MultipleImputationRegressor(RegressorMixin, _BaseMultipleImputationPredict
         m = len(self.estimators_)
         if m < 2:
             raise ValueError("return_std compares the imputations. Set n_imputations to 2 or more.")
-        predictions = list(map(_predict_with_std, self.estimators_, self._completed_tables(X)))
+        imputed = impute_for_models(self.imputer_, X)
+        tables = imputed.tables(with_indicators=True)
+        predictions = list(map(_predict_with_std, self.estimators_, tables))
         means, stds = np.swapaxes(predictions, 0, 1)
+        is_zero = means.size > 0 and not (stds.any() or np.ptp(means, axis=0).any())
+        self._warn_of_missing_spread(imputed, is_zero=is_zero)
         within = np.mean(stds**2, axis=0)
         between = means.var(axis=0, ddof=1)
         return means.mean(axis=0), np.sqrt(within + (1 + 1 / m) * between)
+
+    def _warn_of_missing_spread(self, imputed: ImputedCells, *, is_zero: bool) -> None:
+        """Say why the standard deviations leave out the missing values, or are all 0."""
+        summary = fit_of(self.imputer_.imputers_[0]).summary()
+        if imputed.lack_variation(summary):
+            warn(
+                f"All {len(self.estimators_)} completed tables are equal, so return_std leaves out "
+                f"the uncertainty from the missing values. {why_tables_are_equal(summary)}"
+            )
+        elif is_zero:
+            cause = "the imputed values change no prediction"
+            if not imputed.n_filled:
+                cause = "these rows have no missing values, so their completed tables are equal"
+            warn(
+                f"return_std is 0: {cause}, and the {len(self.estimators_)} models agree. That "
+                "does not make the predictions certain. For the model's own uncertainty, use an "
+                "estimator whose predict takes return_std, such as BayesianRidge."
+            )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -198,7 +235,8 @@ class MultipleImputationClassifier(ClassifierMixin, _BaseMultipleImputationPredi
     Parameters
     ----------
     imputer : MultipleImputer
-        Its ``n_jobs`` also fits the m classifiers.
+        Its ``n_jobs`` also fits the m classifiers. A fitted one in a ``FrozenEstimator`` keeps its
+        m fits.
     estimator : classifier
 
     Attributes

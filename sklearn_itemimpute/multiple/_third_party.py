@@ -62,8 +62,12 @@ class ThirdPartyFit(Fit):
         return _ThirdPartyTable(table)
 
     def summary(self) -> FitSummary:
-        """Return its name, which is all that is known of it."""
-        return FitSummary(name=type(self.imputer).__name__, diagnostics={"": Diagnostics()})
+        """Return the little that is known of it."""
+        return FitSummary(
+            name=type(self.imputer).__name__,
+            diagnostics={"": Diagnostics()},
+            is_frozen=any(isinstance(part, FrozenEstimator) for part in parts_of(self.imputer)),
+        )
 
 
 class _ThirdPartyTable(EncodedTable):
@@ -75,6 +79,16 @@ class _ThirdPartyTable(EncodedTable):
             completed = copy.deepcopy(fit.imputer).transform(write_cells(self.table, []))
             imputed.append(imputed_cells(fit.imputer, self.table, completed))
         return imputed
+
+
+def parts_of(estimator: Any) -> list[Any]:
+    """Return an estimator and every parameter in it, nested estimators included."""
+    return [estimator, *estimator.get_params().values()]
+
+
+def fitted_steps(estimator: Any, table: Table) -> list[Any]:
+    """Return an estimator that was fitted on such a table, and the fitted ones inside it."""
+    return [step for step, _ in _steps_of(estimator, column_names(table))]
 
 
 def child_seeds(seed: int, count: int) -> list[int]:

@@ -17,9 +17,15 @@ from sklearn_itemimpute.table._columns import (
     table_like,
 )
 from sklearn_itemimpute.table._encoder import TableEncoder
+from sklearn_itemimpute.table._fixed_columns import FixedColumns
 from sklearn_itemimpute.table._keying import CLEAR_EVIDENCE, keying_and_tie, warn_of_reversed_items
 from sklearn_itemimpute.table._keys import Keys, complete_column, distinct_values
 from sklearn_itemimpute.table._matrix import ScoreMatrix, item_names
+from sklearn_itemimpute.table._passing import (
+    warn_of_passed_through,
+    with_usable_items,
+    without_items,
+)
 from sklearn_itemimpute.table._pinning import pin_keying, pin_ranges
 from sklearn_itemimpute.table._reading import as_table, column_names, is_frame, read_columns
 from sklearn_itemimpute.table._study import Design, Study
@@ -28,8 +34,11 @@ from sklearn_itemimpute.table._transformer import (
     INDICATOR_PREFIX,
     TableTransformer,
     check_rows,
+    fixed_columns_of,
     for_partition,
+    read_rows,
     validate_table,
+    with_fixed_columns,
 )
 from sklearn_itemimpute.table._variable import Variable, nearest_choice, to_user_keying
 from sklearn_itemimpute.table._writing import (

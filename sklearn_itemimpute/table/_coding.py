@@ -7,7 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, FloatArray, Table, is_number, listing, plain_number
+from sklearn_itemimpute._utils import (
+    BoolArray,
+    FloatArray,
+    Table,
+    as_number,
+    is_number,
+    listing,
+    plain_number,
+)
 from sklearn_itemimpute.codebook import ColumnRules, Condition, is_code
 from sklearn_itemimpute.table._reading import Labels, read_columns
 from sklearn_itemimpute.table._variable import Variable
@@ -115,6 +123,8 @@ class Coding:
         Whether the codebook listed the answers, which makes any other answer an error.
     is_reversed : bool
         Whether the methods see it reverse-scored.
+    is_borrowed : bool
+        Whether it is other items' coding, because nobody answered this one.
     """
 
     rules: ColumnRules
@@ -122,6 +132,7 @@ class Coding:
     labels: list[Any] | None = None
     declared: bool = False
     is_reversed: bool = False
+    is_borrowed: bool = False
 
     @cached_property
     def keyed_variable(self) -> Variable:
@@ -161,12 +172,31 @@ class Coding:
             scores = variable.reverse_score(scores)
         return np.sort(scores[meets]), np.sort(scores[~meets])
 
-    def score(self, answers: Answers, *, for_analysis: bool) -> None:
+    def known_answer(self, cell: Any) -> Any:
+        """Return the label or the number that a cell stands for, or None if it is unknown.
+
+        A number and its digits as text are one answer, but two texts are equal only if they are
+        spelled alike: "1.1" is not "1.10".
+        """
+        if self.labels is None:
+            number = as_number(cell)
+            return None if self.declared and number not in self._score_of else number
+        if cell in self._score_of:
+            return cell
+        if isinstance(cell, str):
+            candidates = [label for label in self.labels if is_number(label)]
+        else:
+            candidates = [label for label in self.labels if isinstance(label, str)]
+        number = as_number(cell)
+        alike = [label for label in candidates if number is not None and as_number(label) == number]
+        return alike[0] if len(alike) == 1 else None
+
+    def score(self, answers: Answers, *, for_analysis: bool, is_new: bool = False) -> None:
         """Replace the answers by scores in the user's keying, in place.
 
         A label that was never seen becomes NaN without being missing: it is kept, and says
         nothing about the person. An analysis refuses such a label, and admits numbers between
-        declared categories.
+        declared categories. Rows that are new may store a number as text.
         """
         values = answers.values
         if self.labels is None and answers.labels is None:
@@ -175,18 +205,15 @@ class Coding:
             return
         used = answers.used_labels()
         if self.labels is None:
-            text = [label for label in used if not is_number(label)]
-            if text:
-                raise ValueError(
-                    f"{self.rules} holds the text {listing(text)} where numbers are expected. "
-                    "Convert it, or list it in Codebook(missing=...)."
-                )
-            score_of = {label: float(label) for label in used}
-        else:
-            score_of = dict(zip(self.labels, self.variable.levels, strict=True))
+            self._refuse_text(used, is_new=is_new)
+        known = {cell: self.known_answer(cell) for cell in used}
         if self.declared or (for_analysis and self.labels is not None):
-            known = set(self.labels or self.variable.levels.tolist())
-            self._refuse([label for label in used if label not in known])
+            self._refuse([cell for cell, answer in known.items() if answer is None])
+        score_of = {
+            cell: answer if self.labels is None else self._score_of[answer]
+            for cell, answer in known.items()
+            if answer is not None
+        }
         if answers.labels is None:
             # The labels are stored as numbers, which become indices like those of any labels.
             answered = ~np.isnan(values)
@@ -213,6 +240,24 @@ class Coding:
         largest = int(max(-variable.low, variable.high))
         # A signed type that holds -largest - 1 holds +largest too.
         return scores.astype(np.min_scalar_type(-largest - 1))
+
+    @cached_property
+    def _score_of(self) -> dict[Any, float]:
+        """Each category's score."""
+        levels = self.variable.levels.tolist()
+        return dict(zip(self.labels or levels, levels, strict=True))
+
+    def _refuse_text(self, used: list[Any], *, is_new: bool) -> None:
+        text = [cell for cell in used if not is_number(cell)]
+        if is_new and self.is_borrowed:  # Nothing has said that the item holds numbers.
+            return
+        if is_new:
+            text = [cell for cell in text if as_number(cell) is None]
+        if text:
+            raise ValueError(
+                f"{self.rules} holds the text {listing(text)} where numbers are expected. "
+                "Convert it, or list it in Codebook(missing=...)."
+            )
 
     def _check_declared_numbers(self, values: FloatArray, allow_means: bool) -> None:
         variable = self.variable

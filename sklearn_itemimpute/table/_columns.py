@@ -92,10 +92,10 @@ def table_like(table: Table, matrix: np.ndarray, names: Sequence[Any]) -> Table:
     return matrix
 
 
-def pick_rows(data: Table | Column, rows: IntArray) -> Table | Column:
+def pick_rows(data: Table | Column, rows: IntArray | slice) -> Table | Column:
     """Return some rows of a table or a column."""
     if is_pandas_dataframe(data) or is_pandas_series(data):
-        return data.take(rows)
+        return data.iloc[rows] if isinstance(rows, slice) else data.take(rows)
     return data[rows]
 
 

@@ -169,6 +169,7 @@ def _on_partition(part: Table, number: int, shared: Any, most_parts_per_unit: in
     if most_parts_per_unit > 1:
         raise ValueError(
             f"Rows with the same {units[-1]!r} lie in several partitions, but must be imputed "
-            f"together. Call shuffle(on={units[-1]!r}) on the Dask frame first."
+            f"together. Call shuffle(on={units[-1]!r}, shuffle_method='tasks') on the Dask frame "
+            "first. That method keeps the rows in one order, so that a seed repeats."
         )
     return work(fitted, part, number)

@@ -100,9 +100,9 @@ class TableEncoder:
         are_scores = self._are_valid_scores(scores, answers)
         if not are_scores:
             for coding, column in zip(self.items, answers, strict=True):
-                coding.score(column, for_analysis=self.for_analysis)
+                coding.score(column, for_analysis=self.for_analysis, is_new=True)
         for coding, column in zip(self.covariates, covariate_answers, strict=True):
-            coding.score(column, for_analysis=self.for_analysis)
+            coding.score(column, for_analysis=self.for_analysis, is_new=True)
         if not (self.for_analysis or are_scores):
             warn_of_stray_codes(list(scores.T), self.items, fitted=True)
         return self._assemble(scores, answers, covariate_scores)

@@ -11,7 +11,12 @@ from sklearn_itemimpute._utils import IntArray, is_number, listing
 from sklearn_itemimpute.codebook import MAX_CATEGORIES, ColumnRules
 from sklearn_itemimpute.table._coding import Answers, Coding
 from sklearn_itemimpute.table._keys import numbers_then_text
+from sklearn_itemimpute.table._reading import UnusableColumnError
 from sklearn_itemimpute.table._variable import Variable
+
+# Up to so many texts are taken for labels, unless no two of at least ``_FEWEST_IDS`` are equal.
+_FEW_LABELS = 20
+_FEWEST_IDS = 8
 
 
 def learn_coding(answers: Answers, rules: ColumnRules) -> Coding | None:
@@ -34,9 +39,9 @@ def learn_coding(answers: Answers, rules: ColumnRules) -> Coding | None:
         return _from_list(in_order, rules, typed) if in_order else None
     if not used:
         return None
-    _check_label_count(len(used), rules)
     if not rules.nominal:
         _check_is_nominal(used, answers, rules, typed)
+    _check_label_count(len(used), rules)
     # Sorted only so that the coding does not depend on the order of the rows.
     used.sort(key=numbers_then_text)
     return _from_list(used, replace(rules, nominal=True), typed)
@@ -100,23 +105,27 @@ def _spanning(numbers: Sequence[Any], rules: ColumnRules) -> Coding:
 
 def _check_label_count(count: int, rules: ColumnRules) -> None:
     if count > MAX_CATEGORIES:
-        raise ValueError(
-            f"{rules} has {count} different answers, and the limit is {MAX_CATEGORIES} categories. "
-            f"{_leave_out(rules)} Otherwise join rare categories."
+        reason = f"has {count} different answers, and the limit is {MAX_CATEGORIES} categories"
+        raise UnusableColumnError(
+            f"{rules} {reason}. {_leave_out(rules)} Otherwise join rare categories.", reason
         )
 
 
 def _check_is_nominal(used: list[Any], answers: Answers, rules: ColumnRules, typed: bool) -> None:
     """Refuse text that is more likely an ID, a comment or a stray code than a set of labels."""
-    n_answers = np.count_nonzero(~np.isnan(answers.values))
-    all_differ = len(used) == n_answers and n_answers >= 8
-    if all_differ or len(used) > max(20, n_answers / 2):
-        raise ValueError(
-            f"{rules} has {len(used)} different texts in {n_answers} answers. {_leave_out(rules)} "
-            "If they are categories, list it in nominal=."
-        )
     text = [label for label in used if not is_number(label)]
-    if not typed and len(text) < len(used):
+    is_mixed = not typed and len(text) < len(used)
+    n_answers = np.count_nonzero(~np.isnan(answers.values))
+    all_differ = len(used) == n_answers and n_answers >= _FEWEST_IDS
+    has_many = all_differ or len(used) > max(_FEW_LABELS, n_answers / 2)
+    is_numbers_with_codes = is_mixed and len(text) <= _FEW_LABELS
+    if has_many and not is_numbers_with_codes:
+        reason = f"has {len(used)} different texts in {n_answers} answers"
+        raise UnusableColumnError(
+            f"{rules} {reason}. {_leave_out(rules)} If they are categories, list it in nominal=.",
+            reason,
+        )
+    if is_mixed and (is_numbers_with_codes or len(used) <= MAX_CATEGORIES):
         raise ValueError(
             f"{rules} mixes numbers with the text {listing(text)}. List that text in "
             "Codebook(missing=...) or not_applicable=, or all the answers in categories=."
@@ -176,7 +185,7 @@ def learn_items(
             if item in members:
                 in_same_scales.extend(filter(None, (learnt[member] for member in members)))
         others = in_same_scales or list(filter(None, learnt))
-        return borrow_coding(rules[item], others)
+        return replace(borrow_coding(rules[item], others), is_borrowed=True)
 
     return [coding or borrowed(item) for item, coding in enumerate(learnt)]
 

@@ -13,6 +13,7 @@ from sklearn_itemimpute._utils import (
     BoolArray,
     FloatArray,
     IntArray,
+    combine,
     hash_rows,
     listing,
     pack_columns,
@@ -94,6 +95,8 @@ class ScoreMatrix:
     # What each row's random numbers depend on, and those of its cluster.
     keys: IntArray | None = None
     cluster_keys: IntArray | None = None
+    # Draws for inference must. A prediction must not, or it would depend on the other rows.
+    tells_identical_rows_apart: bool = True
     # What each follow-up item says about its missing filter questions; see ``design/_skip_rules``.
     follow_up_evidence: IntArray | None = None
     # The rows' design, which ``design/`` reads. No method sees it, and ``take`` drops it.
@@ -170,7 +173,9 @@ class ScoreMatrix:
         for rows in row_blocks(len(self), CACHED_CELLS_PER_ROW):
             block = self.take(rows)
             keys[rows] = hash_rows([*block.columns, *pack_columns(block.missing)], keys[rows])
-        keyed = replace(self, keys=tell_apart(keys))
+        # Otherwise each row gets the key that it would have alone.
+        keys = tell_apart(keys) if self.tells_identical_rows_apart else combine(keys, 0)
+        keyed = replace(self, keys=keys)
         keyed.cached("rows", lambda _: self.missing_rows)
         return keyed
 

@@ -34,6 +34,14 @@ _FEW_ROWS = 500
 _FEW_CELLS = 2**19
 
 
+class UnusableColumnError(ValueError, TypeError):
+    """A column holds something other than answers. The ``reason`` follows its name."""
+
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
 @dataclass(frozen=True)
 class Labels:
     """The distinct values of a column that is not stored as plain numbers.
@@ -134,6 +142,8 @@ def _is_numpy_number(dtype: object) -> bool:
 def _read_series(native: Any, name: Hashable) -> tuple[FloatArray, Labels | None]:
     if _is_numpy_number(native.dtype):
         return native.to_numpy(), None
+    if is_pandas_series(native) and native.dtype.kind in "iuf":
+        return native.to_numpy(dtype=float, na_value=np.nan), None
     if hasattr(native, "sparse"):
         native = native.sparse.to_dense()
     arrow_dtype = getattr(native.dtype, "pyarrow_dtype", None)
@@ -172,12 +182,12 @@ def _read_objects(
     try:
         distinct = list(dict.fromkeys(cells[~null].tolist()))
     except TypeError as error:
-        raise _cell_type_error(name, "a list or other collection") from error
+        raise _cell_type_error(name, cells[~null], "a list or other collection") from error
     for value in distinct:
         if hasattr(value, "isoformat") or hasattr(value, "total_seconds"):
             raise _date_error(name)
         if not (isinstance(value, str | np.bool_) or is_number(value)):
-            raise _cell_type_error(name, f"a {type(value).__name__}")
+            raise _cell_type_error(name, cells[~null], f"a {type(value).__name__}")
     if distinct and all(isinstance(value, bool | np.bool_) for value in distinct):
         labels = Labels([False, True], ordered=True, typed=True)
     else:
@@ -193,15 +203,20 @@ def _index_cells(cells: np.ndarray, null: BoolArray, labels: list[Any]) -> Float
     return values
 
 
-def _date_error(name: Hashable) -> ValueError:
-    return ValueError(
-        f"Column {name!r} holds dates or times, which are not answers. Choose the items with "
-        "Codebook(items=...); to use it as a covariate, convert it to a number."
+def _date_error(name: Hashable) -> UnusableColumnError:
+    reason = "holds dates or times"
+    return UnusableColumnError(
+        f"Column {name!r} {reason}, which are not answers. Choose the items with "
+        "Codebook(items=...); to use it as a covariate, convert it to a number.",
+        reason,
     )
 
 
-def _cell_type_error(name: Hashable, content: str) -> TypeError:
-    return TypeError(
+def _cell_type_error(name: Hashable, cells: np.ndarray, content: str) -> TypeError:
+    message = (
         f"Column {name!r} holds {content}, but each cell of the argument must be a string or a "
         "number. Choose the items with Codebook(items=...)."
     )
+    if any(map(is_number, cells)):  # Then these are answers, with a slip among them.
+        return TypeError(message)
+    return UnusableColumnError(message, f"holds {content}")

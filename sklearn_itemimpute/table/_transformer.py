@@ -16,6 +16,7 @@ from sklearn_itemimpute._utils import Table, listing
 from sklearn_itemimpute.codebook import Codebook, check_codebook
 from sklearn_itemimpute.table._columns import as_column, set_column
 from sklearn_itemimpute.table._dask import map_partitions, sample_of, unit_columns
+from sklearn_itemimpute.table._fixed_columns import FixedColumns
 from sklearn_itemimpute.table._reading import as_table, column_names, is_frame
 
 # An imputer's indicators of missing values begin with this, as scikit-learn's do.
@@ -30,6 +31,8 @@ class TableTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     _output_container: str | None = None
     # The name of a column that new rows may lack.
     _optional_column: Hashable | None = None
+    # What a fit with a target has fixed.
+    _fixed_columns: FixedColumns | None = None
 
     def set_output(self, *, transform: str | None = None) -> Self:
         """Choose the kind of table that ``transform`` returns, as in scikit-learn.
@@ -110,6 +113,24 @@ def check_rows(fitted: TableTransformer, X: Any) -> Table:
             X = set_column(X, optional, as_column(X, np.full(len(X), np.nan), ""))
             X = X[fitted._column_names]
     return validate_table(fitted, X, reset=False)
+
+
+def read_rows(fitted: TableTransformer, X: Any) -> Table:
+    """Check new rows and, after a fit with a target, spell their answers as in that fit."""
+    table = check_rows(fitted, X)
+    return fitted._fixed_columns.read(table) if fitted._fixed_columns else table
+
+
+def fixed_columns_of(fitted: TableTransformer) -> FixedColumns | None:
+    """Return what a fit with a target has fixed."""
+    return fitted._fixed_columns
+
+
+def with_fixed_columns(fitted: Transformer, fixed: FixedColumns | None) -> Transformer:
+    """Return a copy of a fitted transformer whose output is fixed, if its own fit left it open."""
+    other = copy.copy(fitted)
+    other._fixed_columns = fitted._fixed_columns or fixed
+    return other
 
 
 def for_partition(fitted: Transformer, number: int) -> Transformer:

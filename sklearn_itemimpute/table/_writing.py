@@ -1,13 +1,20 @@
 """Write values into a copy of an array or a frame, keeping its dtypes where they fit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from narwhals.dependencies import get_pandas, get_polars, is_pandas_dataframe, is_polars_dataframe
 
-from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, Table
+from sklearn_itemimpute._utils import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    Table,
+    as_number,
+    plain_number,
+)
 from sklearn_itemimpute.table._columns import Column, replace_rows
 
 
@@ -43,6 +50,14 @@ def write_cells(table: Table, cells: Sequence[Cells]) -> Table:
     return written
 
 
+def dtype_holding(frame: Table, cells: Cells) -> Any:
+    """Return the dtype that a frame's column would have with these cells written into it."""
+    if is_polars_dataframe(frame):
+        series = frame.to_series(cells.position)
+        return series.clear().cast(_polars_dtype_holding(series, cells)).dtype
+    return _pandas_dtype_holding(frame.dtypes.iloc[cells.position], cells)
+
+
 def _write_array(table: np.ndarray, cells: Sequence[Cells]) -> np.ndarray:
     dtypes = {
         _dtype_holding(table.dtype, new.values)
@@ -58,7 +73,8 @@ def _write_array(table: np.ndarray, cells: Sequence[Cells]) -> np.ndarray:
 
 def _write_pandas_frame(frame: Table, cells: Sequence[Cells]) -> Table:
     pandas = get_pandas()
-    is_float = [dtype == np.float64 for dtype in frame.dtypes.tolist()]
+    dtypes = frame.dtypes.tolist()
+    is_float = [dtype == np.float64 for dtype in dtypes]
     floats = {
         new.position: new for new in cells if is_float[new.position] and new.values.dtype != object
     }
@@ -69,7 +85,10 @@ def _write_pandas_frame(frame: Table, cells: Sequence[Cells]) -> Table:
     written = frame.copy()
     _write_pandas_floats(written, list(floats.values()))
     for new in cells:
-        if new.position not in floats:
+        if new.position in floats:
+            continue
+        dtype = dtypes[new.position]
+        if len(new.rows) or _pandas_dtype_holding(dtype, new) is not dtype:
             _write_pandas_column(written, new)
     return written
 
@@ -176,6 +195,7 @@ def _write_pandas_floats(frame: Table, cells: Sequence[Cells]) -> None:
 def _write_pandas_column(frame: Table, cells: Cells) -> None:
     pandas = get_pandas()
     column = frame.iloc[:, cells.position]
+    cells = _spelled_like(column, cells)
     values = cells.values
     dtype = _pandas_dtype_holding(column.dtype, cells)
     if dtype == column.dtype and isinstance(dtype, np.dtype):
@@ -187,6 +207,26 @@ def _write_pandas_column(frame: Table, cells: Cells) -> None:
         new = pandas.Series(pandas.array(values, dtype=dtype), dtype=dtype)
         column = replace_rows(column, cells.rows, new)
     frame.isetitem(cells.position, column.set_axis(frame.index))
+
+
+def _spelled_like(column: Column, cells: Cells) -> Cells:
+    """Spell numbers as the column's answers do: 51 or "51". polars does that in its casts."""
+    values = cells.values
+    holds_numbers = column.dtype.kind in "iuf"
+    if not len(values) or holds_numbers == (values.dtype.kind in "biuf"):
+        return cells
+    if holds_numbers:
+        numbers = [as_number(value) for value in values]
+        if None in numbers or column.isna().all():
+            return cells
+        return replace(cells, values=np.array([plain_number(float(value)) for value in values]))
+    answers = column.dropna()
+    are_digits = (isinstance(cell, str) and as_number(cell) is not None for cell in answers)
+    if not (len(answers) and all(are_digits)):
+        return cells
+    return replace(
+        cells, values=np.array([str(plain_number(value)) for value in values], dtype=object)
+    )
 
 
 def _pandas_dtype_holding(dtype: Any, cells: Cells) -> Any:
@@ -227,9 +267,22 @@ def _merge_categories(existing: list[Any], cells: Cells) -> list[Any]:
 
 
 def _write_polars_column(series: Column, cells: Cells) -> Column:
+    dtype = _polars_dtype_holding(series, cells)
+    if not len(cells.values):
+        return series.cast(dtype)
+    new = _polars_series(cells.values).cast(dtype)
+    return replace_rows(series.cast(dtype), cells.rows, new).alias(series.name)
+
+
+def _polars_series(values: np.ndarray) -> Column:
+    return get_polars().Series(values.tolist() if values.dtype == object else values)
+
+
+def _polars_dtype_holding(series: Column, cells: Cells) -> Any:
+    """Return the column's dtype if it can hold the new values, or else a wider one."""
     polars = get_polars()
     values = cells.values
-    new = polars.Series(values.tolist() if values.dtype == object else values)
+    new = _polars_series(values)
     dtype = series.dtype
     if isinstance(dtype, polars.Enum):
         dtype = polars.Enum(_merge_categories(dtype.categories.to_list(), cells))
@@ -246,6 +299,4 @@ def _write_polars_column(series: Column, cells: Cells) -> Column:
         is_text = dtype in (polars.String, polars.Categorical, polars.Enum)
         if dtype == polars.Null or is_text != (values.dtype == object):
             dtype = new.dtype
-    if not len(values):
-        return series.cast(dtype)
-    return replace_rows(series.cast(dtype), cells.rows, new.cast(dtype)).alias(series.name)
+    return dtype

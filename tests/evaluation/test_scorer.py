@@ -1,7 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
+from sklearn.compose import make_column_transformer
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, SimpleImputer
+from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from sklearn_itemimpute import JointItemImputer, MultipleImputer, RandomImputer, TwoWayImputer
 from sklearn_itemimpute.evaluation import masked_scorer
@@ -50,7 +55,7 @@ def test_a_metric_that_cannot_apply_is_refused():
         masked_scorer("rmse")(RandomImputer().fit(labels), labels)
 
 
-@pytest.mark.parametrize("unit", [1e3, 1e-3])
+@pytest.mark.parametrize("unit", [1e3, 1.5, 1e-3])
 def test_a_salary_counts_in_a_score_as_one_item_whatever_its_unit(unit):
     items = likert(600, 5, missing=0)
     salary = np.random.default_rng(0).normal(30, 1.1, (600, 1))
@@ -58,4 +63,48 @@ def test_a_salary_counts_in_a_score_as_one_item_whatever_its_unit(unit):
         JointItemImputer(fill="mean").fit(X).score(X)
         for X in (np.hstack([items, salary * each]) for each in (1, unit))
     ]
-    assert scores[1] == pytest.approx(scores[0], rel=0.03)
+    assert scores[1] == pytest.approx(scores[0], rel=1e-3)
+
+
+@pytest.mark.parametrize("metric", ["rps", "rmse", "accuracy"])
+def test_money_beside_text_is_scored_alike_in_any_unit(metric):
+    rng = np.random.default_rng(0)
+    money = pd.DataFrame(rng.normal(size=(300, 1)) + rng.normal(size=(300, 2)), columns=["a", "b"])
+    job = np.where(money["a"] > 0, "office", "farm")
+    scores = []
+    for units in ([1, 1], [10_000, 3]):
+        table = (money * units).assign(job=job)
+        scores.append(masked_scorer(metric)(JointItemImputer(fill="mode").fit(table), table))
+    assert scores[1] == pytest.approx(scores[0], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "imputer",
+    [
+        TwoWayImputer(random_state=0),
+        MultipleImputer(TwoWayImputer(), n_imputations=4, random_state=0),
+        SimpleImputer(),
+    ],
+)
+@pytest.mark.parametrize("after", [[], [StandardScaler()], [StandardScaler(), Ridge()]])
+def test_a_pipeline_is_scored_by_its_imputer(imputer, after):
+    y = X.sum(axis=1)
+    expected = masked_scorer()(imputer.fit(X, y), X)
+    assert masked_scorer()(make_pipeline(imputer, *after).fit(X, y), X) == expected
+    drop_first = make_column_transformer(("drop", [0]), remainder="passthrough")
+    wider = np.column_stack([y, X])
+    nested = make_pipeline(drop_first, make_pipeline(imputer), *after).fit(wider, y)
+    assert masked_scorer()(nested, wider) == expected
+
+
+def test_steps_that_together_only_impute_are_scored_together():
+    there, back = FunctionTransformer(np.log), FunctionTransformer(np.exp)
+    geometric = make_pipeline(there, SimpleImputer(), back).fit(X)
+    errors = (X - np.exp(np.log(X).mean(axis=0)))[hidden_by(masked_scorer(), X)]
+    assert masked_scorer()(geometric, X) == pytest.approx(-np.abs(errors).mean())
+
+
+def test_our_draws_inside_a_column_transformer_are_scored_as_a_distribution():
+    imputer = TwoWayImputer(random_state=0)
+    inside = make_column_transformer((imputer, [0, 1, 2, 3])).fit(X)
+    assert masked_scorer()(inside, X) == pytest.approx(imputer.fit(X).score(X), rel=0.1)

@@ -1,5 +1,7 @@
 """Our estimators round scikit-learn's, and inside them."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -7,6 +9,7 @@ import pytest
 import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
+from sklearn.base import clone
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
 from sklearn.ensemble import StackingClassifier, StackingRegressor
@@ -23,6 +26,7 @@ from sklearn.svm import SVC
 from sklearn_itemimpute import (
     Codebook,
     ItemImputeWarning,
+    JointItemImputer,
     MultipleImputationClassifier,
     MultipleImputationRegressor,
     MultipleImputer,
@@ -277,3 +281,40 @@ def test_a_pipelines_codebook_may_give_its_codes_by_pattern():
     table = pd.DataFrame(likert(60, 3)).add_prefix("q").fillna(99)
     inner = make_pipeline(RandomImputer(Codebook(missing={"q*": [99]})))
     assert MultipleImputer(inner, n_imputations=2).fit_impute(table)[0].max(axis=None) == 5
+
+
+@pytest.mark.parametrize("alias", [True, "importance", False])
+@pytest.mark.parametrize("wrap", [make_pipeline, MultipleImputationRegressor])
+def test_the_inner_imputer_gets_the_weights_if_it_requests_them(wrap, alias):
+    table = likert(120)
+    expected = multiple(JointItemImputer()).fit(table, sample_weight=WEIGHTS if alias else None)
+    name = alias if isinstance(alias, str) else "sample_weight"
+    with config_context(enable_metadata_routing=True):
+        inner = JointItemImputer().set_fit_request(sample_weight=alias)
+        model = wrap(multiple(inner), Ridge().set_fit_request(sample_weight=alias or True))
+        model = clone(model).fit(table, TARGET, **{name: WEIGHTS})
+    fitted = model[0] if wrap is make_pipeline else model.imputer_
+    assert_array_equal(fitted.imputers_[0].mean_, expected.imputers_[0].mean_)
+
+
+def test_the_default_imputers_parameters_can_be_searched():
+    grid = {"imputer__shrinkage": [0.0, 1.0]}
+    scores = [
+        GridSearchCV(MultipleImputer(inner, n_imputations=3, random_state=0), grid, cv=2)
+        .fit(likert(120))
+        .cv_results_["mean_test_score"]
+        for inner in (None, JointItemImputer())
+    ]
+    assert_array_equal(*scores)
+    assert scores[0][0] != scores[0][1]
+
+
+def test_a_search_warns_once_and_at_the_users_line():
+    table = likert(120)
+    table[::10, 0] = 99
+    model = make_pipeline(RandomImputer(), Ridge())
+    search = GridSearchCV(model, {"ridge__alpha": [1, 10]}, refit=False)
+    for _ in range(2):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            search.fit(table, TARGET)
+        assert [warning.filename for warning in caught] == [__file__]

@@ -81,7 +81,8 @@ class WeightedItemImputer(BuiltInImputer):
         X : array or data frame of shape (n_people, n_columns)
             The answers, with missing values.
         y : array or None, default=None
-            Its values are never used. Only ``fill="auto"`` asks whether there is one.
+            Its values are never used. If there is one, the imputer serves a prediction:
+            ``fill="auto"`` gives means, and this table fixes the dtypes that come out.
         sample_weight : array of shape (n_people,), default=None
             How much each row counts in the fit; only their ratios matter. For a survey's weights
             in a pooled analysis, use the codebook's ``weight`` instead.
@@ -91,7 +92,7 @@ class WeightedItemImputer(BuiltInImputer):
         self
         """
         table = self._start(self._in_memory(X, sample_weight), y)
-        fit_table(self, table, sample_weight)
+        fit_table(self, table, y, sample_weight)
         return self
 
     def fit_transform(self, X: Table, y: object = None, sample_weight: Any = None) -> Table:

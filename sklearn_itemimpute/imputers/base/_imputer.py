@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABCMeta, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
@@ -21,8 +21,6 @@ from sklearn_itemimpute.engine import (
     PreparedTable,
     RowGenerator,
     ScoredTable,
-    choose_hidden,
-    measure,
     prepare,
     register_method,
     warn_unless_converged,
@@ -32,7 +30,7 @@ from sklearn_itemimpute.table import (
     ScoreMatrix,
     TableTransformer,
     append_columns,
-    check_rows,
+    read_rows,
     validate_table,
     write_cells,
 )
@@ -64,6 +62,9 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
     ----------
     fill_ : {"draw", "mode", "mean"}
         What ``fill`` came to.
+    passed_through_ : dict of {column: str}
+        The columns that could not be modelled, such as IDs, dates and free text, each with the
+        reason. They come back unchanged. Empty if the codebook names the items or the scales.
     info : MethodInfo
         What the method can do, and how to cite it.
 
@@ -92,6 +93,7 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
 
     info: ClassVar[MethodInfo] = MethodInfo(name="", description="a method of our own")
     _repeats_constant_items: ClassVar[bool] = True
+    passed_through_: dict[Hashable, str]
     _engine_fit: MethodFit
     # If the imputer is one of ours or extends one: the model of everyone, and its skewed items.
     _built_in_model: Model | None = None
@@ -151,13 +153,14 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
         X : array or data frame of shape (n_people, n_columns)
             The answers, with missing values.
         y : array or None, default=None
-            Its values are never used. Only ``fill="auto"`` asks whether there is one.
+            Its values are never used. If there is one, the imputer serves a prediction:
+            ``fill="auto"`` gives means, and this table fixes the dtypes that come out.
 
         Returns
         -------
         self
         """
-        fit_table(self, self._start(self._in_memory(X), y))
+        fit_table(self, self._start(self._in_memory(X), y), y)
         return self
 
     def transform(self, X: Table) -> Table:
@@ -176,8 +179,7 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
         check_is_fitted(self)
         if self._is_lazy(X):
             return self._lazily(X)
-        table = check_rows(self, X)
-        return self._shape_output(self._complete_table(self._engine_fit.encode(table)), X)
+        return self._shape_output(self._complete_table(encode_rows(self, X)), X)
 
     def fit_transform(self, X: Table, y: object = None) -> Table:
         """Return ``fit(X, y).transform(X)``, reading the table only once.
@@ -187,7 +189,8 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
         X : array or data frame of shape (n_people, n_columns)
             The answers, with missing values.
         y : array or None, default=None
-            Its values are never used. Only ``fill="auto"`` asks whether there is one.
+            Its values are never used. If there is one, the imputer serves a prediction:
+            ``fill="auto"`` gives means, and this table fixes the dtypes that come out.
 
         Returns
         -------
@@ -197,7 +200,7 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
         if self._is_lazy(X):
             return self.fit(X, y).transform(X)
         table = self._start(X, y)
-        completed = self._complete_table(fit_table(self, table).encode_training(table))
+        completed = self._complete_table(fit_table(self, table, y).encode_training(table))
         return self._shape_output(completed, X)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -239,7 +242,7 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
     def _start(self, X: Table, y: object = None) -> Table:
         """Forget an earlier fit, and check the parameters and the table."""
         for name in list(vars(self)):
-            if name.endswith("_") or name in ("_engine_fit", "_built_in_model"):
+            if name.endswith("_") or name in ("_engine_fit", "_built_in_model", "_fixed_columns"):
                 delattr(self, name)
         check_choice("fill", self.fill, ("auto", "draw", "mode", "mean"))
         if not isinstance(self.add_indicator, bool | np.bool_) and self.add_indicator != "scales":
@@ -263,15 +266,22 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
         )
 
     def _complete_table(self, encoded: ScoredTable) -> Table:
-        (cells,) = encoded.impute([fit_of_imputer(self)])
+        fixed = self._fixed_columns
+        fit = fit_of_imputer(self)
+        if fixed and fit.fill == "draw":
+            encoded = encoded.for_prediction()
+        (cells,) = encoded.impute([fit])
         indicators = encoded.indicators()
         table = encoded.table_to_fill()
         del encoded  # The score matrix is freed before the copy is made.
-        return append_columns(write_cells(table, cells), indicators)
+        completed = append_columns(write_cells(table, cells), indicators)
+        return fixed.cast(completed) if fixed else completed
 
     def _for_partition(self, number: int) -> Self:
+        if self._fixed_columns:  # A prediction does not depend on its row's partition.
+            return self
         other = copy.copy(self)
-        other._engine_fit = self._engine_fit.for_partition(number)
+        reseed(other, "partition", number)
         return other
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -284,11 +294,15 @@ class BaseItemImputer(TableTransformer, metaclass=ABCMeta):
         return tags
 
 
-def fit_table(imputer: BaseItemImputer, table: Table, sample_weight: Any = None) -> PreparedTable:
+def fit_table(
+    imputer: BaseItemImputer, table: Table, y: object, sample_weight: Any = None
+) -> PreparedTable:
     """Take the engine's first two steps with the imputer's own seed, and keep the fit."""
     prepared = _prepare(imputer, table, sample_weight, has_one_seed=True)
     (fit,) = prepared.draw([imputer.random_state])
     _keep_fit(imputer, fit)
+    if y is not None:
+        imputer._fixed_columns = fit.fix_columns(table)
     warn_unless_converged([fit])
     return prepared
 
@@ -321,6 +335,17 @@ def fit_of_imputer(imputer: BaseItemImputer) -> MethodFit:
     return replace(fit, everyone=replace(fit.everyone, model=model, fill=fill))
 
 
+def encode_rows(imputer: BaseItemImputer, X: Table) -> ScoredTable:
+    """Check new rows, and read them as a fitted imputer does."""
+    check_is_fitted(imputer)
+    return imputer._engine_fit.encode(read_rows(imputer, X))
+
+
+def reseed(imputer: BaseItemImputer, *purpose: Hashable) -> None:
+    """Give a fitted imputer other random numbers, with the same parameters."""
+    imputer._engine_fit = imputer._engine_fit.reseeded(*purpose)
+
+
 def _prepare(
     imputer: BaseItemImputer, table: Table, sample_weight: Any, *, has_one_seed: bool
 ) -> PreparedTable:
@@ -339,6 +364,7 @@ def _keep_fit(imputer: BaseItemImputer, fit: MethodFit) -> None:
     imputer.__dict__.update(model.attributes())
     if not isinstance(model, HookModel):
         imputer._built_in_model = model
+    imputer.passed_through_ = fit.passed_through
     imputer._optional_column = fit.optional_column
     imputer._engine_fit = fit
 
@@ -346,8 +372,6 @@ def _keep_fit(imputer: BaseItemImputer, fit: MethodFit) -> None:
 def own_masked_loss(imputer: BaseItemImputer, metric: str, X: Table) -> float:
     """Hide some of a table's scores, and measure how well an imputer recovers them."""
     fit = fit_of_imputer(imputer)
-    data = fit.encode(check_rows(imputer, imputer._in_memory(X))).data
-    masked = data.hide(choose_hidden(data) | data.missing)
     n_draws = N_DRAWS if fit.fill == "draw" else 1
-    draws = [fit.impute_again(masked, number) for number in range(n_draws)]
-    return measure(metric, masked, masked.at_missing(data.scores), draws)
+    fits = [fit.reseeded(number) for number in range(n_draws)]
+    return encode_rows(imputer, imputer._in_memory(X)).masked_loss(fits, metric)

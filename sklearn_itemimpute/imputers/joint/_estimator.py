@@ -20,9 +20,9 @@ from sklearn_itemimpute._utils import (
 )
 from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.engine import MethodInfo
-from sklearn_itemimpute.imputers.base import WeightedItemImputer, fit_of_imputer
+from sklearn_itemimpute.imputers.base import WeightedItemImputer, encode_rows, fit_of_imputer
 from sklearn_itemimpute.imputers.joint._method import PreparedJoint
-from sklearn_itemimpute.table import ScoreMatrix, check_rows
+from sklearn_itemimpute.table import ScoreMatrix
 
 
 class JointItemImputer(WeightedItemImputer):
@@ -175,7 +175,7 @@ class JointItemImputer(WeightedItemImputer):
         ([1, 2, 3, 4, 5], (500, 5))
         """
         fit = fit_of_imputer(self)
-        data = fit.encode(check_rows(self, X)).data
+        data = encode_rows(self, X).data
         imputed = fit.probabilities(data)
         results = {}
         for index, item in enumerate(data.items):

@@ -232,21 +232,6 @@ def test_unordered_labels_are_filled_elsewhere(imputer_class, fill):
     assert imputer_class(fill=fill, random_state=0).fit_transform(X)["b"].isin(WORDS).all()
 
 
-@pytest.mark.parametrize(
-    "column",
-    [
-        pd.date_range("2020-01-01", periods=80),
-        pd.date_range("2020-01-01", periods=80).date,
-        [f"R_{n}" for n in range(80)],
-        [f"comment {n}" if n % 2 else None for n in range(80)],
-    ],
-    ids=["datetime", "date", "id", "free text"],
-)
-def test_dates_ids_and_free_text_are_refused(imputer_class, column):
-    with pytest.raises(ValueError, match=r"'odd'.*items="):
-        imputer_class().fit(frame(likert()).assign(odd=column))
-
-
 @pytest.mark.parametrize("step", [1, 10**9])
 def test_a_numeric_id_draws_a_warning(imputer_class, step):
     X = frame(likert()).assign(id=step * np.arange(100, 180))
