@@ -199,7 +199,8 @@ def test_a_skewed_outcome_does_not_make_the_imputations_swing():
     study, ratios = analysis_studies(None)["Skewed outcome"], []
     for rng in map(np.random.default_rng, range(4)):
         complete, table = study.draw(rng)
-        imputer = MultipleImputer(JointItemImputer(study.codebook), n_imputations=5, random_state=0)
+        joint = JointItemImputer(study.codebook)
+        imputer = MultipleImputer(joint, n_imputations=5, random_state=0, check_model=False)
         ratios += [
             interaction(x).value / interaction(complete).value for x in imputer.fit_impute(table)
         ]

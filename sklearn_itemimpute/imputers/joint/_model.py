@@ -76,9 +76,7 @@ class Posterior:
 
         terms = make_tables(layout, joint, sums, response_style=response_style)
         extremity = ExtremityFit.estimate(layout, data, is_used=response_style)
-        holds_out = should_hold_out(
-            len(data), len(layout.term_of_column), single.shrinkage.amount, for_draws=for_draws
-        )
+        holds_out = should_hold_out(layout, len(data), single.shrinkage.amount, for_draws=for_draws)
         logits = train_logits(layout, data, terms, fit, joint, extremity, holds_out=holds_out)
         logit_factors = []
         if for_draws:

@@ -108,8 +108,16 @@ def _add_features(
     )
 
 
-def should_hold_out(n_people: int, n_columns: int, shrinkage: float, *, for_draws: bool) -> bool:
+def should_hold_out(
+    layout: TermLayout, n_people: int, shrinkage: float, *, for_draws: bool
+) -> bool:
     """Say whether the normal models should leave out the people whose features they give."""
+    n_columns = len(layout.term_of_column)
+    # A rare symptom's relations rest on the few who have it, however many people there are.
+    items = [term for term in layout.terms[: layout.n_item_terms] if isinstance(term, Categories)]
+    n_unusual_answers = [n_people * (1 - item.proportions.max()) for item in items]
+    if items and np.median(n_unusual_answers) < n_columns:
+        return True
     if for_draws and shrinkage < _SHRINKAGE_TO_HOLD_OUT_DRAWS:
         return False
     return n_people < _FEW_PEOPLE_PER_COLUMN * n_columns
