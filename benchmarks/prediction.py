@@ -1,15 +1,12 @@
-"""Imputers as the first step of a Pipeline, on real prediction tasks with answers hidden."""
+"""Imputers as the first step of a Pipeline, on real prediction tasks."""
 
-import importlib.util
 import time
 import warnings
-from itertools import product
-from typing import NamedTuple
+from collections import Counter, defaultdict
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
-from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.base import clone
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer, SimpleImputer
@@ -21,88 +18,34 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import options, report
-from benchmarks.data import load
-from benchmarks.studies import standardised
+from benchmarks.prediction_tasks import IN_NEW_ROWS, all_tasks
 from sklearn_itemimpute import JointItemImputer
 
-OURS, OWN_NAN = "Joint", "Own NaN"
+OURS = "Joint"
+OWN_NAN = "Own NaN"
 N_BOOTSTRAPS = 200
 
 
-class Task(NamedTuple):
-    """Complete answers, the target, and each item's scale."""
-
-    X: np.ndarray
-    y: np.ndarray
-    scales: np.ndarray
-
-    @classmethod
-    def from_table(cls, items, target, sizes):
-        kept = items.notna().all(axis=1) & target.notna()
-        scales = np.repeat(np.arange(len(sizes)), sizes)
-        return cls(items[kept].to_numpy(float), target[kept].to_numpy(), scales)
-
-
-def tasks(folder):
-    names = ("bfi", "spi", "army_companies", "help_trial", "sdo_five_waves")
-    bfi, spi, army, trial, sdo = (load(folder, name) for name in names)
-    trial = trial[trial["TIME"] == 0]
-    return {
-        "bfi: gender": Task.from_table(bfi.iloc[:, :25], bfi["gender"] == 2, [5] * 5),
-        "spi: health": Task.from_table(spi.iloc[:, 10:40], spi["health"], [10] * 3),
-        "Army: hostility": Task.from_table(
-            army.iloc[:, 2:16], army.iloc[:, 16:].mean(axis=1), [11, 3]
-        ),
-        "HELP: mental health": Task.from_table(trial.iloc[:, 9:], trial["MCS"], [20, 10]),
-        "SDO: fifth year": Task.from_table(
-            sdo.iloc[:, :16], sdo.iloc[:, 16:].mean(axis=1), [4] * 4
-        ),
-    }
-
-
-def hide(task, how, rng):
-    """Hide about 30% of the answers."""
-    if how == "whole scales":
-        hidden = (rng.random((len(task.X), task.scales.max() + 1)) < 0.3)[:, task.scales]
-    else:
-        risk = 0.5 * (how == "informative") * standardised(1.0 * task.y)[:, None]
-        hidden = rng.random(task.X.shape) < expit(risk - 0.87)
-    return np.where(hidden, np.nan, task.X)
-
-
-class MiceForest(TransformerMixin, BaseEstimator):
-    """miceforest without mean matching, whose random donors would only add noise here."""
-
-    def fit_transform(self, X, y=None):
-        from miceforest import ImputationKernel
-
-        self.kernel_ = ImputationKernel(_named(X), mean_match_candidates=0, random_state=0)
-        self.kernel_.mice(3, num_threads=1)
-        return np.hstack([self.kernel_.complete_data(), np.isnan(X)])
-
-    def transform(self, X):
-        completed = self.kernel_.impute_new_data(_named(X), random_state=0).complete_data()
-        return np.hstack([completed, np.isnan(X)])
-
-
-def _named(X):
-    return pd.DataFrame(X).add_prefix("q")
+def with_dummies(table):
+    """Return numbers, with a column per label. A missing label is NaN in each of its columns."""
+    columns = []
+    for _, column in table.items():
+        if column.dtype == "category":
+            column = pd.get_dummies(column, dtype=float).mask(column.isna(), axis=0)
+        columns.append(np.asarray(column, dtype=float))
+    return np.column_stack(columns)
 
 
 def imputers():
-    """Each adds an indicator per item. Those are dropped again for the rows without them."""
-    found = {
-        OURS: JointItemImputer(add_indicator=True),
-        "Simple": SimpleImputer(add_indicator=True),
-        "Iterative": IterativeImputer(add_indicator=True, random_state=0),
-        "KNN": KNNImputer(n_neighbors=20, add_indicator=True),
-        "miceforest": MiceForest(),
-        OWN_NAN: FunctionTransformer(),
+    """Ours reads the table as it is. The peers need numbers, which are scaled for them."""
+    encode = FunctionTransformer(with_dummies)
+    return {
+        OURS: make_pipeline(JointItemImputer(), encode),
+        "Simple": make_pipeline(encode, SimpleImputer()),
+        "Iterative": make_pipeline(encode, StandardScaler(), IterativeImputer(random_state=0)),
+        "KNN": make_pipeline(encode, StandardScaler(), KNNImputer(n_neighbors=20)),
+        OWN_NAN: encode,
     }
-    if not importlib.util.find_spec("miceforest"):
-        print("miceforest is not installed, and is skipped.")
-        del found["miceforest"]
-    return found
 
 
 def models(is_binary):
@@ -116,73 +59,106 @@ def models(is_binary):
     }
 
 
-def cross_validate(imputer, X, y):
-    """Return the out-of-fold predictions by model and use of indicators, and the imputer's time."""
-    predictions, seconds, is_binary = {}, 0.0, y.dtype == bool
-    for train, test in KFold(5, shuffle=True, random_state=0).split(X):
-        start, fitted = time.process_time(), clone(imputer)
-        tables = fitted.fit_transform(X[train], y[train]), fitted.transform(X[test])
+def indicators(task, table):
+    """Return the columns that say what is missing. Every imputer gets the same."""
+    is_missing = table.isna().to_numpy()
+    by_kind = {"none": is_missing[:, :0]}
+    if task.missing != IN_NEW_ROWS:  # In complete rows they would be constant.
+        by_kind["per column"] = is_missing[:, task.training.isna().any()]
+        by_kind["one proportion"] = is_missing.mean(axis=1, keepdims=True)
+    return by_kind
+
+
+def cross_validate(imputer, task):
+    """Return the out-of-fold predictions by model and kind of indicators, and the imputer's time."""
+    y = task.y
+    is_binary = y.dtype == bool
+    predictions = defaultdict(lambda: np.empty(len(y)))
+    seconds = 0.0
+    for train, test in KFold(5, shuffle=True, random_state=0).split(y):
+        training = task.training.iloc[train]
+        new = task.new.iloc[test]
+        start = time.process_time()
+        fitted = clone(imputer)
+        completed_training = fitted.fit_transform(training, y[train])
+        completed_new = fitted.transform(new)
         seconds += time.process_time() - start
-        for (name, model), indicators in product(models(is_binary).items(), (False, True)):
-            # Boosting's own handling of NaN sees what is missing, as with indicators.
-            if np.isnan(tables[0]).any() and not (indicators and name == "boosting"):
+        for name, model in models(is_binary).items():
+            if name == "linear" and isinstance(imputer, FunctionTransformer):  # No imputer.
                 continue
-            known, new = (each[:, : None if indicators else X.shape[1]] for each in tables)
-            model.fit(known, y[train])
-            found = model.predict_proba(new)[:, 1] if is_binary else model.predict(new)
-            predictions.setdefault((name, indicators), np.empty(len(y)))[test] = found
+            for kind, added in indicators(task, training).items():
+                model.fit(np.hstack([completed_training, added]), y[train])
+                rows = np.hstack([completed_new, indicators(task, new)[kind]])
+                predicted = model.predict_proba(rows)[:, 1] if is_binary else model.predict(rows)
+                predictions[name, kind][test] = predicted
     return predictions, seconds
 
 
 def compare(y, predictions):
-    """Return each score, and our lead over the best rival with its bootstrap standard error."""
+    """Return the scores, and our leads over two rivals with their bootstrap standard errors."""
     metric = roc_auc_score if y.dtype == bool else r2_score
-    scores = {name: metric(y, each) for name, each in predictions.items()}
-    rival = max(scores.keys() - {OURS}, key=scores.get)
+    scores = {name: metric(y, predicted) for name, predicted in predictions.items()}
+    best = max(scores.keys() - {OURS}, key=scores.get)
     samples = np.random.default_rng(0).integers(len(y), size=(N_BOOTSTRAPS, len(y)))
-    leads = [
-        metric(y[x], predictions[OURS][x]) - metric(y[x], predictions[rival][x]) for x in samples
-    ]
-    return scores, scores[OURS] - scores[rival], np.std(leads)
+    resampled = {
+        name: np.array([metric(y[rows], predictions[name][rows]) for rows in samples])
+        for name in {OURS, "Simple", best}
+    }
+    leads = {}
+    for label, rival in [("Simple", "Simple"), ("the best", best)]:
+        error = np.std(resampled[OURS] - resampled[rival])
+        leads[f"Lead over {label}"] = (scores[OURS] - scores[rival], error)
+    return scores | leads
+
+
+def tally(leads):
+    """Count the leads above, within and below two standard errors."""
+    ahead = sum(lead > 2 * error for lead, error in leads)
+    behind = sum(lead < -2 * error for lead, error in leads)
+    return f"{ahead} / {len(leads) - ahead - behind} / {behind}"
+
+
+def summarise(args, table, times):
+    def as_text(score):
+        return "" if np.isnan(score) else f"{score:.3f}"
+
+    labels = ["Missing values", "Model", "Indicators"]
+    leads = ["Lead over Simple", "Lead over the best"]
+    summary = []
+    for group, rows in table.groupby(labels, sort=False):
+        means = {method: as_text(rows[method].mean()) for method in times}
+        counts = {name.replace("Lead over", "Against"): tally(rows[name]) for name in leads}
+        summary.append(dict(zip(labels, group, strict=True)) | means | counts)
+    seconds = [f"{method} {total:.1f}" for method, total in times.items() if method != OWN_NAN]
+    report(args, "prediction", summary, f"The imputers' total seconds: {', '.join(seconds)}.")
+    table[list(times)] = table[list(times)].map(as_text)
+    table[leads] = table[leads].map(lambda lead: "{:+.3f} ± {:.3f}".format(*lead))
+    report(args, "prediction_rows", table[["Task", "How", *labels, *times, *leads]])
 
 
 def main():
     args = options(__doc__, data=True)
     warnings.simplefilter("ignore")
-    chosen, rows, times = dict(list(tasks(args.data).items())[-1 if args.quick else 0 :]), [], {}
-    JointItemImputer().fit_transform(np.where(np.eye(30, 4), np.nan, np.arange(30)[:, None] % 3))
-    for (name, task), how in product(chosen.items(), ("at random", "whole scales", "informative")):
-        X, results = hide(task, how, np.random.default_rng(0)), {}
+    tasks = all_tasks(args.data)
+    JointItemImputer().fit_transform(tasks[0].training, tasks[0].y)  # Compile before timing.
+    rows = []
+    times = Counter()
+    for task in tasks[4:5] if args.quick else tasks:
+        results = {}
         for method, imputer in imputers().items():
             with threadpool_limits(1):
-                results[method], seconds = cross_validate(imputer, X, task.y)
-            times[method] = times.get(method, 0.0) + seconds
-        for case in results[OURS]:
-            found = {method: each[case] for method, each in results.items() if case in each}
-            scores, lead, error = compare(task.y, found)
-            labels = {"Task": name, "Hidden": how, "Model": case[0], "Indicators": case[1]}
-            rows.append({**labels, **scores, "Lead": lead, "Its SE": error})
+                results[method], seconds = cross_validate(imputer, task)
+            times[method] += seconds
+        for model, kind in results[OURS]:
+            by_method = {
+                method: predictions[model, kind]
+                for method, predictions in results.items()
+                if (model, kind) in predictions
+            }
+            labels = {"Task": task.name, "Missing values": task.missing, "How": task.how}
+            labels |= {"Model": model, "Indicators": kind}
+            rows.append(labels | compare(task.y, by_method))
     summarise(args, pd.DataFrame(rows), times)
-
-
-def summarise(args, table, times):
-    numbers, summary = [*times, "Lead", "Its SE"], []
-    for method, seconds in times.items():
-        row = {"Imputer": method, "Seconds": f"{seconds:.1f}" * (method != OWN_NAN)}
-        for (model, indicators), part in table.groupby(["Model", "Indicators"], sort=False):
-            column = model.capitalize() + ", with indicators" * indicators
-            row[column] = f"{part[method].mean():.3f}".replace("nan", "")
-        summary.append(row)
-    behind = table["Lead"] < -table["Its SE"]
-    note = (
-        f"The joint imputer is the best in {(table['Lead'] > 0).sum()} of {len(table)} rows. In "
-        f"{behind.sum()} it is behind the best rival by more than the standard error of their "
-        f"difference, at worst by {-table['Lead'].min():.3f}."
-    )
-    report(args, "prediction", summary, note)
-    table[numbers] = table[numbers].map(lambda x: f"{x:.3f}", na_action="ignore")
-    table["Indicators"] = table["Indicators"].map({True: "yes", False: "no"})
-    report(args, "prediction_rows", table[[*table.columns[:4], *numbers]])
 
 
 if __name__ == "__main__":
