@@ -70,7 +70,7 @@ def indicators(task, table):
 
 
 def cross_validate(imputer, task):
-    """Return the out-of-fold predictions by model and kind of indicators, and the imputer's time."""
+    """Return the out-of-fold predictions by model and indicators, and the imputer's time."""
     y = task.y
     is_binary = y.dtype == bool
     predictions = defaultdict(lambda: np.empty(len(y)))

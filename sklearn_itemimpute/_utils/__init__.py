@@ -12,6 +12,7 @@ from sklearn_itemimpute._utils.display import (
     TabularResult,
     cells_of,
     columns_of,
+    fixed_decimals_of,
     label_of,
     labels_of,
     notes_of,

@@ -20,6 +20,9 @@ _IN_UNITS = ("estimate", "std_error", "ci_low", "ci_high")
 class TabularResult(ABC):
     """Base of the result classes. A subclass says what its rows and columns are."""
 
+    # If it is not None, every printed fraction has so many decimals, as in a paper's table.
+    _fixed_decimals: int | None = None
+
     @abstractmethod
     def _row_names(self) -> Sequence[object]: ...
 
@@ -47,7 +50,9 @@ class TabularResult(ABC):
         for row, name in enumerate(self._row_labels()[:most]):
             decimals = _decimals(columns["std_error"][row]) if "std_error" in columns else None
             cells = [
-                _format(column, values[row], decimals if column in _IN_UNITS else None)
+                _format(
+                    column, values[row], decimals if column in _IN_UNITS else self._fixed_decimals
+                )
                 for column, values in columns.items()
             ]
             rows.append([label_of(name), *cells])
@@ -84,6 +89,11 @@ class PlainTable(TabularResult):
 
     names: Sequence[object]
     columns: Mapping[str, Any]
+    _fixed_decimals: int | None = None
+    remarks: Sequence[str] = ()
+
+    def _notes(self) -> list[str]:
+        return list(self.remarks)
 
     def _row_names(self) -> Sequence[object]:
         return self.names
@@ -105,6 +115,11 @@ def columns_of(result: TabularResult) -> tuple[Sequence[object], Mapping[str, An
 def labels_of(result: TabularResult) -> list[str]:
     """Return the names of a result's rows, as they are printed."""
     return list(map(label_of, result._row_labels()))
+
+
+def fixed_decimals_of(result: TabularResult) -> int | None:
+    """Return the decimals with which a result prints every fraction, if it has such a number."""
+    return result._fixed_decimals
 
 
 def cells_of(result: TabularResult) -> list[list[str]]:
@@ -143,11 +158,11 @@ def _format(column: str, value: Any, decimals: int | None) -> str:
     if isinstance(value, Integral) or not isinstance(value, Real):
         return str(value)
     number = float(value)
+    if np.isnan(number):
+        return "-"
     if decimals is not None:
-        return f"{number:.{decimals}f}"
+        return f"{number:z.{decimals}f}"
     if column == "p_value":
-        if np.isnan(number):
-            return "-"
         return "<0.001" if number < 0.001 else f"{number:.3f}"
     if column.startswith("df") or column == "n_effective":
         return f"{number:.1f}" if number < 1e6 else f"{number:.0e}"

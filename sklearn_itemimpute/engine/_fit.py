@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -46,7 +46,9 @@ class ScoredTable(EncodedTable):
         """Return, for each fit, the answers for the missing values, in the user's coding."""
         imputed = []
         for batch in _batches(cast(Sequence[MethodFit], fits), self.data):
-            scores = _impute_batch(batch, self.data)
+            scores = [np.empty((len(batch), 0))] * len(self.data.items)
+            if len(self.data):
+                scores = batch[0].model.impute_all(_models_of(batch), self.data, _seeds_of(batch))
             means = batch[0].fill == "mean"
             imputed += self.coding.encoder.decode_all(self.data, scores, means=means)
         return imputed
@@ -56,7 +58,8 @@ class ScoredTable(EncodedTable):
         masked = self.data.hide(choose_hidden(self.data) | self.data.missing)
         draws: list[Sequence[FloatArray]] = []
         for batch in _batches(fits, masked):
-            draws += zip(*_impute_batch(batch, masked), strict=True)
+            scores = batch[0].model.impute_all(_models_of(batch), masked, _seeds_of(batch))
+            draws += zip(*scores, strict=True)
         return measure(metric, masked, masked.at_missing(self.data.scores), draws)
 
     def for_prediction(self) -> "ScoredTable":
@@ -194,12 +197,10 @@ def _batches(fits: Sequence[MethodFit], data: ScoreMatrix) -> Iterator[Sequence[
             yield from ([fit] for fit in alike)
 
 
-def _impute_batch(fits: Sequence[MethodFit], data: ScoreMatrix) -> list[FloatArray]:
-    """Return, for each item, each fit's scores for its missing values."""
-    seeds = [fit.seed for fit in fits]
-    if not len(data):
-        return [np.empty((len(seeds), 0))] * len(data.items)
-    studies = [fit.study for fit in fits if fit.study]
-    if studies:
-        return StudyModel.impute_all(studies, data, seeds)
-    return MatrixModel.impute_all([fit.everyone for fit in fits], data, seeds)
+def _models_of(fits: Sequence[MethodFit]) -> list[Any]:
+    """Return their models, which are all of one class."""
+    return [fit.model for fit in fits]
+
+
+def _seeds_of(fits: Sequence[MethodFit]) -> list[int]:
+    return [fit.seed for fit in fits]

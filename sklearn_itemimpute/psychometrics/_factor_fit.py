@@ -1,4 +1,4 @@
-"""Fit a factor model to the moments of one or more groups, by maximum likelihood."""
+"""Fit a factor model to the moments of one or more groups, by Fisher scoring."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,14 +6,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from sklearn_itemimpute._utils import FloatArray
-from sklearn_itemimpute.psychometrics._factor_model import FactorModel, FreeParameters, Invariance
+from sklearn_itemimpute.psychometrics._factor_groups import FreeParameters, Information
+from sklearn_itemimpute.psychometrics._factor_model import FactorModel, Invariance
 from sklearn_itemimpute.psychometrics._factor_moments import (
+    Derivatives,
     GroupMoments,
     ImpliedMoments,
-    MomentDerivatives,
 )
 
 
@@ -44,13 +44,12 @@ _SINGULAR = 1e-9
 
 
 class ScoringStep(NamedTuple):
-    """A ``change`` in some ``parameters``: the inverse of their information times their gradient.
+    """A ``change`` in the entries: the inverse of the parameters' information times the gradient.
 
     ``decrease`` is how far it would lower the chi-square, were the log likelihood quadratic.
     """
 
-    parameters: FreeParameters
-    information: FloatArray
+    information: Information
     change: FloatArray
     decrease: float
 
@@ -78,20 +77,21 @@ class FactorFit:
     def refit(self) -> "FactorFit":
         """Do as :meth:`estimate`, starting from the present values."""
         fit, last_step = self.fisher_scoring(_SETTINGS)
-        sizes = np.sqrt(last_step.information.diagonal()).clip(1e-12)
-        eigenvalues, eigenvectors = np.linalg.eigh(last_step.information / sizes / sizes[:, None])
-        if eigenvalues[0] < _SINGULAR:
-            entries = self._most_changed(last_step.parameters, eigenvectors[:, 0])
+        least_information, direction = last_step.information.least_known()
+        if least_information < _SINGULAR and not self.model.is_exploratory:
+            entries = self._most_changed(direction[None])
             raise ValueError(
                 "The factor model is not identified: the data cannot determine "
                 f"{entries}. Give each factor three items that correlate, or "
                 "drop a cross-loading or an error covariance."
             )
         if last_step.decrease > _NOT_CONVERGED:
-            entries = self._most_changed(last_step.parameters, last_step.change)
+            entries = self._most_changed(last_step.change)
+            remedy = "Check that this factor's items correlate, or simplify the model."
+            if self.model.is_exploratory:
+                remedy = "Ask for fewer factors."
             raise ValueError(
-                f"The factor model did not converge, most of all for {entries}. Check "
-                "that this factor's items correlate, or simplify the model."
+                f"The factor model did not converge, most of all for {entries}. {remedy}"
             )
         return fit
 
@@ -114,7 +114,7 @@ class FactorFit:
         for sample, implied in zip(self.samples, self.implied, strict=True):
             mean = implied.mean + multiplier * (sample.mean - implied.mean)
             covariance = implied.covariance + multiplier * (sample.covariance - implied.covariance)
-            samples.append(GroupMoments(sample.n, mean, covariance))
+            samples.append(replace(sample, mean=mean, covariance=covariance))
         return replace(self, samples=samples).refit()
 
     @cached_property
@@ -123,16 +123,19 @@ class FactorFit:
         return [self.model.implied(values) for values in self.values]
 
     @cached_property
-    def derivatives(self) -> list[MomentDerivatives]:
-        """The derivatives of each group's implied moments."""
-        groups = zip(self.values, self.implied, strict=True)
-        return [self.model.derivatives(values, implied) for values, implied in groups]
+    def derivatives(self) -> list[Derivatives]:
+        """The derivatives of each group's log likelihood."""
+        groups = zip(self.samples, self.values, self.implied, strict=True)
+        return [
+            sample.derivatives(self.model.jacobian(values), implied)
+            for sample, values, implied in groups
+        ]
 
     @cached_property
     def statistic(self) -> float:
-        """The likelihood-ratio chi-square, before any scaling."""
+        """The likelihood-ratio or least-squares chi-square, before any scaling."""
         groups = zip(self.samples, self.implied, strict=True)
-        return sum(implied.discrepancy(sample) for sample, implied in groups)
+        return sum(sample.discrepancy(implied) for sample, implied in groups)
 
     @property
     def df(self) -> int:
@@ -141,39 +144,40 @@ class FactorFit:
         moments_per_group = n_items * (n_items + 1) // 2
         if self.model.has_means:
             moments_per_group += n_items
-        return len(self.samples) * moments_per_group - self.parameters.count
+        return len(self.samples) * moments_per_group - self.parameters.n_parameters
 
     @property
     def gradient(self) -> FloatArray:
-        """The derivative of the log likelihood by every entry of every group."""
+        """The derivative of the log likelihood by the entries, as groups x entries."""
         gradients = []
         groups = zip(self.samples, self.implied, self.derivatives, strict=True)
         for sample, implied, derivatives in groups:
             # It is 0 for a sample that has the implied moments, so only the residuals count.
             mean_residuals = sample.mean - implied.mean
-            covariance_residuals = implied.scatter(sample) - implied.covariance
+            covariance_residuals = sample.scatter(implied) - implied.covariance
             per_person = derivatives.gradient_change(mean_residuals, covariance_residuals)
             gradients.append(sample.n * per_person)
-        return np.concatenate(gradients)
+        return np.array(gradients)
+
+    def information(
+        self, parameters: FreeParameters | None = None, settings: ScoringSettings | None = None
+    ) -> Information:
+        """Return the expected information of these free parameters, with the settings' ridge."""
+        if settings is None and self.model.is_exploratory:
+            settings = _SETTINGS  # It may not be identified.
+        blocks = self._information_by_group
+        if settings is not None:
+            blocks = [_with_ridge(block, settings) for block in blocks]
+        return Information(blocks, parameters or self.parameters)
 
     @cached_property
-    def information(self) -> FloatArray:
-        """The expected information of every entry of every group."""
+    def _information_by_group(self) -> list[FloatArray]:
         groups = zip(self.samples, self.derivatives, strict=True)
-        blocks = [sample.n * derivatives.information() for sample, derivatives in groups]
-        return blocks[0] if len(blocks) == 1 else linalg.block_diag(*blocks)
+        return [sample.n * derivatives.information() for sample, derivatives in groups]
 
-    def sensitivity(self, parameters: FreeParameters | None = None) -> FloatArray:
-        """Return how a change in the gradient moves the entries, if these parameters are free."""
-        if parameters is None:
-            parameters = self.parameters
-        inverse = np.linalg.inv(parameters.information(self.information))
-        return parameters.matrix @ inverse @ parameters.matrix.T
-
-    def _most_changed(self, parameters: FreeParameters, change: FloatArray) -> str:
-        """Name the one or two entries that this change in the parameters moves most."""
-        by_group = parameters.entry_changes(change).reshape(self.values.shape)
-        sizes = np.abs(by_group).max(axis=0)
+    def _most_changed(self, change: FloatArray) -> str:
+        """Name the one or two entries that change most in any group."""
+        sizes = np.abs(change).max(axis=0)
         largest = np.argsort(-sizes)[:2]
         names = self.model.entry_names
         return " and ".join(names[entry] for entry in largest if sizes[entry] > sizes.max() / 3)
@@ -181,28 +185,25 @@ class FactorFit:
 
 def _scoring_step(fit: FactorFit, settings: ScoringSettings) -> ScoringStep:
     """Return the next step. An entry stays at its bound while the gradient pushes it there."""
-    entry_gradient = fit.gradient
-    is_at_bound = (fit.values <= fit.model.lower_bounds).ravel()
-    parameters = fit.parameters
-    if is_at_bound.any():
-        parameters = parameters.without(is_at_bound & (entry_gradient <= 0))
-    gradient = parameters.gradient(entry_gradient)
-    information = parameters.information(fit.information)
-    if settings.ridge_is_relative:
-        ridge = settings.ridge * (information.diagonal() + 1)
-    else:
-        ridge = np.full(parameters.count, settings.ridge)
+    gradient = fit.gradient
+    is_held = (fit.values <= fit.model.lower_bounds) & (gradient <= 0)
+    information = fit.information(fit.parameters.without(is_held), settings)
+    change = information.solve(gradient)
+    return ScoringStep(information, change, decrease=float(np.sum(change * gradient)))
+
+
+def _with_ridge(information: FloatArray, settings: ScoringSettings) -> FloatArray:
+    diagonal = information.diagonal()
+    ridge = settings.ridge * (diagonal + 1) if settings.ridge_is_relative else settings.ridge
     ridged = information.copy()
-    np.fill_diagonal(ridged, information.diagonal() + ridge)
-    change = np.linalg.solve(ridged, gradient)
-    return ScoringStep(parameters, information, change, decrease=float(change @ gradient))
+    np.fill_diagonal(ridged, diagonal + ridge)
+    return ridged
 
 
 def _halve_until_better(fit: FactorFit, step: ScoringStep, max_halvings: int) -> FactorFit | None:
     """Take the step, or half of it, or a quarter, and so on: the first to lower the chi-square."""
-    changes = step.parameters.entry_changes(step.change).reshape(fit.values.shape)
     for n_halvings in range(max_halvings):
-        values = np.maximum(fit.values + changes / 2**n_halvings, fit.model.lower_bounds)
+        values = np.maximum(fit.values + step.change / 2**n_halvings, fit.model.lower_bounds)
         trial = replace(fit, values=values)
         if trial.statistic < fit.statistic:
             return trial

@@ -11,14 +11,10 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
-from sklearn_itemimpute.psychometrics._factor_moments import (
-    GroupMoments,
-    ImpliedMoments,
-    MomentDerivatives,
-)
+from sklearn_itemimpute.psychometrics._factor_groups import FreeParameters
+from sklearn_itemimpute.psychometrics._factor_moments import GroupMoments, ImpliedMoments, Jacobian
 
 Invariance = Literal["configural", "metric", "scalar"]
 
@@ -72,45 +68,6 @@ class FactorMatrices(NamedTuple):
     error_covariance: FloatArray
 
 
-class FreeParameters:
-    """Which entries, of all groups in a row, are free. Those with one label are one parameter."""
-
-    def __init__(self, is_free: BoolArray, labels: IntArray) -> None:
-        self._is_free = is_free
-        self._labels = labels
-        self._entries = np.flatnonzero(is_free)
-        distinct_labels, self._parameter_of_entry = np.unique(labels[is_free], return_inverse=True)
-        self.count = len(distinct_labels)
-
-    @cached_property
-    def matrix(self) -> sparse.csc_array:
-        """A 1 for each entry (row) that a parameter (column) stands for."""
-        ones = np.ones(len(self._entries))
-        shape = (len(self._is_free), self.count)
-        return sparse.csc_array((ones, (self._entries, self._parameter_of_entry)), shape)
-
-    def without(self, is_fixed: BoolArray) -> "FreeParameters":
-        """Return the parameters that are left if these entries are fixed too."""
-        return FreeParameters(self._is_free & ~is_fixed, self._labels)
-
-    def gradient(self, entry_gradient: FloatArray) -> FloatArray:
-        """Turn the gradient by the entries into that by the parameters."""
-        return np.bincount(self._parameter_of_entry, entry_gradient[self._entries])
-
-    def information(self, entry_information: FloatArray) -> FloatArray:
-        """Turn the information of the entries into that of the parameters."""
-        if self.count == len(self._entries):
-            # No parameter is shared, and selecting is much faster than the sparse products.
-            return entry_information[self._entries][:, self._entries]
-        return self.matrix.T @ entry_information @ self.matrix
-
-    def entry_changes(self, change: FloatArray) -> FloatArray:
-        """Turn a change in the parameters into that in the entries."""
-        changes = np.zeros(len(self._is_free))
-        changes[self._entries] = change[self._parameter_of_entry]
-        return changes
-
-
 @dataclass(frozen=True, eq=False)
 class FactorModel:
     """Which items load on which factors, and which ``pairs`` of items have errors that covary.
@@ -120,14 +77,19 @@ class FactorModel:
 
     Unless it ``has_means``, the model is for centred scores: it has no intercepts and no factor
     means, and is faster to fit to many items.
+
+    If it ``is_exploratory``, the factors are uncorrelated, and some may be too weak to identify.
+    The loadings and intercepts of the ``free_items`` are never shared between groups.
     """
 
     items: Sequence[object]
     factors: Sequence[object]
     pattern: BoolArray
     pairs: Sequence[tuple[int, int]] = ()
-    min_error_variance: float = -np.inf
+    min_error_variance: float | FloatArray = -np.inf
     has_means: bool = True
+    is_exploratory: bool = False
+    free_items: Sequence[int] = ()
 
     @cached_property
     def entries(self) -> GroupEntries:
@@ -196,7 +158,7 @@ class FactorModel:
         factor_means = values[self.entries.factor_means]
         return ImpliedMoments(intercepts + loadings @ factor_means, covariance)
 
-    def derivatives(self, values: FloatArray, implied: ImpliedMoments) -> MomentDerivatives:
+    def jacobian(self, values: FloatArray) -> Jacobian:
         """Return the derivatives of the moments that these values imply.
 
         That of the covariance matrix is u v' + v u'. It counts a variance twice, so there v is
@@ -227,7 +189,7 @@ class FactorModel:
             of_mean[in_l.rows, in_l.positions] = factor_means[in_l.columns]
             of_mean[:, entries.intercepts] = np.eye(len(self.items))
             of_mean[:, entries.factor_means] = loadings
-        return MomentDerivatives(u, v, of_mean, precision=np.linalg.inv(implied.covariance))
+        return Jacobian(u, v, of_mean)
 
     def parameters(self, n_groups: int, invariance: Invariance) -> FreeParameters:
         """Return which entries are free, and which of them the groups share.
@@ -236,17 +198,33 @@ class FactorModel:
         loadings, or equal intercepts, give them the same units or the same origin.
         """
         entries = self.entries
-        labels = np.arange(n_groups * entries.size).reshape(n_groups, entries.size)
-        is_free = np.ones(labels.shape, dtype=bool)
+        is_free = np.ones((n_groups, entries.size), dtype=bool)
         is_free[:, entries.factor_variances] = False
         is_free[:, entries.factor_means] = False
+        if self.is_exploratory:
+            is_free[:, entries.factor_covariances.positions] = False
+        is_shared = np.zeros(entries.size, dtype=bool)
+        is_invariant = ~np.isin(np.arange(len(self.items)), self.free_items)
         if invariance in ("metric", "scalar"):
-            labels[1:, entries.loadings.positions] = labels[0, entries.loadings.positions]
+            is_shared[entries.loadings.positions] = is_invariant[entries.loadings.rows]
             is_free[1:, entries.factor_variances] = True
         if invariance == "scalar":
-            labels[1:, entries.intercepts] = labels[0, entries.intercepts]
+            is_shared[entries.intercepts] = is_invariant
             is_free[1:, entries.factor_means] = True
-        return FreeParameters(is_free.ravel(), labels.ravel())
+        return FreeParameters(is_free, is_shared)
+
+    def values_of(
+        self, loadings: FloatArray, factor_covariance: FloatArray, variances: FloatArray
+    ) -> FloatArray:
+        """Return a group's entries with this L and F, and errors that make up these variances."""
+        common_variances = np.sum((loadings @ factor_covariance) * loadings, axis=1)
+        in_l = self.entries.loadings
+        in_f = self.entries.factor_covariances
+        values = np.zeros(self.entries.size)
+        values[in_l.positions] = loadings[in_l.rows, in_l.columns]
+        values[in_f.positions] = factor_covariance[in_f.rows, in_f.columns]
+        values[self.entries.error_variances] = variances - common_variances
+        return values
 
     def start(self, samples: Sequence[GroupMoments], shrink_to: float = 0.8) -> FloatArray:
         """Return starting values that are the same in every group, with a row per group.
@@ -270,14 +248,7 @@ class FactorModel:
         factor_correlation = component_covariance / np.sqrt(np.outer(variances, variances))
         # Back to the items' units. An item with several factors is shared out among them.
         loadings *= (sds / self.pattern.sum(axis=1))[:, None]
-        common_variances = np.sum((loadings @ factor_correlation) * loadings, axis=1)
-
-        in_l = self.entries.loadings
-        in_f = self.entries.factor_covariances
-        values = np.zeros(self.entries.size)
-        values[in_l.positions] = loadings[in_l.rows, in_l.columns]
-        values[in_f.positions] = factor_correlation[in_f.rows, in_f.columns]
-        values[self.entries.error_variances] = covariance.diagonal() - common_variances
+        values = self.values_of(loadings, factor_correlation, covariance.diagonal())
         if self.has_means:
             values[self.entries.intercepts] = np.mean([sample.mean for sample in samples], axis=0)
         return np.tile(values, (len(samples), 1))

@@ -1,9 +1,9 @@
-"""Principal components with varimax or oblimin rotation, and how many to keep."""
+"""Principal components, the rotation of loadings, and how many components or factors to keep."""
 
 from collections.abc import Iterable
 from itertools import combinations
 from numbers import Integral
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -11,6 +11,8 @@ from sklearn.utils import check_scalar
 
 from sklearn_itemimpute._utils import FloatArray, IntArray, Table, warn, wishart_factor
 from sklearn_itemimpute.psychometrics._complete import complete_scores, require_variation
+
+Rotation = Literal["varimax", "oblimin"]
 
 _MAX_ROTATION_CYCLES = 1000
 _MAX_OBLIMIN_STEPS = 5000
@@ -79,10 +81,26 @@ def correlation_of_blocks(blocks: Iterable[FloatArray]) -> FloatArray:
 
 def rotated_components(correlation: FloatArray, n_components: int) -> FloatArray:
     """Return the varimax loadings of a correlation matrix."""
+    return _normalised_varimax(principal_components(correlation, n_components))
+
+
+def principal_components(correlation: FloatArray, n_components: int) -> FloatArray:
+    """Return the loadings of the largest components."""
     check_scalar(n_components, "n_components", Integral, min_val=1, max_val=len(correlation))
     eigenvalues, eigenvectors = np.linalg.eigh(correlation)
     smallest_first = eigenvectors * np.sqrt(eigenvalues.clip(0))
-    loadings = np.fliplr(smallest_first)[:, :n_components]
+    return np.fliplr(smallest_first)[:, :n_components]
+
+
+def rotate(loadings: FloatArray, rotation: Rotation) -> tuple[FloatArray, FloatArray]:
+    """Return the rotated loadings of uncorrelated factors, and the factors' correlations then."""
+    orthogonal = _normalised_varimax(loadings)
+    if rotation == "oblimin":
+        return oblimin(orthogonal)
+    return orthogonal, np.eye(loadings.shape[1])
+
+
+def _normalised_varimax(loadings: FloatArray) -> FloatArray:
     # Kaiser's normalisation: during the rotation, every item's loadings have length 1.
     lengths = np.linalg.norm(loadings, axis=1, keepdims=True).clip(1e-12)
     rotated = _varimax(loadings / lengths) * lengths
@@ -180,13 +198,26 @@ def _quartimin(loadings: FloatArray, axes: FloatArray) -> _Quartimin:
 def parallel_analysis(correlation: FloatArray, n_people: int) -> int:
     """Count the leading eigenvalues above the 95th percentile for unrelated items; at least 1."""
     rng = np.random.default_rng(0)
-    null_eigenvalues = []
-    for _ in range(_N_RANDOM_MATRICES):
-        factor = wishart_factor(max(n_people - 1, 1), len(correlation), rng)
+    reference = reference_eigenvalues(n_people, np.ones(correlation.shape), _N_RANDOM_MATRICES, rng)
+    return max(count_above(np.linalg.eigvalsh(correlation)[::-1], reference), 1)
+
+
+def reference_eigenvalues(
+    n_people: int, inflation: FloatArray, n_matrices: int, rng: np.random.Generator
+) -> FloatArray:
+    """Return the 95th percentile of each eigenvalue of unrelated items, the largest first.
+
+    ``inflation`` is the sampling variance of each correlation, over that of so many complete rows
+    of normal scores. Its diagonal is 1.
+    """
+    eigenvalues = []
+    for _ in range(n_matrices):
+        factor = wishart_factor(max(n_people - 1, 1), len(inflation), rng)
         factor /= np.linalg.norm(factor, axis=1, keepdims=True)
-        null_eigenvalues.append(np.linalg.eigvalsh(factor @ factor.T))
-    thresholds = np.quantile(null_eigenvalues, 0.95, axis=0)
-    is_above = np.linalg.eigvalsh(correlation) > thresholds
-    # The largest eigenvalue is last. Count back from it, until one is not above its threshold.
-    n_leading = int(is_above[::-1].cumprod().sum())
-    return max(n_leading, 1)
+        eigenvalues.append(np.linalg.eigvalsh(np.sqrt(inflation) * (factor @ factor.T)))
+    return np.quantile(eigenvalues, 0.95, axis=0)[::-1]
+
+
+def count_above(eigenvalues: FloatArray, reference: FloatArray) -> int:
+    """Count the eigenvalues, from the largest, until one is not above its reference."""
+    return int(np.cumprod(eigenvalues > reference).sum())

@@ -107,6 +107,17 @@ def scalability_influence(scores: FloatArray, weights: FloatArray) -> Influence:
     return Influence.from_function(float(H), influence, weights)
 
 
+def item_scalabilities(scores: FloatArray, weights: FloatArray) -> FloatArray:
+    """Return each item's H, or NaN if it or all the others do not vary."""
+    centred, weights = centre(scores, weights)
+    varies = np.ptp(centred[weights > 0], axis=0) > 0
+    H = np.full(len(varies), np.nan)
+    if np.count_nonzero(varies) > 1:
+        centred = centred[:, varies]
+        H[varies], _ = _item_ratios(centred, weights, Ceiling(centred, weights)).coefficient()
+    return H
+
+
 class _CovarianceRatio(NamedTuple):
     """The numerator and the denominator of H, and each person's (a row) influence on them."""
 

@@ -114,7 +114,7 @@ def test_the_sample_is_bounded_and_has_whole_clusters_and_every_answer(monkeypat
 def test_a_cluster_in_two_partitions_is_refused_until_it_is_shuffled():
     frame = dd.from_pandas(TABLE.assign(team=np.arange(400) % 40), npartitions=3)
     imputer = JointItemImputer(Codebook(cluster="team"), random_state=0).fit(frame)
-    with pytest.raises(ValueError, match=r"shuffle\(on='team'\)"):
+    with pytest.raises(ValueError, match=r"shuffle\(on='team', shuffle_method='tasks'\)"):
         imputer.transform(frame).compute()
     shuffled = frame.shuffle(on="team", shuffle_method="tasks")
     assert imputer.transform(shuffled).compute().notna().all(axis=None)

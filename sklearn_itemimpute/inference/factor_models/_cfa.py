@@ -1,10 +1,11 @@
 """A confirmatory factor analysis of imputed items."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from sklearn.utils import check_scalar
 
 from sklearn_itemimpute._utils import FloatArray, IntArray, TabularResult, columns_of, notes_of
 from sklearn_itemimpute.inference.factor_models._checks import (
@@ -12,10 +13,17 @@ from sklearn_itemimpute.inference.factor_models._checks import (
     warn_of_improper_solution,
     warn_of_missing_information,
 )
-from sklearn_itemimpute.inference.factor_models._factor_data import FitToGroups
+from sklearn_itemimpute.inference.factor_models._factor_data import (
+    CovarianceData,
+    FactorData,
+    FitToGroups,
+)
 from sklearn_itemimpute.inference.factor_models._fit_indices import ModelFit, summarise_fit
+from sklearn_itemimpute.inference.factor_models._graded_response import graded_response
+from sklearn_itemimpute.inference.factor_models._least_squares_fit import PooledLeastSquaresFit
+from sklearn_itemimpute.inference.factor_models._ordinal_data import OrdinalData
 from sklearn_itemimpute.inference.factor_models._pooled_fit import PooledFit
-from sklearn_itemimpute.inference.factor_models._specification import Factors, Pairs, factor_data
+from sklearn_itemimpute.inference.factor_models._specification import Factors, Pairs, specify
 from sklearn_itemimpute.inference.pooling import rubin_exact_fmi
 from sklearn_itemimpute.inference.rules import PooledEstimate, choose, take, transform_back
 from sklearn_itemimpute.multiple import Imputations
@@ -33,9 +41,19 @@ class PooledCFA(TabularResult):
     factor_correlations : PooledEstimate
         Named (factor, factor).
     error_covariances : PooledEstimate
-        In the items' units, and named (item, item).
+        In the items' units, and named (item, item). An ordinal item's variance is 1.
     fit : ModelFit
     n_people : int
+    thresholds : PooledEstimate or None
+        Named (item, number), from 1. This and the rest are None unless the model is ordinal.
+    discriminations : PooledEstimate or None
+        Those of the graded response model, on the probit scale, and named as the loadings are.
+    difficulties : PooledEstimate or None
+        Those of that model, named as the thresholds are. An item with several factors has none.
+    item_parameters : table or None
+        The loadings and those three, with a row per item. It prints, and has ``to_frame``.
+    categories : dict or None
+        Each item's scores, between which its thresholds lie.
 
     See Also
     --------
@@ -48,6 +66,12 @@ class PooledCFA(TabularResult):
     fit: ModelFit
     n_people: int
     _all: PooledEstimate
+    _remarks: Sequence[str] = ()
+    thresholds: PooledEstimate | None = None
+    discriminations: PooledEstimate | None = None
+    difficulties: PooledEstimate | None = None
+    item_parameters: TabularResult | None = None
+    categories: Mapping[Hashable, Sequence[float]] | None = None
 
     def _row_names(self) -> Sequence[object]:
         return self._all.names
@@ -62,7 +86,7 @@ class PooledCFA(TabularResult):
 
     def _notes(self) -> list[str]:
         about = f"Standardised loadings and factor correlations, on {self.n_people:,} rows."
-        return [about, str(self.fit), *notes_of(self._all)]
+        return [about, *self._remarks, str(self.fit), *notes_of(self._all)]
 
 
 def pool_cfa(
@@ -71,26 +95,31 @@ def pool_cfa(
     *,
     cross_loadings: Pairs = (),
     error_covariances: Pairs = (),
+    ordinal: bool = False,
     by: Any = None,
     confidence: float = 0.95,
 ) -> PooledCFA:
     """Fit a confirmatory factor model, with a test of its fit.
 
-    The model is fitted once, by maximum likelihood, to the mean of the imputations' covariance
-    matrices. The standard errors and the test allow for the missing answers, for scores that are
-    not normal, and for the codebook's weights, strata and clusters. Without missing answers they
-    are those of lavaan's ``estimator="MLM"``. The items count as numbers, and the factors may
-    correlate. Someone to whom an item does not apply is left out.
+    The model is fitted once, to the mean of the imputations' matrices. The standard errors and the
+    test allow for the missing answers, for scores that are not normal, and for the codebook's
+    weights, strata and clusters. Without missing answers they are those of lavaan's
+    ``estimator="MLM"``, or ``"WLSMV"`` if ordinal. The factors may correlate. Someone to whom an
+    item does not apply is left out.
 
     Parameters
     ----------
     imputations : Imputations
     factors : dict of {name: list of items}, or list of scales, default=None
-        By default, each of the codebook's scales is a factor.
+        By default, each of the codebook's scales is a factor, except a total of other scales.
     cross_loadings : list of (factor, item), default=()
         Further loadings.
     error_covariances : list of (item, item), default=()
         Items that have more in common than their factors.
+    ordinal : bool, default=False
+        Fit polychoric correlations by diagonally weighted least squares, and add the thresholds
+        and the graded response model. Otherwise the items count as numbers, and the fit is by
+        maximum likelihood.
     by : column or list of columns, default=None
         Fit the model within each of its groups.
     confidence : float, default=0.95
@@ -103,7 +132,8 @@ def pool_cfa(
     See Also
     --------
     pool_invariance : Test whether the model is the same in several groups.
-    pool_loadings : Explore the structure, without a model.
+    pool_efa : Explore the structure.
+    sklearn_itemimpute.plot.response_curves : Draws an ordinal item.
 
     References
     ----------
@@ -112,6 +142,9 @@ def pool_cfa(
 
     Lee, T., & Cai, L. (2012). Alternative multiple imputation inference for mean and covariance
     structure modeling. Journal of Educational and Behavioral Statistics, 37.
+
+    Muthén, B. (1984). A general structural equation model with dichotomous, ordered categorical,
+    and continuous latent variable indicators. Psychometrika, 49.
 
     Satorra, A., & Bentler, P. M. (1994). Corrections to test statistics and standard errors in
     covariance structure analysis. In Latent variables analysis. Sage.
@@ -128,27 +161,37 @@ def pool_cfa(
     >>> result.fit.df, result.factor_correlations.names
     (86, [('A', 'B'), ('A', 'C'), ('B', 'C')])
     """
-    data = factor_data(imputations, factors, cross_loadings, error_covariances, by, "pool_cfa")
-    grouping = data.completed.analysis.grouping
+    check_scalar(ordinal, "ordinal", (bool, np.bool_))
+    specification = specify(imputations, factors, cross_loadings, error_covariances, by, "pool_cfa")
+    completed, columns, model, _ = specification
+    data: FactorData = CovarianceData(completed, columns)
+    remarks = specification.remarks
+    if ordinal:
+        data = OrdinalData(completed, columns)
+        model = replace(model, has_means=False)
+        remarks.append("The items are ordinal: diagonally weighted least squares, on polychorics.")
+    data.require_size(model.entries.size)
+    grouping = completed.analysis.grouping
     fits = []
     for key in data.moments:
-        group = grouping.describe(key)
         try:
-            fit = FactorFit.estimate(data.model, data.samples([key]))
+            fit = FactorFit.estimate(model, [data.sample(key)])
         except ValueError as error:
-            message = f"Where {group}: {error}" if key else str(error)
-            raise ValueError(message) from None
-        warn_of_improper_solution(fit, [group])
+            raise ValueError(f"{data.where(key)}{error}") from None
+        warn_of_improper_solution(fit, [grouping.describe(key)])
         fits.append(FitToGroups([key], fit))
     warn_of_flattered_fit(data)
     pooled_fits = data.pool(fits)
     warn_of_missing_information(pooled_fits)
 
-    item_labels = [data.completed.labels[column] for column in data.columns]
-    results = {
-        key: _pooled_cfa(pooled, item_labels, confidence)
-        for key, pooled in zip(data.moments, pooled_fits, strict=True)
-    }
+    results = {}
+    for key, pooled in zip(data.moments, pooled_fits, strict=True):
+        result = replace(_pooled_cfa(pooled, data.labels, confidence), _remarks=remarks)
+        if isinstance(data, OrdinalData):
+            assert isinstance(pooled, PooledLeastSquaresFit)
+            graded = graded_response(pooled, data.groups[key], data.labels, confidence)
+            result = replace(result, **graded._asdict())
+        results[key] = result
     return grouping.gather(results)
 
 
@@ -165,7 +208,7 @@ def _pooled_cfa(pooled: PooledFit, item_labels: Sequence[str], confidence: float
 
     estimates, jacobian = _standardise_loadings(pooled.fit, reported)
     # By the delta method, these say how a change in the gradient moves each estimate.
-    slopes = jacobian @ pooled.fit.sensitivity()
+    slopes = pooled.sensitivity.apply(jacobian)
     # A correlation is pooled as Fisher's z, unless it is impossible.
     is_on_z = np.isin(reported, correlations) & (np.abs(estimates) < 1)
     slopes[is_on_z] /= 1 - estimates[is_on_z, None] ** 2
@@ -173,10 +216,9 @@ def _pooled_cfa(pooled: PooledFit, item_labels: Sequence[str], confidence: float
 
     # Pool what each imputation would give, to first order, if it were fitted alone.
     by_imputation = estimates + pooled.gradient_deviations @ slopes.T
-    within_sums = np.sum((slopes @ pooled.within.gradient) * slopes, axis=1)
-    mean_within = within_sums[None] / pooled.n_imputations
+    within = np.sum((slopes @ pooled.within_gradient) * slopes, axis=1)
     names, labels = _names_and_labels(model, item_labels)
-    result = rubin_exact_fmi(by_imputation, mean_within, names, pooled.within.df, confidence)
+    result = rubin_exact_fmi(by_imputation, within[None], names, pooled.design_df, confidence)
     from_z = transform_back(result, np.tanh, lambda z: np.cosh(z) ** -2)
     result = replace(choose(is_on_z, from_z, result), labels=labels)
 
@@ -200,7 +242,7 @@ def _standardise_loadings(fit: FactorFit, reported: IntArray) -> tuple[FloatArra
     """
     (values,) = fit.values
     (implied,) = fit.implied
-    (derivatives,) = fit.derivatives
+    u, v, _ = fit.model.jacobian(values)
     estimates = values[reported]
     jacobian = np.eye(len(values))[reported]
 
@@ -208,7 +250,7 @@ def _standardise_loadings(fit: FactorFit, reported: IntArray) -> tuple[FloatArra
     loadings = slice(len(items))
     variances = implied.covariance.diagonal()[items]
     # The diagonal of u v' + v u' is 2 u v.
-    half_variance_derivatives = derivatives.u[items] * derivatives.v[items]
+    half_variance_derivatives = u[items] * v[items]
     jacobian[loadings] -= (estimates[loadings] / variances)[:, None] * half_variance_derivatives
     inverse_sds = variances**-0.5
     jacobian[loadings] *= inverse_sds[:, None]

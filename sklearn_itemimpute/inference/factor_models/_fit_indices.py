@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import chdtr, chndtrinc
 
 from sklearn_itemimpute._utils import TabularResult, p_text
+from sklearn_itemimpute.inference.factor_models._least_squares_fit import PooledLeastSquaresFit
 from sklearn_itemimpute.inference.factor_models._pooled_fit import PooledFit, ScaledTest
 from sklearn_itemimpute.psychometrics import TINY, FactorFit
 
@@ -21,14 +22,17 @@ class ModelFit(TabularResult):
     statistic, df, p_value : float
         The chi-square test of exact fit. The statistic is divided by ``scaling``.
     cfi, tli, rmsea : float
-        The robust versions, of Brosseau-Liard, Savalei and Li (2012) and Brosseau-Liard and Savalei
-        (2014).
+        For items that count as numbers, the robust versions of Brosseau-Liard, Savalei and Li
+        (2012) and Brosseau-Liard and Savalei (2014).
     srmr : float
         It is not corrected for sampling error, so small samples and missing answers raise it.
     scaling : float
         The correction for scores that are not normal, for missing answers and for the design.
     rmsea_interval : (low, high)
         The 90% interval of the RMSEA.
+    is_ordinal : bool
+        Whether polychoric correlations were fitted. The statistic is then also shifted, and the
+        indices are those that lavaan calls scaled.
 
     See Also
     --------
@@ -44,13 +48,17 @@ class ModelFit(TabularResult):
     srmr: float
     scaling: float
     rmsea_interval: tuple[float, float] = (np.nan, np.nan)
+    is_ordinal: bool = False
 
     def __str__(self) -> str:
         if not self.df:
             return "The model has no degrees of freedom, so its fit cannot be tested."
+        test, indices = (
+            ("Scaled and shifted", "scaled") if self.is_ordinal else ("Scaled", "robust")
+        )
         return (
-            f"Scaled chi-square({self.df}) = {self.statistic:.1f}, {p_text(self.p_value)}; "
-            f"robust CFI {self.cfi:.3f}, TLI {self.tli:.3f} and RMSEA {self.rmsea:.3f} "
+            f"{test} chi-square({self.df}) = {self.statistic:.1f}, {p_text(self.p_value)}; "
+            f"{indices} CFI {self.cfi:.3f}, TLI {self.tli:.3f} and RMSEA {self.rmsea:.3f} "
             f"(90% interval {self.rmsea_interval[0]:.3f} to {self.rmsea_interval[1]:.3f}); "
             f"SRMR {self.srmr:.3f}."
         )
@@ -82,9 +90,8 @@ def summarise_fit(pooled: PooledFit, *, with_means: bool) -> ModelFit:
     n_items = len(fit.model.items)
     mean_group_size = float(np.mean([sample.n for sample in fit.samples]))
 
-    # A noncentrality is estimated by the chi-square, less its mean under a true model.
-    noncentrality = test.unscaled - test.scaling * test.df
-    baseline_noncentrality = _baseline_statistic(fit) - pooled.expected_baseline_statistic
+    noncentrality = test.noncentrality
+    baseline_noncentrality = pooled.baseline_noncentrality()
     misfit = max(noncentrality, 0)
 
     cfi = 1 - misfit / max(baseline_noncentrality, noncentrality, TINY)
@@ -103,17 +110,8 @@ def summarise_fit(pooled: PooledFit, *, with_means: bool) -> ModelFit:
         srmr=_srmr(fit, with_means),
         scaling=float(test.scaling),
         rmsea_interval=_rmsea_interval(test, mean_group_size),
+        is_ordinal=isinstance(pooled, PooledLeastSquaresFit),
     )
-
-
-def _baseline_statistic(fit: FactorFit) -> float:
-    """Return the chi-square of the model of unrelated items: the sum of -n log|correlations|."""
-    statistic = 0.0
-    for sample in fit.samples:
-        sds = np.sqrt(sample.covariance.diagonal())
-        _, log_determinant = np.linalg.slogdet(sample.covariance / sds / sds[:, None])
-        statistic -= sample.n * log_determinant
-    return statistic
 
 
 def _srmr(fit: FactorFit, with_means: bool) -> float:
@@ -135,5 +133,5 @@ def _rmsea_interval(test: ScaledTest, mean_group_size: float) -> tuple[float, fl
     levels = np.array([0.95, 0.05])
     is_above_zero = chdtr(test.df, test.statistic) > levels
     noncentralities = np.where(is_above_zero, chndtrinc(test.statistic, test.df, levels), 0.0)
-    low, high = np.sqrt(test.scaling * noncentralities / test.df / mean_group_size)
+    low, high = np.sqrt(test.unit * noncentralities / test.df / mean_group_size)
     return float(low), float(high)

@@ -1,8 +1,8 @@
 """Whether a factor model is the same in several groups."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import pairwise, product
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
@@ -15,12 +15,24 @@ from sklearn_itemimpute.inference.factor_models._checks import (
     warn_of_improper_solution,
     warn_of_missing_information,
 )
-from sklearn_itemimpute.inference.factor_models._factor_data import FactorData, FitToGroups
+from sklearn_itemimpute.inference.factor_models._factor_data import (
+    CovarianceData,
+    FactorData,
+    FitToGroups,
+)
 from sklearn_itemimpute.inference.factor_models._fit_indices import ModelFit, summarise_fit
+from sklearn_itemimpute.inference.factor_models._likelihood_fit import PooledLikelihoodFit
 from sklearn_itemimpute.inference.factor_models._pooled_fit import PooledFit
-from sklearn_itemimpute.inference.factor_models._specification import Factors, Pairs, factor_data
+from sklearn_itemimpute.inference.factor_models._specification import (
+    Factors,
+    Pairs,
+    specify,
+    with_free_items,
+)
+from sklearn_itemimpute.inference.pooling import rubin_exact_fmi
+from sklearn_itemimpute.inference.rules import PooledEstimate
 from sklearn_itemimpute.multiple import Imputations
-from sklearn_itemimpute.psychometrics import FactorFit, Invariance
+from sklearn_itemimpute.psychometrics import FactorFit, FactorModel, Invariance
 
 # The printed notes name the items whose adjusted p-value is below this.
 _LEVEL = 0.05
@@ -83,6 +95,9 @@ class PooledInvariance(TabularResult):
     items : ChiSquareTests
         Whether one item differs, if the others do not. They are named (item, "loading") and (item,
         "intercept"), the strongest first. The p-values are adjusted for the number of items.
+    means : PooledEstimate
+        The factors' means under the scalar model, named (group, factor). In the first group each
+        factor has mean 0 and standard deviation 1, so the others are differences from it.
 
     See Also
     --------
@@ -94,6 +109,8 @@ class PooledInvariance(TabularResult):
     scalar: ModelFit
     tests: ChiSquareTests
     items: ChiSquareTests
+    means: PooledEstimate
+    _remarks: Sequence[str] = ()
 
     def _row_names(self) -> Sequence[object]:
         return get_args(Invariance)
@@ -117,6 +134,7 @@ class PooledInvariance(TabularResult):
 
     def _notes(self) -> list[str]:
         notes = ["The statistics are scaled, and CFI, TLI and RMSEA are the robust versions."]
+        notes += self._remarks
         for model, kind in [("metric", "loading"), ("scalar", "intercept")]:
             test = self.tests[model]
             note = (
@@ -145,6 +163,8 @@ def pool_invariance(
     *,
     cross_loadings: Pairs = (),
     error_covariances: Pairs = (),
+    free: Sequence[Hashable] = (),
+    confidence: float = 0.95,
 ) -> PooledInvariance:
     """Test whether items measure the same thing in several groups.
 
@@ -161,6 +181,11 @@ def pool_invariance(
         The groups.
     factors, cross_loadings, error_covariances
         As for :func:`pool_cfa`.
+    free : list of items, default=()
+        For partial invariance: the items whose loadings and intercept may differ between the
+        groups in all three models. Each factor should keep two items that do not.
+    confidence : float, default=0.95
+        The level of the means' intervals.
 
     Returns
     -------
@@ -172,6 +197,10 @@ def pool_invariance(
 
     References
     ----------
+    Byrne, B. M., Shavelson, R. J., & Muthén, B. (1989). Testing for the equivalence of factor
+    covariance and mean structures: The issue of partial measurement invariance. Psychological
+    Bulletin, 105.
+
     Meredith, W. (1993). Measurement invariance, factor analysis and factorial invariance.
     Psychometrika, 58.
 
@@ -192,10 +221,12 @@ def pool_invariance(
     """
     if by in (None, []):
         raise ValueError("pool_invariance compares groups. Give their column in by=.")
-    data = factor_data(
+    specification = specify(
         imputations, factors, cross_loadings, error_covariances, by, "pool_invariance"
     )
-    fits = _fit_nested_models(data)
+    model = with_free_items(specification.model, free)
+    data = CovarianceData(specification.completed, specification.columns)
+    fits = _fit_nested_models(data, model)
     warn_of_flattered_fit(data)
     warn_of_groups_imputed_together(data)
     pooled_fits = data.pool(fits)
@@ -205,32 +236,66 @@ def pool_invariance(
     statistic = np.array([test.statistic for test in differences])
     df = np.array([test.df for test in differences])
     configural, metric, scalar = pooled_fits
+    remarks = specification.remarks
+    if model.free_items:
+        free_items = listing(model.items[item] for item in model.free_items)
+        remarks.append(f"The loading and the intercept of {free_items} may differ between groups.")
     return PooledInvariance(
         configural=summarise_fit(configural, with_means=True),
         metric=summarise_fit(metric, with_means=True),
         scalar=summarise_fit(scalar, with_means=True),
         tests=ChiSquareTests(statistic, df, chdtrc(df, statistic), names=["metric", "scalar"]),
         items=_item_tests(metric, scalar),
+        means=_factor_means(data, scalar, remarks, confidence),
+        _remarks=remarks,
     )
 
 
-def _fit_nested_models(data: FactorData) -> list[FitToGroups]:
+def _fit_nested_models(data: FactorData, model: FactorModel) -> list[FitToGroups]:
     """Return the configural, the metric and the scalar fit."""
     keys = list(data.moments)
-    samples = data.samples(keys)
+    data.require_size(model.entries.size, len(keys))
+    samples = [data.sample(key) for key in keys]
     groups = [data.completed.analysis.grouping.describe(key) for key in keys]
     # Each group is fitted alone first, so that a failure can be traced to it.
     for group, sample in zip(groups, samples, strict=True):
         try:
-            FactorFit.estimate(data.model, [sample])
+            FactorFit.estimate(model, [sample])
         except ValueError as error:
             raise ValueError(f"Where {group}: {error}") from None
     fits = []
     for invariance in get_args(Invariance):
-        fit = FactorFit.estimate(data.model, samples, invariance)
+        fit = FactorFit.estimate(model, samples, invariance)
         warn_of_improper_solution(fit, [f"{group} in the {invariance} model" for group in groups])
         fits.append(FitToGroups(keys, fit))
     return fits
+
+
+def _factor_means(
+    data: FactorData, scalar: PooledLikelihoodFit, remarks: Sequence[str], confidence: float
+) -> PooledEstimate:
+    """Pool what each imputation would give, to first order, if it were fitted alone."""
+    fit = scalar.fit
+    positions = np.arange(fit.values.size).reshape(fit.values.shape)
+    entries = positions[:, fit.model.entries.factor_means].ravel()
+    slopes = scalar.sensitivity.select(entries)
+    by_imputation = fit.values.ravel()[entries] + slopes.apply(scalar.gradient_deviations)
+    within = slopes.covariance(scalar.within_gradient).diagonal()
+    rows = list(product(data.moments, fit.model.factors))
+    names = [(*key, factor) for key, factor in rows]
+    means = rubin_exact_fmi(by_imputation, within[None], names, scalar.design_df, confidence)
+    describe = data.completed.analysis.grouping.describe
+    first_group = describe(next(iter(data.moments)))
+    return replace(
+        means,
+        p_value=np.where(fit.parameters.is_free.ravel()[entries], means.p_value, np.nan),
+        labels=[f"{describe(key)}: {factor}" for key, factor in rows],
+        remarks=[
+            f"Differences from {first_group}, in its standard deviations of the factors. They "
+            "assume that the scalar model holds.",
+            *remarks,
+        ],
+    )
 
 
 class _ItemTest(NamedTuple):
@@ -243,10 +308,14 @@ class _ItemTest(NamedTuple):
 def _item_tests(metric: PooledFit, scalar: PooledFit) -> ChiSquareTests:
     """Test whether each item's loadings, or its intercept, differ. The strongest comes first."""
     model = metric.fit.model
-    n_items = len(model.items)
+    # The last shared item of a factor sets its unit and origin, so it cannot be freed.
+    is_shared = ~np.isin(np.arange(len(model.items)), model.free_items)
+    has_one_shared_item = model.pattern[is_shared].sum(axis=0) == 1
+    tested = np.flatnonzero(is_shared & ~model.pattern[:, has_one_shared_item].any(axis=1)).tolist()
+    n_items = len(tested)
     loadings = model.entries.loadings
-    item_loadings = [loadings.positions[loadings.rows == item] for item in range(n_items)]
-    item_intercepts = [model.entries.intercepts[[item]] for item in range(n_items)]
+    item_loadings = {item: loadings.positions[loadings.rows == item] for item in tested}
+    item_intercepts = {item: model.entries.intercepts[[item]] for item in tested}
     tests = _score_tests(metric, item_loadings, "loading")
     tests += _score_tests(scalar, item_intercepts, "intercept")
     tests.sort(key=lambda test: (test.p_value, -test.statistic))
@@ -259,22 +328,22 @@ def _item_tests(metric: PooledFit, scalar: PooledFit) -> ChiSquareTests:
     )
 
 
-def _score_tests(pooled: PooledFit, item_entries: Sequence[IntArray], kind: str) -> list[_ItemTest]:
+def _score_tests(
+    pooled: PooledFit, item_entries: Mapping[int, IntArray], kind: str
+) -> list[_ItemTest]:
     """Return, for each item, a robust score test of freeing its entries in the later groups."""
     fit = pooled.fit
-    items = fit.model.items
-    gradient = fit.gradient
-    # What remains of a change in the gradient, once the free parameters have followed it.
-    projection = np.eye(fit.values.size) - fit.information @ fit.sensitivity()
-    variance = projection @ pooled.gradient_variance @ projection.T
+    gradient = fit.gradient.ravel()
+    remainder = fit.information().remainder
     positions_by_group = np.arange(fit.values.size).reshape(fit.values.shape)
 
     tests = []
-    for item, entries in zip(items, item_entries, strict=True):
+    for item, entries in item_entries.items():
         freed = positions_by_group[1:, entries].ravel()
         score = gradient[freed]
-        statistic = score @ np.linalg.pinv(variance[np.ix_(freed, freed)]) @ score
+        variance = pooled.total_covariance(remainder.select(freed))
+        statistic = float(score @ np.linalg.pinv(variance, hermitian=True) @ score)
         df = len(freed)
-        bonferroni_p_value = min(chdtrc(df, statistic) * len(items), 1.0)
-        tests.append(_ItemTest((item, kind), statistic, df, bonferroni_p_value))
+        bonferroni_p_value = min(chdtrc(df, statistic) * len(item_entries), 1.0)
+        tests.append(_ItemTest((fit.model.items[item], kind), statistic, df, bonferroni_p_value))
     return tests

@@ -1,11 +1,12 @@
-"""Fit factor models once, to the mean of the imputations' moments, and find their variances.
+"""A factor model that is fitted once, to the mean of the imputations' moments, and its variances.
 
 The moments' sampling variance follows Rubin's rules. It gives sandwich standard errors, and scales
-the chi-square as in Satorra and Bentler (1994). See Lee and Cai (2012), and Chung and Cai (2019).
+the chi-square. See Lee and Cai (2012), and Chung and Cai (2019).
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -13,57 +14,61 @@ import numpy as np
 from scipy.special import chdtrc
 
 from sklearn_itemimpute._utils import FloatArray
-from sklearn_itemimpute.inference.factor_models._within import WithinVariances
-from sklearn_itemimpute.psychometrics import FactorFit, FreeParameters, GroupMoments
+from sklearn_itemimpute.psychometrics import FactorFit, GroupMatrix, GroupMoments, LinearMap
 
 _Variance = TypeVar("_Variance", float, FloatArray)
 
-# Residuals that are so much smaller give the least-squares statistic, and rounding does not show.
-_SMALLEST_MULTIPLIER = 0.02
-
-
-class Expectation(NamedTuple):
-    """The mean of a chi-square under a true model, and what it would be with nothing missing."""
-
-    total: float
-    within: float
-
 
 class ScaledTest(NamedTuple):
-    """A likelihood-ratio test, and the fraction of its information that is missing."""
+    """A chi-square test, and the fraction of its information that is missing.
 
-    unscaled: float
+    The fit indices count the statistic's excess over its degrees of freedom in ``unit``s, so that
+    they do not depend on how much is missing.
+    """
+
+    statistic: float
     df: int
     scaling: float
+    unit: float
     fmi: float
-
-    @property
-    def statistic(self) -> float:
-        """The chi-square, divided by its ``scaling``."""
-        return self.unscaled / self.scaling
 
     @property
     def p_value(self) -> float:
         """The p-value of the scaled chi-square."""
         return float(chdtrc(self.df, self.statistic))
 
+    @property
+    def noncentrality(self) -> float:
+        """The estimated misfit, which is 0 on average if the model is true."""
+        return self.unit * (self.statistic - self.df)
+
 
 @dataclass(frozen=True, eq=False)
-class PooledFit:
-    """A fit, each of its groups' moments in each imputation, and the variances within those.
+class PooledFit(ABC):
+    """A fit, and each of its groups' moments in each imputation.
 
-    ``proportion_complete`` is the proportion of rows in which no item of the model was imputed.
+    Attributes
+    ----------
+    within_gradient : matrix of shape (n_entries, n_entries)
+        The mean, over the imputations, of the gradient's covariance matrix.
+    design_df : float
+        The design's degrees of freedom: the smallest in any imputation.
     """
 
     fit: FactorFit
     moments: Sequence[Sequence[GroupMoments]]
-    within: WithinVariances
-    proportion_complete: float
+    within_gradient: GroupMatrix
+    design_df: float
 
     @property
     def n_imputations(self) -> int:
         """The number of completed tables."""
         return len(self.moments[0])
+
+    @cached_property
+    def sensitivity(self) -> LinearMap:
+        """How a change in the gradient moves the entries."""
+        return self.fit.information().inverse
 
     @cached_property
     def gradient_deviations(self) -> FloatArray:
@@ -80,85 +85,24 @@ class PooledFit:
             by_group.append(deviations)
         return np.hstack(by_group)
 
-    @cached_property
-    def gradient_variance(self) -> FloatArray:
-        """The total covariance matrix of the gradient."""
-        between_squares = self.gradient_deviations.T @ self.gradient_deviations
-        return self._total(self.within.gradient, between_squares)
+    def total_covariance(self, of_gradient: LinearMap) -> FloatArray:
+        """Return the total covariance matrix of a linear function of the gradient."""
+        deviations = of_gradient.apply(self.gradient_deviations)
+        return self.total(of_gradient.covariance(self.within_gradient), deviations.T @ deviations)
 
-    @cached_property
-    def _model_trace(self) -> float:
-        """The total variance of the moments, in the metric of the model's weight matrix."""
-        between_squares = 0.0
-        groups = zip(self.within.whiteners, self.fit.samples, self.moments, strict=True)
-        for whitener, average, imputations in groups:
-            means = np.array([imputed.mean for imputed in imputations])
-            covariances = np.array([imputed.covariance for imputed in imputations])
-            mean_deviations = (means - average.mean) @ whitener
-            covariance_deviations = whitener.T @ (covariances - average.covariance) @ whitener
-            squares = np.sum(mean_deviations**2) + np.sum(covariance_deviations**2) / 2
-            between_squares += average.n * squares
-        return self._total(self.within.model_trace, between_squares)
-
-    @cached_property
-    def expected_baseline_statistic(self) -> float:
-        """The mean of the baseline model's chi-square, if the items are unrelated."""
-        between_squares = 0.0
-        for average, imputations in zip(self.fit.samples, self.moments, strict=True):
-            covariances = np.array([imputed.covariance for imputed in imputations])
-            sds = np.sqrt(average.covariance.diagonal())
-            deviations = (covariances - average.covariance) / sds / sds[:, None]
-            between_squares += average.n * np.sum(np.tril(deviations, -1) ** 2)
-        return self._total(self.within.baseline_trace, between_squares)
-
-    def _total(self, within_sum: _Variance, between_squares: _Variance) -> _Variance:
+    def total(self, within: _Variance, between_squares: _Variance) -> _Variance:
         """Return Rubin's total variance: within + (1 + 1/m) between."""
         m = self.n_imputations
-        return within_sum / m + (1 + 1 / m) * between_squares / (m - 1)
-
-    def expected_statistic(self, parameters: FreeParameters | None = None) -> Expectation:
-        """Return the mean of the chi-square, if the model with these free parameters is true.
-
-        It is Satorra and Bentler's trace of U Gamma: the moments' variance, less the part of it
-        that the free parameters absorb.
-        """
-        sensitivity = self.fit.sensitivity(parameters)
-        total = self._model_trace - np.sum(sensitivity * self.gradient_variance)
-        within_sum = self.within.model_trace - np.sum(sensitivity * self.within.gradient)
-        return Expectation(total=total, within=within_sum / self.n_imputations)
+        return within + (1 + 1 / m) * between_squares / (m - 1)
 
     @cached_property
     def test_of_fit(self) -> ScaledTest | None:
         """The test against the saturated model, if the model has degrees of freedom."""
-        return self.test() if self.fit.df else None
+        return self._test_against_saturated() if self.fit.df > 0 else None
 
-    def test(self, freer: FactorFit | None = None) -> ScaledTest:
-        """Test the model against a freer one, or else against the saturated model.
+    @abstractmethod
+    def baseline_noncentrality(self) -> float:
+        """Return the estimated misfit of the model of unrelated items."""
 
-        Missing answers make the residuals larger than the sample's size would, and the likelihood
-        ratio then grows faster than their square. So it is taken at smaller residuals, and scaled
-        up again. With every row complete that is the likelihood ratio itself. With none, it is the
-        reweighted least-squares statistic of Browne (1974).
-        """
-        expected = self.expected_statistic()
-        df = self.fit.df
-        multiplier = max(self.proportion_complete, _SMALLEST_MULTIPLIER)
-        closer_fit = self.fit.with_residuals_times(multiplier)
-        likelihood_ratio = closer_fit.statistic
-        if freer is not None:
-            # Both at the same estimates. With each model's own, the scale would shrink as the
-            # difference grows (Satorra & Bentler, 2010).
-            expected_of_freer = self.expected_statistic(freer.parameters)
-            expected = Expectation(
-                total=expected.total - expected_of_freer.total,
-                within=expected.within - expected_of_freer.within,
-            )
-            df -= freer.df
-            closer_freer_fit = replace(closer_fit, parameters=freer.parameters).refit()
-            likelihood_ratio -= closer_freer_fit.statistic
-        return ScaledTest(
-            unscaled=max(likelihood_ratio, 0.0) / multiplier**2,
-            df=df,
-            scaling=expected.total / df,
-            fmi=1 - expected.within / expected.total,
-        )
+    @abstractmethod
+    def _test_against_saturated(self) -> ScaledTest: ...

@@ -1,12 +1,13 @@
 """Read the factor model that the user asks for, and check it against the items."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from itertools import compress, permutations
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, listing, suggestion
-from sklearn_itemimpute.inference.factor_models._factor_data import FactorData
+from sklearn_itemimpute._utils import BoolArray, IntArray, listing, suggestion, warn
 from sklearn_itemimpute.inference.pooling import CompletedScores
 from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.psychometrics import FactorModel
@@ -15,21 +16,41 @@ Factors = Mapping[Any, Sequence[Hashable]] | Sequence[Hashable] | None
 Pairs = Sequence[tuple[Hashable, Hashable]]
 
 
-def factor_data(
+class Specification(NamedTuple):
+    """A model, its items' ``columns`` among the completed scores, and the scales that it omits."""
+
+    completed: CompletedScores
+    columns: IntArray
+    model: FactorModel
+    omitted_totals: list[Hashable]
+
+    @property
+    def remarks(self) -> list[str]:
+        """What a result should say of the model."""
+        if not self.omitted_totals:
+            return []
+        return [f"Scale {listing(self.omitted_totals)} holds other scales, and so is no factor."]
+
+
+def specify(
     imputations: Imputations,
     factors: Factors,
     cross_loadings: Pairs,
     error_covariances: Pairs,
     by: Any,
     function: str,
-) -> FactorData:
+) -> Specification:
     """Return the user's model, with its items' completed scores. ``function`` is for messages."""
+    totals: list[Hashable] = []
     if isinstance(factors, Mapping):
         kind = "ordered item"
         completed = CompletedScores.for_items(imputations, by, function)
     else:
         kind = "item of a scale"
         completed = CompletedScores.for_scales(imputations, by, function)
+        if factors is None:
+            totals = _totals(completed.scales)
+            factors = [scale for scale in completed.scales if scale not in totals]
         factors = _scales_as_factors(completed, factors)
     if not factors or any(isinstance(items, str) for items in factors.values()):
         raise ValueError("factors must give each factor a list of items: {'calm': ['q1', ...]}.")
@@ -47,17 +68,58 @@ def factor_data(
         pattern=_loading_pattern(loadings, items, factor_names),
         pairs=_error_pairs(error_covariances, items),
     )
-    return FactorData(completed, model, columns)
+    return Specification(completed, columns, model, totals)
+
+
+def chosen_columns(
+    completed: CompletedScores, items: Sequence[Hashable] | None, at_least: int
+) -> IntArray:
+    """Return the columns of these items, or by default of all."""
+    names = completed.names
+    if items is None:
+        return np.arange(len(names))
+    if isinstance(items, str) or len(set(items)) < at_least:
+        raise ValueError(f"items must be a list of at least {at_least} items; got {items!r}.")
+    return np.array([_position(item, names, "ordered item") for item in dict.fromkeys(items)])
+
+
+def with_free_items(model: FactorModel, free: Sequence[Hashable]) -> FactorModel:
+    """Return the model in which these items may differ between groups."""
+    items: Any = model.items
+    names = [free] if isinstance(free, str) else free
+    positions = [_position(item, items, "item in the model") for item in names]
+    n_invariant = np.delete(model.pattern, positions, axis=0).sum(axis=0)
+    if n_invariant.min() < 2:
+        factors = listing(compress(model.factors, n_invariant < 2))
+        problem = f"With free=, factor {factors} keeps under two items that the groups share"
+        if n_invariant.min() == 0 or n_invariant.max() == 1:
+            raise ValueError(
+                f"{problem}, so the model is not identified or not tested. Free fewer."
+            )
+        warn(f"{problem}. Nothing tests that one item, yet the means rest on it. Free fewer items.")
+    return replace(model, free_items=positions)
+
+
+def _totals(scales: Mapping[Any, IntArray]) -> list[Hashable]:
+    """Return the scales that hold several others. Refuse any other scale within a scale."""
+    items = {name: set(members.tolist()) for name, members in scales.items()}
+    totals = [name for name in items if sum(other < items[name] for other in items.values()) > 1]
+    others = [name for name in items if name not in totals]
+    for inner, outer in permutations(others, 2):
+        if items[inner] <= items[outer]:
+            raise ValueError(
+                f"Scale {outer!r} holds all items of scale {inner!r}, so a model with both is not "
+                "identified. Choose the scales with factors=."
+            )
+    return totals
 
 
 def _scales_as_factors(
-    completed: CompletedScores, scales: Sequence[Hashable] | None
+    completed: CompletedScores, scales: Sequence[Hashable]
 ) -> dict[Hashable, list[Hashable]]:
-    """Return the items of these scales, or by default of all."""
+    """Return the items of these scales."""
     known = list(completed.scales)
-    if scales is None:
-        scales = known
-    elif isinstance(scales, str):
+    if isinstance(scales, str):
         scales = [scales]
     names = completed.names
     factors = {}

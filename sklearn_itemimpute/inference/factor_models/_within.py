@@ -3,11 +3,18 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
 from sklearn_itemimpute._utils import FloatArray
+from sklearn_itemimpute.inference.factor_models._likelihood_fit import whitener_of
 from sklearn_itemimpute.inference.pooling import Domain, SurveyDomain
-from sklearn_itemimpute.psychometrics import FactorFit, Influence, MomentDerivatives, centre
+from sklearn_itemimpute.psychometrics import (
+    FactorFit,
+    GroupMatrix,
+    Influence,
+    NormalDerivatives,
+    block_diagonal,
+    centre,
+)
 
 
 class WithinVariances:
@@ -15,7 +22,7 @@ class WithinVariances:
 
     Attributes
     ----------
-    gradient : ndarray of shape (n_entries, n_entries)
+    gradient : matrix of shape (n_entries, n_entries)
         The covariance matrix of the log likelihood's gradient, by every entry of every group.
     model_trace, baseline_trace : float
         The trace of W Gamma, where Gamma is the covariance matrix of the moments, and W is their
@@ -23,61 +30,54 @@ class WithinVariances:
         The baseline fits the means and variances exactly, so only the covariances count there.
     df : float
         The design's degrees of freedom: the smallest in any imputation, and not a sum.
-    whiteners : list of ndarray
-        For each group, what makes the items uncorrelated with variance 1, under the model.
     """
 
     def __init__(self, fit: FactorFit) -> None:
         self.fit = fit
-        self.gradient = np.zeros(fit.information.shape)
+        self.gradient: GroupMatrix = 0
         self.model_trace = 0.0
         self.baseline_trace = 0.0
         self.df = np.inf
-        self.whiteners = [_whitener(implied.covariance) for implied in fit.implied]
+        self._whiteners = [whitener_of(implied.covariance) for implied in fit.implied]
 
     def add(self, scores: Sequence[FloatArray], domains: Sequence[Domain], whole: Domain) -> None:
         """Add one completed table, given group by group. ``whole`` is all those groups' domain."""
         influences = []
         for group, (sample, domain) in enumerate(zip(self.fit.samples, domains, strict=True)):
             centred, weights = centre(scores[group], domain.weights)
-            gradients = _gradient_per_person(centred, self.fit.derivatives[group])
+            derivatives = self.fit.derivatives[group]
+            assert isinstance(derivatives, NormalDerivatives)
+            gradients = _gradient_per_person(centred, derivatives)
             influences.append(sample.n * _influence_on_means(gradients, weights).values)
 
-            whitened = centred @ self.whiteners[group]
-            self.model_trace += sample.n * _variance_of_moments(whitened, weights, domain)
+            whitened = centred @ self._whiteners[group]
+            self.model_trace += sample.n * _variance_of_covariances(whitened, weights, domain)
+            if self.fit.model.has_means:
+                self.model_trace += sample.n * _variance_of_means(whitened, weights, domain)
             standardised = centred / np.sqrt(sample.covariance.diagonal())
             self.baseline_trace += sample.n * _variance_of_products(standardised, weights, domain)
 
         # A person moves only their own group's entries, but a cluster may span several groups.
-        if len(influences) == 1:
-            values = influences[0]
-        else:
-            values = sparse.csr_array(sparse.block_diag(influences))
+        values = block_diagonal(influences)
         influence = Influence(estimates=np.zeros(0), values=values, counts=np.array([np.inf]))
         self.gradient += whole.covariance(influence)
-        if isinstance(whole, SurveyDomain):
-            self.df = min(self.df, max(whole.design_df, 1))
+        self.df = min(self.df, whole.df_of_design)
 
 
-def _whitener(covariance: FloatArray) -> FloatArray:
-    return np.linalg.inv(np.linalg.cholesky(covariance)).T
-
-
-def _gradient_per_person(centred: FloatArray, derivatives: MomentDerivatives) -> FloatArray:
+def _gradient_per_person(centred: FloatArray, derivatives: NormalDerivatives) -> FloatArray:
     """Return each person's term of the gradient, up to a constant."""
     from_covariances = (centred @ derivatives.weighted_u) * (centred @ derivatives.weighted_v)
     from_means = centred @ derivatives.weighted_of_mean
     return from_covariances + from_means
 
 
-def _variance_of_moments(whitened: FloatArray, weights: FloatArray, domain: Domain) -> float:
-    """Return the summed variances of the means, mean squares and mean products.
+def _variance_of_covariances(whitened: FloatArray, weights: FloatArray, domain: Domain) -> float:
+    """Return the summed variances of the mean squares and mean products.
 
     A square counts half, because the square of a standard normal variable has variance 2.
     """
-    values_and_squares = np.hstack([whitened, whitened**2 / np.sqrt(2)])
-    of_means_and_squares = _variance_of_means(values_and_squares, weights, domain)
-    return of_means_and_squares + _variance_of_products(whitened, weights, domain)
+    of_squares = _variance_of_means(whitened**2, weights, domain) / 2
+    return of_squares + _variance_of_products(whitened, weights, domain)
 
 
 def _variance_of_products(values: FloatArray, weights: FloatArray, domain: Domain) -> float:

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, IntArray, Table, warn
+from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, Table, listing, warn
+from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
 from sklearn_itemimpute.design import StudyEncoder
 from sklearn_itemimpute.engine import MethodInfo
-from sklearn_itemimpute.inference.pooling._analysis import Analysis
+from sklearn_itemimpute.inference.pooling._analysis import Analysis, Reader
 from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.psychometrics import (
     learn_scales,
@@ -121,6 +122,44 @@ class CompletedScores:
             remedy = "Give from_long the codebook that the imputations were made with."
             require_complete(data, self.analysis.function, remedy)
         return data.scores
+
+    def is_imputed(self) -> BoolArray:
+        """Return which of the original rows' answers to the items were imputed."""
+        _, observed = self.analysis.study.observed_scores()
+        column_of = {item.name: column for column, item in enumerate(observed.items)}
+        return observed.missing[:, [column_of[name] for name in self.names]]
+
+    def reader_with_marks(self) -> Reader:
+        """Return a reader for one pass over the tables. It adds a 0/1 column per item: imputed."""
+        is_imputed = self.is_imputed()
+        kept_rows = iter(self.analysis.study.kept_rows)
+        return lambda table: np.hstack([self.read(table), is_imputed[next(kept_rows)]])
+
+    def require_categories(self, columns: IntArray) -> None:
+        """Refuse items that have too many values for an ordinal model."""
+        variables = [self.encoder.items[column].variable for column in columns]
+        names = [variable.name for variable in variables if not variable.is_likert]
+        if names:
+            raise ValueError(
+                f"With ordinal=True, an item may have {MAX_LIKERT_CATEGORIES} categories, but "
+                f"{listing(names)} is continuous or spans more. Leave it out, list its answers in "
+                "Codebook(categories=...), or use ordinal=False."
+            )
+
+    def require_valid_answers(self, scores: FloatArray, columns: IntArray) -> None:
+        """Refuse scores between these items' categories, which an ordinal model cannot place."""
+        names = []
+        for column, of_item in zip(columns, scores.T, strict=True):
+            variable = self.encoder.items[column].keyed_variable
+            answers = of_item[~np.isnan(of_item)]
+            if not np.allclose(answers, variable.nearest_answer(answers)):
+                names.append(variable.name)
+        if names:
+            raise ValueError(
+                f"With ordinal=True, every score must be one of the categories, but the imputed "
+                f"values of {listing(names)} lie between or beyond them. Impute with "
+                "JointItemImputer and fill='draw', or use ordinal=False."
+            )
 
     def require_people(self, scores: FloatArray, weights: FloatArray, what: str) -> None:
         """Refuse items that apply together to too few people."""

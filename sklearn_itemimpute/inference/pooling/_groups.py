@@ -11,6 +11,7 @@ from sklearn_itemimpute._utils import (
     Table,
     TabularResult,
     columns_of,
+    fixed_decimals_of,
     labels_of,
     listing,
     notes_of,
@@ -101,7 +102,9 @@ class Grouping:
             # With one column, a group is indexed by its answer, and not by a tuple of one.
             group = key[0] if len(self.columns) == 1 else key
             by_group[group] = result
-        return GroupedResults(by_group, [self.describe(key) for key in results])
+        descriptions = [self.describe(key) for key in results]
+        decimals = fixed_decimals_of(next(iter(results.values())))
+        return GroupedResults(by_group, descriptions, decimals)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -115,6 +118,7 @@ class GroupedResults(TabularResult, Mapping[Hashable, Any]):
 
     _results: Mapping[Hashable, TabularResult]
     _descriptions: Sequence[str]
+    _fixed_decimals: int | None = None
 
     def __getitem__(self, group: Hashable) -> Any:
         return self._results[group]
@@ -143,9 +147,15 @@ class GroupedResults(TabularResult, Mapping[Hashable, Any]):
         for result in self.values():
             _, columns = columns_of(result)
             tables.append(columns)
+        # A group may have columns that another lacks, such as those of a further factor.
+        n_rows = [len(labels_of(result)) for result in self.values()]
         stacked = {}
-        for name in tables[0]:
-            stacked[name] = np.concatenate([np.ravel(table[name]) for table in tables])
+        for name in max(tables, key=len):
+            parts = [
+                np.ravel(table[name]) if name in table else np.full(count, np.nan)
+                for table, count in zip(tables, n_rows, strict=True)
+            ]
+            stacked[name] = np.concatenate(parts)
         return stacked
 
     def _notes(self) -> list[str]:

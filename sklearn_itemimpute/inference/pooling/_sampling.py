@@ -10,6 +10,9 @@ from sklearn_itemimpute._utils import FloatArray, IntArray, listing, summing_mat
 from sklearn_itemimpute.psychometrics import Influence
 from sklearn_itemimpute.table import Design, Keys
 
+# Beside the sizes of its terms, a sum that is so small is only rounding error.
+_ROUNDING = 1e-10
+
 
 @dataclass(frozen=True)
 class Sampling:
@@ -100,6 +103,11 @@ class Domain:
 
     weights: FloatArray
 
+    @property
+    def df_of_design(self) -> float:
+        """The degrees of freedom of a large-sample method, which only a design limits."""
+        return np.inf
+
     def variances(self, influence: Influence) -> FloatArray:
         """Return each estimate's variance: n / (n - 1) times its sum of squared influences."""
         sums_of_squares = np.einsum("ij,ij->j", influence.values, influence.values)
@@ -107,10 +115,14 @@ class Domain:
         return sums_of_squares * (1 + 1 / n_less_one)
 
     def covariance(self, influence: Influence) -> FloatArray:
-        """Return the covariance matrix of estimates that all rest on the same people."""
-        sums_of_products = dense(influence.values.T @ influence.values)
+        """Return the covariance matrix of estimates that all rest on the same people.
+
+        It is sparse if the influence values are.
+        """
+        covariance = influence.values.T @ influence.values
         n_less_one = max(influence.counts.min() - 1, 1)
-        return sums_of_products * (1 + 1 / n_less_one)
+        covariance *= 1 + 1 / n_less_one  # In place, since the matrix may be large.
+        return covariance
 
     def df(self, influence: Influence) -> FloatArray:
         """Return the degrees of freedom of those variances."""
@@ -137,6 +149,11 @@ class SurveyDomain(Domain):
     sizes: IntArray
     design_df: int
 
+    @property
+    def df_of_design(self) -> float:
+        """The design's degrees of freedom, and at least 1."""
+        return max(self.design_df, 1)
+
     def variances(self, influence: Influence) -> FloatArray:
         """Return the variances from how the units' totals vary within their strata.
 
@@ -162,9 +179,12 @@ class SurveyDomain(Domain):
         n_less_one = (self.sizes - 1).clip(1)
         unit_factors = self.by_stratum.T @ (self.sizes / n_less_one)
         stratum_factors = np.where(self.sizes > 1, 1 / n_less_one, 0.0)
-        sums_of_products = (totals.T * unit_factors) @ totals
-        products_of_sums = (sums.T * stratum_factors) @ sums
-        return dense(sums_of_products - products_of_sums)
+        covariance = (totals.T * unit_factors) @ totals
+        if sparse.issparse(sums):
+            # A stratum that holds whole groups has sums of 0, and must not link them by rounding.
+            sums = sums * (abs(sums) > _ROUNDING * (self.by_stratum @ abs(totals)))
+        covariance -= (sums.T * stratum_factors) @ sums
+        return covariance
 
     def df(self, influence: Influence) -> FloatArray:
         """Return the design's degrees of freedom."""

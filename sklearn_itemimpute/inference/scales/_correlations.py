@@ -1,17 +1,26 @@
 """Pooled correlations, and the loadings of their average."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations, compress
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
+from sklearn.utils import check_scalar
 
-from sklearn_itemimpute._utils import FloatArray, TabularResult, check_choice, listing
+from sklearn_itemimpute._utils import FloatArray, TabularResult, check_choice, listing, warn
 from sklearn_itemimpute.inference.pooling import CompletedScores, Variance, normal_theory_if
 from sklearn_itemimpute.inference.rules import PooledEstimate, transform_back
 from sklearn_itemimpute.multiple import Imputations
-from sklearn_itemimpute.psychometrics import Correlations, Influence, oblimin, rotated_components
+from sklearn_itemimpute.psychometrics import (
+    MAX_POLYCHORIC,
+    Correlations,
+    Influence,
+    Polychorics,
+    Rotation,
+    principal_components,
+    rotate,
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -64,6 +73,7 @@ class PooledLoadings(TabularResult):
 def pool_correlations(
     imputations: Imputations,
     *,
+    ordinal: bool = False,
     by: Any = None,
     variance: Variance = "design",
     confidence: float = 0.95,
@@ -76,6 +86,9 @@ def pool_correlations(
     Parameters
     ----------
     imputations : Imputations
+    ordinal : bool, default=False
+        Give polychoric correlations in place of Pearson's: those of the normal variables that
+        are taken to lie behind the answers. Few or skewed categories do not weaken them.
     by : column or list of columns, default=None
         Pool within each of its groups. The names are then (group, name).
     variance : {"design", "normal"}, default="design"
@@ -96,6 +109,9 @@ def pool_correlations(
 
     References
     ----------
+    Olsson, U. (1979). Maximum likelihood estimation of the polychoric correlation coefficient.
+    Psychometrika, 44.
+
     Rubin, D. B. (1987). Multiple imputation for nonresponse in surveys. Wiley.
 
     Examples
@@ -109,17 +125,45 @@ def pool_correlations(
     >>> round(pool_correlations(imputations)["A1", "A2"].estimate, 1)
     0.4
     """
+    check_scalar(ordinal, "ordinal", (bool, np.bool_))
     completed = CompletedScores.for_items(imputations, by, "pool_correlations", at_least=2)
     completed.warn_of_even_correlations()
+    normal_theory = normal_theory_if(variance, _normal_variance_of_z)
+    names = completed.names
+    all_items = np.arange(len(names))
+    if ordinal:
+        completed.require_categories(all_items)
+        if normal_theory:
+            raise ValueError("variance='normal' holds for Pearson's correlations. Use 'design'.")
+    is_perfect = np.zeros((len(names), len(names)), dtype=bool)
+
+    def statistic(scores: FloatArray, weights: FloatArray) -> Iterator[Influence]:
+        if not ordinal:
+            return Correlations(scores, weights).influences()
+        completed.require_valid_answers(scores, all_items)
+        polychorics = Polychorics(scores, weights)
+        is_perfect[np.abs(polychorics.matrix) == MAX_POLYCHORIC] = True
+        return polychorics.influences()
+
     pooled_z = completed.analysis.pool(
         completed.read,
-        lambda scores, weights: Correlations(scores, weights).influences(),
-        names=list(combinations(completed.names, 2)),
+        statistic,
+        names=list(combinations(names, 2)),
         confidence=confidence,
         labels=[f"{first} ~ {second}" for first, second in combinations(completed.labels, 2)],
-        normal_theory=normal_theory_if(variance, _normal_variance_of_z),
+        normal_theory=normal_theory,
     )
-    return transform_back(pooled_z, inverse=np.tanh, slope=lambda z: 1 - np.tanh(z) ** 2)
+    if is_perfect.any():
+        pairs = [
+            (names[first], names[second]) for first, second in np.argwhere(np.triu(is_perfect))
+        ]
+        warn(
+            f"The polychoric correlation of {listing(pairs)} is at its limit of 1 or -1 in some "
+            "imputation, because too many cells of their table are empty. Do not report it or its "
+            "interval. Join the items' rare categories, or use ordinal=False."
+        )
+    pooled = transform_back(pooled_z, inverse=np.tanh, slope=lambda z: 1 - np.tanh(z) ** 2)
+    return replace(pooled, remarks=["Polychoric correlations."]) if ordinal else pooled
 
 
 def _normal_variance_of_z(fisher_z: Influence, _part: int) -> FloatArray:
@@ -130,7 +174,7 @@ def pool_loadings(
     imputations: Imputations,
     n_components: int,
     *,
-    rotation: Literal["varimax", "oblimin"] = "varimax",
+    rotation: Rotation = "varimax",
     by: Any = None,
 ) -> PooledLoadings:
     """Return the rotated principal components of the average of the m correlation matrices.
@@ -154,6 +198,7 @@ def pool_loadings(
     See Also
     --------
     sklearn_itemimpute.psychometrics.varimax_loadings : For one complete table.
+    pool_efa : Common factors, in place of components.
     pool_correlations : The correlations, with intervals.
 
     References
@@ -184,11 +229,8 @@ def pool_loadings(
     for group, per_imputation in matrices.items():
         average = np.mean(per_imputation, axis=0)
         _require_defined(average, completed.names)
-        loadings = rotated_components(average, n_components)
-        if rotation == "oblimin":
-            loadings, component_correlations = oblimin(loadings)
-        else:
-            component_correlations = np.eye(n_components)
+        components = principal_components(average, n_components)
+        loadings, component_correlations = rotate(components, rotation)
         results[group] = PooledLoadings(
             loadings=loadings,
             names=completed.names,

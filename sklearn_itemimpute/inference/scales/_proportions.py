@@ -20,14 +20,18 @@ _ROUNDING = 1e-12
 
 
 def pool_proportions(
-    imputations: Imputations, column: Hashable, *, by: Any = None, confidence: float = 0.95
+    imputations: Imputations,
+    column: Hashable | list[Hashable],
+    *,
+    by: Any = None,
+    confidence: float = 0.95,
 ) -> PooledEstimate:
     """Pool the proportion of each answer in a column, among the people to whom it applies.
 
     Parameters
     ----------
     imputations : Imputations
-    column : name or position
+    column : name or position, or a list of them
         An item, which is not reverse-scored here, or any other column. For a prevalence, first
         :meth:`~sklearn_itemimpute.Imputations.assign` whether a score reaches the cut-off.
     by : column or list of columns, default=None
@@ -38,7 +42,7 @@ def pool_proportions(
     Returns
     -------
     PooledEstimate
-        One entry per answer that occurs.
+        One entry per answer that occurs. For a list, they are named (column, answer).
 
     See Also
     --------
@@ -66,28 +70,32 @@ def pool_proportions(
     [1, 2, 3, 4, 5]
     """
     analysis = Analysis.from_imputations(imputations, by, "pool_proportions")
-    name = find_column(imputations, column, "pool_proportions")
-    answers = _all_answers(imputations, name)
+    given = column if isinstance(column, list) else [column]
+    if not given:
+        raise ValueError("pool_proportions needs a column, but the list is empty.")
+    columns = [find_column(imputations, entry, "pool_proportions") for entry in given]
+    answers_of = {name: _all_answers(imputations, name) for name in columns}
 
     def read(table: Table) -> FloatArray:
-        positions = read_column(table, name, imputations.codebook).positions_among(answers)
-        return positions[:, None]
+        positions = [
+            read_column(table, name, imputations.codebook).positions_among(answers)
+            for name, answers in answers_of.items()
+        ]
+        return np.array(positions).T
 
     def analyse(positions: FloatArray, domain: Domain) -> FloatArray:
-        """Return the proportions, their variances and df, and the effective number of people."""
-        is_blank = np.isnan(positions)
-        weights = domain.weights[~is_blank[:, 0]]
-        if np.count_nonzero(weights) < 2:
-            raise ValueError(f"Column {name!r} applies to fewer than 2 people. Widen the filter.")
-        n_effective = np.array([weights.sum() ** 2 / (weights @ weights)])  # Kish's formula.
-        by_answer = []
-        for position in range(len(answers)):
-            indicator = np.where(is_blank, np.nan, positions == position)
-            mean = mean_influence(indicator, domain.weights)
-            by_answer.append([mean.estimates, domain.variances(mean), domain.df(mean), n_effective])
-        return np.hstack(by_answer)
+        by_column = [
+            _proportions(name, of_column, len(answers), domain)
+            for (name, answers), of_column in zip(answers_of.items(), positions.T, strict=True)
+        ]
+        return np.hstack(by_column)
 
-    names, labels, results = analysis.by_row(read, analyse, answers)
+    rows = [(name, answer) for name, answers in answers_of.items() for answer in answers]
+    if isinstance(column, list):
+        row_labels = [f"{name}: {answer}" for name, answer in rows]
+        names, labels, results = analysis.by_row(read, analyse, rows, row_labels)
+    else:
+        names, labels, results = analysis.by_row(read, analyse, [answer for _, answer in rows])
     proportions, variances, df, n_effective = results
     df = df.min(axis=0)
 
@@ -102,6 +110,23 @@ def pool_proportions(
     plain = _with_wilson_interval(plain, n_effective.min(axis=0))
     pooled = choose(has_logit, on_logit, plain)
     return replace(pooled, p_value=plain.p_value, labels=labels, tests_zero=False)
+
+
+def _proportions(
+    name: Hashable, positions: FloatArray, n_answers: int, domain: Domain
+) -> FloatArray:
+    """Return a column's proportions, their variances and df, and the effective number of people."""
+    is_blank = np.isnan(positions)
+    weights = domain.weights[~is_blank]
+    if np.count_nonzero(weights) < 2:
+        raise ValueError(f"Column {name!r} applies to fewer than 2 people. Widen the filter.")
+    n_effective = np.array([weights.sum() ** 2 / (weights @ weights)])  # Kish's formula.
+    by_answer = []
+    for position in range(n_answers):
+        indicator = np.where(is_blank, np.nan, positions == position)
+        mean = mean_influence(indicator[:, None], domain.weights)
+        by_answer.append([mean.estimates, domain.variances(mean), domain.df(mean), n_effective])
+    return np.hstack(by_answer)
 
 
 def _all_answers(imputations: Imputations, name: Hashable) -> list[Answer]:
