@@ -73,7 +73,8 @@ def is_code(label: Any, codes: Collection[Any]) -> bool:
     if label in codes:
         return True
     if isinstance(label, str):
-        return label in map(str, codes)
+        number = as_number(label)
+        return label in map(str, codes) or (number is not None and number in codes)
     return is_number(label) and math.isfinite(label) and str(plain_number(label)) in codes
 
 

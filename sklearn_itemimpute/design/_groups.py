@@ -37,14 +37,6 @@ class Groups:
         """Return each person's group. Those that ``fit`` did not see share the next number."""
         if by is None:
             return np.zeros(n_people, dtype=np.intp)
-        label_of_text = {_as_text(label): label for label in self.labels}
-        for label in by.present:
-            label_in_fit = label_of_text.get(_as_text(label), label)
-            if label_in_fit != label:
-                raise ValueError(
-                    f"Group {by.describe(label)} was stored as another type in fit, as text or as "
-                    "a number. Give the column the same dtype."
-                )
         return by.among(self.labels).clip(max=len(self))
 
     def require_enough_people(self, data: ScoreMatrix, groups: IntArray) -> None:
@@ -58,10 +50,6 @@ class Groups:
                 f"answers, but {listing(small)} has fewer. Join small groups, or move the column "
                 "to covariates= or cluster=."
             )
-
-
-def _as_text(label: tuple[Any, ...]) -> tuple[str, ...]:
-    return tuple(str(value) for value in label)
 
 
 def unanswered_items(members: ScoreMatrix, everyone: ScoreMatrix, group: str) -> IntArray:

@@ -20,6 +20,7 @@ from sklearn_itemimpute.multiple._predictors import (
 )
 from sklearn_itemimpute.multiple._run import Chains, Run, Shift
 from sklearn_itemimpute.multiple._third_party import (
+    branches_of,
     child_seeds,
     fitted_steps,
     imputed_cells,
@@ -42,6 +43,7 @@ __all__ = [
     "Run",
     "Shift",
     "Style",
+    "branches_of",
     "chains_of",
     "child_seeds",
     "codebook_of",

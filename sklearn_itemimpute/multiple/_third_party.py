@@ -200,12 +200,7 @@ def _steps_of(estimator: Any, names: list[Hashable]) -> list[tuple[Any, list[Has
     """Return a fitted estimator and those inside it, each with the columns that it is given."""
     steps = [(estimator, names)]
     if isinstance(estimator, ColumnTransformer):
-        left = names
-        for label, step, chosen in estimator.transformers_:
-            # The remainder comes last, and scikit-learn 1.6 warns when its columns are read.
-            given = left if label == "remainder" else _selected(chosen, names)
-            taken = set(given)
-            left = [name for name in left if name not in taken]
+        for step, given in branches_of(estimator, names):
             steps += _steps_of(step, given)
     elif isinstance(estimator, Pipeline | FeatureUnion):
         is_pipeline = isinstance(estimator, Pipeline)
@@ -214,6 +209,21 @@ def _steps_of(estimator: Any, names: list[Hashable]) -> list[tuple[Any, list[Has
     elif isinstance(estimator, FrozenEstimator):
         steps += _steps_of(estimator.estimator, names)
     return steps
+
+
+def branches_of(
+    transformer: ColumnTransformer, names: list[Hashable]
+) -> list[tuple[Any, list[Hashable]]]:
+    """Return a fitted ColumnTransformer's steps, each with the columns that it is given."""
+    branches = []
+    left = names
+    for label, step, chosen in transformer.transformers_:
+        # The remainder comes last, and scikit-learn 1.6 warns when its columns are read.
+        given = left if label == "remainder" else _selected(chosen, names)
+        taken = set(given)
+        left = [name for name in left if name not in taken]
+        branches.append((step, given))
+    return branches
 
 
 def _selected(chosen: Any, names: list[Hashable]) -> list[Hashable]:

@@ -181,6 +181,8 @@ class Coding:
         if self.labels is None:
             number = as_number(cell)
             return None if self.declared and number not in self._score_of else number
+        if isinstance(cell, str) and isinstance(self.labels[0], bool):
+            cell = {"false": False, "true": True}.get(cell.casefold(), cell)
         if cell in self._score_of:
             return cell
         if isinstance(cell, str):

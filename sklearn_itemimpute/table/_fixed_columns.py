@@ -13,7 +13,7 @@ import numpy as np
 from sklearn_itemimpute._utils import Table, is_number, listing, warn
 from sklearn_itemimpute.codebook import Layout, is_code
 from sklearn_itemimpute.table._coding import Coding, read_answers
-from sklearn_itemimpute.table._columns import cell_values, get_column, set_column
+from sklearn_itemimpute.table._columns import Column, cell_values, get_column, pick_rows, set_column
 from sklearn_itemimpute.table._dtypes import (
     can_hold,
     cast_columns,
@@ -73,11 +73,13 @@ class _FixedItem:
 class FixedColumns:
     """The items as ``fit`` saw them, and by position the ``dtypes`` that come out.
 
-    Those belong to one ``library``, and are not forced on a table of another.
+    Those belong to one ``library``, and are not forced on a table of another. ``blanks`` has a null
+    of each other column that holds no numbers, for a batch in which that column is empty.
     """
 
     items: Sequence[_FixedItem]
     dtypes: Mapping[int, Any]
+    blanks: Mapping[int, Column]
     library: str
 
     @classmethod
@@ -97,10 +99,15 @@ class FixedColumns:
             else:
                 dtypes_out[position] = _dtype_for_labels(table, coding, encoder.layout)
             items.append(_FixedItem(coding, dtype, dtypes_out[position]))
+        blanks = {}
         if library_of(table) != "numpy":
             for total, _, _ in encoder.layout.derived:
                 dtypes_out[total.position] = float_dtype(table, dtypes_in[total.position])
-        return cls(items, dtypes_out, library_of(table))
+            for position, holds_numbers in enumerate(is_number_column):
+                if position not in dtypes_out and not holds_numbers:
+                    blanks[position] = _first_null(get_column(table, position))
+            blanks = {position: blank for position, blank in blanks.items() if len(blank)}
+        return cls(items, dtypes_out, blanks, library_of(table))
 
     def read(self, table: Table) -> Table:
         """Return new rows with their answers spelled as in ``fit``, and nulls for unknown ones."""
@@ -127,7 +134,7 @@ class FixedColumns:
             if is_respelled or not is_as_in_fit[rules.position]:
                 table = _with_readings(table, item.coding, readings)
         _warn_of_unknown({name: cells for name, cells in unknown.items() if cells})
-        return self._with_floats(table)
+        return self._with_blanks(self._with_floats(table))
 
     def cast(self, completed: Table) -> Table:
         """Return a completed table in the dtypes that were fixed."""
@@ -140,6 +147,17 @@ class FixedColumns:
             return completed.astype(dtype, copy=False)
         return completed
 
+    def _with_blanks(self, table: Table) -> Table:
+        """Give an empty column the nulls of ``fit``: an encoder tells None from NaN."""
+        if library_of(table) != self.library:
+            return table
+        for position, blank in self.blanks.items():
+            _, is_null = cell_values(get_column(table, position))
+            if is_null.all():
+                column = pick_rows(blank, np.zeros(len(table), dtype=np.intp))
+                table = set_column(table, column_names(table)[position], column)
+        return table
+
     def _with_floats(self, table: Table) -> Table:
         """Widen a frame's integers now, rather than once in each of m completed tables."""
         if library_of(table) != self.library or self.library == "numpy":
@@ -151,6 +169,12 @@ class FixedColumns:
             if item.coding.labels is None and is_number_column[position]:
                 floats[position] = item.dtype_out
         return cast_columns(table, floats)
+
+
+def _first_null(column: Column) -> Column:
+    """Return a column of one null, or of no rows if it has none."""
+    _, is_null = cell_values(column)
+    return pick_rows(column, np.flatnonzero(is_null)[:1])
 
 
 def _array_dtype(dtype: np.dtype, items: Sequence[Coding]) -> np.dtype:

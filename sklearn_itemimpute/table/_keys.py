@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import IntArray, Table, is_number, key_of, plain_number
+from sklearn_itemimpute._utils import IntArray, Table, as_number, is_number, key_of, plain_number
 from sklearn_itemimpute.table._coding import is_blank
 from sklearn_itemimpute.table._columns import cell_values, get_column
 from sklearn_itemimpute.table._reading import column_names
@@ -46,9 +46,17 @@ class Keys:
         return [self.labels[code] for code in np.unique(self.codes)]
 
     def among(self, known: Sequence[tuple[Any, ...]]) -> IntArray:
-        """Return each row's index among the known labels. Other labels get indices beyond them."""
+        """Return each row's index among the known labels. Other labels get indices beyond them.
+
+        A number and its digits as text are one label.
+        """
         index_of = {label: index for index, label in enumerate(known)}
-        indices = [index_of.get(label, len(known) + code) for code, label in enumerate(self.labels)]
+        by_value = {_as_numbers(label): index for label, index in index_of.items()}
+        indices = []
+        for code, label in enumerate(self.labels):
+            index = index_of.get(label, by_value.get(_as_numbers(label)))
+            is_known = index is not None and all(map(_are_alike, label, known[index]))
+            indices.append(index if is_known else len(known) + code)
         return np.array(indices)[self.codes]
 
     def hashes(self) -> IntArray:
@@ -59,6 +67,15 @@ class Keys:
     def describe(self, label: tuple[Any, ...]) -> str:
         """Return a label as in ``arm=1``."""
         return ", ".join(f"{name}={value!r}" for name, value in zip(self.names, label, strict=True))
+
+
+def _as_numbers(label: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(value if as_number(value) is None else as_number(value) for value in label)
+
+
+def _are_alike(first: Any, second: Any) -> bool:
+    """Say whether two spellings of a number are one label. Two texts must be equal for that."""
+    return first == second or isinstance(first, str) != isinstance(second, str)
 
 
 def _as_text(value: Any) -> str:

@@ -35,7 +35,8 @@ def warn_of_stray_codes(
         low, high = coding.variable.low, coding.variable.high
         if fitted:
             new = np.unique(values[(values < low) | (values > high)])
-            strays = [value for value in new if _is_stray(value, low, high, n_distinct=2)]
+            n_levels = len(coding.variable.levels)
+            strays = [value for value in new if _is_stray(value, low, high, n_distinct=n_levels)]
         else:
             distinct = _distinct_if_suspect(values, coding.variable)
             strays = _far_codes(distinct) or _near_codes(distinct, len(values), is_bipolar)
@@ -146,8 +147,8 @@ def warn_of_identifiers(scores: FloatArray, codings: Sequence[Coding]) -> list[H
             names.append(variable.name)
     if names:
         warn(
-            f"Item {listing(names)} has a different whole number in every row, like an ID. "
-            "Choose the items with Codebook(items=...), or list it in continuous= if it is a "
-            "measurement."
+            f"Item {listing(names)} has a different whole number in every row, like an ID, but "
+            "is used as any other. Choose the items with Codebook(items=...), or list it in "
+            "continuous= if it is a measurement."
         )
     return names

@@ -5,10 +5,18 @@ from sklearn.compose import make_column_transformer
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, SimpleImputer
 from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 
-from sklearn_itemimpute import JointItemImputer, MultipleImputer, RandomImputer, TwoWayImputer
+from sklearn_itemimpute import (
+    ItemImputeWarning,
+    JointItemImputer,
+    MultipleImputationRegressor,
+    MultipleImputer,
+    RandomImputer,
+    TwoWayImputer,
+)
 from sklearn_itemimpute.evaluation import masked_scorer
 from tests.helpers import hidden_by, likert
 
@@ -108,3 +116,35 @@ def test_our_draws_inside_a_column_transformer_are_scored_as_a_distribution():
     imputer = TwoWayImputer(random_state=0)
     inside = make_column_transformer((imputer, [0, 1, 2, 3])).fit(X)
     assert masked_scorer()(inside, X) == pytest.approx(imputer.fit(X).score(X), rel=0.1)
+
+
+@pytest.mark.parametrize("metric", ["rps", "accuracy", "rmse"])
+@pytest.mark.parametrize("add_indicator", [False, True])
+def test_a_scaler_before_the_imputer_does_not_flatter_it(metric, add_indicator):
+    table = likert(400)
+    imputer = SimpleImputer(add_indicator=add_indicator)
+    expected = masked_scorer(metric)(SimpleImputer().fit(table), table)
+    for before in ([], [StandardScaler()]):
+        model = make_pipeline(*before, imputer, Ridge()).fit(table, X[:, 0])
+        assert masked_scorer(metric)(model, table) == pytest.approx(expected)
+
+
+def test_a_change_of_units_that_cannot_be_undone_is_named():
+    model = make_pipeline(FunctionTransformer(np.log), SimpleImputer()).fit(X)
+    with pytest.warns(ItemImputeWarning, match="cannot be undone"):
+        masked_scorer()(model, X)
+
+
+def test_an_imputer_is_found_in_a_branch_a_search_and_a_pooled_predictor():
+    table = pd.DataFrame(X, columns=list("abcd")).assign(town=["north", "south"] * 200)
+    items, y = table[list("abcd")], X[:, 0]
+    multiple = MultipleImputer(TwoWayImputer(), n_imputations=3, random_state=0)
+    branches = make_column_transformer(
+        (make_pipeline(multiple, StandardScaler()), list("abcd")), (OneHotEncoder(), ["town"])
+    )
+    search = GridSearchCV(make_pipeline(branches, Ridge()), {}, cv=2).fit(table, y)
+    pooled = MultipleImputationRegressor(multiple, Ridge()).fit(items, y)
+    expected = multiple.fit(items, y).score(items)
+    assert masked_scorer()(search, table) == masked_scorer()(pooled, items) == expected
+    with pytest.raises(TypeError, match="finds no imputer in Ridge"):
+        masked_scorer()(Ridge().fit(X, y), X)

@@ -277,3 +277,37 @@ def test_a_target_changes_nothing_in_the_tables_for_inference():
     multiple = MultipleImputer(n_imputations=2, random_state=0)
     assert_frame_equal(multiple.fit(table, Y).impute(table)[1], multiple.fit_impute(table)[1])
     assert multiple.fit_impute(table, Y)[0].dtypes.equals(table.dtypes)
+
+
+@pytest.mark.parametrize("dtype", ["string", object])
+def test_an_empty_column_that_passes_through_gets_the_nulls_of_the_fit(dtype):
+    notes = pd.Series([f"note {row}" if row % 6 else np.nan for row in range(N)], dtype=dtype)
+    with pytest.warns(ItemImputeWarning, match="'note' passes through"):
+        imputer = JointItemImputer().fit(TABLE.assign(note=notes), Y)
+    for gap in (None, np.nan):
+        note = imputer.transform(TABLE[:1].assign(note=gap))["note"]
+        assert note.dtype == notes.dtype
+        assert type(note[0]) is type(notes[0])
+
+
+def test_other_spellings_of_a_flag_and_of_a_filter_question_are_read():
+    table = TABLE.assign(flag=TABLE["a"] > 3, job=Y % 2)
+    table.loc[table["job"] == 0, "b"] = np.nan
+    book = Codebook(items=[*"abcd", "flag"], applies_if={"b": {"job": [1]}})
+    imputer = JointItemImputer(book).fit(table, Y)
+    as_text = table.assign(flag=table["flag"].astype(str), job=(1.0 * table["job"]).astype(str))
+    assert_frame_equal(*(imputer.transform(x).drop(columns="job") for x in (table, as_text)))
+
+
+def test_a_huge_answer_in_new_rows_is_named():
+    with pytest.warns(ItemImputeWarning, match="'b' holds 1000000000"):
+        JointItemImputer().fit(TABLE, Y).transform(TABLE[:1].assign(b=1e9))
+
+
+@pytest.mark.parametrize("role", ["by", "cluster"])
+def test_a_group_is_the_same_as_digits_and_as_a_number(role):
+    table = pd.DataFrame(likert(200), columns=list("abcd")).assign(site=np.arange(200) % 10)
+    table["a"] += 2 * (table["site"] % 2)
+    imputer = JointItemImputer(Codebook(**{role: "site"}), fill="mean").fit(table[:200])
+    row = table[1:2].assign(a=np.nan)
+    assert imputer.transform(row.assign(site="1.0"))["a"].equals(imputer.transform(row)["a"])
