@@ -194,9 +194,9 @@ def _scoring_step(fit: FactorFit, settings: ScoringSettings) -> ScoringStep:
 
 def _with_ridge(information: FloatArray, settings: ScoringSettings) -> FloatArray:
     diagonal = information.diagonal()
-    ridge = settings.ridge * (diagonal + 1) if settings.ridge_is_relative else settings.ridge
+    scale = np.where(diagonal > 0, diagonal, 1.0) if settings.ridge_is_relative else 1.0
     ridged = information.copy()
-    np.fill_diagonal(ridged, diagonal + ridge)
+    np.fill_diagonal(ridged, diagonal + settings.ridge * scale)
     return ridged
 
 

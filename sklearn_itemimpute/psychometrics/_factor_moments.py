@@ -89,7 +89,7 @@ class WeightedCorrelations(GroupMoments):
     """A correlation matrix, which is fitted by least squares. The means are 0.
 
     There is one of the ``weights`` for each pair, in the order of ``np.triu_indices``. The diagonal
-    has weight 1, which hardly matters: the error variances fit it exactly, unless they are bounded.
+    has weight 1/2, which hardly matters: the error variances fit it exactly, unless at a bound.
     """
 
     weights: FloatArray
@@ -98,7 +98,7 @@ class WeightedCorrelations(GroupMoments):
         """Return n times the weighted sum of the squared residuals."""
         residuals = self.covariance - implied.covariance
         of_pairs = self.weights @ pairs_of(residuals) ** 2
-        return float(self.n * (of_pairs + np.sum(residuals.diagonal() ** 2)))
+        return float(self.n * (of_pairs + np.sum(residuals.diagonal() ** 2) / 2))
 
     def derivatives(self, jacobian: Jacobian, implied: ImpliedMoments) -> Derivatives:
         """Return those of the sum of squares."""
@@ -144,12 +144,12 @@ class LeastSquaresDerivatives(Derivatives):
     def gradient_change(self, mean_change: FloatArray, covariance_change: FloatArray) -> FloatArray:
         """Return how this change in the sample's correlations moves the gradient."""
         from_pairs = (self.weights * pairs_of(covariance_change)) @ self.of_pairs
-        return from_pairs + covariance_change.diagonal() @ self.of_diagonal
+        return from_pairs + covariance_change.diagonal() @ self.of_diagonal / 2
 
     def information(self) -> FloatArray:
         """Return the weighted products of the derivatives."""
         weighted = np.sqrt(self.weights)[:, None] * self.of_pairs
-        return weighted.T @ weighted + self.of_diagonal.T @ self.of_diagonal
+        return weighted.T @ weighted + self.of_diagonal.T @ self.of_diagonal / 2
 
 
 def pairs_of(matrix: FloatArray) -> FloatArray:

@@ -1,4 +1,4 @@
-# The reference values of test_against_r.py, test_formulas.py and test_factor_models.py.
+# The reference values of test_against_r.py, test_formulas.py and the tests of factor models.
 #   python -m tests.inference.peer_case | Rscript tests/inference/against_r.R
 suppressMessages(for (name in c("survey", "mitools", "mitml", "mice", "lme4", "lavaan")) {
   library(name, character.only = TRUE)
@@ -82,3 +82,34 @@ differences <- lavTestLRT(levels[[1]], levels[[2]], levels[[3]], method = "sator
 show("Differences", differences[["Chisq diff"]])
 paths <- "E3 ~ a1*age; E4 ~ a2*age; N ~ b1*E3 + b2*E4 + age; E3 ~~ E4; both := a1*b1 + a2*b2"
 show("Indirect", mean(sapply(tables, function(x) tail(parameterEstimates(sem(paths, x))$est, 1))))
+
+partial <- lapply(list("", "loadings", c("loadings", "intercepts")), function(equal) {
+  free <- c("FN =~ N5", "FE =~ E2", "N5 ~ 1", "E2 ~ 1")
+  cfa(simple, one, estimator = "MLM", std.lv = TRUE, group = "gender", group.label = 1:2,
+      group.equal = equal, group.partial = free)
+})
+show("Partial invariance", sapply(partial, fitMeasures, "chisq.scaled"))
+means <- subset(parameterEstimates(partial[[3]]), op == "~1" & lhs %in% c("FN", "FE") & group == 2)
+show("Factor means", as.matrix(means[c("est", "se")]))
+
+graded <- "FN =~ N1 + N2 + l*N3 + N4 + N5; FE =~ E1 + E2 + E3 + E4 + E5 + N4; N1 ~~ N2; N3 | t*t1
+  a := l / sqrt(1 - l^2); b := t / l"
+fit <- cfa(graded, one[items], ordered = TRUE, std.lv = TRUE)
+show("WLSMV", unclass(fitMeasures(fit, c("chisq.scaled", "df", "cfi.scaled", "tli.scaled", "srmr"))))
+estimates <- parameterEstimates(fit)
+rownames(estimates) <- with(estimates, paste(lhs, op, ifelse(op == ":=", "", rhs)))
+chosen <- c("FN =~ N1", "FE =~ N4", "N1 ~~ N2", "N3 | t1", "FN ~~ FE", "a := ", "b := ")
+show("Its estimates", as.matrix(estimates[chosen, c("est", "se")]))
+polychorics <- unclass(lavInspect(fit, "sampstat")$cov)
+show("Polychoric", polychorics["N1", "E3"])
+
+explored <- psych::fa(one[items], 2, fm = "ml", rotate = "oblimin")
+show("EFA", list(cbind(explored$loadings, explored$communality)[c(1, 4, 8), ], explored$Phi[1, 2]))
+explored <- psych::fa(polychorics, 2, fm = "uls", rotate = "varimax")
+show("Ordinal EFA", cbind(explored$loadings, explored$communality)[c(1, 4, 8), ])
+echelon <- paste("F1 =~", paste(items, collapse = "+"), "; F2 =~", paste(items[-1], collapse = "+"))
+show("Their tests", c(
+  fitMeasures(cfa(echelon, one, std.lv = TRUE, orthogonal = TRUE, estimator = "MLM"), "chisq.scaled"),
+  fitMeasures(cfa(echelon, one[items], std.lv = TRUE, orthogonal = TRUE, ordered = TRUE,
+                  estimator = "ULSMV"), "chisq.scaled")
+))

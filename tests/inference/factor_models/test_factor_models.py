@@ -216,3 +216,48 @@ def test_a_complete_groups_fit_does_not_depend_on_another_groups_missing_answers
     multiple = MultipleImputer(imputer, n_imputations=2, random_state=0)
     expected, found = (pool_cfa(multiple.fit_impute(x), by="group")[0].fit for x in (table, survey))
     assert found.statistic == pytest.approx(expected.statistic)
+
+
+def test_partial_invariance_and_the_factors_means_are_lavaans():
+    result = pool_invariance(bfi(), "gender", free=["N5", "E2"])
+    assert list(result.to_frame()["df"]) == [68, 74, 80]
+    assert_allclose(result.to_frame()["statistic"], [166.998863, 183.07363, 198.002243], rtol=1e-4)
+    assert_allclose(result.means.estimate, [0, 0, 0.133019363, 0.54718503], rtol=1e-3)
+    assert_allclose(result.means.std_error, [0, 0, 0.176866961, 0.146162248], rtol=1e-3)
+    assert result.means.names[2] == (2, "N")
+    assert not {"N5", "E2"} & {item for item, _ in result.items.names}
+
+
+def test_a_freed_item_no_longer_biases_a_mean():
+    table = two_factors(4000)
+    table.loc[table["group"] == 1, TWO["a"]] += [0.4, 0.4, 0.4, 1.4]
+    imputations = complete(table, scales=TWO)
+    assert pool_invariance(imputations, "group").means[1, "a"].ci_low > 0.5
+    partial = pool_invariance(imputations, "group", free=["a3"]).means[1, "a"]
+    assert partial.ci_low < 0.4 / 0.8 < partial.ci_high
+
+
+def test_a_factor_needs_items_that_the_groups_share():
+    imputations = complete(two_factors(), scales=TWO)
+    with pytest.raises(ValueError, match=r"factor 'a' keeps under two items.*not identified"):
+        pool_invariance(imputations, "group", free=TWO["a"])
+    with pytest.warns(ItemImputeWarning, match="factor 'a' keeps under two items"):
+        result = pool_invariance(imputations, "group", free=TWO["a"][1:])
+    assert {item for item, _ in result.items.names} == set(TWO["b"])
+
+
+def test_a_total_of_other_scales_is_no_factor_by_default():
+    table = two_factors()
+    result = pool_cfa(complete(table, scales={"all": [*TWO["a"], *TWO["b"]], **TWO}))
+    assert_allclose(result.to_frame(), pool_cfa(complete(table, scales=TWO)).to_frame())
+    assert "Scale 'all' holds other scales" in repr(result)
+    with pytest.raises(ValueError, match=r"'a' holds all items of scale 'short'.*factors="):
+        pool_cfa(complete(table, scales={"short": TWO["a"][:3], **TWO}))
+
+
+def test_a_confirmatory_model_does_not_depend_on_the_items_units():
+    table = two_factors()
+    scaled = table * [1e6, 1e-5, 1, 1, 1e7, 1, 1, 1, 1]
+    found, expected = (pool_cfa(complete(x, scales=TWO)) for x in (scaled, table))
+    assert_allclose(found.to_frame(), expected.to_frame(), atol=1e-6)
+    assert found.fit.statistic == pytest.approx(expected.fit.statistic)

@@ -73,3 +73,16 @@ def test_an_items_test_follows_rubins_rules_and_bonferroni():
     expected = TWO_LESS_FOUR * (disagreement / shift) ** 2
     assert 1 / two.statistic - 1 / four.statistic == pytest.approx(expected, rel=0.05)
     assert two.p_value == pytest.approx(len(ITEMS) * stats.chi2.sf(two.statistic, 1))
+
+
+@pytest.mark.filterwarnings("ignore:The groups of 'group' were not imputed apart")
+def test_a_factors_mean_varies_between_imputations_as_its_items_do():
+    first_group = table_with(ONE_FACTOR).assign(group=0)
+    tables = [
+        pd.concat([first_group, (first_group + shift).assign(group=1)], ignore_index=True)
+        for shift in (0.01, 0.03)
+    ]
+    imputations = imputations_of(tables, Codebook(scales=SCALES, by="group"))
+    mean = pool_invariance(imputations, "group").means[1, "factor"]
+    assert mean.estimate == pytest.approx(0.02 / LOADING, rel=1e-4)
+    assert mean.between == pytest.approx(np.var([0.01, 0.03], ddof=1) / LOADING**2, rel=1e-3)
