@@ -38,6 +38,10 @@ plot.tipping_point(tipping).figure.savefig(FOLDER / "tipping_point.png", dpi=110
 check = run_page("checking.md")["imputations"].model_check
 plot.draw_model_check(check).savefig(FOLDER / "model_check.png", dpi=110)
 
+validation = run_page("validation.md")
+validation["scree"].figure.savefig(FOLDER / "scree.png", dpi=110)
+validation["curves"].figure.savefig(FOLDER / "response_curves.png", dpi=110)
+
 options = ["--headless", "--hide-scrollbars", "--window-size=1100,640"]
 options += [f"--screenshot={FOLDER / 'report.png'}"]
 options += ["--no-sandbox"] * (os.name == "posix" and os.getuid() == 0)

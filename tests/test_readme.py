@@ -37,18 +37,17 @@ def test_what_a_declared_analysis_gains(rows):
 
 
 @pytest.mark.parametrize(
-    ("model", "sentence"),
+    ("missing", "model", "sentence"),
     [
-        (
-            "Linear",
-            "was {Joint}, against {Simple} with `SimpleImputer` and {KNN} with `KNNImputer`",
-        ),
-        ("Boosting", "worse than with `SimpleImputer`, {Joint} against {Simple}."),
-        ("Boosting, with indicators", "they scored {Joint} against {Simple}."),
+        ("Real", "linear", "few answers are missing: {Joint} against {Simple}"),
+        ("Hidden in all rows", "linear", "linear models gain, {Joint} against {Simple}"),
+        ("Hidden only in new rows", "boosting", "complete rows, {Joint} against {Simple}"),
+        ("Hidden in all rows", "boosting", "boosted trees lose, {Joint} against {Simple}"),
     ],
 )
-def test_prediction(model, sentence):
-    assert sentence.format(**saved_table("prediction").set_index("Imputer")[model]) in README
+def test_prediction(missing, model, sentence):
+    table = saved_table("prediction").set_index(["Missing values", "Model", "Indicators"])
+    assert sentence.format(**table.loc[(missing, model, "none")]) in README
 
 
 def test_speed():

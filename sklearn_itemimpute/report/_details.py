@@ -21,6 +21,7 @@ def details(findings: Findings) -> list[str]:
         "Methods paragraph": _methods,
         "Analyses": _analyses,
         "Scales": _scales,
+        "Items": _items,
         "Factor model": _factor_model,
         "Comparisons": _comparisons,
         "Missing answers": _missing,
@@ -61,6 +62,17 @@ def _scales(findings: Findings) -> Iterator[str]:
         ax = plot.pooled_estimates(findings.scales.statistics["alpha"])
         ax.set_title("Cronbach's alpha", loc="left", fontsize=10)
         yield image(ax.figure, "Pooled alpha per scale")
+
+
+def _items(findings: Findings) -> Iterator[str]:
+    if findings.scales:
+        yield paragraph(
+            PROVISIONAL if findings.is_provisional else "",
+            "Floor and ceiling are the proportions with the lowest and the highest score. Item rest "
+            "is the correlation with the sum of the scale's other items, and scalability is the "
+            "item's H. Both should be above about .3.",
+        )
+        yield table(findings.scales.items)
 
 
 def _factor_model(findings: Findings) -> Iterator[str]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_itemimpute._utils import TabularResult, captured_warnings, listing, notes_of, warn
-from sklearn_itemimpute.inference import PooledEstimate, pool_alpha, pool_scalability, pool_scores
+from sklearn_itemimpute.inference import PooledEstimate, PooledItems, pool_alpha, pool_items, pool_scalability, pool_scores
 from sklearn_itemimpute.multiple import Imputations, study_of
 from sklearn_itemimpute.report._waves import read_groups_and_waves, with_waves_in_order
 from sklearn_itemimpute.table import ScoreMatrix
@@ -15,7 +15,7 @@ from sklearn_itemimpute.table import ScoreMatrix
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ScaleTable(TabularResult):
-    """Alpha, H and the mean score of each scale, perhaps in each wave.
+    """Alpha, H and the mean score of each scale, perhaps in each wave, and the item table.
 
     ``imputations`` has a codebook of these scales alone.
     """
@@ -23,6 +23,7 @@ class ScaleTable(TabularResult):
     imputations: Imputations
     n_items: list[int]
     statistics: dict[str, PooledEstimate]
+    items: PooledItems
 
     def _row_names(self) -> Sequence[object]:
         return self.statistics["alpha"].labels or ()
@@ -76,7 +77,7 @@ def pool_scales(imputations: Imputations) -> ScaleTable | None:
     }
     n_items = [len(members) for members in scales.values()]
     n_waves = len(statistics["alpha"].names) // len(scales)
-    return ScaleTable(poolable, n_items * n_waves, statistics)
+    return ScaleTable(poolable, n_items * n_waves, statistics, pool_items(poolable, by=by))
 
 
 def _poolable_scales(data: ScoreMatrix) -> dict[Hashable, list[Hashable]]:

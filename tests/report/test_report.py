@@ -307,3 +307,9 @@ def test_the_scales_factor_model_is_shown_only_if_the_sample_allows_one(report):
 def test_a_warning_of_the_factor_model_is_on_the_first_screen(report):
     imputer = ii.MultipleImputer(ii.TwoWayImputer(BOOK), n_imputations=3, random_state=0)
     assert "flatter the model's fit" in report(imputer.fit_impute(SURVEY)).warnings
+
+
+def test_the_item_table_is_shown(report):
+    imputations = impute(SURVEY, BOOK)
+    row = repr(ii.inference.pool_items(imputations)).splitlines()[1].split()
+    assert "".join(row) in "".join(report(imputations).all.split())
