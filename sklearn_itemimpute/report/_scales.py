@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 
 from sklearn_itemimpute._utils import TabularResult, captured_warnings, listing, notes_of, warn
-from sklearn_itemimpute.inference import PooledEstimate, PooledItems, pool_alpha, pool_items, pool_scalability, pool_scores
+from sklearn_itemimpute.inference import (
+    PooledEstimate,
+    PooledItems,
+    pool_alpha,
+    pool_items,
+    pool_scalability,
+    pool_scores,
+)
 from sklearn_itemimpute.multiple import Imputations, study_of
 from sklearn_itemimpute.report._waves import read_groups_and_waves, with_waves_in_order
 from sklearn_itemimpute.table import ScoreMatrix
