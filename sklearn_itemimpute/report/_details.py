@@ -68,9 +68,9 @@ def _items(findings: Findings) -> Iterator[str]:
     if findings.scales:
         yield paragraph(
             PROVISIONAL if findings.is_provisional else "",
-            "Floor and ceiling are the proportions with the lowest and the highest score. Item rest "
-            "is the correlation with the sum of the scale's other items, and scalability is the "
-            "item's H. Both should be above about .3.",
+            "Floor and ceiling are the proportions with the lowest and the highest score. Item "
+            "rest is the correlation with the sum of the scale's other items, and scalability is "
+            "the item's H. Both should be above about .3.",
         )
         yield table(findings.scales.items)
 
