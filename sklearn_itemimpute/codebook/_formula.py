@@ -1,8 +1,8 @@
 """Read a model formula such as ``y ~ x * w``. It is a user's text, and is never run as code."""
 
 import re
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NoReturn
 
@@ -13,27 +13,36 @@ _MAX_TERMS = 200
 _MAX_POWER = 4
 
 _NAME = r"[^\W\d][\w.]*"
-_TOKEN = re.compile(rf"`[^`]+`|{_NAME}|\d[\w.]*|\*\*|\S")
+_TEXT = "\"[^\"]*\"|'[^']*'"
+_TOKEN = re.compile(rf"`[^`]+`|{_TEXT}|{_NAME}|\d[\w.]*|\*\*|\S")
 # The token that follows the last one.
 _END = ""
 _SUPPORTED = (
-    "A formula may have names, + - * : and brackets, I(x**2), log(x), C(x), lag(x), "
-    "(1 + x | group), and Surv(time, event) as its outcome. Put other names in `backticks`."
+    "A formula may have names, + - * : and brackets, I(x**2), log(x), C(x), C(x, 'reference'), "
+    "lag(x), baseline(x), (1 + x | group), and Surv(time, event) as its outcome. Put other names "
+    "in `backticks`."
 )
 
 
 @dataclass(frozen=True)
 class Factor:
-    """A column or a scale: lagged so many times, then logged, then raised to a power."""
+    """A column or a scale: at the first wave or lagged so many times, then logged, then raised.
+
+    ``has_ordered_labels`` marks an item whose labels are categories here, and not scores.
+    """
 
     name: str
     lag: int = 0
     is_logged: bool = False
     power: int = 1
     is_categorical: bool = False
+    is_baseline: bool = False
+    has_ordered_labels: bool = False
 
     def __str__(self) -> str:
         text = "lag(" * self.lag + quoted(self.name) + ")" * self.lag
+        if self.is_baseline:
+            text = f"baseline({text})"
         if self.is_logged:
             text = f"log({text})"
         if self.power > 1:
@@ -47,6 +56,16 @@ class Factor:
         """Whether it is a logarithm or a power."""
         return self.is_logged or self.power > 1
 
+    @property
+    def is_earlier(self) -> bool:
+        """Whether its value is from another of the person's waves."""
+        return self.is_baseline or self.lag > 0
+
+    @property
+    def variable(self) -> "Factor":
+        """What it is a function of, such as ``lag(x)`` for ``I(lag(x) ** 2)``."""
+        return Factor(self.name, lag=self.lag, is_baseline=self.is_baseline)
+
 
 # A product of factors.
 Term = tuple[Factor, ...]
@@ -55,13 +74,17 @@ _INTERCEPT: Term = ()
 
 @dataclass(frozen=True)
 class Formula:
-    """A regression. With an ``event`` it is a Cox model, and its ``outcome`` is the time."""
+    """A regression. With an ``event`` it is a Cox model, and its ``outcome`` is the time.
+
+    ``references`` has the variables whose reference level is given, each with that level's text.
+    """
 
     outcome: Factor
     terms: tuple[Term, ...]
     event: Factor | None = None
     random_terms: tuple[Term, ...] = ()
     group: str | None = None
+    references: tuple[tuple[Factor, str], ...] = field(default=(), compare=False)
 
     def __str__(self) -> str:
         if self.event:
@@ -95,6 +118,23 @@ class Formula:
     def names(self) -> list[str]:
         """The distinct names in ``factors``."""
         return list(dict.fromkeys(factor.name for factor in self.factors))
+
+    @property
+    def reads_earlier_waves(self) -> bool:
+        """Whether it has a lag or a baseline."""
+        return any(factor.is_earlier for factor in self.predictors)
+
+    @property
+    def adjusts_for_baseline(self) -> bool:
+        """Whether the outcome's own baseline is a predictor, which at the first wave it equals."""
+        name = self.outcome.name
+        return any(factor.is_baseline and factor.name == name for factor in self.predictors)
+
+    def with_predictors(self, change: Callable[[Factor], Factor]) -> "Formula":
+        """Return the formula with each factor of the right side changed."""
+        terms = tuple(tuple(map(change, term)) for term in self.terms)
+        random_terms = tuple(tuple(map(change, term)) for term in self.random_terms)
+        return replace(self, terms=terms, random_terms=random_terms)
 
     def nonlinear_terms(self, separate: Collection[str]) -> list[Term]:
         """Return the products and curves that are not linear within the ``separate`` groups."""
@@ -166,6 +206,7 @@ class _FormulaParser:
         self.tokens = [_END, *reversed(_TOKEN.findall(text))]
         # The terms and the group of each (terms | group).
         self.random: list[tuple[tuple[Term, ...], str]] = []
+        self.references: dict[Factor, str] = {}
 
     def formula(self) -> Formula:
         if "~" not in self.tokens:
@@ -180,12 +221,12 @@ class _FormulaParser:
             terms = tuple(term for term in terms if term != _INTERCEPT)
         if not terms:
             self.fail("it has no predictors")
-        formula = Formula(outcome, terms, event)
+        formula = Formula(outcome, terms, event, references=tuple(self.references.items()))
         if self.random:
             random_terms, group = self.random[0]
             formula = replace(formula, random_terms=random_terms, group=group)
-        unlagged = [factor.name for factor in formula.predictors if not factor.lag]
-        if outcome.lag or outcome.name in unlagged:
+        of_same_wave = [factor.name for factor in formula.predictors if not factor.is_earlier]
+        if outcome.is_earlier or outcome.name in of_same_wave:
             self.fail(f"its outcome {outcome.name!r} is lagged, or is also a predictor")
         return formula
 
@@ -277,12 +318,19 @@ class _FormulaParser:
         if not self.take("("):
             return plain
         function = plain.name.removeprefix("np.")
-        if function not in ("I", "log", "C", "lag"):
+        if function not in ("I", "log", "C", "lag", "baseline"):
             self.fail(f"{plain.name}() is not supported")
         inner = self.factor(self.deeper(depth))
-        if function == "lag":
+        if function == "lag" and not inner.is_baseline:
             result = replace(inner, lag=inner.lag + 1)
-        elif inner.is_categorical or inner.power > 1 or (inner.is_logged and function == "log"):
+        elif function == "baseline" and not inner.is_earlier:
+            result = replace(inner, is_baseline=True)
+        elif (
+            function in ("lag", "baseline")
+            or inner.is_categorical
+            or inner.power > 1
+            or (inner.is_logged and function == "log")
+        ):
             self.fail(f"{function}() of {inner} is not supported")
         elif function == "I":
             if not (self.take("**") or self.take("^")):
@@ -295,8 +343,26 @@ class _FormulaParser:
             result = replace(inner, is_logged=True)
         else:
             result = replace(inner, is_categorical=True)
+            if self.take(","):
+                self.reference(inner.variable)
         self.expect(")")
+        if result.is_earlier and inner.is_categorical and inner.variable in self.references:
+            self.fail(f"it has a reference within {function}(). Write C({function}(x), 'level')")
         return result
+
+    def reference(self, variable: Factor) -> None:
+        """Read the level in ``C(x, level)``: a text in quotes, a number, True or False."""
+        sign = self.take("-") or ""
+        token = self.tokens[-1]
+        if re.fullmatch(_TEXT, token):
+            level = token[1:-1]
+        elif token in ("True", "False") or token[:1].isdigit():
+            level = token
+        else:
+            self.fail_here("a level in quotes")
+        self.tokens.pop()
+        if self.references.setdefault(variable, sign + level) != sign + level:
+            self.fail(f"it gives {variable} two reference levels")
 
     def name(self) -> Factor:
         token = self.tokens[-1]

@@ -11,7 +11,7 @@ from sklearn_itemimpute._utils import atomic_path, require, suggestion
 from sklearn_itemimpute.codebook._fields import DESIGN_FIELDS
 
 # Files of versions 1 and 2 do not state theirs. Each version only adds to the one before.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f]")
 # Far beyond any real codebook: they stop a wrong file from exhausting the memory or the stack.

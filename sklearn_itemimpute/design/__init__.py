@@ -29,9 +29,10 @@ from sklearn_itemimpute.design._normal_model import (
     with_effects,
     with_levels,
 )
-from sklearn_itemimpute.design._occasions import is_too_wide, read_times
+from sklearn_itemimpute.design._occasions import is_too_wide
 from sklearn_itemimpute.design._redundant_items import find_parts
 from sklearn_itemimpute.design._scale_scores import Scoring
 from sklearn_itemimpute.design._sums import StudySums
 from sklearn_itemimpute.design._totals import TOTAL_ROUNDING, find_totals
+from sklearn_itemimpute.design._wave_order import WaveOrder, order_by_wording
 from sklearn_itemimpute.design._waves import Waves

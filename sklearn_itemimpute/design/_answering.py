@@ -44,19 +44,23 @@ class ColumnMeaning:
         None if the codebook says nothing of the column.
     dtype_categories : list
         The categories of a categorical dtype. The codebook's ``categories`` overrule them.
+    dtype_is_ordered : bool
+        Whether someone chose the order of those. pandas otherwise sorts them.
     """
 
     rules: ColumnRules | None
     dtype_categories: Sequence[Answer] = ()
+    dtype_is_ordered: bool = False
 
     @classmethod
     def from_table(cls, table: Table, name: Hashable, layout: Layout) -> "ColumnMeaning":
         """Look up a column's rules and its dtype."""
         position = column_names(table).index(name)
         rules = layout.described.get(position)
-        categories = getattr(get_column(table, position).dtype, "categories", ())
+        dtype = get_column(table, position).dtype
+        categories = getattr(dtype, "categories", ())
         if hasattr(categories, "to_list"):
-            return cls(rules, categories.to_list())
+            return cls(rules, categories.to_list(), getattr(dtype, "ordered", True))
         return cls(rules)
 
     @property
@@ -65,6 +69,12 @@ class ColumnMeaning:
         if self.rules and self.rules.categories:
             return list(self.rules.categories)
         return list(self.dtype_categories)
+
+    @property
+    def stated_order(self) -> list[Answer]:
+        """The same, without the categories of an unordered dtype."""
+        is_stated = self.dtype_is_ordered or (self.rules and self.rules.categories)
+        return self.order if is_stated else []
 
     @property
     def is_nominal(self) -> bool:

@@ -11,14 +11,15 @@ from sklearn_itemimpute.design import Answer, People
 from sklearn_itemimpute.formula import (
     Cases,
     Cox,
+    EarlierRows,
     Linear,
     Logistic,
     Mixed,
     NormalSurvival,
     Regressors,
+    Schedule,
     Source,
     Values,
-    previous_rows,
     survival_names,
 )
 
@@ -30,8 +31,8 @@ class RowDesign(NamedTuple):
 
     Attributes
     ----------
-    previous : ndarray or None
-        If the formula has a lag, each row's row at the wave before, or -1.
+    earlier : EarlierRows or None
+        Only if the formula has a lag or a baseline.
     weights : ndarray
         The sampling weights.
     groups : ndarray
@@ -40,21 +41,15 @@ class RowDesign(NamedTuple):
         False for all but one of a person's rows, if the outcome is the same in all of them.
     """
 
-    previous: IntArray | None
+    earlier: EarlierRows | None
     weights: FloatArray
     groups: IntArray
     is_counted: BoolArray
 
     def take(self, rows: IntArray) -> "RowDesign":
         """Keep these rows, which must be all the rows of some people."""
-        previous = None
-        if self.previous is not None:
-            new_positions = np.full(len(self.previous), -1)
-            new_positions[rows] = np.arange(len(rows))
-            old_previous = self.previous[rows]
-            previous = np.where(old_previous < 0, -1, new_positions[old_previous])
         return RowDesign(
-            previous=previous,
+            earlier=None if self.earlier is None else self.earlier.take(rows),
             weights=self.weights[rows],
             groups=self.groups[rows],
             is_counted=self.is_counted[rows],
@@ -96,8 +91,8 @@ class AnalysisModel:
         Where the values of all its names come from.
     clusters : list
         The labels of the clusters with effects of their own; none if the groups are the people.
-    waves : ndarray or None
-        The waves' times, if the model has a lag.
+    schedule : Schedule or None
+        The waves, if the model has a lag or a baseline.
     has_one_outcome_per_person : bool
         Whether the outcome holds for all of a person's rows. Only one of them then counts: the
         first that has the earlier waves which the formula's lags need.
@@ -113,7 +108,7 @@ class AnalysisModel:
     sources: dict[str, Source]
     scaling: AnalysisScaling
     clusters: list[tuple[Answer, ...]]
-    waves: FloatArray | None
+    schedule: Schedule | None
     has_one_outcome_per_person: bool
     events_at_time: tuple[Factor, ...]
 
@@ -155,16 +150,15 @@ class AnalysisModel:
             positions = design.cluster.among(self.clusters)
             groups = np.where(positions < len(self.clusters), positions, -1)
 
-        previous = None if self.waves is None else previous_rows(design, self.waves)
+        earlier = None if self.schedule is None else self.schedule.earlier_rows(design)
         is_counted = np.ones(n_rows, dtype=bool)
         if self.has_one_outcome_per_person:
-            longest_lag = max(factor.lag for factor in self.formula.factors)
-            is_counted = _is_first_with_lags(people, previous, longest_lag)
+            is_counted = _is_first_with_lags(people, earlier, self.formula)
 
         # The codebook's weight column is in the design, and fit's sample_weight is in the table.
         weights = people.table.weights if design.weight is None else design.weight
         return RowDesign(
-            previous=previous,
+            earlier=earlier,
             weights=np.ones(n_rows) if weights is None else weights,
             groups=groups,
             is_counted=is_counted,
@@ -176,7 +170,7 @@ class AnalysisModel:
         A row that lacks one of the formula's own values is not known, and holds zeros.
         """
         design, random_design, outcome, event = self.regressors.matrices(
-            values, rows.previous, self.auxiliary
+            values, rows.earlier, self.auxiliary
         )
         scaling = self.scaling
         auxiliary = self.regressors.auxiliary_columns(self.auxiliary)
@@ -210,16 +204,12 @@ class AnalysisModel:
         )
 
 
-def _is_first_with_lags(people: People, previous: IntArray | None, longest_lag: int) -> BoolArray:
-    """Mark each person's first row that follows ``longest_lag`` waves of theirs without a gap."""
+def _is_first_with_lags(people: People, earlier: EarlierRows | None, formula: Formula) -> BoolArray:
+    """Mark each person's first row that has all the earlier waves which a formula reads."""
     rows = people.in_order
-    lagged_rows = rows
-    for _ in range(longest_lag):
-        assert previous is not None
-        lagged_rows = previous[lagged_rows]
-        has_lag = lagged_rows >= 0
-        rows = rows[has_lag]
-        lagged_rows = lagged_rows[has_lag]
+    if earlier is not None:
+        for factor in formula.predictors:
+            rows = rows[earlier.of(factor)[rows] >= 0]
     _, first_positions = np.unique(people.units[rows], return_index=True)
     is_first = np.zeros(len(people.table), dtype=bool)
     is_first[rows[first_positions]] = True

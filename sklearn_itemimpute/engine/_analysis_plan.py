@@ -15,7 +15,13 @@ from sklearn_itemimpute.design import People, StudyEncoder
 from sklearn_itemimpute.engine._analysis_model import AnalysisModel
 from sklearn_itemimpute.engine._analysis_predictors import build_models, has_lower_aic
 from sklearn_itemimpute.engine._analysis_values import ObservedNames
-from sklearn_itemimpute.formula import Regressors, Source, survival_names, wave_times
+from sklearn_itemimpute.formula import (
+    Regressors,
+    Schedule,
+    Source,
+    survival_names,
+    with_label_contrasts,
+)
 
 
 def plan_analyses(
@@ -29,7 +35,8 @@ def plan_analyses(
     separate = _separate_columns(people)
     skewed_items = _items_of_table(skewed_items, people)
     formulas = []
-    for formula in encoder.layout.analyses:
+    for written in encoder.layout.analyses:
+        formula = with_label_contrasts(written, observed.sources)
         regressors = _checked_regressors(formula, observed, people)
         if _needs_model(regressors, observed.sources, separate, skewed_items):
             formulas.append(formula)
@@ -85,9 +92,9 @@ def _checked_regressors(formula: Formula, observed: ObservedNames, people: Peopl
                 f"{name!r} is in Surv(), and has missing values. They cannot be imputed to suit "
                 "a Cox model: make it a covariate, or drop those rows."
             )
-    regressors = Regressors.learn(formula, observed.values, observed.labels)
-    if any(factor.lag for factor in formula.predictors):
-        wave_times(people.design, formula)  # This refuses waves that have no order.
+    regressors = observed.regressors(formula)
+    if formula.reads_earlier_waves:  # This refuses waves that have no order.
+        Schedule.read(people.design, observed.wave_order, formula)
     return regressors
 
 
@@ -138,7 +145,7 @@ def _supporting_formulas(
     """
     terms = model.formula.terms + model.auxiliary
     nonlinear = model.formula.nonlinear_terms(separate)
-    previous = model.row_design(people).previous
+    earlier_rows = model.row_design(people).earlier
     names = _predictors_in_order(terms, nonlinear, observed)
     for position, name in enumerate(names):
         earlier = set(names[:position])
@@ -151,8 +158,8 @@ def _supporting_formulas(
         if not any(observed.sources[used].has_items for used in formula.names):
             continue
         linear_terms = distinct_terms([intercept, *linear])
-        full_design = model.regressors.matrix(formula.terms, observed.values, previous)
-        linear_design = model.regressors.matrix(linear_terms, observed.values, previous)
+        full_design = model.regressors.matrix(formula.terms, observed.values, earlier_rows)
+        linear_design = model.regressors.matrix(linear_terms, observed.values, earlier_rows)
         if has_lower_aic(observed.values[name], full_design, linear_design):
             yield formula
 
@@ -180,7 +187,7 @@ def _unlagged_names(terms: Sequence[Term]) -> list[str]:
     """Return the distinct names that these terms take from the same row, not from a wave before."""
     names: list[str] = []
     for term in terms:
-        names.extend(factor.name for factor in term if not factor.lag)
+        names.extend(factor.name for factor in term if not factor.is_earlier)
     return list(dict.fromkeys(names))
 
 

@@ -15,11 +15,11 @@ from sklearn_itemimpute.design import Answer, People, never_varies
 from sklearn_itemimpute.engine._analysis_model import AnalysisModel, AnalysisScaling
 from sklearn_itemimpute.engine._analysis_values import ObservedNames
 from sklearn_itemimpute.formula import (
+    EarlierRows,
     Regressors,
+    Schedule,
     Source,
     Values,
-    previous_rows,
-    wave_times,
     whitener,
 )
 from sklearn_itemimpute.table import Design
@@ -81,18 +81,18 @@ def _build_model(
         # A person's rows are not independent, so they get a random intercept.
         regressors = replace(regressors, formula=replace(formula, random_terms=((),)))
 
-    waves = None
-    previous = None
-    if any(factor.lag for factor in [*formula.predictors, *_factors_of(auxiliary)]):
-        waves = wave_times(people.design, regressors.formula)
-        previous = previous_rows(people.design, waves)
+    schedule = None
+    earlier_rows = None
+    if any(factor.is_earlier for factor in [*formula.predictors, *_factors_of(auxiliary)]):
+        schedule = Schedule.read(people.design, observed.wave_order, regressors.formula)
+        earlier_rows = schedule.earlier_rows(people.design)
 
     response = regressors.response(formula.event or formula.outcome, values)
-    design = regressors.matrix(formula.terms + auxiliary, values, previous)
+    design = regressors.matrix(formula.terms + auxiliary, values, earlier_rows)
     if regressions and regressors.has_numeric_outcome:
         earlier_outcomes = [(model.formula.outcome,) for model in regressions]
         other_terms = tuple(term for term in auxiliary if term not in earlier_outcomes)
-        without_outcomes = regressors.matrix(formula.terms + other_terms, values, previous)
+        without_outcomes = regressors.matrix(formula.terms + other_terms, values, earlier_rows)
         if _is_determined(response, design, without_outcomes):
             return None
 
@@ -109,9 +109,9 @@ def _build_model(
         regressors=regressors,
         auxiliary=auxiliary,
         sources={factor.name: observed.sources[factor.name] for factor in factors},
-        scaling=_learn_scaling(regressors, auxiliary, values, previous),
+        scaling=_learn_scaling(regressors, auxiliary, values, earlier_rows),
         clusters=_clusters_with_effects(formula, people.design),
-        waves=waves,
+        schedule=schedule,
         has_one_outcome_per_person=has_one_outcome_per_person,
         events_at_time=events_at_time,
     )
@@ -151,7 +151,7 @@ def _learn_regressors(
     formula: Formula, earlier: Sequence[AnalysisModel], observed: ObservedNames
 ) -> Regressors:
     """Return the formula's regressors, with the levels of the terms that it inherits."""
-    regressors = Regressors.learn(formula, observed.values, observed.labels)
+    regressors = observed.regressors(formula)
     levels: dict[Factor, FloatArray] = {}
     for model in earlier:
         levels.update(model.regressors.levels)
@@ -160,9 +160,12 @@ def _learn_regressors(
 
 
 def _learn_scaling(
-    regressors: Regressors, auxiliary: tuple[Term, ...], values: Values, previous: IntArray | None
+    regressors: Regressors,
+    auxiliary: tuple[Term, ...],
+    values: Values,
+    earlier_rows: EarlierRows | None,
 ) -> AnalysisScaling:
-    matrices = regressors.matrices(values, previous, auxiliary)
+    matrices = regressors.matrices(values, earlier_rows, auxiliary)
     design = _mean_filled(matrices.design)
     design_means = design.mean(axis=0)
     if regressors.formula.event:  # A Cox model has no intercept to take up the means.

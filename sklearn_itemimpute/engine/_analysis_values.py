@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray
+from sklearn_itemimpute.codebook import Formula
 from sklearn_itemimpute.design import (
     Answer,
     ColumnAnswers,
@@ -14,16 +15,20 @@ from sklearn_itemimpute.design import (
     Scoring,
     StudyEncoder,
 )
-from sklearn_itemimpute.formula import Source, Values, find_sources
+from sklearn_itemimpute.formula import Regressors, Source, Values, find_sources
 from sklearn_itemimpute.table import Design
 
 
 @dataclass(frozen=True, eq=False)
 class ObservedNames:
-    """Every name that an analysis can use: its source, and its values in the table's rows."""
+    """Every name that an analysis can use: its source, and its values in the table's rows.
+
+    ``wave_order`` is the codebook's, if it lists the waves.
+    """
 
     sources: dict[str, Source]
     values: Values
+    wave_order: Sequence[Answer]
 
     @classmethod
     def read(cls, encoder: StudyEncoder, people: People) -> "ObservedNames":
@@ -41,7 +46,13 @@ class ObservedNames:
                 # Which label is the reference does not change a likelihood, so any order will do.
                 sources[name] = replace(sources[name], labels=column.answers)
         values = {name: observed_values(source, people) for name, source in sources.items()}
-        return cls(sources, values)
+        wave = people.design.wave
+        wave_rules = rules.get(str(wave.names[0])) if wave else None
+        return cls(sources, values, ColumnMeaning(wave_rules).order)
+
+    def regressors(self, formula: Formula) -> Regressors:
+        """Return a formula's regressors, and refuse values that it cannot take."""
+        return Regressors.learn(formula, self.values, self.labels, self.sources)
 
     @property
     def labels(self) -> dict[str, Sequence[Answer]]:

@@ -271,10 +271,14 @@ def _advice(study: ImputedStudy, analysis: object, flagged: Sequence[Hashable]) 
             "Give the imputer every column that the analysis uses. Put a regression's formula in "
             "the codebook's analyses=, groups that differ in by=, and clusters in cluster="
         )
-    elif follows_analyses and parse_formula(analysis) in map(parse_formula, declared):
-        remedy = "Report the complete cases' result beside it. For a categorical moderator, try by="
-    else:
+    elif parse_formula(analysis) not in map(parse_formula, declared):
         remedy = f"Add analyses=[{analysis!r}] to the codebook"
+    elif follows_analyses:
+        remedy = "Report the complete cases' result beside it"
+        if not study.codebook.by:
+            remedy += ". For a categorical moderator, try by="
+    else:
+        remedy = "Keep the codebook"
     if not follows_analyses:
         remedy += ", and use JointItemImputer"
     return f"Imputing distorts {listing(map(label_of, flagged))}. {remedy}."

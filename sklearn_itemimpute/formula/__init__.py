@@ -10,10 +10,16 @@ them, and returns an estimate or, given a random generator, a draw from the post
 
 from sklearn_itemimpute.formula._cases import Cases, whitener
 from sklearn_itemimpute.formula._cox import Cox, fit_cox
-from sklearn_itemimpute.formula._design_matrix import Regressors, Values, evaluate
-from sklearn_itemimpute.formula._lags import previous_rows, wave_times
+from sklearn_itemimpute.formula._design_matrix import GridValues, Regressors, Values, evaluate
+from sklearn_itemimpute.formula._lags import EarlierRows, Schedule
 from sklearn_itemimpute.formula._linear import Linear
 from sklearn_itemimpute.formula._logistic import Logistic
-from sklearn_itemimpute.formula._mixed import Mixed
-from sklearn_itemimpute.formula._names import Source, find_sources, survival_names
+from sklearn_itemimpute.formula._mixed import CrossProducts, Mixed
+from sklearn_itemimpute.formula._names import (
+    Source,
+    find_sources,
+    survival_names,
+    with_label_contrasts,
+)
 from sklearn_itemimpute.formula._normal_survival import NormalSurvival
+from sklearn_itemimpute.formula._reml import RemlFit, fit_reml

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
 
@@ -11,13 +11,15 @@ import numpy as np
 from sklearn_itemimpute._utils import (
     BoolArray,
     FloatArray,
-    IntArray,
+    as_number,
     is_number,
     listing,
     plain_number,
 )
 from sklearn_itemimpute.codebook import MAX_CATEGORIES, Factor, Formula, Term
 from sklearn_itemimpute.design import Answer
+from sklearn_itemimpute.formula._lags import EarlierRows
+from sklearn_itemimpute.formula._names import Source
 
 # The design matrix is dense, and each completion of the table has its own.
 MAX_REGRESSORS = 500
@@ -48,6 +50,18 @@ class ModelMatrices(NamedTuple):
         return ~has_blank
 
 
+class GridValues(NamedTuple):
+    """Some values of a variable, and the weights with which to average over them."""
+
+    values: FloatArray
+    weights: FloatArray
+
+    @classmethod
+    def at(cls, value: float) -> "GridValues":
+        """Hold the variable at one value."""
+        return cls(np.array([value]), np.ones(1))
+
+
 class _FactorColumn(NamedTuple):
     """A factor's own values or, if it has a ``level``, the dummy of that level."""
 
@@ -64,17 +78,25 @@ class Regressors:
     ----------
     labels : dict
         By name, the labels of the names that are categorical by themselves, without ``C()``.
+    ordered_labels : dict
+        By name, the label of each score of an item whose answers are ordered text.
     levels : dict
-        The values of each categorical factor, of a two-valued outcome, and of an event.
+        The values of each categorical factor, of a two-valued outcome, and of an event. The
+        reference is the first.
     """
 
     formula: Formula
     labels: Mapping[str, Sequence[Answer]]
+    ordered_labels: Mapping[str, Mapping[float, Answer]]
     levels: Mapping[Factor, FloatArray]
 
     @classmethod
     def learn(
-        cls, formula: Formula, values: Values, labels: Mapping[str, Sequence[Answer]]
+        cls,
+        formula: Formula,
+        values: Values,
+        labels: Mapping[str, Sequence[Answer]],
+        sources: Mapping[str, Source],
     ) -> "Regressors":
         """Find the levels, and refuse values that the formula cannot take."""
         levels = {}
@@ -87,7 +109,8 @@ class Regressors:
             factor_levels = _factor_levels(formula, factor, known, factor.name in labels)
             if factor_levels is not None:
                 levels[factor] = factor_levels
-        regressors = cls(formula, labels, levels)
+        ordered_labels = {name: source.ordered_labels for name, source in sources.items()}
+        regressors = cls(formula, labels, ordered_labels, levels).with_references_first()
         if regressors.is_logistic and formula.group is not None:
             raise ValueError(
                 f"In the formula '{formula}', {formula.outcome.name!r} has two values, but random "
@@ -101,6 +124,36 @@ class Regressors:
                 f"{MAX_REGRESSORS}. Use fewer products of categorical columns."
             )
         return regressors
+
+    def with_levels_among(self, used: Mapping[Factor, FloatArray]) -> "Regressors":
+        """Keep the predictors' levels that are ``used`` in some rows, such as those of a fit."""
+        levels = dict(self.levels)
+        for factor, values in used.items():
+            levels[factor] = levels[factor][np.isin(levels[factor], values)]
+            if len(levels[factor]) < 2:
+                problem = "does not vary in the rows that have all its columns. Leave it out"
+                raise _refusal(self.formula, factor, problem)
+        return replace(self, levels=levels).with_references_first()
+
+    def with_references_first(self) -> "Regressors":
+        """Put each reference level that the formula gives before the factor's other levels."""
+        references = dict(self.formula.references)
+        reordered = dict(self.levels)
+        for factor, levels in self.levels.items():
+            if factor.is_categorical and factor.variable in references:
+                reference = self.find_level(factor, references[factor.variable], levels)
+                reordered[factor] = np.append(reference, levels[levels != reference])
+        return replace(self, levels=reordered)
+
+    def find_level(self, factor: Factor, answer: Answer, levels: FloatArray) -> float:
+        """Return the level that an answer names. A number and its digits are the same."""
+        labels = [self.label(factor, level) for level in levels]
+        for level, label in zip(levels, labels, strict=True):
+            is_same_number = is_number(label) and as_number(answer) == label
+            if is_same_number or str(label) == str(answer):
+                return float(level)
+        problem = f"has no level {answer!r} in these rows. Choose from {listing(labels)}"
+        raise _refusal(self.formula, factor, problem)
 
     @property
     def is_logistic(self) -> bool:
@@ -131,35 +184,68 @@ class Regressors:
         return names
 
     def matrices(
-        self, values: Values, previous: IntArray | None, auxiliary: tuple[Term, ...] = ()
+        self, values: Values, earlier: EarlierRows | None, auxiliary: tuple[Term, ...] = ()
     ) -> ModelMatrices:
         """Return both sides of the formula. Any ``auxiliary`` terms follow its own."""
         formula = self.formula
+        outcome = self.response(formula.outcome, values)
+        if formula.adjusts_for_baseline:  # At the first wave, the outcome would predict itself.
+            assert earlier is not None
+            is_first_wave = earlier.first == np.arange(len(earlier.first))
+            outcome = np.where(is_first_wave, np.nan, outcome)
         return ModelMatrices(
-            design=self.matrix(formula.terms + auxiliary, values, previous),
-            random_design=self.matrix(formula.random_terms, values, previous),
-            outcome=self.response(formula.outcome, values),
+            design=self.matrix(formula.terms + auxiliary, values, earlier),
+            random_design=self.matrix(formula.random_terms, values, earlier),
+            outcome=outcome,
             event=self.response(formula.event, values) if formula.event else None,
         )
 
     def matrix(
-        self, terms: Sequence[Term], values: Values, previous: IntArray | None
+        self, terms: Sequence[Term], values: Values, earlier: EarlierRows | None
     ) -> FloatArray:
         """Return the columns along a new last axis, with NaN where a factor is unknown."""
         factor_values = {}
         for term in terms:
             for factor in term:
-                factor_values[factor] = evaluate(factor, values, previous)
+                factor_values[factor] = evaluate(factor, values, earlier)
         shape = np.broadcast_shapes(*map(np.shape, values.values()))
         products = self._products(terms)
         columns = np.ones((len(products), *shape))
         for column, parts in zip(columns, products, strict=True):
             for part in parts:
-                if part.level is None:
-                    column *= factor_values[part.factor]
-                else:
-                    column *= self._dummy(part.factor, factor_values[part.factor], part.level)
+                column *= self._part_values(part, factor_values[part.factor])
         return np.moveaxis(columns, 0, -1)
+
+    def mean_row(self, grid: Mapping[Factor, GridValues]) -> FloatArray:
+        """Return the design's mean row, over all combinations of some values of its variables."""
+        products = self._products(self.formula.terms)
+        row = np.ones(len(products))
+        for column, parts in enumerate(products):
+            # The variables are independent in a grid, so the mean of a product is that of means.
+            by_variable: dict[Factor, FloatArray] = {}
+            for part in parts:
+                variable = part.factor.variable
+                values = self._part_values(part, _transformed(part.factor, grid[variable].values))
+                by_variable[variable] = by_variable.get(variable, 1.0) * values
+            for variable, values in by_variable.items():
+                row[column] *= np.average(values, weights=grid[variable].weights)
+        return row
+
+    def columns_by_term(self) -> dict[Term, list[int]]:
+        """Return the positions of each term's columns in the design matrix."""
+        terms = self.formula.terms
+        columns = {}
+        start = 0
+        for term, factors in zip(terms, self._factor_columns(terms), strict=True):
+            stop = start + _n_columns([factors])
+            columns[term] = list(range(start, stop))
+            start = stop
+        return columns
+
+    def _part_values(self, part: _FactorColumn, factor_values: FloatArray) -> FloatArray:
+        if part.level is None:
+            return factor_values
+        return self._dummy(part.factor, factor_values, part.level)
 
     def response(self, factor: Factor, values: Values) -> FloatArray:
         """Return the outcome or the event. Of two values, the second counts as 1."""
@@ -170,6 +256,8 @@ class Regressors:
 
     def label(self, factor: Factor, level: float) -> Answer:
         """Return a level in the user's terms."""
+        if factor.has_ordered_labels:
+            return self.ordered_labels[factor.name].get(level, level)
         labels = self.labels.get(factor.name)
         return plain_number(level) if labels is None else labels[int(level)]
 
@@ -222,12 +310,18 @@ class Regressors:
         ]
 
 
-def evaluate(factor: Factor, values: Values, previous: IntArray | None) -> FloatArray:
-    """Return a factor's values. ``previous`` has each row's row at the wave before, or -1."""
+def evaluate(factor: Factor, values: Values, earlier: EarlierRows | None) -> FloatArray:
+    """Return a factor's values."""
     result = values[factor.name]
-    for _ in range(factor.lag):
-        assert previous is not None
-        result = np.where(previous < 0, np.nan, result[..., previous])
+    if factor.is_earlier:
+        assert earlier is not None
+        rows = earlier.of(factor)
+        result = np.where(rows < 0, np.nan, result[..., rows])
+    return _transformed(factor, result)
+
+
+def _transformed(factor: Factor, result: FloatArray) -> FloatArray:
+    """Return a factor's values, from those of its variable."""
     if factor.is_categorical:
         return result
     if factor.is_logged:
@@ -248,6 +342,8 @@ def _factor_levels(
     """Check a factor's known values. Return its levels, or None if it is a number."""
     if not len(known) or known.min() == known.max():
         raise _refusal(formula, factor, "does not vary. Leave it out")
+    if np.isinf(known).any():
+        raise _refusal(formula, factor, "holds infinity. Replace it with a number, or a blank")
     if has_labels and factor.is_curve:
         problem = f"holds labels, so there is no {factor}. Convert it to numbers"
         raise _refusal(formula, factor, problem)
@@ -255,7 +351,7 @@ def _factor_levels(
         problem = f"holds {known.min():g}, which has no logarithm. Add a constant to it"
         raise _refusal(formula, factor, problem)
 
-    is_categorical = has_labels or factor.is_categorical
+    is_categorical = has_labels or factor.is_categorical or factor.has_ordered_labels
     may_be_logistic = factor == formula.outcome and formula.event is None
     if not (is_categorical or may_be_logistic):
         return None

@@ -16,7 +16,7 @@ _SWEEPS_PER_DRAW = 3
 _LEAST_SCATTER = 0.01
 
 
-class _CrossProducts(NamedTuple):
+class CrossProducts(NamedTuple):
     """All that a fit needs of the rows. The outcome y counts as a last column of X.
 
     Attributes
@@ -35,18 +35,25 @@ class _CrossProducts(NamedTuple):
     n_rows: float
 
     @classmethod
-    def from_cases(cls, cases: Cases, n_groups: int) -> "_CrossProducts":
+    def from_rows(
+        cls,
+        random_design: FloatArray,
+        design: FloatArray,
+        outcome: FloatArray,
+        groups: IntArray,
+        n_groups: int,
+    ) -> "CrossProducts":
         """Sum the products of the columns."""
-        columns = np.column_stack([cases.random_design, cases.design, cases.outcome])
-        n_effects = cases.random_design.shape[1]
-        by_group = summing_matrix(cases.groups, n_groups)
+        columns = np.column_stack([random_design, design, outcome])
+        n_effects = random_design.shape[1]
+        by_group = summing_matrix(groups, n_groups)
         by_effect = [by_group @ (columns * columns[:, [effect]]) for effect in range(n_effects)]
         with_random = np.stack(by_effect, axis=1)
         return cls(
             random=with_random[..., :n_effects],
             cross=with_random[..., n_effects:],
             fixed=columns[:, n_effects:].T @ columns[:, n_effects:],
-            n_rows=cases.known.sum(),
+            n_rows=len(outcome),
         )
 
 
@@ -88,7 +95,10 @@ class Mixed:
     def refit(self, cases: Cases, rng: np.random.Generator | None) -> Self:
         """Fit by EM (Laird & Ware, 1982); for a draw, by Gibbs sampling. Weights are not used."""
         n_groups = max(cases.groups.max() + 1, self.n_clusters)
-        products = _CrossProducts.from_cases(cases, n_groups)
+        products = CrossProducts.from_rows(
+            cases.random_design, cases.design, cases.outcome, cases.groups, n_groups
+        )
+        products = products._replace(n_rows=cases.known.sum())  # The other rows hold zeros.
         variance = self.variance
         covariance = self.covariance
         if covariance is None:
@@ -148,7 +158,7 @@ class Mixed:
 
 
 def _update_coefficients(
-    products: _CrossProducts,
+    products: CrossProducts,
     variance: float,
     covariance: FloatArray,
     rng: np.random.Generator | None,
@@ -176,7 +186,7 @@ def _update_coefficients(
 
 
 def _update_variances(
-    products: _CrossProducts,
+    products: CrossProducts,
     coefficients: _Coefficients,
     variance: float,
     rng: np.random.Generator | None,

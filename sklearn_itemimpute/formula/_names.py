@@ -1,13 +1,13 @@
 """What each name in a formula means, for the imputer and for the pooled analyses alike."""
 
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
-from sklearn_itemimpute.codebook import Formula
+from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, is_number
+from sklearn_itemimpute.codebook import Factor, Formula
 from sklearn_itemimpute.design import Answer, ColumnMeaning, Scoring, StudyEncoder
 from sklearn_itemimpute.table import Coding, Variable
 
@@ -32,6 +32,8 @@ class Source:
         If it is categorical, its labels. Its values are then positions among them.
     numbers : ndarray or None
         For a numeric covariate that the encoder holds as labels, the number of each level.
+    ordered_labels : dict
+        For an item whose answers are ordered text, the label of each score.
     """
 
     name: str
@@ -42,6 +44,7 @@ class Source:
     variable: Variable | None = None
     labels: Sequence[Answer] | None = None
     numbers: FloatArray | None = None
+    ordered_labels: Mapping[float, Answer] = field(default_factory=dict)
 
     @property
     def has_items(self) -> bool:
@@ -72,23 +75,26 @@ class Source:
 
 
 def find_sources(
-    encoder: StudyEncoder, names: Iterable[str], added: Collection[str] = ()
+    encoder: StudyEncoder,
+    names: Iterable[str],
+    added: Collection[str] = (),
+    statistic: str = "mean",
 ) -> dict[str, Source]:
     """Return the sources of these names, and then those of all else that the encoder scores.
 
-    A scale gives its mean score. It goes before a column of the same name, unless that column is a
-    total, or is among those ``added`` after imputing.
+    A scale gives its ``statistic``. It goes before a column of the same name, unless that column is
+    a total, or is among those ``added`` after imputing.
     """
     sources = {name: Source(name, "column") for name in names}
     for position, coding in enumerate(encoder.items):
         sources[str(coding.rules.name)] = _item_source(coding, position)
     for position, coding in enumerate(encoder.covariates):
         sources[str(coding.rules.name)] = _covariate_source(coding, position)
-    mean_score = Scoring("mean", encoder.layout.min_answered, from_codebook=True)
+    scoring = Scoring(statistic, encoder.layout.min_answered, from_codebook=True)
     for scale, items in encoder.scales.items():
         name = str(scale)
         if name not in added:
-            sources[name] = Source(name, "scale", items=items, scoring=mean_score)
+            sources[name] = Source(name, "scale", items=items, scoring=scoring)
     # A completed table holds its totals as columns. Only an imputer's encoder computes them.
     for rules, _, _ in encoder.layout.derived:
         name = str(rules.name)
@@ -102,12 +108,16 @@ def find_sources(
 def _item_source(coding: Coding, position: int) -> Source:
     """Return an item's source. Ordered labels give their scores, as they do in a scale."""
     is_nominal = coding.variable.kind == "nominal"
+    ordered_labels = {}
+    if coding.labels and not is_nominal and not all(map(is_number, coding.labels)):
+        ordered_labels = dict(zip(coding.variable.levels.tolist(), coding.labels, strict=True))
     return Source(
         str(coding.rules.name),
         "item",
         items=np.array([position], dtype=np.intp),
         variable=coding.keyed_variable,
         labels=coding.labels if is_nominal else None,
+        ordered_labels=ordered_labels,
     )
 
 
@@ -128,6 +138,26 @@ def _covariate_source(coding: Coding, position: int) -> Source:
         labels=labels,
         numbers=numbers,
     )
+
+
+def with_label_contrasts(formula: Formula, sources: Mapping[str, Source]) -> Formula:
+    """Mark the predictors whose ordered labels get a contrast each, as other text does.
+
+    Two labels have one contrast, which is their scores' slope. A curve needs the scores. ``C(x)``
+    is categorical already, and is by its labels only if its reference is given.
+    """
+    curved = {factor.variable for factor in formula.predictors if factor.is_curve}
+    references = dict(formula.references)
+
+    def marked(factor: Factor) -> Factor:
+        n_labels = len(sources[factor.name].ordered_labels)
+        if factor.is_categorical:
+            is_by_label = n_labels > 0 and factor.variable in references
+        else:
+            is_by_label = n_labels > 2 and factor.variable not in curved
+        return replace(factor, has_ordered_labels=is_by_label)
+
+    return formula.with_predictors(marked)
 
 
 def survival_names(formula: Formula) -> list[str]:

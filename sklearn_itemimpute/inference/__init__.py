@@ -12,16 +12,25 @@ from sklearn_itemimpute.inference.factor_models import (
     pool_invariance,
 )
 from sklearn_itemimpute.inference.manova import ManovaTest, imputed_manova
-from sklearn_itemimpute.inference.pooling import GroupedResults, require_imputations
+from sklearn_itemimpute.inference.pooling import (
+    GroupedResults,
+    require_imputations,
+    with_waves_in_order,
+)
 from sklearn_itemimpute.inference.regressions import (
-    FittedFormula,
+    Moderation,
     PooledAnova,
+    PooledContrasts,
+    PooledMarginalMeans,
+    PooledRegression,
     pool_anova,
     pool_formula,
     pool_indirect,
     pool_likelihood_ratio,
+    pool_marginal_means,
     pool_models,
     pool_r_squared,
+    pool_simple_slopes,
 )
 from sklearn_itemimpute.inference.rules import (
     PooledEstimate,
@@ -31,12 +40,14 @@ from sklearn_itemimpute.inference.rules import (
     pool_wald,
 )
 from sklearn_itemimpute.inference.scales import (
+    PooledDescriptives,
     PooledDifference,
     PooledItems,
     PooledLoadings,
     PooledMokken,
     pool_alpha,
     pool_correlations,
+    pool_descriptives,
     pool_difference,
     pool_items,
     pool_loadings,
@@ -50,19 +61,23 @@ from sklearn_itemimpute.inference.scales import (
 
 __all__ = [
     "ChiSquareTests",
-    "FittedFormula",
     "GroupedResults",
     "ManovaTest",
     "ModelFit",
+    "Moderation",
     "PooledAnova",
     "PooledCFA",
+    "PooledContrasts",
+    "PooledDescriptives",
     "PooledDifference",
     "PooledEFA",
     "PooledEstimate",
     "PooledInvariance",
     "PooledItems",
     "PooledLoadings",
+    "PooledMarginalMeans",
     "PooledMokken",
+    "PooledRegression",
     "PooledTest",
     "TippingPoint",
     "imputed_manova",
@@ -72,6 +87,7 @@ __all__ = [
     "pool_cfa",
     "pool_chi2",
     "pool_correlations",
+    "pool_descriptives",
     "pool_difference",
     "pool_efa",
     "pool_formula",
@@ -80,6 +96,7 @@ __all__ = [
     "pool_items",
     "pool_likelihood_ratio",
     "pool_loadings",
+    "pool_marginal_means",
     "pool_means",
     "pool_models",
     "pool_mokken",
@@ -88,7 +105,9 @@ __all__ = [
     "pool_r_squared",
     "pool_scalability",
     "pool_scores",
+    "pool_simple_slopes",
     "pool_wald",
     "require_imputations",
     "tipping_point",
+    "with_waves_in_order",
 ]

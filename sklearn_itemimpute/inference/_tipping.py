@@ -26,6 +26,8 @@ class TippingPoint(TabularResult):
     tipping_point : float or None
         The shift nearest to 0 at which an end of the interval crosses ``null``, by linear
         interpolation. None if none does.
+    tipping_points : list of float
+        The nearest such shift below 0 and the nearest above, as far as there are any.
     null, confidence : float
 
     See Also
@@ -43,6 +45,7 @@ class TippingPoint(TabularResult):
     tipping_point: float | None
     null: float
     confidence: float
+    tipping_points: Sequence[float] = ()
 
     def _row_names(self) -> Sequence[object]:
         return self.deltas.tolist()
@@ -61,10 +64,9 @@ class TippingPoint(TabularResult):
 
     def _notes(self) -> list[str]:
         interval = f"The {100 * self.confidence:g}% interval"
-        if self.tipping_point is not None:
-            return [
-                f"{interval} reaches {self.null:g} at a shift of about {self.tipping_point:.2g}."
-            ]
+        if self.tipping_points:
+            shifts = " and at one of about ".join(f"{point:.2g}" for point in self.tipping_points)
+            return [f"{interval} reaches {self.null:g} at a shift of about {shifts}."]
         verb = "includes" if self.ci_low[0] <= self.null <= self.ci_high[0] else "excludes"
         return [f"{interval} {verb} {self.null:g} at every one of these shifts."]
 
@@ -143,10 +145,14 @@ def tipping_point(
         *_zero_crossings(shifts, statistics["ci_low"] - null),
         *_zero_crossings(shifts, statistics["ci_high"] - null),
     ]
+    below = [crossing for crossing in crossings if crossing < 0]
+    above = [crossing for crossing in crossings if crossing >= 0]
+    nearest = [min(side, key=abs) for side in (below, above) if side]
     return TippingPoint(
         deltas=shifts,
         **statistics,
-        tipping_point=min(crossings, key=abs, default=None),
+        tipping_point=min(nearest, key=abs, default=None),
+        tipping_points=nearest,
         null=null,
         confidence=results[-1].confidence,
     )

@@ -3,7 +3,7 @@
 from sklearn_itemimpute.multiple._advice import Comparison, worst_first
 from sklearn_itemimpute.multiple._any_imputer import codebook_of, masked_loss, prepare_clones
 from sklearn_itemimpute.multiple._convergence import chains_of, rhat
-from sklearn_itemimpute.multiple._formula_values import NOT_REVERSED, NameReader
+from sklearn_itemimpute.multiple._formula_values import NOT_REVERSED, NameReader, describe_scores
 from sklearn_itemimpute.multiple._hiding import lacks_whole_scores
 from sklearn_itemimpute.multiple._imputations import Imputations, imputations_of, study_of
 from sklearn_itemimpute.multiple._imputed_study import ImputedStudy
@@ -18,7 +18,7 @@ from sklearn_itemimpute.multiple._predictors import (
     MultipleImputationClassifier,
     MultipleImputationRegressor,
 )
-from sklearn_itemimpute.multiple._run import Chains, Run, Shift
+from sklearn_itemimpute.multiple._run import Chains, ReferenceShift, Run, Shift
 from sklearn_itemimpute.multiple._third_party import (
     branches_of,
     child_seeds,
@@ -40,6 +40,7 @@ __all__ = [
     "MultipleImputationRegressor",
     "MultipleImputer",
     "NameReader",
+    "ReferenceShift",
     "Run",
     "Shift",
     "Style",
@@ -48,6 +49,7 @@ __all__ = [
     "child_seeds",
     "codebook_of",
     "comparisons_of",
+    "describe_scores",
     "fitted_steps",
     "imputations_of",
     "imputed_cells",

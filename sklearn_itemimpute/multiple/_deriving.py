@@ -73,6 +73,10 @@ def add_scores(store: Store, codebook: Codebook, scoring: Scoring) -> Store:
             f"Scale {listing(taken)} has the name of a column. Rename the scale, with "
             "with_codebook, or use the column that is there."
         )
+    # Rows that a filter dropped are scored too, since a lag or a baseline may reach them.
+    kept = store.kept
+    if all(added.is_computed.all() for added in store.added.values()):
+        store = store.unfiltered()
     scores: dict[Any, list[Column]] = {name: [] for name in encoder.scales}
     for number in range(len(store)):
         table = store.completed(number)
@@ -88,8 +92,10 @@ def add_scores(store: Store, codebook: Codebook, scoring: Scoring) -> Store:
     for name, items in encoder.scales.items():
         positions = [encoder.items[item].rules.position for item in items]
         has_imputed_item = np.any(is_missing[:, positions], axis=1)
-        store = store.add(_key_for(store, str(name)), scores[name], has_imputed_item)
-    return store
+        store = store.add(
+            _key_for(store, str(name)), scores[name], has_imputed_item, scoring.statistic
+        )
+    return replace(store, kept=kept)
 
 
 def _key_for(store: Store, name: str) -> Hashable:

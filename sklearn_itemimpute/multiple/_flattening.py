@@ -100,10 +100,12 @@ def _warn_of_undeclared_terms(
 ) -> None:
     can_keep_analyses = all(run.method and run.method.analyses for run in runs)
     remedy = "impute again" if can_keep_analyses else "impute again with JointItemImputer"
+    declared = [text for run in runs if run.codebook for text in run.codebook.analyses or ()]
+    if can_keep_analyses or formula not in map(parse_formula, declared):
+        remedy = f"add analyses=[{str(formula)!r}] to the codebook, and {remedy}"
     message = (
         f"The imputations were not made for {listing(dict.fromkeys(descriptions))}, so this "
-        f"model's estimate of it will be too near 0. Add analyses=[{str(formula)!r}] to the "
-        f"codebook, and {remedy}."
+        f"model's estimate of it will be too near 0. {remedy[0].upper()}{remedy[1:]}."
     )
     unknown_to_imputer = [name for name in formula.names if name in added_columns]
     if unknown_to_imputer:
@@ -212,7 +214,9 @@ def _undeclared_terms(formula: Formula, run: Run, store: Store, book: Codebook) 
 
 def _comparable(term: Term) -> frozenset[Factor]:
     """Return a term without the order of its factors, and without any ``C()`` around them."""
-    return frozenset(replace(factor, is_categorical=False) for factor in term)
+    return frozenset(
+        replace(factor, is_categorical=False, has_ordered_labels=False) for factor in term
+    )
 
 
 def _copies(added: Iterable[str], originals: Sequence[str], values: Values) -> dict[str, Term]:

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeVar, overload
 from sklearn_itemimpute._utils import (
     RandomState,
     Table,
+    check_choice,
     is_number,
     make_generator,
     run_tasks_or_fall_back,
@@ -36,6 +37,7 @@ from sklearn_itemimpute.multiple._long import (
     unstack_blocks,
 )
 from sklearn_itemimpute.multiple._model_check import ModelCheck
+from sklearn_itemimpute.multiple._reference import shift_to_reference
 from sklearn_itemimpute.multiple._shifting import shift_imputed
 from sklearn_itemimpute.multiple._store import Store, only_rows
 from sklearn_itemimpute.table import pin_keying, table_like
@@ -265,6 +267,57 @@ class Imputations(Sequence[Table]):
         rng = make_generator(random_state)
         rows = store.kept if where is None else rows_that_meet(store, where, "shift's where")
         shifted = shift_imputed(store, self.codebook, float(delta), columns, rows, rng)
+        return from_store(shifted, self.codebook)
+
+    def shift_to_reference(
+        self,
+        group: Any,
+        *,
+        method: Literal["jump", "increments"] = "jump",
+        where: Any = None,
+        random_state: RandomState = None,
+    ) -> "Imputations":
+        """Move the visits after a person's last attended one, as if their treatment had ended.
+
+        This is reference-based imputation (Carpenter, Roger & Kenward, 2013). It needs the arms in
+        the codebook's ``by``, and its ``person`` and ``wave``. Skipped items, and missed visits
+        after which the person came back, stay missing at random. So does the reference group.
+
+        Parameters
+        ----------
+        group : value of ``by``, or a tuple if that has several columns
+            The reference, such as the control arm.
+        method : {"jump", "increments"}, default="jump"
+            With "jump", people lose at once all that their arm has over the reference. With
+            "increments", they keep what it had at their last visit, but gain no more.
+        where : callable, or booleans, default=None
+            Move only these rows, as in :meth:`filter`, such as of those who left for side effects.
+        random_state : int, RandomState, Generator or None, default=None
+            Fixes the arms' means, which are drawn anew for each imputation, and the rounding.
+
+        Returns
+        -------
+        Imputations
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd
+        >>> from sklearn_itemimpute import Codebook, JointItemImputer, MultipleImputer
+        >>> trial = pd.DataFrame({"id": np.arange(120) // 2, "visit": [0, 1] * 60})
+        >>> trial["arm"] = np.where(trial["id"] < 30, "placebo", "drug")
+        >>> trial["pain"] = np.random.default_rng(0).normal(size=120)
+        >>> trial.loc[(trial["visit"] == 1) & (trial["id"] % 3 == 0), "pain"] = np.nan
+        >>> book = Codebook(items=["pain"], person="id", wave="visit", by="arm")
+        >>> imputations = MultipleImputer(JointItemImputer(book), random_state=0).fit_impute(trial)
+        >>> imputations.shift_to_reference("placebo", random_state=0)
+        Imputations(20 tables of 120 rows x 4 columns, 20 cells filled)
+        """
+        check_choice("method", method, ("jump", "increments"))
+        store = self._store
+        rng = make_generator(random_state)
+        source = "shift_to_reference's where"
+        rows = store.kept if where is None else rows_that_meet(store, where, source)
+        shifted = shift_to_reference(store, self.codebook, group, method, rows, rng)
         return from_store(shifted, self.codebook)
 
     def with_codebook(self, codebook: Codebook | None) -> "Imputations":

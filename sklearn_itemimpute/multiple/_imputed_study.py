@@ -1,15 +1,15 @@
 """What the pooled analyses, the figures and the report need to know of some imputations."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, IntArray, Table
 from sklearn_itemimpute.codebook import Codebook, Formula, Layout, resolve_layout
-from sklearn_itemimpute.design import StudyEncoder, read_design
+from sklearn_itemimpute.design import Answer, StudyEncoder, read_design
 from sklearn_itemimpute.multiple._flattening import separate_columns, warn_of_flattening
-from sklearn_itemimpute.multiple._formula_values import NameReader
+from sklearn_itemimpute.multiple._formula_values import NameReader, score_statistics, stated_waves
 from sklearn_itemimpute.multiple._run import Run
 from sklearn_itemimpute.multiple._store import Store
 from sklearn_itemimpute.table import Design, ScoreMatrix, column_names
@@ -82,6 +82,14 @@ class ImputedStudy:
         layout = self._layout()
         return read_design(self.reference_table(), layout.design, layout.design_codes)
 
+    def stated_waves(self) -> list[Answer]:
+        """Return the waves in the order of the codebook or of an ordered dtype, if it has one."""
+        return stated_waves(self.store, self.codebook)
+
+    def statistic_of(self, column: Hashable) -> str | None:
+        """Return "mean" or "sum" if a column is known to hold a scale's score."""
+        return score_statistics(self.store, self._layout()).get(str(column))
+
     def sampling_design(self) -> Design:
         """Return how all rows were sampled: the design without its groups and waves."""
         layout = self._layout()
@@ -96,9 +104,9 @@ class ImputedStudy:
         """Return, for each run, the columns whose groups had their own parameters."""
         return [separate_columns(run, self.store, self.codebook) for run in self.store.runs]
 
-    def name_reader(self, names: Iterable[str]) -> NameReader:
-        """Return the reader of a formula's names."""
-        return NameReader(self.store, self.codebook, names)
+    def name_reader(self, names: Iterable[str], statistic: str = "mean") -> NameReader:
+        """Return the reader of a formula's names. A scale gives this statistic."""
+        return NameReader(self.store, self.codebook, names, statistic)
 
     def warn_of_flattened_terms(self, formula: Formula) -> None:
         """Warn of the terms that these imputations were not made to keep."""

@@ -79,6 +79,16 @@ class Shift:
     n_rows: int | None
 
 
+@dataclass(frozen=True)
+class ReferenceShift:
+    """The move of ``n_rows`` visits to a reference ``group``, by "jump" or by "increments"."""
+
+    method: str
+    group: Any
+    description: str
+    n_rows: int
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Run:
     """One call of a ``MultipleImputer``. Of imputations from a long file, nothing is known.
@@ -120,4 +130,4 @@ class Run:
     warnings: Sequence[str] = ()
     model_check: ModelCheck | None = None
     chains: Chains | None = None
-    shifts: Sequence[Shift] = ()
+    shifts: Sequence[Shift | ReferenceShift] = ()

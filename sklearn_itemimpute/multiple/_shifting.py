@@ -1,7 +1,8 @@
 """Move the imputed answers, to see how much a result depends on missing at random."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,98 @@ from sklearn_itemimpute.multiple._run import Shift
 from sklearn_itemimpute.multiple._store import Store
 from sklearn_itemimpute.table import Cells, ScoreMatrix, Variable, column_names, write_cells
 
+_IS_CONSTANT = "it has one value per person or cluster"
+
+
+@dataclass(frozen=True, eq=False)
+class MovableAnswers:
+    """The imputed answers of some ordered items. All arrays are all rows x those items.
+
+    Attributes
+    ----------
+    items : list of int
+        Their indices among the encoder's.
+    observed : ndarray
+        The scores that were not imputed.
+    unordered : dict
+        By name, the imputed rows of the nominal items and the filter questions, which never move.
+    """
+
+    store: Store
+    encoder: StudyEncoder
+    items: list[int]
+    variables: list[Variable]
+    observed: FloatArray
+    is_imputed: BoolArray
+    unordered: Mapping[Hashable, IntArray]
+
+    @classmethod
+    def find(
+        cls, store: Store, codebook: Codebook, columns: Any, *, only_scales: bool
+    ) -> "MovableAnswers":
+        """Take the named items and scales; by default all that can move, or those of scales."""
+        encoder, data = StudyEncoder.learn(store.reference(), codebook, for_analysis=True)
+        missing_rows = store.missing_rows()
+        _require_nothing_stale(store, set(missing_rows).difference(encoder.layout.rules))
+        obstacles = _find_obstacles(store, encoder, data)
+        if columns is None:
+            in_scales = np.unique(np.concatenate(list(data.scales.values()))).tolist()
+            candidates = in_scales if only_scales else range(len(data.items))
+            items = [item for item in candidates if item not in obstacles]
+        else:
+            items = sorted(set(_named_items(store, encoder, data, columns)))
+        for item in items:
+            if item in obstacles:
+                name = data.items[item].name
+                raise ValueError(f"Item {name!r} cannot be shifted: {obstacles[item]}.")
+        is_imputed = store.is_missing()[:, [coding.rules.position for coding in encoder.items]]
+        unordered = {
+            data.items[item].name: np.flatnonzero(is_imputed[:, item])
+            for item, obstacle in obstacles.items()
+            if obstacle != _IS_CONSTANT
+        }
+        return cls(
+            store=store,
+            encoder=encoder,
+            items=items,
+            variables=[data.items[item] for item in items],
+            observed=data.scores[:, items],
+            is_imputed=is_imputed[:, items],
+            unordered=unordered,
+        )
+
+    @property
+    def ends(self) -> FloatArray:
+        """A row per item, with its lowest and its highest answer."""
+        return np.array([_ends(variable) for variable in self.variables]).reshape(-1, 2)
+
+    def scores(self, number: int) -> FloatArray:
+        """Return one imputation's scores, the observed ones included."""
+        scores = _completed_scores(self.store, self.encoder, self.store.imputed[number])
+        return scores[:, self.items]
+
+    def moved(
+        self, number: int, scores: FloatArray, steps: FloatArray, rng: np.random.Generator
+    ) -> list[Cells]:
+        """Return one imputation's cells with these steps added, and its totals computed anew.
+
+        An answer whose step is NaN stays.
+        """
+        cells = {column.position: column for column in self.store.imputed[number]}
+        for column, (item, variable) in enumerate(zip(self.items, self.variables, strict=True)):
+            coding = self.encoder.items[item]
+            position = coding.rules.position
+            if position not in cells:
+                continue
+            rows = cells[position].rows
+            unrounded = scores[rows, column] + steps[rows, column]
+            is_moved = ~np.isnan(unrounded)
+            answers = coding.answers(
+                _round(variable, unrounded[is_moved], rng), between_levels=False
+            )
+            cells[position] = _with_values(cells[position], is_moved, answers)
+        return _derive_again(self.store, self.encoder, cells)
+
 
 def shift_imputed(
     store: Store,
@@ -23,60 +116,33 @@ def shift_imputed(
     where: Sequence[BoolArray],
     rng: np.random.Generator,
 ) -> Store:
-    """Move each imputation's imputed values in the rows of ``where``, and recompute the totals."""
-    encoder, observed = StudyEncoder.learn(store.reference(), codebook, for_analysis=True)
-    missing_rows = store.missing_rows()
-    _require_nothing_stale(store, set(missing_rows).difference(encoder.layout.rules))
-    rows_by_item = {}
-    for item in _choose_items(store, encoder, observed, columns):
-        position = encoder.items[item].rules.position
-        if position in missing_rows:
-            rows_by_item[item] = missing_rows[position]
-
-    unshifted = [
-        _scores_to_move(store, encoder, imputed, rows_by_item, is_chosen)
-        for imputed, is_chosen in zip(store.imputed, where, strict=True)
-    ]
+    """Move each imputation's imputed values in the rows of ``where``, all by one step."""
+    movable = MovableAnswers.find(store, codebook, columns, only_scales=True)
     # One step serves all imputations, so it is found from all of their values together.
-    pooled = []
-    for item in rows_by_item:
-        scores = np.concatenate([scores_by_item[item] for scores_by_item in unshifted])
-        pooled.append((observed.items[item], scores[~np.isnan(scores)]))
-    step, mean_shift = _find_step(pooled, delta)
+    low, high = movable.ends.T
+    unshifted = []
+    room = []
+    for number, is_chosen in enumerate(where):
+        scores = movable.scores(number)
+        moves = movable.is_imputed & is_chosen[:, None] & ~np.isnan(scores)
+        unshifted.append((moves, scores[moves]))
+        distances = high - scores if delta > 0 else scores - low
+        room.append(np.abs(distances[moves]))
+    step, mean_shift = _find_step(np.concatenate(room), delta)
 
-    shifted = []
-    for imputed, scores_by_item in zip(store.imputed, unshifted, strict=True):
-        cells = {column.position: column for column in imputed}
-        for item, scores in scores_by_item.items():
-            coding = encoder.items[item]
-            position = coding.rules.position
-            is_moved = ~np.isnan(scores)
-            moved = _move(observed.items[item], scores[is_moved], step, rng)
-            answers = coding.answers(moved, between_levels=False)
-            cells[position] = _with_values(cells[position], is_moved, answers)
-        shifted.append(_derive_again(store, encoder, cells))
+    imputed = []
+    for number, (moves, moving_scores) in enumerate(unshifted):
+        scores = np.full(moves.shape, np.nan)
+        scores[moves] = moving_scores
+        imputed.append(movable.moved(number, scores, np.where(moves, step, np.nan), rng))
 
     runs = store.runs
     if mean_shift != 0:
-        names = [observed.items[item].name for item in rows_by_item]
+        variables = compress(movable.variables, np.any(movable.is_imputed, axis=0))
+        names = [variable.name for variable in variables]
         shift = Shift(delta=mean_shift, items=names, n_rows=_n_chosen_rows(store, where))
         runs = tuple(replace(run, shifts=(*run.shifts, shift)) for run in runs)
-    return replace(store, imputed=shifted, runs=runs)
-
-
-def _scores_to_move(
-    store: Store,
-    encoder: StudyEncoder,
-    imputed: Sequence[Cells],
-    rows_by_item: Mapping[int, IntArray],
-    is_chosen: BoolArray,
-) -> dict[int, FloatArray]:
-    """Return one imputation's scores in each item's imputed rows, with NaN where they stay."""
-    scores = _completed_scores(store, encoder, imputed)
-    return {
-        item: np.where(is_chosen[rows], scores[rows, item], np.nan)
-        for item, rows in rows_by_item.items()
-    }
+    return replace(store, imputed=imputed, runs=runs)
 
 
 def _completed_scores(store: Store, encoder: StudyEncoder, imputed: Sequence[Cells]) -> FloatArray:
@@ -106,10 +172,8 @@ def _require_nothing_stale(store: Store, without_role: set[int]) -> None:
         )
 
 
-def _choose_items(
-    store: Store, encoder: StudyEncoder, data: ScoreMatrix, columns: Any
-) -> list[int]:
-    """Return the named items and those of the named scales; by default all that can move."""
+def _find_obstacles(store: Store, encoder: StudyEncoder, data: ScoreMatrix) -> dict[int, str]:
+    """Return the items that cannot be shifted, each with the reason."""
     design = read_design(store.reference(), encoder.layout.design)
     # The codes of the people and of the clusters, if any of them has several rows.
     groupings = [keys.codes for keys in (design.person, design.cluster) if keys]
@@ -118,25 +182,19 @@ def _choose_items(
     completed = _completed_scores(store, encoder, store.imputed[0])
     filters = {question.position for question in encoder.layout.filters}
 
-    def obstacle(item: int) -> str | None:
-        if data.items[item].kind == "nominal":
-            return "its labels have no order"
-        if encoder.items[item].rules.position in filters:
-            return "it is a filter question"
-        for codes in groupings:
-            if never_varies(data.scores[:, item], codes) or never_varies(completed[:, item], codes):
-                return "it has one value per person or cluster"
-        return None
-
-    if columns is None:
-        in_scales = np.unique(np.concatenate(list(data.scales.values())))
-        return [item for item in in_scales.tolist() if not obstacle(item)]
-    named = _named_items(store, encoder, data, columns)
-    for item in named:
-        reason = obstacle(item)
-        if reason:
-            raise ValueError(f"Item {data.items[item].name!r} cannot be shifted: {reason}.")
-    return sorted(set(named))
+    obstacles = {}
+    for item, coding in enumerate(encoder.items):
+        is_constant = any(
+            never_varies(data.scores[:, item], codes) or never_varies(completed[:, item], codes)
+            for codes in groupings
+        )
+        if is_constant:
+            obstacles[item] = _IS_CONSTANT
+        elif coding.variable.kind == "nominal":
+            obstacles[item] = "its labels have no order"
+        elif coding.rules.position in filters:
+            obstacles[item] = "it is a filter question"
+    return obstacles
 
 
 def _named_items(store: Store, encoder: StudyEncoder, data: ScoreMatrix, columns: Any) -> list[int]:
@@ -167,22 +225,17 @@ def _ends(item: Variable) -> tuple[float, float]:
     return answers[0], answers[-1]
 
 
-def _find_step(imputed: list[tuple[Variable, FloatArray]], delta: float) -> tuple[float, float]:
-    """Return the step to add to each item's imputed scores, and the mean shift that it gives.
+def _find_step(room: FloatArray, delta: float) -> tuple[float, float]:
+    """Return the step to add to the imputed scores, and the mean shift that it gives.
 
-    Answers stop at the end of their scale, so the step may have to be longer than ``delta``.
+    An answer has only so much ``room`` to the end of its scale, so the step may have to be longer
+    than ``delta``.
     """
-    n_answers = sum(len(scores) for _, scores in imputed)
+    n_answers = len(room)
     if n_answers == 0:
         warn("shift found no imputed answer to move. Check columns= and where=.")
     if n_answers == 0 or delta == 0:
         return 0.0, 0.0
-    distances = []
-    for item, scores in imputed:
-        low, high = _ends(item)
-        end = high if delta > 0 else low
-        distances.append(end - scores)
-    room = np.abs(np.concatenate(distances))
     if room.mean() <= abs(delta):
         warn(
             f"The imputed answers can move by only {room.mean():.3g} points on average, not by "
@@ -199,10 +252,10 @@ def _find_step(imputed: list[tuple[Variable, FloatArray]], delta: float) -> tupl
     return float(np.copysign(length, delta)), delta
 
 
-def _move(item: Variable, scores: FloatArray, step: float, rng: np.random.Generator) -> FloatArray:
-    """Add the step, and round at random so that the mean is kept."""
+def _round(item: Variable, scores: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Return valid answers. They are rounded at random, so that the mean is kept."""
     low, high = _ends(item)
-    moved = (scores + step).clip(low, high)
+    moved = scores.clip(low, high)
     uniform = rng.random(len(scores))
     if item.kind == "continuous":
         return moved

@@ -36,12 +36,15 @@ class AddedColumn:
         For each imputation, its values in ``rows``.
     is_computed : ndarray
         The rows that every imputation had when the column was added.
+    statistic : {"mean", "sum"} or None
+        What it holds, if it is a scale's score.
     """
 
     common: Column
     rows: IntArray
     values: Sequence[Column]
     is_computed: BoolArray
+    statistic: str | None = None
 
     @classmethod
     def from_columns(
@@ -212,9 +215,16 @@ class Store:
         everyone = np.ones(len(self.table), dtype=bool)
         return replace(self, kept=[everyone] * len(self))
 
-    def add(self, name: Hashable, columns: Sequence[Column], depends: BoolArray) -> "Store":
+    def add(
+        self,
+        name: Hashable,
+        columns: Sequence[Column],
+        depends: BoolArray,
+        statistic: str | None = None,
+    ) -> "Store":
         """Add or replace a column, given each imputation's values for its kept rows."""
         added = AddedColumn.from_columns(columns, self.kept, depends)
+        added = replace(added, statistic=statistic)
         return replace(self, added={**self.added, name: added})
 
     def _with_stand_ins(self) -> Table:

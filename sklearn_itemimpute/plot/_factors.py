@@ -96,10 +96,12 @@ def response_curves(result: PooledCFA, item: Hashable) -> Any:
     items = _graded_items(result)
     assert result.categories is not None
     if item not in items:
-        raise ValueError(
+        problem = (
             f"{item!r} has no response curves. They need an item of the model that has one factor "
-            f"and a positive error variance. {suggestion(item, items)}"
+            "and a positive error variance."
         )
+        is_in_model = item in result.categories
+        raise ValueError(problem if is_in_model else f"{problem} {suggestion(item, items)}")
     chosen = items[item]
     axes = new_figure(9, 3.6).subplots(1, 2)
     curves, information = axes
@@ -112,7 +114,9 @@ def response_curves(result: PooledCFA, item: Hashable) -> Any:
         curves.plot(_TRAITS, curve, color=colour, label=str(category))
     curves.set_ylim(0, 1)
     curves.set_ylabel("Probability")
-    curves.set_title(f"Answers to {literal(item)}", loc="left", fontsize=10)
+    (label,) = result.loadings[chosen.factor, item].labels or ()
+    mark = " (reversed)" if label.endswith(" (reversed)") else ""
+    curves.set_title(f"Scores on {literal(item)}{mark}", loc="left", fontsize=10)
     curves.legend(title="Score", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
 
     of_scale = [other.information() for other in items.values() if other.factor == chosen.factor]

@@ -103,10 +103,10 @@ def tipping_point(result: TippingPoint, *, ax: Any = None) -> Any:
     ax.fill_between(result.deltas, result.ci_low, result.ci_high, color=BLUE, alpha=0.2, lw=0)
     ax.plot(result.deltas, result.estimate, "o-", color=BLUE, markersize=4)
     ax.axhline(result.null, color="0.3", linewidth=0.8)
-    if result.tipping_point is not None:
-        label = f"Tipping point: {result.tipping_point:.2g}"
-        ax.axvline(result.tipping_point, color=ORANGE, linestyle="--", label=label)
-        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+    for point in result.tipping_points:
+        ax.axvline(point, color=ORANGE, linestyle="--", label=f"Tipping point: {point:.2g}")
+    if result.tipping_points:
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, ncols=2)
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_xlabel("Shift of the imputed answers, in points")
     ax.set_ylabel(f"Estimate and {100 * result.confidence:g}% interval")

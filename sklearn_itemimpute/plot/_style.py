@@ -12,10 +12,18 @@ if TYPE_CHECKING:
 
 BLUE = "#0072B2"
 ORANGE = "#D55E00"
+_COLOURS = (BLUE, "0.35", ORANGE, "#009E73", "#CC79A7", "#E69F00")
+_DASHES = ("-", "--", "-.", ":")
 # The heights of a row, in inches. A tight row just holds its name.
 TIGHT_ROW = 0.135
 WIDE_ROW = 0.3
 _MAX_NAMED_ROWS = 250
+
+
+def line_style(number: int, n_lines: int) -> tuple[str, str]:
+    """Return the colour and the dashes of one of several lines."""
+    colours = (BLUE, ORANGE) if n_lines == 2 else _COLOURS
+    return colours[number % len(colours)], _DASHES[number % len(_DASHES)]
 
 
 def new_figure(width: float, height: float) -> "Figure":

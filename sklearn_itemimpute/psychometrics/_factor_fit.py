@@ -83,7 +83,8 @@ class FactorFit:
             raise ValueError(
                 "The factor model is not identified: the data cannot determine "
                 f"{entries}. Give each factor three items that correlate, or "
-                "drop a cross-loading or an error covariance."
+                "drop a cross-loading or an error covariance. The factors always correlate, so a "
+                "bifactor model cannot be fitted."
             )
         if last_step.decrease > _NOT_CONVERGED:
             entries = self._most_changed(last_step.change)

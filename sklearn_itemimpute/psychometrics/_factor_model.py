@@ -239,7 +239,7 @@ class FactorModel:
         for factor, items in enumerate(self.pattern.T):
             eigenvalues, eigenvectors = np.linalg.eigh(correlation[np.ix_(items, items)])
             component = eigenvectors[:, -1]
-            multiplier = np.copysign(shrink_to, component.sum())
+            multiplier = shrink_to * _direction(component)
             loadings[items, factor] = multiplier * np.sqrt(eigenvalues[-1]) * component
 
         # The factors start with the correlations of those components.
@@ -252,6 +252,15 @@ class FactorModel:
         if self.has_means:
             values[self.entries.intercepts] = np.mean([sample.mean for sample in samples], axis=0)
         return np.tile(values, (len(samples), 1))
+
+
+def _direction(component: FloatArray) -> float:
+    """Return the sign that most of a factor's clear items have or, in a tie, the first of them.
+
+    The sign of their sum would differ between groups by chance, if half of them run each way.
+    """
+    signs = np.sign(component[np.abs(component) > np.abs(component).max() / 4])
+    return float(np.sign(signs.sum()) or signs[0])
 
 
 def _covariance_names(entries: MatrixEntries, labels: Sequence[str], prefix: str) -> list[str]:

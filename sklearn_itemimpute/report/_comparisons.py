@@ -2,27 +2,24 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, TabularResult, captured_warnings, warn
+from sklearn_itemimpute._utils import TabularResult, captured_warnings, warn
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.design import Scoring, read_column
-from sklearn_itemimpute.inference import (
-    PooledDifference,
-    TippingPoint,
-    pool_difference,
-    tipping_point,
-)
+from sklearn_itemimpute.design import Scoring
+from sklearn_itemimpute.inference import TippingPoint, tipping_point
 from sklearn_itemimpute.multiple import Imputations, imputations_of, study_of
-from sklearn_itemimpute.report._waves import has_order
+from sklearn_itemimpute.report._sides import Difference, Sides
+from sklearn_itemimpute.report._trial import TrialTables, tabulate_trial
 from sklearn_itemimpute.table import Design, ScoreMatrix, column_names
 
 # In standard deviations of a scale's mean score.
 _SMALL_SHIFT = 0.25
 _SHIFTS = np.array([-1, -_SMALL_SHIFT, 0, _SMALL_SHIFT, 1])
 _MAX_SCALES = 5
+# The tipping points of one difference take ten more analyses.
+_MAX_SHIFTED = 6
 
 
 @dataclass(frozen=True)
@@ -40,12 +37,16 @@ class Tipping:
 
 @dataclass(frozen=True)
 class Result:
-    """A pooled result, its tipping points, or both. ``small_shift`` is in points per answer."""
+    """A pooled result, its tipping points, or both. ``small_shift`` is in points per answer.
+
+    ``is_adjusted`` marks the report's own differences that are adjusted for the baseline.
+    """
 
     title: str
     pooled: TabularResult | None
     tippings: Sequence[Tipping] = ()
     small_shift: float = 0.0
+    is_adjusted: bool = False
 
     @property
     def nearest(self) -> Tipping | None:
@@ -63,33 +64,12 @@ class Result:
 
 
 @dataclass(frozen=True)
-class _Sides:
-    """The two groups or waves to compare.
+class Comparisons:
+    """The report's own ``results``, and a ``trial``'s tables. The last few may not be shifted."""
 
-    Attributes
-    ----------
-    column : column name
-        The column that tells the sides apart.
-    rows : dict
-        A mask of each side's rows, by the side's name. The reference comes first.
-    when : str
-        Words for a title, such as " at visit=3". They may be empty.
-    """
-
-    column: Hashable
-    rows: dict[str, BoolArray]
-    when: str = ""
-
-    def difference(self, scale: Hashable, imputations: Imputations) -> PooledDifference:
-        """Pool the difference for one scale."""
-        in_reference, in_other = self.rows.values()
-        both = imputations.filter(in_reference | in_other)
-        return pool_difference(both, scale, by=self.column)
-
-    def title(self, scale: Hashable) -> str:
-        """Return the name of that difference."""
-        reference, other = self.rows
-        return f"{scale}{self.when}, {other} minus {reference}"
+    results: Sequence[Result] = ()
+    trial: Sequence[TrialTables] = ()
+    n_unshifted: int = 0
 
 
 def given_results(results: Mapping[str, TabularResult], data: ScoreMatrix) -> list[Result]:
@@ -112,54 +92,69 @@ def given_results(results: Mapping[str, TabularResult], data: ScoreMatrix) -> li
     return given
 
 
-def compare_scales(imputations: Imputations, design: Design) -> list[Result]:
-    """Compare the two groups of ``by`` at the last wave, or else the last wave with the first."""
-    sides = _find_sides(imputations, design)
-    if sides is None:
-        return []
+def compare_scales(imputations: Imputations, design: Design) -> Comparisons:
+    """Compare the groups of ``by`` at the last wave, or else the last wave with the first."""
     imputations = imputations_of(study_of(imputations).without_additions())
+    sides = Sides.find(imputations, design)
+    if not sides.arms and len(sides.waves) < 2:
+        return Comparisons()
     imputations = imputations.with_codebook(_with_distinct_scale_names(imputations))
     _, data = study_of(imputations).observed_scores()
     sds = _scale_sds(data)
     if len(sds) > _MAX_SCALES:
+        first, *_ = sides.arms or sides.waves
         warn(
             f"Only the first {_MAX_SCALES} of the {len(sds)} scales are compared by "
-            f"{sides.column!r}. Choose others with write_report's results."
+            f"{first.column!r}. Choose others with write_report's results."
         )
-    results = []
-    for scale in list(sds)[:_MAX_SCALES]:
-        result = _compare_scale(imputations, data, sides, scale, sds[scale])
-        if result is not None:
+    waves_by_scale = {scale: sides.waves_of(data, scale) for scale in list(sds)[:_MAX_SCALES]}
+    results: list[Result] = []
+    for scale, waves in waves_by_scale.items():
+        for difference in sides.differences(scale, waves):
+            try:
+                pooled = difference.pool(imputations)
+            except ValueError as error:
+                column = difference.reference.column
+                warn(f"The comparison of {scale} by {column!r} is left out. {error}")
+                continue
+            is_shifted = len(results) < _MAX_SHIFTED
+            result = Result(
+                difference.title,
+                pooled,
+                tippings=_shift_sides(imputations, data, difference, sds[scale])
+                if is_shifted
+                else (),
+                small_shift=_to_two_digits(sds[scale] * _SMALL_SHIFT),
+                is_adjusted=difference.is_adjusted,
+            )
             results.append(result)
-    return results
+    trial = tabulate_trial(imputations, sides, waves_by_scale)
+    return Comparisons(results, trial, n_unshifted=max(len(results) - _MAX_SHIFTED, 0))
 
 
-def _compare_scale(
-    imputations: Imputations, data: ScoreMatrix, sides: _Sides, scale: Hashable, sd: float
-) -> Result | None:
-    """Pool one scale's difference, and shift the imputed answers of each side in turn."""
-    analysis = partial(sides.difference, scale)
-    try:
-        pooled = analysis(imputations)
-    except ValueError as error:
-        warn(f"The comparison of {scale} by {sides.column!r} is left out. {error}")
-        return None
-
+def _shift_sides(
+    imputations: Imputations, data: ScoreMatrix, difference: Difference, sd: float
+) -> list[Tipping]:
+    """Shift the imputed answers of each side of a difference in turn."""
+    scale = difference.scale
     deltas = [_to_two_digits(delta) for delta in sd * _SHIFTS]
     tippings = []
     try:
-        for side, rows in sides.rows.items():
+        for side in (difference.reference, difference.other):
+            rows = difference.rows_of(side)
             has_imputed_answers = data.missing[rows][:, data.scales[scale]].any()
             if sd == 0 or not has_imputed_answers:
                 continue
             # The largest shifts may reach the end of the scale, which warns.
             with captured_warnings(quietly=True):
-                result = tipping_point(imputations, analysis, deltas, columns=[scale], where=rows)
+                result = tipping_point(
+                    imputations, difference.pool, deltas, columns=[scale], where=rows
+                )
             tippings.append(Tipping(result, f"the imputed answers of {side}"))
     except ValueError as error:
-        warn(f"The comparison of {scale} by {sides.column!r} was not tested by a shift. {error}")
-    small_shift = _to_two_digits(sd * _SMALL_SHIFT)
-    return Result(sides.title(scale), pooled, tippings=tippings, small_shift=small_shift)
+        column = difference.reference.column
+        warn(f"The comparison of {scale} by {column!r} was not tested by a shift. {error}")
+    return tippings
 
 
 def _to_two_digits(number: float) -> float:
@@ -189,36 +184,3 @@ def _scale_sds(data: ScoreMatrix) -> dict[Hashable, float]:
         if not np.isnan(scores).all():
             sds[name] = float(np.nanstd(scores))
     return sds
-
-
-def _find_sides(imputations: Imputations, design: Design) -> _Sides | None:
-    """Return two groups at the last wave, or else the first and the last wave, or else None."""
-    by = design.by
-    wave = design.wave
-    wave_rows = _first_and_last(imputations, wave.names[0]) if wave else {}
-    if wave and len(wave.present) > 1 and not has_order(imputations, wave):
-        warn(
-            f"The waves of {wave.names[0]!r} have no known order, so nothing is compared. "
-            "List them in categories."
-        )
-        return None
-    if by and len(by.names) == 1 and len(by.present) == 2:
-        group_rows = _first_and_last(imputations, by.names[0])
-        if not wave:
-            return _Sides(by.names[0], group_rows)
-        last_wave = list(wave_rows)[-1]
-        at_last_wave = {group: rows & wave_rows[last_wave] for group, rows in group_rows.items()}
-        return _Sides(by.names[0], at_last_wave, when=f" at {last_wave}")
-    if wave and len(wave_rows) == 2:
-        return _Sides(wave.names[0], wave_rows)
-    return None
-
-
-def _first_and_last(imputations: Imputations, column: Hashable) -> dict[str, BoolArray]:
-    """Return the rows of a design column's first value and of its last, by name."""
-    values, codes = read_column(imputations.original, column, imputations.codebook)
-    rows = {}
-    for code in (codes.min(), codes.max()):
-        label = str(values[code]).removesuffix(" 00:00:00")  # A date is shown without its time.
-        rows[f"{column}={label}"] = codes == code
-    return rows

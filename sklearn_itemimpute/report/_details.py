@@ -19,6 +19,7 @@ def details(findings: Findings) -> list[str]:
     """Return the markup of each part that has something to show."""
     parts = {
         "Methods paragraph": _methods,
+        "Arms and visits": _trial,
         "Analyses": _analyses,
         "Scales": _scales,
         "Items": _items,
@@ -38,6 +39,19 @@ def _methods(findings: Findings) -> Iterator[str]:
         yield paragraph(PROVISIONAL)
     yield f"<blockquote>{paragraph(text)}</blockquote>"
     yield from map(paragraph, references)
+
+
+def _trial(findings: Findings) -> Iterator[str]:
+    for tables in findings.comparisons.trial:
+        yield heading(f"{tables.scale}, by arm and visit") + table(tables.descriptives)
+        yield image(plot.group_means(tables.descriptives).figure, "Each arm's mean at each visit")
+        if tables.differences:
+            yield heading(f"{tables.scale}, adjusted for the baseline") + paragraph(
+                "At each later visit, the mean score is regressed on the baseline's and on the "
+                "arm. That suits randomised arms. Groups that differed before may differ in an "
+                "adjusted score even if neither changed."
+            )
+            yield table(tables.differences)
 
 
 def _analyses(findings: Findings) -> Iterator[str]:

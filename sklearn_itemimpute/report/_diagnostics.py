@@ -183,6 +183,9 @@ def skipped_checks(findings: Findings) -> list[str]:
         skipped.append("the fit and the number of imputations, which need a scale")
     if not any(result.tippings for result in findings.results):
         skipped.append("sensitivity to a shift")
+    elif findings.comparisons.n_unshifted:
+        n_unshifted = findings.comparisons.n_unshifted
+        skipped.append(f"the sensitivity of the last {n_unshifted} comparison(s) to a shift")
     if any(analysis.check is None for analysis in findings.analyses):
         skipped.append("whether imputing moves the analyses")
     if findings.sampled_chains and findings.chains is None:

@@ -8,7 +8,12 @@ from sklearn_itemimpute.guessing import Guess
 from sklearn_itemimpute.inference import PooledCFA, PooledEstimate
 from sklearn_itemimpute.multiple import Chains, Imputations, ImputedStudy, study_of
 from sklearn_itemimpute.report._analyses import PooledAnalysis, run_analyses
-from sklearn_itemimpute.report._comparisons import Result, compare_scales, given_results
+from sklearn_itemimpute.report._comparisons import (
+    Comparisons,
+    Result,
+    compare_scales,
+    given_results,
+)
 from sklearn_itemimpute.report._factor_model import fit_factor_model
 from sklearn_itemimpute.report._fit import ScaleFit, check_fit
 from sklearn_itemimpute.report._scales import ScaleTable, pool_scales
@@ -41,7 +46,7 @@ class Findings:
     data: ScoreMatrix
     design: Design
     scales: ScaleTable | None
-    results: list[Result]
+    comparisons: Comparisons
     results_are_given: bool
     analyses: Sequence[PooledAnalysis]
     fit: ScaleFit | None
@@ -64,8 +69,9 @@ class Findings:
         design = read_groups_and_waves(imputations.original, imputations.codebook)
         with captured_warnings(quietly=True) as pooling_warnings:
             _, data = study.observed_scores()
-            comparisons = given_results(results or {}, data)
+            given = given_results(results or {}, data)
             scales = pool_scales(imputations)
+            comparisons = Comparisons(given)
             if scales and results is None:
                 comparisons = compare_scales(scales.imputations, design)
             fit = check_fit(scales.imputations) if scales else None
@@ -83,7 +89,7 @@ class Findings:
             data=data,
             design=design,
             scales=scales,
-            results=comparisons,
+            comparisons=comparisons,
             results_are_given=bool(results),
             analyses=analyses,
             fit=fit,
@@ -91,6 +97,11 @@ class Findings:
             guess=guess,
             warnings=list(distinct_warnings),
         )
+
+    @property
+    def results(self) -> Sequence[Result]:
+        """The user's results, or else the report's differences."""
+        return self.comparisons.results
 
     @property
     def estimates(self) -> dict[str, PooledEstimate]:

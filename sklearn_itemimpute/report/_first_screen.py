@@ -8,7 +8,7 @@ from sklearn_itemimpute.report._comparisons import Result
 from sklearn_itemimpute.report._diagnostics import find_warnings, skipped_checks
 from sklearn_itemimpute.report._findings import Findings
 from sklearn_itemimpute.report._html import bullets, folded, paragraph, section, table
-from sklearn_itemimpute.report._methods import describe_model
+from sklearn_itemimpute.report._methods import describe_departures, describe_model
 from sklearn_itemimpute.report._missing import describe_missing, describe_worst_item
 from sklearn_itemimpute.report._scales import estimate_text
 
@@ -91,12 +91,16 @@ def _how_imputed(findings: Findings) -> str:
 
 
 def _assumed(findings: Findings) -> str:
-    is_shifted = any(run.shifts for run in findings.study.runs)
-    subject = "Apart from the shift, this" if is_shifted else "This"
-    return paragraph(
+    runs = findings.study.runs
+    departures = dict.fromkeys(text for run in runs for text in describe_departures(run))
+    subject = "Apart from the shift, this" if any(run.shifts for run in runs) else "This"
+    missing_at_random = (
         f"{subject} assumes that answers are missing at random: that people who skipped would "
-        "have answered like others who are otherwise alike. No data can show that."
+        "have answered like others who are otherwise alike."
     )
+    if any(run.fitted_apart for run in runs):
+        return paragraph(*departures, "No data can show that.")
+    return paragraph(*departures, missing_at_random, "No data can show that.")
 
 
 def _results(findings: Findings) -> str:
@@ -104,16 +108,20 @@ def _results(findings: Findings) -> str:
     n_more = len(findings.results) - _MOST_RESULTS
     if n_more > 0:
         summaries.append(f"Comparisons, below, has {n_more} more.")
+    if findings.comparisons.trial:
+        summaries.append("Arms and visits, below, has every visit.")
     summaries += [_last_coefficient(analysis) for analysis in findings.analyses[:_MOST_RESULTS]]
 
     scales = findings.scales
     if scales is None:
         no_scale = paragraph("There is no scale of two or more ordered items to pool.")
         return bullets(summaries) + no_scale
+    where = "In the table of scales, a" if findings.results_are_given else "A"
+    unit = f"{where} score is the mean of a person's answers, and not their sum."
     if len(scales.n_items) + len(summaries) <= _MOST_ROWS:
-        return bullets(summaries) + table(scales, notes=False) + paragraph(INTERVALS)
+        return bullets(summaries) + table(scales, notes=False) + paragraph(unit, INTERVALS)
     summaries += [_range(name, pooled) for name, pooled in scales.statistics.items()]
-    return bullets(summaries) + paragraph(INTERVALS, "Every row is under Scales.")
+    return bullets(summaries) + paragraph(unit, INTERVALS, "Every row is under Scales.")
 
 
 def _last_coefficient(analysis: PooledAnalysis) -> str:
@@ -160,11 +168,11 @@ def _summary(result: Result) -> str:
     sentences = []
     if isinstance(result.pooled, PooledEstimate) and np.size(result.pooled.estimate) == 1:
         sentences.append(_interval(result.pooled))
+        sentences += [remark for remark in result.pooled.remarks if "sum score" in remark]
     nearest = result.nearest
     if nearest:
-        sentences.append(
-            f"The conclusion changes if {nearest.moved} are off by {nearest.point:+.2g} points."
-        )
+        shifts = " or by ".join(f"{point:+.2g}" for point in nearest.result.tipping_points)
+        sentences.append(f"The conclusion changes if {nearest.moved} are off by {shifts} points.")
     elif result.tippings:
         deltas = result.tippings[0].result.deltas
         sentences.append(

@@ -1,6 +1,6 @@
 """What a run did, in the words of a methods paragraph."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 
 from sklearn.base import clone
@@ -8,7 +8,7 @@ from sklearn.base import clone
 from sklearn_itemimpute._utils import __version__, listing
 from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.engine import MethodInfo
-from sklearn_itemimpute.multiple import Run, Shift
+from sklearn_itemimpute.multiple import ReferenceShift, Run, Shift
 from sklearn_itemimpute.report._findings import Findings
 from sklearn_itemimpute.report._missing import describe_missing
 from sklearn_itemimpute.report._scales import ScaleTable
@@ -22,6 +22,10 @@ _REFERENCES = {
     "(Bartlett et al., 2015)": "Bartlett, J. W., Seaman, S. R., White, I. R., & Carpenter, J. R. "
     "(2015). Multiple imputation of covariates by fully conditional specification: Accommodating "
     "the substantive model. Statistical Methods in Medical Research, 24, 462-487.",
+    "(Carpenter et al., 2013)": "Carpenter, J. R., Roger, J. H., & Kenward, M. G. (2013). Analysis "
+    "of longitudinal trials with protocol deviation: A framework for relevant, accessible "
+    "assumptions, and inference via multiple imputation. Journal of Biopharmaceutical Statistics, "
+    "23, 1352-1371.",
     "Cronbach's (1951)": "Cronbach, L. J. (1951). Coefficient alpha and the internal structure of "
     "tests. Psychometrika, 16, 297-334.",
     "Loevinger's (1948)": "Loevinger, J. (1948). The technique of homogeneous tests compared with "
@@ -40,6 +44,8 @@ def methods_paragraph(findings: Findings) -> tuple[str, list[str]]:
     if not findings.are_draws:
         sentences.append("Imputed values were predictions, not draws, so intervals are too narrow.")
     sentences += describe_model(findings)
+    sentences += _describe_shrinkage(findings)
+    sentences += _of_all_runs(findings, describe_departures)
     sentences += _describe_declared_analyses(findings)
     if findings.scales:
         sentences += _describe_scales(findings)
@@ -60,16 +66,55 @@ def methods_paragraph(findings: Findings) -> tuple[str, list[str]]:
 
 def describe_model(findings: Findings) -> list[str]:
     """Return a sentence for each thing that the imputation followed, or that was done after it."""
-    per_run = [list(_describe_run(run)) for run in findings.study.runs]
-    sentences = []
-    for sentence in dict.fromkeys(chain.from_iterable(per_run)):
-        holds_for_all = all(sentence in description for description in per_run)
-        sentences.append(sentence if holds_for_all else f"In some runs: {sentence}")
+    sentences = _of_all_runs(findings, _describe_run)
     n_kept = len(findings.data)
     n_imputed = findings.study.n_rows
     if n_kept < n_imputed:
         sentences.append(f"The results are for {n_kept:,} of the {n_imputed:,} imputed rows.")
     return sentences
+
+
+def describe_departures(run: Run) -> Iterator[str]:
+    """Yield what a run assumed in place of missing at random, other than a delta adjustment."""
+    if run.fitted_apart:
+        yield (
+            "The imputation model had been fitted on other rows, so missing answers were assumed "
+            "to follow the model of those rows. If they were a reference group, that is copy "
+            "reference (Carpenter et al., 2013)."
+        )
+    for shift in run.shifts:
+        if not isinstance(shift, ReferenceShift):
+            continue
+        if shift.method == "jump":
+            assumption = f"to lose all their arm's difference from {shift.description} at once"
+            name = "jump to reference"
+        else:
+            assumption = f"to change from then on as {shift.description} did"
+            name = "copy increments"
+        yield (
+            f"People in the other arms who left the study were assumed {assumption}. For that, we "
+            f"shifted the {shift.n_rows:,} visits after their last one, by {name} "
+            "(Carpenter et al., 2013)."
+        )
+
+
+def _of_all_runs(findings: Findings, describe: Callable[[Run], Iterator[str]]) -> list[str]:
+    """Return each run's sentences once, and mark those that do not hold for all."""
+    per_run = [list(describe(run)) for run in findings.study.runs]
+    sentences = []
+    for sentence in dict.fromkeys(chain.from_iterable(per_run)):
+        holds_for_all = all(sentence in description for description in per_run)
+        sentences.append(sentence if holds_for_all else f"In some runs: {sentence}")
+    return sentences
+
+
+def _describe_shrinkage(findings: Findings) -> Iterator[str]:
+    shrinkage = round(max(run.shrinkage for run in findings.study.runs), 2)
+    if shrinkage:
+        yield (
+            "The items' covariances were shrunk towards those of a factor model, with a shrinkage "
+            f"of up to {shrinkage:.2f} on a scale from 0 to 1."
+        )
 
 
 def _describe_imputation(findings: Findings) -> str:
@@ -87,9 +132,15 @@ def _describe_imputation(findings: Findings) -> str:
         seeds = " and ".join(str(run.seed) for run in runs)
         software += f" with seed {seeds}"
     methods = dict.fromkeys(_describe_imputer(run) for run in runs)
+    if any(run.fitted_apart for run in runs):
+        assumption = ""
+    elif any(run.shifts for run in runs):
+        assumption = ", and assuming at first that they were missing at random"
+    else:
+        assumption = ", and assuming that they were missing at random"
     return (
         f"We imputed them {count} times (Rubin, 1987) by {' and by '.join(methods)}, using "
-        f"{software}, and assuming that they were missing at random."
+        f"{software}{assumption}."
     )
 
 
@@ -118,10 +169,8 @@ def _describe_run(run: Run) -> Iterator[str]:
             f"The imputations were made compatible with {' and with '.join(run.kept_analyses)} "
             "(Bartlett et al., 2015), by importance resampling of each respondent's completions."
         )
-    if run.fitted_apart:
-        yield "The imputation model had been fitted in a separate step."
-    if run.shifts:
-        moves = [_describe_shift(shift) for shift in run.shifts]
+    moves = [_describe_shift(shift) for shift in run.shifts if isinstance(shift, Shift)]
+    if moves:
         yield f"We then shifted the imputed answers {', and then those '.join(moves)}."
 
 
@@ -215,10 +264,18 @@ def _describe_comparisons(findings: Findings) -> Iterator[str]:
         titles = [result.title for result in findings.results]
         yield f"[Describe your own analyses: {listing(titles)}.]"
     elif findings.results:
-        yield (
-            "Differences in mean scores were pooled likewise, paired where a respondent was on "
-            "both sides, and with no adjustment for covariates."
-        )
+        are_adjusted = [result.is_adjusted for result in findings.results]
+        if any(are_adjusted):
+            yield (
+                "Arms were compared at each later visit by regressing the mean score on the "
+                "baseline score and the arm (analysis of covariance)."
+            )
+        if not all(are_adjusted):
+            yield (
+                f"{'Other differences' if any(are_adjusted) else 'Differences'} in mean scores "
+                "were pooled likewise, paired where a respondent was on both sides, and with no "
+                "adjustment for covariates."
+            )
         if any(result.tippings for result in findings.results):
             yield (
                 "To find their tipping points, we shifted each side's imputed answers in turn "

@@ -38,7 +38,7 @@ def write_report(
     title : str, default="Imputation report"
     results : dict, default=None
         Your own pooled results and tipping points, by title. By default the report compares the
-        two groups of the codebook's ``by`` at the last wave, or else the last wave with the first.
+        groups of the codebook's ``by``, adjusted for any baseline; or else the last wave and first.
     guess : Guess, default=None
         What :func:`~sklearn_itemimpute.guess_codebook` returned, if the codebook came from it.
     cautions : list of str, default=()

@@ -14,9 +14,10 @@ from sklearn_itemimpute.inference import (
     pool_items,
     pool_scalability,
     pool_scores,
+    with_waves_in_order,
 )
 from sklearn_itemimpute.multiple import Imputations, study_of
-from sklearn_itemimpute.report._waves import read_groups_and_waves, with_waves_in_order
+from sklearn_itemimpute.report._waves import read_groups_and_waves
 from sklearn_itemimpute.table import ScoreMatrix
 
 

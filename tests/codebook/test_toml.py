@@ -58,15 +58,15 @@ def test_mistakes_are_named(tmp_path, text, message):
 
 def test_a_written_codebook_begins_with_its_format(tmp_path):
     Codebook(missing=[99]).to_toml(tmp_path / "book.toml")
-    assert (tmp_path / "book.toml").read_text() == "format_version = 3\nmissing = [99]\n"
+    assert (tmp_path / "book.toml").read_text() == "format_version = 4\nmissing = [99]\n"
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         (
-            "format_version = 4\nfield_to_come = 1",
-            r"^book.toml has format version 4, .*Upgrade .*\.$",
+            "format_version = 5\nfield_to_come = 1",
+            r"^book.toml has format version 5, .*Upgrade .*\.$",
         ),
         ("format_version = '3'", "no version"),
         ("format_version = true", "no version"),

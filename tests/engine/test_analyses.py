@@ -195,16 +195,18 @@ def test_the_command_and_the_report_show_the_analyses(tmp_path, monkeypatch, cap
 
 
 def test_a_skewed_outcome_does_not_make_the_imputations_swing():
-    # Its errors grow with the product, so a plain step on the ratio overshoots.
-    study, ratios = analysis_studies(None)["Skewed outcome"], []
-    for rng in map(np.random.default_rng, range(4)):
+    # Its errors grow with the product, so a plain step on the ratio overshoots. In eight samples
+    # the imputations then vary by .5 to .7 of the interaction, and with damping by .15 to .2.
+    study = analysis_studies(None)["Skewed outcome"]
+    variances = []
+    sizes = []
+    for rng in map(np.random.default_rng, range(8)):
         complete, table = study.draw(rng)
         joint = JointItemImputer(study.codebook)
-        imputer = MultipleImputer(joint, n_imputations=5, random_state=0, check_model=False)
-        ratios += [
-            interaction(x).value / interaction(complete).value for x in imputer.fit_impute(table)
-        ]
-    assert min(ratios) > 0.25
+        imputer = MultipleImputer(joint, n_imputations=8, random_state=0, check_model=False)
+        variances.append(np.var([interaction(x).value for x in imputer.fit_impute(table)], ddof=1))
+        sizes.append(interaction(complete).value)
+    assert np.sqrt(np.mean(variances)) < 0.33 * np.mean(sizes)
 
 
 def kept(analyses, table, formula):

@@ -160,4 +160,4 @@ def test_a_wave_that_fit_did_not_see_is_nobodys_wave_before(seen, times, expecte
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(type(model), "row_design", recording)
         imputer.transform(new)
-    assert row_designs[0].previous.tolist() == expected
+    assert row_designs[0].earlier.previous.tolist() == expected

@@ -14,6 +14,7 @@ from sklearn_itemimpute.codebook import parse_formula
 from sklearn_itemimpute.formula._design_matrix import Regressors
 
 PIECES = [*"yxw~+-*:()|01,` ", "**", "I(", "log(", "C(", "lag(", "Surv(", "2", "__import__"]
+PIECES += ["baseline(", "'", '"a"']
 
 
 @pytest.mark.parametrize(
@@ -24,7 +25,7 @@ def test_the_columns_are_those_of_statsmodels(right):
     rng = np.random.default_rng(0)
     table = pd.DataFrame(rng.random((30, 4)), columns=[*"yxwz"]).assign(g=np.arange(30) % 3)
     formula, values = parse_formula(f"y ~ {right}"), {x: 1.0 * table[x].to_numpy() for x in table}
-    regressors = Regressors.learn(formula, values, {})
+    regressors = Regressors.learn(formula, values, {}, {})
     theirs = ols(f"y ~ {right}", table).exog
     ours = regressors.matrix(formula.terms, values, None)
     assert sorted(ours.sum(axis=0)) == pytest.approx(sorted(theirs.sum(axis=0)))
@@ -37,6 +38,10 @@ def test_the_columns_are_those_of_statsmodels(right):
         ("y ~ I(x * w)", "Write a product as x:w"),
         ("y ~ x / w", "it has '/' where the end should be"),
         ("y x", "no ~"),
+        ("y ~ baseline(lag(x))", r"baseline\(\) of lag\(x\) is not supported"),
+        ("y ~ C(x, a)", "'a' where a level in quotes should be"),
+        ("y ~ C(x, 1) + C(x, 2):w", "two reference levels"),
+        ("y ~ lag(C(x, 1))", r"Write C\(lag\(x\), 'level'\)"),
         ("y ~ y + x", "also a predictor"),
         ("y ~ x + (1 | a) + (1 | b)", "more random terms"),
         ("y ~ " + "(" * 30 + "x" + ")" * 30, "nested over 20 deep"),

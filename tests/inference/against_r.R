@@ -113,3 +113,20 @@ show("Their tests", c(
   fitMeasures(cfa(echelon, one[items], std.lv = TRUE, orthogonal = TRUE, ordered = TRUE,
                   estimator = "ULSMV"), "chisq.scaled")
 ))
+
+# Marginal means, in the first completed table.
+suppressMessages(library(emmeans))
+first <- split(long, long$.imp)[[2]]
+first$education <- factor(first$education)
+first$h <- factor(first$h)
+adjusted <- function(title, grid) {
+  show(title, as.data.frame(summary(grid))[1:2, ])
+  show(title, as.data.frame(contrast(grid, "revpairwise", adjust = "holm"))[1:3, ])
+}
+linear <- lm(N ~ education * gender + h + age + I(age^2) + log(E), first)
+adjusted("Means", emmeans(linear, ~education))
+adjusted("By gender", emmeans(linear, ~ education | gender, weights = "outer"))
+adjusted("At", emmeans(lm(N ~ education * age + E, first), ~ education | age, at = list(age = 40)))
+logistic <- glm(died ~ education + gender * age, binomial, first, epsilon = 1e-12)
+adjusted("Logistic", regrid(emmeans(logistic, ~education)))
+show("Slopes", as.data.frame(emtrends(lm(N ~ E * age + gender, first), ~age, "E", at = list(age = 40))))

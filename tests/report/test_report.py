@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import statsmodels.formula.api as smf
 from scipy import stats
 from sklearn.impute import SimpleImputer
 
@@ -125,13 +126,69 @@ def test_every_part_of_a_design_is_stated(report):
     assert "weights, strata and clusters" in methods
 
 
-def test_a_trial_is_compared_at_its_last_wave_as_by_welchs_test(report):
+def test_a_trial_is_compared_at_its_last_wave_by_analysis_of_covariance(report):
+    table = trial(effect=0.5, dropout=0)
+    table["arm"] += 2 * (table["id"] % 4 == 0)  # A third arm.
+    table["mood"] = table[ITEMS].mean(axis=1)
+    before = table[table["time"] == "pre"].set_index("id")["mood"]
+    final = table[table["time"] == "post"].assign(before=lambda rows: rows["id"].map(before))
+    fit = smf.ols("mood ~ before + C(arm)", final).fit()
+    page = report(impute(table.drop(columns="mood"), TRIAL))
+    for arm in sorted(set(final["arm"]))[1:]:
+        low, high = fit.conf_int().loc[f"C(arm)[T.{arm}]"]
+        expected = f"{fit.params[f'C(arm)[T.{arm}]']:.3f} [{low:.3f}, {high:.3f}]"
+        title = f"mood at time=post, arm={arm} minus arm=0, adjusted for the baseline"
+        assert f"{title}: {expected}" in page.top
+    treated = final.loc[final["arm"] == 1, "mood"]
+    n = len(treated)
+    assert f"arm=1, time=post: mood {n} {n} {treated.mean():.3f} {treated.std():.3f}" in page.all
+    assert "p holm" in page.all
+    assert "the mean of a person's answers, and not their sum" in page.top
+    assert "analysis of covariance" in page.methods
+
+
+def test_a_scale_is_compared_only_at_the_waves_that_asked_it(report):
+    table = trial(effect=0.5, dropout=0)
+    later = table[table["time"] == "post"].assign(time="follow-up", **dict.fromkeys(ITEMS[1:]))
+    with warnings.catch_warnings(action="ignore"):
+        imputations = impute(pd.concat([table, later], ignore_index=True), TRIAL)
+    assert "mood at time=post, arm=1 minus arm=0" in report(imputations).top
+
+
+@pytest.mark.parametrize(
+    ("method", "words"), [("jump", "jump to reference"), ("increments", "copy increments")]
+)
+def test_reference_based_imputation_is_stated_as_the_assumption(report, method, words):
+    page = report(impute(trial(), TRIAL).shift_to_reference(1, method=method, random_state=0))
+    assert words in page.top
+    assert words in page.methods
+    assert "Carpenter, J. R." in page.methods
+    assert "arm=0 minus arm=1" in page.top
+
+
+def test_copy_reference_is_not_called_missing_at_random(report):
+    imputer = ii.MultipleImputer(
+        ii.JointItemImputer(replace(BOOK, covariates=None)), n_imputations=3
+    )
+    page = report(imputer.fit(SURVEY[SURVEY["group"] == 0]).impute(SURVEY))
+    for text in (page.top, page.methods):
+        assert "copy reference" in text
+        assert "missing at random" not in text
+
+
+def test_the_methods_paragraph_names_the_shrinkage(report):
+    imputer = ii.MultipleImputer(ii.JointItemImputer(BOOK, shrinkage=0.6), n_imputations=3)
+    assert "shrinkage of up to 0.60" in report(imputer.fit_impute(SURVEY)).methods
+
+
+def test_without_a_baseline_arms_are_compared_as_by_welchs_test(report):
     table = trial(effect=0.5, dropout=0)
     final = table[table["time"] == "post"]
     control, treated = (arm[ITEMS].mean(axis=1) for _, arm in final.groupby("arm"))
     low, high = stats.ttest_ind(treated, control, equal_var=False).confidence_interval()
     expected = f"{treated.mean() - control.mean():.3f} [{low:.3f}, {high:.3f}]"
-    assert f"mood at time=post, arm=1 minus arm=0: {expected}" in report(impute(table, TRIAL)).top
+    at_the_end = impute(table, TRIAL).filter(table["time"] == "post")
+    assert f"mood at time=post, arm=1 minus arm=0: {expected}" in report(at_the_end).top
 
 
 def test_a_panel_is_compared_from_first_to_last(report):
@@ -232,7 +289,7 @@ def test_bad_arguments_leave_no_file(tmp_path, options, message):
 @pytest.mark.parametrize("derived", [None, {"mood": {"sum": "mood"}}])
 def test_a_column_of_the_scales_name_is_not_compared_in_its_place(report, derived):
     table = trial(0.5)
-    expected = re.search(r"arm=0: 0\..*?\]", report(impute(table, TRIAL)).top)[0]
+    expected = re.search(r"baseline: 0\..*?\]", report(impute(table, TRIAL)).top)[0]
     table["mood"] = table[ITEMS].sum(axis=1, skipna=False)
     imputations = impute(table, replace(TRIAL, derived=derived))
     assert expected in report(imputations).top

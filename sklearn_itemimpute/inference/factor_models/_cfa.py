@@ -9,9 +9,11 @@ from sklearn.utils import check_scalar
 
 from sklearn_itemimpute._utils import FloatArray, IntArray, TabularResult, columns_of, notes_of
 from sklearn_itemimpute.inference.factor_models._checks import (
+    warn_of_few_clusters,
     warn_of_flattered_fit,
     warn_of_improper_solution,
     warn_of_missing_information,
+    warn_of_unanswered_items,
 )
 from sklearn_itemimpute.inference.factor_models._factor_data import (
     CovarianceData,
@@ -183,10 +185,14 @@ def pool_cfa(
     warn_of_flattered_fit(data)
     pooled_fits = data.pool(fits)
     warn_of_missing_information(pooled_fits)
+    warn_of_few_clusters(pooled_fits)
+    warn_of_unanswered_items(data)
+    remarks += data.describe_left_out()
 
     results = {}
     for key, pooled in zip(data.moments, pooled_fits, strict=True):
-        result = replace(_pooled_cfa(pooled, data.labels, confidence), _remarks=remarks)
+        result = _pooled_cfa(pooled, data.labels, confidence)
+        result = replace(result, _remarks=[*remarks, *_describe_error_correlations(pooled.fit)])
         if isinstance(data, OrdinalData):
             assert isinstance(pooled, PooledLeastSquaresFit)
             graded = graded_response(pooled, data.groups[key], data.labels, confidence)
@@ -232,6 +238,19 @@ def _pooled_cfa(pooled: PooledFit, item_labels: Sequence[str], confidence: float
         n_people=round(pooled.fit.samples[0].n),
         _all=result,
     )
+
+
+def _describe_error_correlations(fit: FactorFit) -> list[str]:
+    """Say that the errors' rows are covariances, and which correlations they amount to."""
+    model = fit.model
+    errors = model.matrices(fit.values[0]).error_covariance
+    variances = np.where(errors.diagonal() > 0, errors.diagonal(), np.nan)
+    correlations = [
+        f"{errors[pair] / np.sqrt(variances[list(pair)].prod()):.3f}" for pair in model.pairs
+    ]
+    if not correlations:
+        return []
+    return [f"The errors' rows are covariances. As correlations: {', '.join(correlations)}."]
 
 
 def _standardise_loadings(fit: FactorFit, reported: IntArray) -> tuple[FloatArray, FloatArray]:

@@ -1,6 +1,7 @@
 """Warn of factor models whose estimates or tests cannot be taken as they are."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _TOLERATED_LOSS = 0.05
 _TOLERATED_FMI_WITH_FEW = 0.45
 _TOLERATED_FMI = 0.6
 _FEW_PEOPLE_PER_ITEM = 15
+# A variance with so many degrees of freedom is still off by 45% in a typical sample.
+_FEWEST_DESIGN_DF = 10
 
 
 def warn_of_improper_solution(fit: FactorFit, groups: Sequence[str]) -> None:
@@ -78,6 +81,30 @@ def _advise_no_shrinkage(run: Run) -> str:
     if getattr(run.imputer, "shrinkage", 0) == 0:
         return ""
     return " With shrinkage=0, they are shrunk no more than the number of people demands."
+
+
+def warn_of_few_clusters(fits: Sequence[PooledFit]) -> None:
+    """Warn once if a design has too few units for the variances that a fit rests on."""
+    df = min(pooled.design_df for pooled in fits)
+    if df < _FEWEST_DESIGN_DF:
+        warn(
+            f"The design has only {df:.0f} more cluster(s) than strata, which is too few for a "
+            "factor model. Its standard errors, test and fit indices cannot be trusted, nor an "
+            "ordinal model's loadings. Take cluster= out with with_codebook, and say so."
+        )
+
+
+def warn_of_unanswered_items(data: FactorData) -> None:
+    """Warn of an item whose answers were all imputed in some group."""
+    analysis = data.completed.analysis
+    is_imputed = data.is_imputed[analysis.study.kept_rows[0]]
+    for key, rows in analysis.grouping.split(analysis.imputations[0]).items():
+        unanswered = list(compress(data.items, np.all(is_imputed[rows], axis=0)))
+        if unanswered:
+            warn(
+                f"{data.where(key)}Nobody answered item {listing(unanswered)}, so its results come "
+                "from the imputation model alone. Leave it out, with factors=."
+            )
 
 
 def warn_of_missing_information(fits: Sequence[PooledFit]) -> None:

@@ -59,6 +59,18 @@ class FactorData(ABC):
         scores[np.isnan(scores.sum(axis=1))] = np.nan
         return scores
 
+    def describe_left_out(self) -> list[str]:
+        """Say how many rows of the first imputation are left out, and for which items."""
+        is_blank = np.isnan(self.completed.read(self.completed.analysis.imputations[0]))
+        is_blank = is_blank[:, self.columns]
+        n_left_out = np.any(is_blank, axis=1).sum()
+        if not n_left_out:
+            return []
+        counts = is_blank.sum(axis=0)
+        most_first = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+        items = listing((self.items[item] for item in most_first), 3)
+        return [f"{n_left_out:,} row(s) are left out, since {items} does not apply to them."]
+
     def where(self, key: GroupKey) -> str:
         """Return how a message about a group begins."""
         return f"Where {self.completed.analysis.grouping.describe(key)}: " if key else ""
@@ -106,10 +118,11 @@ class FactorData(ABC):
         """Return the people who count. Refuse too few, and items that do not vary among them."""
         is_used = ~np.isnan(scores[:, 0]) & (domain.weights > 0)
         if is_used.sum() <= len(self.columns):
-            raise ValueError(
+            problem = (
                 f"A factor model of {len(self.columns)} items needs more people than that to whom "
-                f"all of them apply; there are {is_used.sum()}. Fit fewer scales at once."
+                f"all of them apply; there are {is_used.sum()}."
             )
+            raise ValueError(" ".join([problem, *self.describe_left_out(), "Fit fewer items."]))
         self._refuse_redundant(np.ptp(scores[is_used], axis=0) == 0)
         return is_used
 

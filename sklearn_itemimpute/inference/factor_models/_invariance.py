@@ -10,10 +10,12 @@ from scipy.special import chdtrc
 
 from sklearn_itemimpute._utils import IntArray, TabularResult, columns_of, listing, p_text
 from sklearn_itemimpute.inference.factor_models._checks import (
+    warn_of_few_clusters,
     warn_of_flattered_fit,
     warn_of_groups_imputed_together,
     warn_of_improper_solution,
     warn_of_missing_information,
+    warn_of_unanswered_items,
 )
 from sklearn_itemimpute.inference.factor_models._factor_data import (
     CovarianceData,
@@ -109,7 +111,7 @@ class PooledInvariance(TabularResult):
     scalar: ModelFit
     tests: ChiSquareTests
     items: ChiSquareTests
-    means: PooledEstimate
+    means: PooledEstimate | None = None
     _remarks: Sequence[str] = ()
 
     def _row_names(self) -> Sequence[object]:
@@ -231,12 +233,14 @@ def pool_invariance(
     warn_of_groups_imputed_together(data)
     pooled_fits = data.pool(fits)
     warn_of_missing_information(pooled_fits)
+    warn_of_few_clusters(pooled_fits)
+    warn_of_unanswered_items(data)
 
     differences = [stricter.test(freer.fit) for freer, stricter in pairwise(pooled_fits)]
     statistic = np.array([test.statistic for test in differences])
     df = np.array([test.df for test in differences])
     configural, metric, scalar = pooled_fits
-    remarks = specification.remarks
+    remarks = [_describe_sizes(data), *data.describe_left_out(), *specification.remarks]
     if model.free_items:
         free_items = listing(model.items[item] for item in model.free_items)
         remarks.append(f"The loading and the intercept of {free_items} may differ between groups.")
@@ -249,6 +253,11 @@ def pool_invariance(
         means=_factor_means(data, scalar, remarks, confidence),
         _remarks=remarks,
     )
+
+
+def _describe_sizes(data: FactorData) -> str:
+    sizes = [round(data.sample(key).n) for key in data.moments]
+    return f"On {sum(sizes):,} rows, in {len(sizes)} groups of {min(sizes):,} to {max(sizes):,}."
 
 
 def _fit_nested_models(data: FactorData, model: FactorModel) -> list[FitToGroups]:

@@ -11,6 +11,7 @@ from sklearn_itemimpute._utils import BoolArray, IntArray, listing, suggestion, 
 from sklearn_itemimpute.inference.pooling import CompletedScores
 from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.psychometrics import FactorModel
+from sklearn_itemimpute.table import warn_of_reversed_items
 
 Factors = Mapping[Any, Sequence[Hashable]] | Sequence[Hashable] | None
 Pairs = Sequence[tuple[Hashable, Hashable]]
@@ -42,6 +43,7 @@ def specify(
 ) -> Specification:
     """Return the user's model, with its items' completed scores. ``function`` is for messages."""
     totals: list[Hashable] = []
+    is_given = isinstance(factors, Mapping)
     if isinstance(factors, Mapping):
         kind = "ordered item"
         completed = CompletedScores.for_items(imputations, by, function)
@@ -61,6 +63,8 @@ def specify(
     loadings += _checked_pairs(cross_loadings, "cross_loadings", "(factor, item)")
     items = list(dict.fromkeys(item for _, item in loadings))
     columns = np.array([_position(item, completed.names, kind) for item in items])
+    if is_given:
+        _warn_of_reversed_items(completed, factors)
     factor_names = list(factors)
     model = FactorModel(
         items=items,
@@ -69,6 +73,16 @@ def specify(
         pairs=_error_pairs(error_covariances, items),
     )
     return Specification(completed, columns, model, totals)
+
+
+def _warn_of_reversed_items(
+    completed: CompletedScores, factors: Mapping[Any, Sequence[Hashable]]
+) -> None:
+    """Warn of items that go against their factor, as of those that go against their scale."""
+    data = completed.encoder.encode(completed.analysis.study.reference_table())
+    names = completed.names
+    members = [np.unique([names.index(item) for item in items]) for items in factors.values()]
+    warn_of_reversed_items(data, members)
 
 
 def chosen_columns(

@@ -13,7 +13,12 @@ from sklearn_itemimpute.inference.regressions._fits import (
     complete_df,
     describe_aliasing,
 )
-from sklearn_itemimpute.inference.rules import pool_wald
+from sklearn_itemimpute.inference.rules import PooledTest, pool_wald
+
+_TYPE_III = (
+    "A term that is part of an interaction is tested where the other parts are 0 or at their first "
+    "level. For main effects, centre numbers and code factors as C(x, Sum)."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,6 +33,7 @@ class PooledAnova(TabularResult):
     See Also
     --------
     pool_anova : Returns this.
+    PooledRegression : Has one for a formula's terms.
     """
 
     statistic: FloatArray
@@ -35,6 +41,19 @@ class PooledAnova(TabularResult):
     df2: FloatArray
     p_value: FloatArray
     names: Sequence[str]
+    remarks: Sequence[str] = ()
+
+    @classmethod
+    def from_tests(cls, tests: Mapping[str, PooledTest], remarks: Sequence[str]) -> "PooledAnova":
+        """Gather each term's test."""
+        return cls(
+            statistic=np.array([test.statistic for test in tests.values()]),
+            df1=np.array([test.df1 for test in tests.values()]),
+            df2=np.array([test.df2 for test in tests.values()]),
+            p_value=np.array([test.p_value for test in tests.values()]),
+            names=list(tests),
+            remarks=remarks,
+        )
 
     def _row_names(self) -> Sequence[object]:
         return self.names
@@ -43,12 +62,7 @@ class PooledAnova(TabularResult):
         return {name: getattr(self, name) for name in ("statistic", "df1", "df2", "p_value")}
 
     def _notes(self) -> list[str]:
-        if not any(":" in name for name in self.names):
-            return []
-        return [
-            "A term that is part of an interaction is tested where the other parts are 0 or at "
-            "their first level. For main effects, centre numbers and code factors as C(x, Sum)."
-        ]
+        return list(self.remarks)
 
 
 def pool_anova(results: Iterable[Any]) -> PooledAnova:
@@ -103,19 +117,14 @@ def pool_anova(results: Iterable[Any]) -> PooledAnova:
     is_multinomial = np.ndim(fits[0].params) == 2
     n_outcomes = len(terms.names) // n_columns if is_multinomial else 1
     position_grid = np.arange(n_outcomes * n_columns).reshape(n_outcomes, n_columns)
-    tests = []
-    for columns in columns_of_terms.values():
+    tests = {}
+    for term, columns in columns_of_terms.items():
         positions = position_grid[:, columns].ravel()
         estimates = terms.estimates[:, positions]
         blocks = [covariance[np.ix_(positions, positions)] for covariance in covariances]
-        tests.append(pool_wald(estimates, blocks, df_complete=df[positions].min()))
-    return PooledAnova(
-        statistic=np.array([test.statistic for test in tests]),
-        df1=np.array([test.df1 for test in tests]),
-        df2=np.array([test.df2 for test in tests]),
-        p_value=np.array([test.p_value for test in tests]),
-        names=list(columns_of_terms),
-    )
+        tests[term] = pool_wald(estimates, blocks, df_complete=df[positions].min())
+    has_interaction = any(":" in term for term in tests)
+    return PooledAnova.from_tests(tests, [_TYPE_III] if has_interaction else [])
 
 
 def _column_names(fit: Any) -> list[str]:

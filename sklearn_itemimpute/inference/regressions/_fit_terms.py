@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, listing
-from sklearn_itemimpute.inference.regressions._mixed import variance_components
+from sklearn_itemimpute.inference.regressions._mixed import components_of_statsmodels
 
 
 class Terms(NamedTuple):
@@ -54,7 +54,8 @@ def is_bayesian_mixed(fit: Any) -> bool:
     return hasattr(fit, "fe_sd")
 
 
-def _is_marginal_effects(fit: Any) -> bool:
+def is_marginal_effects(fit: Any) -> bool:
+    """Say whether this is the result of ``get_margeff``."""
     return hasattr(fit, "margeff_se")
 
 
@@ -65,7 +66,7 @@ def _is_t_test(fit: Any) -> bool:
 def has_terms(fit: Any) -> bool:
     """Say whether :func:`read_terms` can read this result."""
     return (
-        is_model_fit(fit) or is_bayesian_mixed(fit) or _is_marginal_effects(fit) or _is_t_test(fit)
+        is_model_fit(fit) or is_bayesian_mixed(fit) or is_marginal_effects(fit) or _is_t_test(fit)
     )
 
 
@@ -77,6 +78,17 @@ def read_terms(fits: list[Any]) -> Terms:
 def read_components(fits: list[Any]) -> Terms:
     """Return a mixed model's variances and covariances, in the first fit's order."""
     return _matched_by_name([_components(fit) for fit in fits])
+
+
+def dispersion_names(fit: Any, names: list[Hashable]) -> list[Hashable]:
+    """Return the terms that are a count model's dispersion, and so no coefficients."""
+    model = model_of(fit)
+    design = getattr(model, "exog", None)
+    if design is None:
+        return []
+    n_columns = getattr(model, "k_inflate", 0) + np.shape(design)[-1]
+    # A hurdle model has all its terms twice, and marks those of its zeros with zm_.
+    return [name for name in names[n_columns:] if name in ("alpha", "zm_alpha")]
 
 
 def hypothesised_values(fit: Any) -> FloatArray:
@@ -135,7 +147,7 @@ def _terms(fit: Any) -> Terms:
         return Terms(fit.model.exog_names, fit.fe_mean, fit.fe_sd)
     if is_model_fit(fit):
         return _coefficients(fit)
-    if _is_marginal_effects(fit):
+    if is_marginal_effects(fit):
         summary = fit.summary_frame()
         effects, errors, *_ = summary.to_numpy().T
         return Terms(list(summary.index), effects, errors)
@@ -211,5 +223,5 @@ def _components(fit: Any) -> Terms:
     if not is_linear_mixed(fit):
         raise TypeError("variance_components is for mixed models. Leave it out.")
     effect_names = list(fit.model.data.exog_re_names or ())[: fit.model.k_re]
-    components = variance_components(fit, effect_names, group=None)
+    components = components_of_statsmodels(fit, effect_names)
     return Terms(components.names, components.estimates, components.errors)

@@ -5,15 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, IntArray, listing, warn
+from sklearn_itemimpute._utils import FloatArray, listing, warn
+from sklearn_itemimpute.inference.pooling import dense
+from sklearn_itemimpute.inference.regressions._degrees_of_freedom import (
+    RandomEffect,
+    df_of_clustered_fit,
+    df_of_mixed_model,
+)
 from sklearn_itemimpute.inference.regressions._fit_terms import (
     has_terms,
     is_bayesian_mixed,
     is_linear_mixed,
+    is_marginal_effects,
     is_model_fit,
     model_of,
 )
-from sklearn_itemimpute.inference.regressions._mixed import df_by_level
 from sklearn_itemimpute.inference.rules import column_rank, holds_tables, require_several
 
 
@@ -108,19 +114,20 @@ def complete_df(fits: list[Any], n_terms: int) -> FloatArray:
 
 def _df_of_terms(fit: Any) -> float | FloatArray:
     """Return one number for all terms, or for a model with groups one number per column."""
+    if is_marginal_effects(fit):  # Each depends on all the coefficients of the fit behind it.
+        return float(np.min(_df_of_terms(fit.results)))
     cluster_robust_df = getattr(fit, "df_resid_inference", None)
     if cluster_robust_df is not None:
         return cluster_robust_df
     df = _residual_df(fit)
     model = model_of(fit)
-    groups = _groups_of(fit)
+    if is_linear_mixed(fit) or is_bayesian_mixed(fit):
+        return np.minimum(df_of_mixed_model(model.exog, _random_effects(fit)), df)
+    groups = getattr(model, "groups", None)
     # A conditional logit's groups are matched sets, and its variance does not come from them.
     if groups is None or type(model).__name__.startswith("Conditional"):
         return df
-    random_design = getattr(model, "exog_re", None)
-    if random_design is None and (is_linear_mixed(fit) or is_bayesian_mixed(fit)):
-        random_design = np.ones((len(groups), 1))
-    return np.minimum(df_by_level(model.exog, np.asarray(groups), random_design), df)
+    return np.minimum(df_of_clustered_fit(model.exog, np.asarray(groups)), df)
 
 
 def _residual_df(fit: Any) -> float:
@@ -128,18 +135,33 @@ def _residual_df(fit: Any) -> float:
     events = getattr(model_of(fit), "status", None)
     if events is not None:  # A Cox model learns from its events, not its rows.
         return np.sum(events) - len(fit.params)
-    # Marginal effects keep their fit in ``results``, and a contrast has only ``df_denom``.
-    underlying_fit = getattr(fit, "results", fit)
-    df = getattr(underlying_fit, "df_resid", None) or getattr(fit, "df_denom", None)
+    # A contrast has only ``df_denom``.
+    df = getattr(fit, "df_resid", None) or getattr(fit, "df_denom", None)
     return np.inf if df is None else df
 
 
-def _groups_of(fit: Any) -> IntArray | None:
-    """Return each row's group, if the model has groups."""
-    model = model_of(fit)
+def _random_effects(fit: Any) -> list[RandomEffect]:
+    """Return a mixed model's correlated effects, and those of its variance components."""
+    model = fit.model
     if is_bayesian_mixed(fit):
-        # It has only the random effects' design. If each row has one effect, that is its group.
-        effects_per_row = (model.exog_vc != 0).sum(axis=1)
-        if np.all(effects_per_row == 1):
-            return np.ravel(abs(model.exog_vc).argmax(axis=1))
-    return getattr(model, "groups", None)
+        design = dense(model.exog_vc)
+        return [_as_effect(design[:, model.ident == block]) for block in np.unique(model.ident)]
+    effects = []
+    if model.k_re:
+        effects = [RandomEffect(column, np.asarray(model.groups)) for column in model.exog_re.T]
+    for by_group in model.exog_vc.mats:
+        column = np.zeros(n_rows(fit))
+        subgroups = np.zeros(n_rows(fit), dtype=np.intp)
+        for label, block in zip(model.group_labels, by_group, strict=True):
+            rows = model.row_indices[label]
+            effect = _as_effect(dense(block))
+            column[rows] = effect.column
+            subgroups[rows] = subgroups.max() + 1 + effect.groups
+        effects.append(RandomEffect(column, subgroups))
+    return effects
+
+
+def _as_effect(block: FloatArray) -> RandomEffect:
+    """Read columns that share a variance. A row's group is the column that it has most of."""
+    groups = np.abs(block).argmax(axis=1)
+    return RandomEffect(block[np.arange(len(block)), groups], groups)

@@ -1,17 +1,28 @@
 """Read a formula's names from each completed table, and find the rows that a fit can use."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, IntArray, listing, warn
-from sklearn_itemimpute.codebook import Formula, formula_columns
+from sklearn_itemimpute.codebook import Factor, Formula, formula_columns
 from sklearn_itemimpute.design import read_column
-from sklearn_itemimpute.formula import Regressors, Values, previous_rows, survival_names, wave_times
+from sklearn_itemimpute.formula import (
+    EarlierRows,
+    Regressors,
+    Schedule,
+    Values,
+    with_label_contrasts,
+)
 from sklearn_itemimpute.inference.pooling import Analysis, Domain
-from sklearn_itemimpute.inference.rules import column_rank
+from sklearn_itemimpute.inference.regressions._formula_checks import (
+    describe_absent_waves,
+    levels_in_rows,
+    require_estimable,
+    warn_of_empty_cells,
+)
 from sklearn_itemimpute.multiple import Imputations, ImputedStudy, NameReader, study_of
 from sklearn_itemimpute.table import column_names
 
@@ -35,111 +46,125 @@ class Sample(NamedTuple):
 class FormulaData:
     """The ``values`` of a formula's names in each completed table, over all rows.
 
-    ``previous`` has each row's row at the wave before, if the formula has a lag. ``remarks`` are
-    for the printed result.
+    ``rows`` has each table's rows with a weight, a group, and all the formula's values. There are
+    ``earlier`` rows if it has a lag or a baseline. ``remarks`` are for the printed result.
     """
 
     analysis: Analysis
     values: list[Values]
+    rows: list[IntArray]
+    groups: IntArray
     regressors: Regressors
-    previous: IntArray | None
+    earlier: EarlierRows | None
     remarks: list[str]
 
     @classmethod
-    def read(cls, imputations: Imputations, formula: Formula, function: str) -> "FormulaData":
-        """Check the formula against the imputations, and read its names."""
+    def read(
+        cls,
+        imputations: Imputations,
+        formula: Formula,
+        function: str,
+        as_scores: Collection[str] = (),
+    ) -> "FormulaData":
+        """Check the formula against the imputations, and read its names.
+
+        Ordered labels get contrasts, except those of the names ``as_scores``.
+        """
         analysis = Analysis.from_imputations(imputations, None, function)
         study = study_of(imputations)
         columns = column_names(study.reference_table())
         formula_columns(formula, imputations.codebook, columns)  # This refuses unknown names.
         reader = study.name_reader(formula.names)
-        ambiguous = [name for name in columns if str(name) in reader.scales]
-        if ambiguous:
-            warn(
-                f"{listing(ambiguous)} is both a scale and a column, and {function} takes the "
-                "scale's mean score. If the column is its total, list it in derived=; if not, "
-                "rename one of them."
-            )
+        reader.warn_of_scales_that_are_columns(function)
+        sources = dict(reader.sources)
+        for name in as_scores:
+            sources[name] = replace(sources[name], ordered_labels={})
+        formula = with_label_contrasts(formula, sources)
 
-        values = _read_tables(study, reader, formula, function)
+        values = _read_tables(study, reader, formula)
+        kept_rows = study.rows_in_design
+        warn_of_empty_cells(reader, formula, values[0], kept_rows[0], function)
         # The levels are learnt from all tables at once, so that each has the same coefficients.
         stacked = {}
         for name in formula.names:
             stacked[name] = np.hstack([table_values[name] for table_values in values])
-        regressors = Regressors.learn(formula, stacked, reader.labels)
+        regressors = Regressors.learn(formula, stacked, reader.labels, sources)
 
-        previous = None
-        if any(factor.lag for factor in formula.predictors):
+        earlier = None
+        absences = []
+        if formula.reads_earlier_waves:
             design = study.whole_design()
-            previous = previous_rows(design, wave_times(design, formula))
-        return cls(
-            analysis=analysis,
-            values=values,
-            regressors=regressors,
-            previous=previous,
-            remarks=reader.remarks,
-        )
+            schedule = Schedule.read(design, study.stated_waves(), formula)
+            earlier = schedule.earlier_rows(design)
+            absences = describe_absent_waves(formula, design, schedule, values[0], kept_rows[0])
+
+        groups = _groups(analysis, formula)
+        is_sampled = (groups >= 0) & (analysis.sampling.weights > 0)
+        rows = []
+        for table_values, kept in zip(values, kept_rows, strict=True):
+            is_usable = regressors.matrices(table_values, earlier).is_complete & is_sampled
+            rows.append(kept[is_usable[kept]])
+        if not len(rows[0]):
+            cause = " ".join(absences) or "Simplify it, or make its incomplete columns items."
+            raise ValueError(f"The formula '{formula}' has no row with all its columns. {cause}")
+        for absence in absences:
+            warn(absence)
+
+        remarks = reader.remarks
+        if earlier and formula.adjusts_for_baseline and np.isin(earlier.first, kept_rows[0]).any():
+            remarks.append("The first wave is the baseline, and is no outcome.")
+        data = cls(analysis, values, rows, groups, regressors, earlier, remarks)
+        return replace(data, regressors=regressors.with_levels_among(data._used_levels()))
+
+    def _used_levels(self) -> dict[Factor, FloatArray]:
+        """Return the levels that the rows of some table have."""
+        used: dict[Factor, FloatArray] = {}
+        for values, rows in zip(self.values, self.rows, strict=True):
+            levels_by_row = levels_in_rows(self.regressors, values, self.earlier, rows)
+            for factor, levels in levels_by_row.items():
+                used[factor] = np.union1d(used.get(factor, levels), levels)
+        return used
 
     def samples(self) -> Iterator[Sample]:
-        """Yield each table's rows that have a weight, a group, and all the formula's values."""
-        sampling = self.analysis.sampling
-        groups = _groups(self.analysis, self.regressors.formula)
-        kept_rows = self.analysis.study.rows_in_design
-        for number, (values, kept) in enumerate(zip(self.values, kept_rows, strict=True), start=1):
-            matrices = self.regressors.matrices(values, self.previous)
-            is_usable = matrices.is_complete & (groups >= 0) & (sampling.weights > 0)
-            rows = kept[is_usable[kept]]
+        """Yield each table's rows."""
+        for number, (values, rows) in enumerate(zip(self.values, self.rows, strict=True), start=1):
+            matrices = self.regressors.matrices(values, self.earlier)
             design = matrices.design[rows]
-            _require_estimable(self.regressors, design, number)
+            levels_by_row = levels_in_rows(self.regressors, values, self.earlier, rows)
+            require_estimable(self.regressors, design, levels_by_row, number)
             yield Sample(
                 design=design,
                 random_design=matrices.random_design[rows],
                 outcome=matrices.outcome[rows],
                 event=None if matrices.event is None else matrices.event[rows],
-                groups=groups[rows],
-                domain=sampling.domain(rows),
+                groups=self.groups[rows],
+                domain=self.analysis.sampling.domain(rows),
             )
 
+    @property
+    def unit(self) -> str:
+        """A word for the sampling unit."""
+        return "person" if self.analysis.imputations.codebook.cluster is None else "cluster"
 
-def _read_tables(
-    study: ImputedStudy, reader: NameReader, formula: Formula, function: str
-) -> list[Values]:
+
+def _read_tables(study: ImputedStudy, reader: NameReader, formula: Formula) -> list[Values]:
     """Return the names' values in each completed table, with NaN in the rows that a filter drops.
 
-    A lag may still reach such a row, unless its column was added after the filter.
+    A lag or a baseline may still reach such a row, unless its column was added after the filter.
     """
-    lagged = {factor.name for factor in formula.predictors if factor.lag}
+    of_earlier_waves = {factor.name for factor in formula.predictors if factor.is_earlier}
     values_by_table: list[Values] = []
     for table, kept in zip(study.tables_of_all_rows(), study.rows_in_design, strict=True):
         values = reader.read(table)
-        is_first_table = not values_by_table
-        if is_first_table:
-            _warn_of_empty_cells(reader, formula, values, kept, function)
         is_kept = np.zeros(len(table), dtype=bool)
         is_kept[kept] = True
         for name in values:
-            if name not in lagged:
+            if name not in of_earlier_waves:
                 values[name] = np.where(is_kept, values[name], np.nan)
             elif name in reader.added:
                 values[name] = np.where(is_kept | reader.added[name], values[name], np.nan)
         values_by_table.append(values)
     return values_by_table
-
-
-def _warn_of_empty_cells(
-    reader: NameReader, formula: Formula, values: Values, rows: IntArray, function: str
-) -> None:
-    """Warn of blanks in these rows, in the columns that were not imputed."""
-    for name, source in reader.sources.items():
-        if source.has_items:
-            continue
-        n_empty = np.isnan(values[name][rows]).sum()
-        if not n_empty:
-            continue
-        message = f"Column {name!r} is empty in {n_empty} row(s), which {function} leaves out."
-        if name not in survival_names(formula):
-            message += " If those are missing answers, make it an item."
-        warn(message)
 
 
 def _groups(analysis: Analysis, formula: Formula) -> IntArray:
@@ -180,27 +205,3 @@ def _has_repeated_people(study: ImputedStudy) -> bool:
         return False
     rows = study.rows_in_design[0]
     return len(np.unique(people.codes[rows])) < len(rows)
-
-
-def _require_estimable(regressors: Regressors, design: FloatArray, number: int) -> None:
-    """Refuse a design with too few rows, or with a column that follows from those before it."""
-    formula = regressors.formula
-    n_rows, n_coefficients = design.shape
-    if n_rows <= n_coefficients:
-        raise ValueError(
-            f"The formula '{formula}' has {n_coefficients} coefficients, but only {n_rows} "
-            "rows have all its columns. Simplify it, or make its incomplete columns items."
-        )
-    names = regressors.names(formula.terms)
-    if formula.event:  # The baseline hazard acts as an intercept.
-        design = np.column_stack([np.ones(n_rows), design])
-        names = ["Intercept", *names]
-    if column_rank(design) == len(names):
-        return
-    for n_columns, name in enumerate(names, start=1):
-        if column_rank(design[:, :n_columns]) < n_columns:
-            raise ValueError(
-                f"In imputation {number}, {name!r} of the formula '{formula}' is always 0 or "
-                "follows from the terms before it. Drop it, or join rare categories. Write a "
-                "product of categorical columns with *."
-            )

@@ -7,9 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray, RandomState, listing, make_generator, warn
-from sklearn_itemimpute.codebook import Factor, Formula
+from sklearn_itemimpute.codebook import Factor, Formula, parse_formula, term_text
 from sklearn_itemimpute.inference.pooling import Domain, SurveyDomain
+from sklearn_itemimpute.inference.regressions._formula_checks import (
+    groups_taken_as_numbers,
+    warn_of_dominant_units,
+)
 from sklearn_itemimpute.inference.regressions._formula_data import FormulaData, Sample
+from sklearn_itemimpute.inference.regressions._formula_fits import projection
 from sklearn_itemimpute.inference.rules import PooledEstimate, rubin
 from sklearn_itemimpute.multiple import Imputations, study_of
 from sklearn_itemimpute.psychometrics import Influence
@@ -46,7 +51,8 @@ def pool_indirect(
     ----------
     imputations : Imputations
     x : column or scale
-        A number, or a column with two labels. A scale gives its mean score.
+        A number, or a column with two labels. A scale gives its mean score, and ordered labels
+        their scores.
     mediators : column or scale, or a list of them
     y : column or scale
     covariates : list of columns or scales, default=()
@@ -83,11 +89,17 @@ def pool_indirect(
     """
     mediators = _as_list(mediators)
     formula = _outcome_formula(x, mediators, y, _as_list(covariates))
-    data = FormulaData.read(imputations, formula, "pool_indirect")
-    _check_columns(data, x, mediators)
+    on_paths = [str(name) for name in [x, *mediators]]
+    data = FormulaData.read(imputations, formula, "pool_indirect", as_scores=on_paths)
+    _check_columns(data, on_paths)
     study_of(imputations).warn_of_flattened_terms(formula)
+    _warn_of_declared_terms(imputations, on_paths, formula.outcome.name)
 
-    fits = [_fit_paths(sample, len(mediators)) for sample in data.samples()]
+    fits = []
+    for sample in data.samples():
+        fits.append(_fit_paths(sample, len(mediators)))
+    to_paths = projection(sample.design, sample.domain.weights)[_X_COLUMN:][: len(on_paths)]
+    warn_of_dominant_units(on_paths, to_paths, sample.groups, data.unit)
     paths = np.array([fit.paths for fit in fits])
     covariances = np.array([fit.covariance for fit in fits])
     df = np.min([fit.df for fit in fits])
@@ -106,7 +118,7 @@ def pool_indirect(
     n_in_smaller_tail = np.minimum(np.sum(draws < 0, axis=0), np.sum(draws > 0, axis=0))
     p_value = 2 * (n_in_smaller_tail + 0.5) / _N_DRAWS
     is_indirect = [_is_indirect(name) for name in effect_names]
-    x_column = data.regressors.names(formula.terms)[_X_COLUMN]
+    x_column = data.regressors.names(data.regressors.formula.terms)[_X_COLUMN]
     return replace(
         pooled,
         ci_low=np.where(is_indirect, low, pooled.ci_low),
@@ -141,16 +153,43 @@ def _outcome_formula(
     return Formula(Factor(str(y)), (intercept, *terms))
 
 
-def _check_columns(data: FormulaData, x: Hashable, mediators: Sequence[Hashable]) -> None:
-    """Refuse labels that have no one slope, and warn of an outcome with two values."""
-    regressors = data.regressors
-    for name in map(str, [x, *mediators]):
-        if len(regressors.levels.get(Factor(name), ())) > 2:
-            raise ValueError(
-                f"{name!r} has more than two labels, so it has no one slope. Keep two of "
-                "them with filter, or turn it into a number with assign."
+def _warn_of_declared_terms(imputations: Imputations, on_paths: Sequence[str], y: str) -> None:
+    """Warn of a declared product or curve on one of the paths, which the mediation lacks."""
+    for analysis in map(parse_formula, imputations.codebook.analyses or ()):
+        if analysis.outcome.name not in [*on_paths, y]:
+            continue
+        terms = [
+            term_text(term)
+            for term in analysis.nonlinear_terms(separate=())
+            if any(factor.name in on_paths for factor in term)
+        ]
+        if terms:
+            warn(
+                f"The codebook declares the product or curve {listing(terms)} for "
+                f"{analysis.outcome.name!r}, but pool_indirect leaves it out. If it is there, the "
+                "indirect effect differs between people, and this one may hold for none of them. "
+                "Test it with pool_formula first."
             )
-    for name in [*map(str, mediators), regressors.formula.outcome.name]:
+
+
+def _check_columns(data: FormulaData, on_paths: Sequence[str]) -> None:
+    """Refuse labels and groups that have no one slope, and warn of an outcome with two values."""
+    regressors = data.regressors
+    groups = groups_taken_as_numbers(regressors, data.values[0], data.analysis.study.whole_design())
+    for name in on_paths:
+        if len(regressors.levels.get(Factor(name), ())) > 2 or Factor(name) in groups:
+            raise ValueError(
+                f"{name!r} has more than two labels or groups, so it has no one slope. Keep two of "
+                "them with filter, or copy it as a number with assign."
+            )
+    for factor in groups:
+        if factor.name not in on_paths:
+            warn(
+                f"The covariate {factor.name!r} is a number with one slope here, but the codebook "
+                "has it for groups. To adjust for each group, copy it as text with assign."
+            )
+    _, *mediators = on_paths
+    for name in [*mediators, regressors.formula.outcome.name]:
         values = data.values[0][name]
         if len(np.unique(values[~np.isnan(values)])) == 2:
             warn(
@@ -194,17 +233,16 @@ def _regress(
     outcome: FloatArray, design: FloatArray, domain: Domain, wanted: list[int]
 ) -> Influence:
     """Return the wanted slopes of weighted least squares, and each row's influence on them."""
-    weighted = design * domain.weights[:, None]
-    projection = np.linalg.solve(weighted.T @ design, weighted.T)
-    slopes = projection @ outcome
+    to_slopes = projection(design, domain.weights)
+    slopes = to_slopes @ outcome
     residuals = outcome - design @ slopes
     if not isinstance(domain, SurveyDomain):
         # A row pulls the line towards itself, which makes its residual too small (HC2).
-        leverage = np.sum(design * projection.T, axis=1)
+        leverage = np.sum(design * to_slopes.T, axis=1)
         residuals = residuals / np.sqrt((1 - leverage).clip(1e-9))
     return Influence(
         estimates=slopes[wanted],
-        values=projection[wanted].T * residuals[:, None],
+        values=to_slopes[wanted].T * residuals[:, None],
         counts=np.full(len(wanted), len(design)),
     )
 
@@ -286,7 +324,9 @@ def _draw_paths(
     total = within + (1 + 1 / n_imputations) * between
     variances = covariances.diagonal(axis1=1, axis2=2)
     pooled = rubin(paths, variances, range(n_paths), df, confidence)
-    errors = rng.multivariate_normal(np.zeros(n_paths), total, _N_DRAWS)
+    # Drawn as correlations, so that a path in small units is not lost beside one in large units.
+    sds = np.sqrt(total.diagonal()).clip(np.finfo(float).tiny)
+    errors = sds * rng.multivariate_normal(np.zeros(n_paths), total / sds / sds[:, None], _N_DRAWS)
     errors /= np.sqrt(rng.chisquare(pooled.df, errors.shape) / pooled.df)
     return pooled.estimate + errors
 

@@ -1,6 +1,6 @@
-"""The variance components of linear mixed models, and the degrees of freedom of grouped data."""
+"""The variance components of linear mixed models, with their standard errors and intervals."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,13 +8,13 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import chdtri
 
-from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray
+from sklearn_itemimpute._utils import FloatArray
+from sklearn_itemimpute.formula import CrossProducts, RemlFit
 from sklearn_itemimpute.inference.pooling import dense
 from sklearn_itemimpute.inference.rules import PooledEstimate
-from sklearn_itemimpute.psychometrics import TINY
 
-# Residuals this small, relative to their column, are only rounding error.
-_EXACT_FIT_TOLERANCE = 1e-8
+# An information matrix with a diagonal of ones is singular if it has a smaller eigenvalue.
+_SINGULAR = 1e-9
 
 
 class Components(NamedTuple):
@@ -27,35 +27,92 @@ class Components(NamedTuple):
     estimates: FloatArray
     errors: FloatArray
     fixed_covariance: FloatArray
+    is_identified: bool
 
 
-def variance_components(
-    fit: Any, names: Sequence[str], group: str | None, unwhiten: FloatArray | None = None
-) -> Components:
-    """Describe a statsmodels fit, with standard errors from the expected information.
+class _MarginalModel(NamedTuple):
+    """Groups in which y has the mean X b, and the covariance V = Z G Z' + s I.
 
-    ``names`` are those of its random effects. If their design was whitened by ``unwhiten``, the
-    results are for the design as it was.
+    Attributes
+    ----------
+    random, cross : ndarray of shape (n_groups, n_random, n_random) and (..., n_fixed)
+        Each group's Z'Z and Z'X.
+    fixed : ndarray of shape (n_fixed, n_fixed)
+        X'X, over all their rows.
+    covariance : ndarray of shape (n_random, n_random)
+        G.
+    derivatives : ndarray of shape (n_parameters - 1, n_random, n_random)
+        The derivative of G by each of its parameters. The last parameter is s.
     """
-    n_effects = len(names)
-    if unwhiten is None:
-        unwhiten = np.eye(n_effects)
-    whitened_covariance = np.reshape(fit.cov_re, (n_effects, n_effects))
-    effect_covariance = unwhiten @ whitened_covariance @ unwhiten.T
-    distinct_values = [effect_covariance[cell] for cell in _distinct_cells(n_effects)]
-    estimates = np.array([*distinct_values, *fit.vcomp, fit.scale])
 
-    groups = (
-        _read_group(fit, number, effect_covariance, unwhiten)
-        for number in range(len(fit.model.exog_li))
+    random: FloatArray
+    cross: FloatArray
+    fixed: FloatArray
+    n_rows: float
+    covariance: FloatArray
+    derivatives: FloatArray
+
+
+class _InformationTerms(NamedTuple):
+    """Sums over groups, where V_a is the derivative of V by parameter a, and W is V⁻¹ X."""
+
+    traces: FloatArray  # trace(V⁻¹ V_a V⁻¹ V_b)
+    fixed_precision: FloatArray  # X' V⁻¹ X
+    first_order: FloatArray  # W' V_a W
+    second_order: FloatArray  # W' V_a V⁻¹ V_b W
+
+
+class _Uncertainty(NamedTuple):
+    """The covariance matrices of the variance parameters and of the fixed effects."""
+
+    covariance: FloatArray
+    fixed_covariance: FloatArray
+    is_identified: bool
+
+
+def components_of_reml(
+    fit: RemlFit, products: CrossProducts, names: Sequence[str], group: str, whitener: FloatArray
+) -> Components:
+    """Describe our own fit, whose random design was whitened, for that design as it was."""
+    n_effects = len(names)
+    derivatives = _derivatives(n_effects, n_effects, n_blocks=0)
+    groups = _MarginalModel(
+        random=products.random,
+        cross=products.cross[..., :-1],
+        fixed=products.fixed[:-1, :-1],
+        n_rows=products.n_rows,
+        covariance=fit.covariance,
+        derivatives=derivatives,
     )
-    information, fixed_covariance = _expected_information(fit, groups, len(estimates))
+    uncertainty = _uncertainty([groups], fit.variance, is_reml=True)
+    # The effects' covariance is whitener G whitener', which is linear in the parameters of G.
+    unwhitened = whitener @ derivatives @ whitener.T
+    jacobian = block_diag(np.array([_distinct_values(part) for part in unwhitened]).T, 1.0)
     return Components(
-        names=_component_names(names, group, fit.model.exog_vc.names),
-        estimates=estimates,
-        errors=_standard_errors(information),
-        fixed_covariance=fixed_covariance,
+        names=_component_names(names, group, ()),
+        estimates=jacobian @ np.append(_distinct_values(fit.covariance), fit.variance),
+        errors=np.sqrt(np.diagonal(jacobian @ uncertainty.covariance @ jacobian.T).clip(0)),
+        fixed_covariance=uncertainty.fixed_covariance,
+        is_identified=uncertainty.is_identified,
     )
+
+
+def components_of_statsmodels(fit: Any, names: Sequence[str]) -> Components:
+    """Describe a fit of ``MixedLM``. ``names`` are those of its correlated random effects."""
+    effect_covariance = np.reshape(fit.cov_re, (len(names), len(names)))
+    groups = _read_groups(fit, effect_covariance)
+    uncertainty = _uncertainty(groups, fit.scale, is_reml=fit.method == "REML")
+    return Components(
+        names=_component_names(names, None, fit.model.exog_vc.names),
+        estimates=np.array([*_distinct_values(effect_covariance), *fit.vcomp, fit.scale]),
+        errors=np.sqrt(uncertainty.covariance.diagonal()),
+        fixed_covariance=uncertainty.fixed_covariance,
+        is_identified=uncertainty.is_identified,
+    )
+
+
+def _distinct_values(matrix: FloatArray) -> FloatArray:
+    return np.array([matrix[cell] for cell in _distinct_cells(len(matrix))])
 
 
 def _distinct_cells(size: int) -> list[tuple[int, int]]:
@@ -81,152 +138,113 @@ def _component_names(
     return names
 
 
-class _MarginalModel:
-    """One group of a mixed model: y has the mean X b, and the covariance V = Z G Z' + s I.
-
-    By Woodbury's identity, V⁻¹ = (I - Z M Z') / s, where M = (s I + G Z'Z)⁻¹ G. So no matrix with a
-    row and a column for each of the group's rows is ever formed. The variance parameters are those
-    of G and, last, the error variance s. V_a is the derivative of V by parameter a.
-
-    Parameters
-    ----------
-    fixed, random : ndarray of shape (n_rows, n_fixed) and (n_rows, n_random)
-        X and Z.
-    covariance : ndarray of shape (n_random, n_random)
-        G.
-    derivatives : ndarray of shape (n_parameters - 1, n_random, n_random)
-        The derivative of G by each of its parameters.
-    error_variance : float
-    """
-
-    def __init__(
-        self,
-        fixed: FloatArray,
-        random: FloatArray,
-        covariance: FloatArray,
-        derivatives: FloatArray,
-        error_variance: float,
-    ) -> None:
-        self.fixed = fixed
-        self.random = random
-        self.derivatives = derivatives
-        self.error_variance = error_variance
-        self.random_products = random.T @ random  # Z'Z
-        self.cross_products = random.T @ fixed  # Z'X
-        system = error_variance * np.eye(len(covariance)) + covariance @ self.random_products
-        self.woodbury = np.linalg.solve(system, covariance)  # M
-
-    def information(self) -> FloatArray:
-        """Return the information on the variance parameters: trace(V⁻¹ V_a V⁻¹ V_b) / 2."""
-        n_rows, n_random = self.random.shape
-        error_variance = self.error_variance
-        # V⁻¹ Z = Z shrinkage / s, which gives Z' V⁻¹ Z, Z' V⁻² Z and the trace of V⁻².
-        shrinkage = np.eye(n_random) - self.woodbury @ self.random_products
-        in_precision = self.random_products @ shrinkage / error_variance
-        in_squared_precision = self.random_products @ shrinkage @ shrinkage / error_variance**2
-        trace_of_square = (n_rows - n_random + np.trace(shrinkage @ shrinkage)) / error_variance**2
-
-        among_effects = _traces_of_products(self.derivatives @ in_precision)
-        with_error = np.einsum("aij,ji->a", self.derivatives, in_squared_precision)
-        n_parameters = len(self.derivatives) + 1
-        traces = np.empty((n_parameters, n_parameters))
-        traces[:-1, :-1] = among_effects
-        traces[:-1, -1] = with_error
-        traces[-1, :-1] = with_error
-        traces[-1, -1] = trace_of_square
-        return traces / 2
-
-    def fixed_precision(self) -> FloatArray:
-        """Return X' V⁻¹ X."""
-        explained = self.cross_products.T @ self.woodbury @ self.cross_products
-        return (self.fixed.T @ self.fixed - explained) / self.error_variance
-
-    def reml_terms(self) -> tuple[FloatArray, FloatArray]:
-        """Return W' V_a W for each parameter, and s W' V_a V⁻¹ V_b W for each pair; W is V⁻¹ X."""
-        random = self.random
-        weighted = self.fixed - random @ (self.woodbury @ self.cross_products)
-        weighted /= self.error_variance
-        # V_a is Z G_a Z' for a parameter of G, and the identity for the error variance.
-        by_effects = random @ (self.derivatives @ (random.T @ weighted))
-        differentiated = np.concatenate([by_effects, [weighted]])  # V_a W
-        solved = differentiated - random @ (self.woodbury @ (random.T @ differentiated))
-        first_order = weighted.T @ differentiated
-        second_order = differentiated.swapaxes(1, 2)[:, None] @ solved
-        return first_order, second_order
-
-
-def _read_group(
-    fit: Any, number: int, effect_covariance: FloatArray, unwhiten: FloatArray
-) -> _MarginalModel:
-    """Return one group's model.
-
-    Its random effects are the correlated ones, and then a block for each of statsmodels' variance
-    components, whose effects are independent and share one variance.
-    """
-    model = fit.model
-    fixed = model.exog_li[number]
-    n_correlated = len(effect_covariance)
-    if n_correlated:
-        correlated = model.exog_re_li[number] @ np.linalg.inv(unwhiten)
-    else:
-        correlated = fixed[:, :0]
-    blocks = [dense(by_group[number]) for by_group in model.exog_vc.mats]
-    random = np.hstack([correlated, *blocks])
-    block_sizes = np.array([block.shape[1] for block in blocks], dtype=np.intp)
-    block_of_effect = np.repeat(np.arange(len(blocks)), block_sizes)
-    independent_variances = np.asarray(fit.vcomp)[block_of_effect]
-
+def _derivatives(n_correlated: int, n_random: int, n_blocks: int) -> FloatArray:
+    """Return the derivatives of G by the correlated effects' parameters, and zeros per block."""
     cells = _distinct_cells(n_correlated)
-    n_random = random.shape[1]
-    derivatives = np.zeros((len(cells) + len(blocks), n_random, n_random))
+    derivatives = np.zeros((len(cells) + n_blocks, n_random, n_random))
     for parameter, (row, column) in enumerate(cells):
         derivatives[parameter, row, column] = 1.0
         derivatives[parameter, column, row] = 1.0
-    independent_effects = np.arange(n_correlated, n_random)
-    derivatives[len(cells) + block_of_effect, independent_effects, independent_effects] = 1.0
-    return _MarginalModel(
-        fixed=fixed,
-        random=random,
-        covariance=block_diag(effect_covariance, np.diag(independent_variances)),
-        derivatives=derivatives,
-        error_variance=fit.scale,
+    return derivatives
+
+
+def _read_groups(fit: Any, effect_covariance: FloatArray) -> Iterator[_MarginalModel]:
+    """Yield a statsmodels fit's groups one by one, since their effects may differ in number.
+
+    Those are the correlated ones, and then a block for each variance component, whose effects are
+    independent and share one variance.
+    """
+    model = fit.model
+    n_correlated = len(effect_covariance)
+    for number, fixed in enumerate(model.exog_li):
+        correlated = model.exog_re_li[number] if n_correlated else fixed[:, :0]
+        blocks = [dense(by_group[number]) for by_group in model.exog_vc.mats]
+        random = np.hstack([correlated, *blocks])
+        block_sizes = np.array([block.shape[1] for block in blocks], dtype=np.intp)
+        block_of_effect = np.repeat(np.arange(len(blocks)), block_sizes)
+        independent_variances = np.asarray(fit.vcomp)[block_of_effect]
+
+        derivatives = _derivatives(n_correlated, random.shape[1], len(blocks))
+        parameters = len(derivatives) - len(blocks) + block_of_effect
+        independent_effects = np.arange(n_correlated, random.shape[1])
+        derivatives[parameters, independent_effects, independent_effects] = 1.0
+        yield _MarginalModel(
+            random=(random.T @ random)[None],
+            cross=(random.T @ fixed)[None],
+            fixed=fixed.T @ fixed,
+            n_rows=len(fixed),
+            covariance=block_diag(effect_covariance, np.diag(independent_variances)),
+            derivatives=derivatives,
+        )
+
+
+def _uncertainty(
+    parts: Iterable[_MarginalModel], variance: float, *, is_reml: bool
+) -> _Uncertainty:
+    """Invert the expected information of a model with this error variance."""
+    by_part = [_information_terms(groups, variance) for groups in parts]
+    sums = _InformationTerms(*(np.sum(values, axis=0) for values in zip(*by_part, strict=True)))
+    fixed_covariance = np.linalg.inv(sums.fixed_precision)
+    information = sums.traces / 2
+    # With a diagonal of ones, what counts as 0 does not depend on the units.
+    scale = np.sqrt(np.outer(information.diagonal(), information.diagonal()))
+    if is_reml:
+        # What estimating the fixed effects takes from the information (Harville, 1977): in the
+        # traces, V⁻¹ becomes V⁻¹ - W (X' V⁻¹ X)⁻¹ W'.
+        first_order = fixed_covariance @ sums.first_order
+        information += np.einsum("aij,bji->ab", first_order, first_order) / 2
+        information -= np.einsum("ij,abji->ab", fixed_covariance, sums.second_order)
+    return _Uncertainty(
+        covariance=np.linalg.pinv(information / scale) / scale,
+        fixed_covariance=fixed_covariance,
+        is_identified=bool(np.linalg.eigvalsh(information / scale)[0] > _SINGULAR),
     )
 
 
-def _expected_information(
-    fit: Any, groups: Iterable[_MarginalModel], n_parameters: int
-) -> tuple[FloatArray, FloatArray]:
-    """Return the information on the variance parameters, and the fixed effects' covariance."""
-    n_fixed = fit.model.k_fe
-    information = np.zeros((n_parameters, n_parameters))
-    fixed_precision = np.zeros((n_fixed, n_fixed))
-    first_order = np.zeros((n_parameters, n_fixed, n_fixed))
-    second_order = np.zeros((n_parameters, n_parameters, n_fixed, n_fixed))
-    for group in groups:
-        information += group.information()
-        fixed_precision += group.fixed_precision()
-        group_first_order, group_second_order = group.reml_terms()
-        first_order += group_first_order
-        second_order += group_second_order
-    fixed_covariance = np.linalg.inv(fixed_precision)
-    if fit.method == "REML":
-        # What estimating the fixed effects takes from the information (Harville, 1977): in the
-        # traces, V⁻¹ becomes V⁻¹ - W (X' V⁻¹ X)⁻¹ W', where W is V⁻¹ X.
-        information += _traces_of_products(fixed_covariance @ first_order) / 2
-        information -= np.einsum("ij,abji->ab", fixed_covariance, second_order) / fit.scale
-    return information, fixed_covariance
+def _information_terms(groups: _MarginalModel, variance: float) -> _InformationTerms:
+    """Sum over some groups, without a matrix that has a row and a column for each of their rows.
+
+    By Woodbury's identity, V⁻¹ = (I - Z M Z') / s, where M = (s I + G Z'Z)⁻¹ G. V_a is Z G_a Z' for
+    a parameter of G, and the identity for s.
+    """
+    random = groups.random
+    cross = groups.cross
+    n_groups, n_random, n_fixed = cross.shape
+    identity = np.eye(n_random)
+    woodbury = np.linalg.inv(variance * identity + groups.covariance @ random) @ groups.covariance
+    shrinkage = (identity - random @ woodbury) / variance  # Z' V⁻¹ is shrinkage Z'.
+    in_precision = shrinkage @ random  # Z' V⁻¹ Z
+    solved = shrinkage @ cross  # Z' W
+    effects = woodbury @ cross  # W is (X - Z effects) / s.
+    derivatives = groups.derivatives[:, None]
+    n_parameters = len(derivatives) + 1
+
+    traces = np.empty((n_parameters, n_parameters))
+    differentiated = derivatives @ in_precision
+    traces[:-1, :-1] = np.einsum("agij,bgji->ab", differentiated, differentiated)
+    traces[:-1, -1] = np.einsum("agij,gji->a", differentiated, shrinkage.swapaxes(1, 2))
+    traces[-1, :-1] = traces[:-1, -1]
+    traces[-1, -1] = np.einsum("gij,gji->", shrinkage, shrinkage)
+    traces[-1, -1] += (groups.n_rows - n_groups * n_random) / variance**2
+
+    fixed_precision = (groups.fixed - _summed_products(cross, effects)) / variance
+    squares = (fixed_precision - _summed_products(effects, solved)) / variance  # W' W
+    weighted = derivatives @ solved  # G_a Z' W
+    first_order = np.concatenate([_summed_products(solved, weighted), [squares]])
+
+    second_order = np.empty((n_parameters, n_parameters, n_fixed, n_fixed))
+    second_order[:-1, :-1] = _summed_products(weighted[:, None], in_precision @ weighted)
+    second_order[:-1, -1] = _summed_products(weighted, shrinkage @ solved)
+    second_order[-1, :-1] = second_order[:-1, -1].swapaxes(1, 2)
+    second_order[-1, -1] = (squares - _summed_products(solved, woodbury @ solved)) / variance
+    return _InformationTerms(traces, fixed_precision, first_order, second_order)
 
 
-def _traces_of_products(matrices: FloatArray) -> FloatArray:
-    """Return trace(A B) for each pair of these matrices."""
-    return np.einsum("aij,bji->ab", matrices, matrices)
-
-
-def _standard_errors(information: FloatArray) -> FloatArray:
-    # With a diagonal of ones, what the pseudo-inverse takes for 0 does not depend on the units.
-    scale = np.sqrt(information.diagonal())
-    scaled_covariance = np.linalg.pinv(information / scale / scale[:, None])
-    return np.sqrt(scaled_covariance.diagonal()) / scale
+def _summed_products(left: FloatArray, right: FloatArray) -> FloatArray:
+    """Return the sum of left' right over the groups, which are the third axis from the end."""
+    stacked_left = left.reshape(*left.shape[:-3], -1, left.shape[-1])
+    stacked_right = right.reshape(*right.shape[:-3], -1, right.shape[-1])
+    return stacked_left.swapaxes(-1, -2) @ stacked_right
 
 
 def with_variance_intervals(pooled: PooledEstimate, is_variance: Sequence[bool]) -> PooledEstimate:
@@ -247,46 +265,3 @@ def with_variance_intervals(pooled: PooledEstimate, is_variance: Sequence[bool])
         ci_high=np.where(uses_satterthwaite, satterthwaite_high, pooled.ci_high),
         p_value=np.where(is_variance, np.nan, pooled.p_value),
     )
-
-
-def df_by_level(
-    design: FloatArray, groups: IntArray, random: FloatArray | None = None
-) -> FloatArray:
-    """Return each column's degrees of freedom (Raudenbush & Bryk, 2002).
-
-    A column that is a random effect's column times a property of the group has those of the groups,
-    less the number of such columns. In a mixed model, the others have those of the rows. Without
-    ``random`` the variance is cluster-robust, and no column has more than the groups less 1.
-    """
-    labels, group_of_row = np.unique(groups, return_inverse=True)
-    n_groups = len(labels)
-    n_rows, n_columns = design.shape
-    if random is None:
-        df = np.full(n_columns, n_groups - 1.0)
-        effects = np.ones((1, n_rows))
-    else:
-        df = np.full(n_columns, n_rows - n_groups - n_columns + 1)
-        effects = random.T
-    for effect in effects:
-        slopes, is_between = _regress_within_groups(design, effect, group_of_row)
-        # A Cox model has no intercept, but its baseline hazard counts as one.
-        between_design = np.column_stack([np.ones(n_groups), slopes[:, is_between]])
-        df_between = n_groups - np.linalg.matrix_rank(between_design)
-        df[is_between] = np.minimum(df[is_between], df_between)
-    return df.clip(1)
-
-
-def _regress_within_groups(
-    design: FloatArray, effect: FloatArray, group_of_row: IntArray
-) -> tuple[FloatArray, BoolArray]:
-    """Regress each column on a random effect's column in each group, without an intercept.
-
-    Return the slopes, as groups x columns, and which columns they fit exactly. Such a column is the
-    effect's column times a property of the group, and its slopes are that property.
-    """
-    sums_of_products = np.array([np.bincount(group_of_row, column * effect) for column in design.T])
-    sums_of_squares = np.bincount(group_of_row, effect**2).clip(TINY)
-    slopes = (sums_of_products / sums_of_squares).T
-    residuals = design - slopes[group_of_row] * effect[:, None]
-    tolerance = _EXACT_FIT_TOLERANCE * np.linalg.norm(design, axis=0)
-    return slopes, np.linalg.norm(residuals, axis=0) <= tolerance

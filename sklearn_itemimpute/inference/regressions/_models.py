@@ -1,14 +1,15 @@
 """Pooled coefficients and R² of fitted statsmodels results."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, warn
+from sklearn_itemimpute._utils import FloatArray, listing, warn
 from sklearn_itemimpute.inference.regressions._fit_terms import (
     Terms,
+    dispersion_names,
     hypothesised_values,
     read_components,
     read_terms,
@@ -19,7 +20,7 @@ from sklearn_itemimpute.inference.regressions._fits import (
     describe_aliasing,
 )
 from sklearn_itemimpute.inference.regressions._mixed import with_variance_intervals
-from sklearn_itemimpute.inference.rules import PooledEstimate, rubin, transform_back
+from sklearn_itemimpute.inference.rules import PooledEstimate, choose, rubin, transform_back
 
 
 def pool_models(
@@ -39,7 +40,8 @@ def pool_models(
         points. The complete-data degrees of freedom are the residual ones; events less terms for a
         Cox model; and those of the clusters for a term that belongs to them.
     exponentiate : bool, default=False
-        Give odds, rate or hazard ratios. The p-values then test a ratio of 1.
+        Give odds, rate or hazard ratios. The p-values then test a ratio of 1. A dispersion stays
+        as it is.
     variance_components : bool, default=False
         Pool a mixed model's variances and covariances too, after its fixed effects.
     confidence : float, default=0.95
@@ -101,7 +103,9 @@ def pool_models(
         pooled = _tested_against(null_values, pooled, terms, df)
     if hasattr(fits[0], "random_effects") and not variance_components:
         pooled = replace(pooled, remarks=["Fixed effects; variance_components=True adds the rest."])
-    return exponentiated(pooled) if exponentiate else pooled
+    if exponentiate:
+        return exponentiated(pooled, except_for=dispersion_names(fits[0], terms.names))
+    return pooled
 
 
 def _tested_against(
@@ -120,12 +124,17 @@ def _tested_against(
     )
 
 
-def exponentiated(pooled: PooledEstimate) -> PooledEstimate:
+def exponentiated(pooled: PooledEstimate, except_for: Sequence[Hashable] = ()) -> PooledEstimate:
     """Return the ratios that some coefficients stand for."""
     ratios = transform_back(pooled, inverse=np.exp, slope=np.exp)
+    remark = "Exponentiated coefficients."
+    if except_for:
+        is_coefficient = np.array([name not in except_for for name in pooled.names])
+        ratios = choose(is_coefficient, ratios, pooled)
+        remark += f" The dispersion {listing(except_for)} is left as it is."
     return replace(
         ratios,
-        remarks=[*pooled.remarks, "Exponentiated coefficients."],
+        remarks=[*pooled.remarks, remark],
         no_effect=float(np.exp(pooled.no_effect)),
     )
 

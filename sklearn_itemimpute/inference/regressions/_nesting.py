@@ -6,6 +6,7 @@ import numpy as np
 
 from sklearn_itemimpute._utils import FloatArray
 from sklearn_itemimpute.inference.regressions._fits import n_aliased, n_rows
+from sklearn_itemimpute.psychometrics import TINY
 
 # An allowance for rounding in the design matrix.
 _SPAN_TOLERANCE = 1e-6
@@ -65,6 +66,7 @@ def count_extra_parameters(full: Any, null: Any, number: int) -> int:
             "rows. Drop the rows with an empty cell in any of the full model's columns first."
         )
     _require_same_likelihood(full, null)
+    _require_nested_offsets(full, null)
     is_spanned = _spans(_design_of(full), _design_of(null))
     n_extra = _n_parameters(full) - _n_parameters(null)
     fits_worse = full.llf < null.llf - _LIKELIHOOD_TOLERANCE
@@ -85,6 +87,29 @@ def _require_same_likelihood(full: Any, null: Any) -> None:
             "The models differ in more than their terms: in their kind, link, weights, strata or "
             f"ties. Give both the same. {_USE_WALD}"
         )
+
+
+def _require_nested_offsets(full: Any, null: Any) -> None:
+    """Refuse a difference in the offsets that the full model's columns cannot make up for."""
+    difference = _offset_of(full) - _offset_of(null)
+    design = _design_of(full)
+    if model_kind(full) in ("PHReg", "OrderedModel", "ConditionalLogit"):  # No constant matters.
+        design = np.column_stack([np.ones(len(design)), design])
+    if not _spans(design, difference[:, None]):
+        raise ValueError(
+            "The models are not nested: they have different exposures or offsets. Give both the "
+            "same."
+        )
+
+
+def _offset_of(fit: Any) -> FloatArray:
+    """Return the sum of the offset and the exposure, whose logarithm statsmodels keeps."""
+    total = np.zeros(n_rows(fit))
+    for name in ("offset", "exposure"):
+        values = getattr(fit.model, name, None)
+        if values is not None:
+            total += np.ravel(values)
+    return total
 
 
 def _likelihood_settings(fit: Any) -> list[Any]:
@@ -116,6 +141,7 @@ def _design_of(fit: Any) -> FloatArray:
 
 def _spans(full_design: FloatArray, null_design: FloatArray) -> bool:
     """Say whether each column of the null design is a linear combination of the full one's."""
+    full_design = full_design / np.linalg.norm(full_design, axis=0).clip(TINY)
     coefficients, *_ = np.linalg.lstsq(full_design, null_design, rcond=None)
     residuals = null_design - full_design @ coefficients
     tolerance = _SPAN_TOLERANCE * np.linalg.norm(null_design, axis=0)

@@ -2,8 +2,10 @@
 
 from sklearn_itemimpute.inference.rules._arguments import column_rank, holds_tables, require_several
 from sklearn_itemimpute.inference.rules._rubin import (
+    STATISTICS,
     PooledEstimate,
     choose,
+    fields_of,
     pool,
     relative_efficiency,
     rubin,
@@ -18,10 +20,12 @@ from sklearn_itemimpute.inference.rules._tests import (
 )
 
 __all__ = [
+    "STATISTICS",
     "PooledEstimate",
     "PooledTest",
     "choose",
     "column_rank",
+    "fields_of",
     "holds_tables",
     "pool",
     "pool_chi2",

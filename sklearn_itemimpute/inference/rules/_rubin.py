@@ -1,9 +1,9 @@
 """Rubin's rules."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ Values: TypeAlias = Any  # A float for one estimate, an array for several.
 
 # The coefficient of variation of a standard error, over repeats of the imputation.
 _TOLERATED_VARIATION = 0.05
-_STATISTICS = (
+STATISTICS = (
     "estimate",
     "std_error",
     "df",
@@ -109,6 +109,8 @@ class PooledEstimate(TabularResult):
         needed = 1 + (upper_limit / _TOLERATED_VARIATION) ** 2 / 2
         return max(int(np.ceil(needed)), 2)
 
+    # The attributes that have a value per estimate.
+    _statistics: ClassVar[tuple[str, ...]] = STATISTICS
     # Indexing by name would otherwise make it look like a sequence.
     __iter__ = None
 
@@ -117,7 +119,7 @@ class PooledEstimate(TabularResult):
             raise KeyError(f"There is no estimate {name!r}. {suggestion(name, self.names)}")
         position = list(self.names).index(name)
         statistics: dict[str, Values] = {}
-        for statistic in _STATISTICS:
+        for statistic in self._statistics:
             values = np.ravel(getattr(self, statistic))
             statistics[statistic] = float(values[position])
         label = self._row_labels()[position]
@@ -130,7 +132,7 @@ class PooledEstimate(TabularResult):
         return self.labels or [label_of(name) for name in self.names]
 
     def _columns(self) -> Mapping[str, Any]:
-        return {name: getattr(self, name) for name in _STATISTICS}
+        return {name: getattr(self, name) for name in self._statistics}
 
     def _printed_columns(self) -> Mapping[str, Any]:
         columns = {name: getattr(self, name) for name in _PRINTED}
@@ -310,15 +312,19 @@ def choose(condition: BoolArray, first: PooledEstimate, second: PooledEstimate) 
     """Return the first's entries where the condition holds, and else the second's."""
     chosen: dict[str, Values] = {
         name: np.where(condition, getattr(first, name), getattr(second, name))
-        for name in _STATISTICS
+        for name in STATISTICS
     }
     return replace(first, **chosen)
 
 
+def fields_of(pooled: PooledEstimate) -> dict[str, Any]:
+    """Return the fields that every pooled estimate has, from which to make one of a subclass."""
+    return {field.name: getattr(pooled, field.name) for field in fields(PooledEstimate)}
+
+
 def take(pooled: PooledEstimate, part: slice) -> PooledEstimate:
     """Return some of the entries."""
-    fields = (*_STATISTICS, "names", "labels")
-    kept = {name: getattr(pooled, name)[part] for name in fields}
+    kept = {name: getattr(pooled, name)[part] for name in (*STATISTICS, "names", "labels")}
     return replace(pooled, **kept)
 
 

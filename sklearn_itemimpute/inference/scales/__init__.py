@@ -5,6 +5,7 @@ from sklearn_itemimpute.inference.scales._correlations import (
     pool_correlations,
     pool_loadings,
 )
+from sklearn_itemimpute.inference.scales._descriptives import PooledDescriptives, pool_descriptives
 from sklearn_itemimpute.inference.scales._difference import PooledDifference, pool_difference
 from sklearn_itemimpute.inference.scales._items import PooledItems, pool_items
 from sklearn_itemimpute.inference.scales._means import pool_means, pool_scores

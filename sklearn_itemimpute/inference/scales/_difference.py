@@ -1,7 +1,7 @@
 """The difference between two groups' means."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +17,8 @@ from sklearn_itemimpute.inference.pooling import (
     find_column,
     rubin_exact_fmi,
 )
-from sklearn_itemimpute.inference.rules import PooledEstimate
-from sklearn_itemimpute.multiple import NOT_REVERSED, Imputations, study_of
+from sklearn_itemimpute.inference.rules import PooledEstimate, fields_of
+from sklearn_itemimpute.multiple import NOT_REVERSED, Imputations, describe_scores, study_of
 from sklearn_itemimpute.psychometrics import Influence, mean_influence
 from sklearn_itemimpute.table import column_names, pin_keying
 
@@ -96,7 +96,6 @@ def pool_difference(
     book = pin_keying(imputations.codebook, study.reference_table())
     is_scale = outcome in (book.scales or {})
     column = outcome
-    remarks = []
     if is_scale and outcome not in column_names(imputations[0]):
         imputations = _with_score_of(outcome, imputations, book)
         analysis = replace(analysis, imputations=imputations)
@@ -106,9 +105,8 @@ def pool_difference(
             f"{outcome!r} is both a scale and a column, and pool_difference takes the column. If "
             "it is the scale's total, list it in derived=; if not, rename one of them."
         )
-    elif outcome in list(book.reverse or ()):
-        remarks.append(NOT_REVERSED.format(outcome))
     column = find_column(imputations, column, "pool_difference")
+    remarks = _remarks(imputations, outcome, column, book)
 
     comparisons = []
     for (table, groups), kept in zip(analysis.domains(), study.rows_in_design, strict=True):
@@ -135,11 +133,21 @@ def pool_difference(
     first_mean = np.mean([comparison.first_mean for comparison in comparisons])
     second_mean = np.mean([comparison.second_mean for comparison in comparisons])
     return PooledDifference(
-        **{field.name: getattr(pooled, field.name) for field in fields(pooled)},
+        **fields_of(pooled),
         cohens_d=float(np.mean([comparison.cohens_d for comparison in comparisons])),
         groups=group_names,
         means=np.array([first_mean, second_mean]),
     )
+
+
+def _remarks(
+    imputations: Imputations, outcome: Hashable, column: Hashable, book: Codebook
+) -> list[str]:
+    """Return what a reader must know of the outcome's column."""
+    if outcome in list(book.reverse or ()):
+        return [NOT_REVERSED.format(outcome)]
+    statistic = study_of(imputations).statistic_of(column)
+    return [describe_scores([str(outcome)], statistic)] if statistic else []
 
 
 def _with_score_of(scale: Hashable, imputations: Imputations, book: Codebook) -> Imputations:

@@ -135,7 +135,8 @@ def pool_scores(
         return np.array(by_scale).T
 
     names = list(completed.scales)
-    return _pool_columns(completed, read_scale_scores, names, labels=None, confidence=confidence)
+    pooled = _pool_columns(completed, read_scale_scores, names, labels=None, confidence=confidence)
+    return replace(pooled, remarks=[f"The scales' {statistic} scores."])
 
 
 def _pool_columns(

@@ -1,6 +1,6 @@
 """The proportion of each answer."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -97,9 +97,22 @@ def pool_proportions(
     else:
         names, labels, results = analysis.by_row(read, analyse, [answer for _, answer in rows])
     proportions, variances, df, n_effective = results
-    df = df.min(axis=0)
+    pooled = on_logit_or_wilson(
+        proportions, variances, names, df.min(axis=0), n_effective.min(axis=0), confidence
+    )
+    return replace(pooled, labels=labels, tests_zero=False)
 
-    has_logit = ((proportions > _ROUNDING) & (proportions < 1 - _ROUNDING)).all(axis=0)
+
+def on_logit_or_wilson(
+    proportions: FloatArray,
+    variances: FloatArray,
+    names: Sequence[Hashable],
+    df: FloatArray,
+    n_effective: FloatArray,
+    confidence: float,
+) -> PooledEstimate:
+    """Pool proportions on the logit. One that is ever 0 or 1 gets Wilson's interval instead."""
+    has_logit = np.all((proportions > _ROUNDING) & (proportions < 1 - _ROUNDING), axis=0)
     # Any proportion can stand in for one without a logit, since that result is not chosen.
     inner = np.where(has_logit, proportions, 0.5)
     logit_variances = variances / (inner * (1 - inner)) ** 2
@@ -107,9 +120,9 @@ def pool_proportions(
     on_logit = transform_back(on_logit, expit, _expit_derivative)
 
     plain = rubin_exact_fmi(proportions, variances, names, df, confidence)
-    plain = _with_wilson_interval(plain, n_effective.min(axis=0))
+    plain = _with_wilson_interval(plain, n_effective)
     pooled = choose(has_logit, on_logit, plain)
-    return replace(pooled, p_value=plain.p_value, labels=labels, tests_zero=False)
+    return replace(pooled, p_value=plain.p_value)
 
 
 def _proportions(

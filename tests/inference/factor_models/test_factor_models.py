@@ -261,3 +261,36 @@ def test_a_confirmatory_model_does_not_depend_on_the_items_units():
     found, expected = (pool_cfa(complete(x, scales=TWO)) for x in (scaled, table))
     assert_allclose(found.to_frame(), expected.to_frame(), atol=1e-6)
     assert found.fit.statistic == pytest.approx(expected.fit.statistic)
+
+
+def two_each_way(rng, n_people=400):
+    """Return a table of four items, of which the last two run the other way."""
+    trait = rng.standard_normal((n_people, 1))
+    scores = trait * [0.7, 0.7, -0.7, -0.7] + 0.7 * rng.standard_normal((n_people, 4))
+    return pd.DataFrame(scores, columns=[*"abcd"]).assign(group=np.arange(n_people) % 4)
+
+
+def as_imputations(table, **fields):
+    imputer = JointItemImputer(Codebook(items=[*"abcd"], **fields))
+    return MultipleImputer(imputer, n_imputations=3, random_state=0).fit_impute(table)
+
+
+def test_a_factor_whose_items_run_both_ways_follows_its_first_in_every_group():
+    imputations = as_imputations(two_each_way(np.random.default_rng(0)))
+    with pytest.warns(ItemImputeWarning, match="correlates negatively"):
+        results = pool_cfa(imputations, {"f": [*"abcd"]}, by="group")
+    assert all(result.loadings["f", "a"].estimate > 0 for result in results.values())
+
+
+def test_a_factor_model_says_what_it_cannot_rest_on():
+    table = two_each_way(np.random.default_rng(0))
+    table[["c", "d"]] *= -1
+    with pytest.warns(ItemImputeWarning, match="only 3 more cluster"):
+        pool_cfa(as_imputations(table).with_codebook(Codebook(items=[*"abcd"], cluster="group")))
+    unasked = table.assign(d=table["d"].mask(table["group"] == 1))
+    with pytest.warns(ItemImputeWarning, match="Where group=1: Nobody answered item 'd'"):
+        pool_cfa(as_imputations(unasked), by="group")
+    skipped = as_imputations(
+        table.assign(d=table["d"].mask(table.index < 40, 99)), not_applicable=[99]
+    )
+    assert "40 row(s) are left out, since 'd' does not" in str(pool_invariance(skipped, "group"))

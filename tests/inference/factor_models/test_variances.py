@@ -14,6 +14,9 @@ from sklearn_itemimpute import Codebook
 from sklearn_itemimpute.inference import pool_cfa, pool_invariance
 from tests.inference.by_hand import imputations_of, observed_df
 
+# Every cell of an item differs between these tables.
+pytestmark = pytest.mark.filterwarnings("ignore:.*Nobody answered item")
+
 ITEMS = [*"abcd"]
 SCALES = {"factor": ITEMS}
 N_PEOPLE = 400

@@ -254,3 +254,25 @@ def test_a_contrast_is_tested_against_its_own_value():
     assert_allclose(pooled.estimate, contrast.effect)
     assert_allclose(pooled.p_value, 2 * stats.t.sf(np.abs(contrast.tvalue), pooled.df))
     assert "against 1.5, 0." in str(pooled)
+
+
+def test_a_dispersion_is_not_exponentiated():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"x": rng.normal(size=400)})
+    table["y"] = rng.poisson(np.exp(1 + 0.3 * table["x"]) * rng.gamma(2, 0.5, 400))
+    fit = smf.negativebinomial("y ~ x", table).fit(disp=0)
+    pooled = pool_models([fit] * 2, exponentiate=True)
+    assert_allclose(pooled.estimate, [*np.exp(fit.params[:2]), fit.params["alpha"]])
+
+
+def test_models_with_different_exposures_are_nested_only_if_a_term_makes_up_for_it():
+    def poisson(formula, exposure=None):
+        return lambda table: smf.poisson(formula, table, exposure=exposure).fit(disp=0)
+
+    hours = TABLE["hours"] + 1
+    with pytest.raises(ValueError, match="different exposures or offsets"):
+        pool_likelihood_ratio(complete(), poisson("m1 ~ m3 + m4", hours), poisson("m1 ~ m3"))
+    free = poisson("m1 ~ m3 + np.log(hours + 1)")
+    fixed = poisson("m1 ~ m3", hours)
+    test = pool_likelihood_ratio(complete(), free, fixed)
+    assert test.statistic == pytest.approx(2 * (free(TABLE).llf - fixed(TABLE).llf), rel=1e-5)

@@ -63,7 +63,9 @@ def test_a_lag_is_the_persons_wave_before_and_never_reaches_over_a_gap():
     table = panel(np.random.default_rng(0)).drop(index=[1, 4])
     earlier = table.assign(month=table["month"] + 6, before=table["m1"])[["id", "month", "before"]]
     fit = smf.ols("m3 ~ before", table.merge(earlier)).fit()
-    pooled = pool_formula(complete(table[::-1], person="id", wave="month"), "m3 ~ lag(m1)")
+    imputed = complete(table[::-1], person="id", wave="month")
+    with pytest.warns(ItemImputeWarning, match="2 row.* 'p1', 'p0'.* no row at month=6"):
+        pooled = pool_formula(imputed, "m3 ~ lag(m1)")
     assert_allclose(pooled.estimate, fit.params)
 
 
@@ -169,7 +171,7 @@ def test_a_name_that_is_both_a_scale_and_a_column_warns():
         pool_formula(both, "N ~ age")
 
 
-def test_a_lag_reaches_a_score_that_was_added_before_the_filter_and_no_later_one():
+def test_a_lag_reaches_any_score_but_no_column_that_was_assigned_after_the_filter():
     imputed = complete(
         panel(np.random.default_rng(0)),
         person="id",
@@ -185,8 +187,10 @@ def test_a_lag_reaches_a_score_that_was_added_before_the_filter_and_no_later_one
     assert_allclose(
         pool_formula(at_six(imputed.with_scores()), "mood ~ lag(mood)").estimate, expected
     )
-    with pytest.raises(ValueError, match="only 0 rows"):
-        pool_formula(at_six(imputed).with_scores(), "mood ~ lag(mood)")
+    scored_later = at_six(imputed).with_scores()
+    assert_allclose(pool_formula(scored_later, "mood ~ lag(mood)").estimate, expected)
+    with pytest.raises(ValueError, match=r"no row with all its columns.* do so before filter"):
+        pool_formula(at_six(imputed).assign(x=lambda table: table["m1"]), "mood ~ lag(x)")
 
 
 def test_a_mixed_model_by_cluster_warns_that_it_ignores_a_persons_repeated_rows():
