@@ -38,6 +38,11 @@ plot.tipping_point(tipping).figure.savefig(FOLDER / "tipping_point.png", dpi=110
 check = run_page("checking.md")["imputations"].model_check
 plot.draw_model_check(check).savefig(FOLDER / "model_check.png", dpi=110)
 
+run_page("analyses.md")["ax"].figure.savefig(FOLDER / "simple_slopes.png", dpi=110)
+
+study = run_page("study.md")
+study["ax"].figure.savefig(FOLDER / "arms.png", dpi=110)
+
 validation = run_page("validation.md")
 validation["scree"].figure.savefig(FOLDER / "scree.png", dpi=110)
 validation["curves"].figure.savefig(FOLDER / "response_curves.png", dpi=110)
@@ -45,5 +50,5 @@ validation["curves"].figure.savefig(FOLDER / "response_curves.png", dpi=110)
 options = ["--headless", "--hide-scrollbars", "--window-size=1100,640"]
 options += [f"--screenshot={FOLDER / 'report.png'}"]
 options += ["--no-sandbox"] * (os.name == "posix" and os.getuid() == 0)
-report = run_page("study.md")["folder"] / "report.html"
+report = study["folder"] / "report.html"
 subprocess.run(["chromium", *options, report.as_uri()], check=True, capture_output=True)

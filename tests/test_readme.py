@@ -7,7 +7,12 @@ import pytest
 from benchmarks.common import saved_table
 from benchmarks.figures import validity_rows
 
-README = " ".join((Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8").split())
+
+def text_of(name):
+    return " ".join((Path(__file__).parents[1] / name).read_text(encoding="utf-8").split())
+
+
+README = text_of("README.md")
 
 
 @pytest.fixture(scope="module")
@@ -29,11 +34,17 @@ def test_the_error_beside_complete_cases(rows):
     assert f"{larger}, at worst by {excess.max():.0%}" in README
 
 
-def test_what_a_declared_analysis_gains(rows):
+def test_what_a_declared_analysis_gains_and_costs(rows):
     terms = rows[(rows["Part"] == "analyses") & ~rows["Statistic"].str.match("alpha|mean")]
     lost = -terms["Bias"].str.rstrip("%").astype(float).groupby(terms["Method"]).mean()
     assert f"lost {lost['Joint']:.0f}% of their size on average" in README
     assert f"Undeclared, they lost {lost['Not declared']:.0f}%" in README
+
+    page = text_of("docs/analyses.md")
+    assert f"lost {lost['Not declared']:.0f}% of their size on average if they were not" in page
+    assert f"and {lost['Joint']:.0f}% if they were." in page
+    times = saved_table("speed_analyses")["Times plain imputing's"].astype(float)
+    assert f"{times.min()} to {times.max()} times as slow" in page
 
 
 @pytest.mark.parametrize(

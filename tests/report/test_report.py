@@ -198,7 +198,7 @@ def test_a_panel_is_compared_from_first_to_last(report):
 
 @pytest.mark.parametrize(("effect", "is_fragile"), [(0.35, True), (1.5, False)])
 def test_a_conclusion_that_a_small_shift_overturns_gets_a_warning(report, effect, is_fragile):
-    # The standard error is about 0.17, and a shift reaches 30% of one arm.
+    # The standard error is about 0.13, and a shift reaches 30% of one arm.
     assert (
         "overturns the conclusion" in report(impute(trial(effect), TRIAL)).warnings
     ) is is_fragile
@@ -307,7 +307,7 @@ def test_people_who_are_left_out_or_imputed_without_any_answer_are_counted(repor
 
 @pytest.mark.parametrize("arm", [0, 1])
 def test_either_arms_missing_answers_can_overturn_a_conclusion(report, arm):
-    table = trial(0.35).where(lambda x: x["arm"] == arm, trial(0.35, dropout=0), axis=0)
+    table = trial(0.25).where(lambda x: x["arm"] == arm, trial(0.25, dropout=0), axis=0)
     assert f"the imputed answers of arm={arm} are off" in report(impute(table, TRIAL)).warnings
 
 

@@ -205,7 +205,10 @@ def pool_marginal_means(
     p_holm = np.apply_along_axis(_holm, 1, differences.p_value.reshape(len(groups), len(pairs)))
     by_names = [name_of(variable) for variable in by_variables]
     within = f" at each {' and '.join(by_names)}" if by_names else ""
-    remarks = [*remarks, f"p_holm is adjusted for the {len(pairs)} difference(s){within}."]
+    if len(pairs) > 1:
+        remarks = [*remarks, f"p_holm is adjusted for the {len(pairs)} differences{within}."]
+    else:
+        remarks = [*remarks, f"With one difference{within}, p_holm has nothing to adjust for."]
     differences = replace(differences, labels=labels, remarks=remarks)
     return PooledMarginalMeans(
         means=means,

@@ -1,10 +1,12 @@
 """A regression's degrees of freedom follow its rows, its events or its design."""
 
 import numpy as np
+import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 
 from sklearn_itemimpute import Codebook
-from sklearn_itemimpute.inference import pool_formula, pool_indirect
+from sklearn_itemimpute.inference import pool_formula, pool_indirect, pool_models
 from tests.inference.by_hand import imputations_of, observed_df
 from tests.studies import MOOD, panel
 

@@ -266,10 +266,12 @@ def test_a_dispersion_is_not_exponentiated():
 
 
 def test_models_with_different_exposures_are_nested_only_if_a_term_makes_up_for_it():
-    def poisson(formula, exposure=None):
-        return lambda table: smf.poisson(formula, table, exposure=exposure).fit(disp=0)
+    def poisson(formula, exposure=lambda table: None):
+        return lambda table: smf.poisson(formula, table, exposure=exposure(table)).fit(disp=0)
 
-    hours = TABLE["hours"] + 1
+    def hours(table):
+        return table["hours"] + 1
+
     with pytest.raises(ValueError, match="different exposures or offsets"):
         pool_likelihood_ratio(complete(), poisson("m1 ~ m3 + m4", hours), poisson("m1 ~ m3"))
     free = poisson("m1 ~ m3 + np.log(hours + 1)")

@@ -1,5 +1,7 @@
 """A formula means what it says: baselines, reference levels, labels, joint tests and units."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -147,14 +149,23 @@ def test_ordered_labels_are_contrasts_but_an_outcome_or_a_curve_takes_their_scor
     assert pool_formula(imputations, "use ~ y").remarks[0].startswith("Linear")
 
 
+def with_and_without(table, formula, **fields):
+    """Return a formula's estimates if it is declared, and if it is not."""
+    estimates = []
+    for analyses in ([formula], None):
+        imputer = JointItemImputer(Codebook(analyses=analyses, **fields))
+        multiple = MultipleImputer(imputer, n_imputations=5, random_state=0, check_model=False)
+        with warnings.catch_warnings(action="ignore", category=ItemImputeWarning):
+            estimates.append(pool_formula(multiple.fit_impute(table), formula).estimate)
+    return estimates
+
+
 def test_the_imputer_keeps_the_contrasts_of_ordered_labels():
     rng = np.random.default_rng(0)
     table = ordered_labels(rng)
     table["y"] = table["y"].mask(rng.random(len(table)) < 0.4)
-    imputer = JointItemImputer(Codebook(items=["use", "y"], analyses=["y ~ use"]))
-    imputations = MultipleImputer(imputer, n_imputations=5, random_state=0).fit_impute(table)
-    # A line through the scores would leave about 1.2.
-    assert pool_formula(imputations, "y ~ use")["use[T.seldom]"].estimate > 1.75
+    declared, undeclared = with_and_without(table, "y ~ use", items=["use", "y"])
+    assert undeclared[1] < 1.5 < 1.75 < declared[1] < 2.25
 
 
 def test_the_imputer_keeps_a_declared_product_with_the_baseline():
@@ -164,11 +175,9 @@ def test_the_imputer_keeps_a_declared_product_with_the_baseline():
     after[rng.random(500) < 0.4] = np.nan
     table = pd.DataFrame({"y": np.append(before, after), "w": np.tile(w, 2)})
     table = table.assign(id=np.tile(np.arange(500), 2), visit=np.repeat(["pre", "post"], 500))
-    formula = "y ~ baseline(y) * w"
-    book = Codebook(items=["y"], person="id", wave="visit", analyses=[formula])
-    imputer = MultipleImputer(JointItemImputer(book), n_imputations=5, random_state=0)
-    # Undeclared, it is about .6.
-    assert pool_formula(imputer.fit_impute(table), formula).estimate[-1] > 0.88
+    fields = {"items": ["y"], "covariates": ["w"], "person": "id", "wave": "visit"}
+    declared, undeclared = with_and_without(table, "y ~ baseline(y) * w", **fields)
+    assert undeclared[-1] < 0.75 < 0.88 < declared[-1] < 1.12
 
 
 def test_a_mediation_warns_of_a_declared_product():

@@ -2,6 +2,7 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
@@ -70,7 +71,7 @@ def test_the_slope_of_a_curve_is_that_at_the_mean():
 
 
 def test_holms_adjustment_is_within_each_group():
-    formula = "died ~ C(education) * gender"
+    formula = "E ~ C(education) * gender"
     differences = pool_marginal_means(FIRST, formula, "education", by="gender").differences
     for p_values, adjusted in zip(
         differences.p_value.reshape(2, -1), differences.p_holm.reshape(2, -1), strict=True
@@ -86,7 +87,9 @@ def test_each_imputation_has_its_own_means_and_rubins_rules_join_them():
     predictions = []
     for table in imputations.with_scores():
         fit = smf.ols("N ~ gender + E", table).fit()
-        predictions.append(fit.get_prediction({"gender": [1, 2], "E": [table["E"].mean()] * 2}))
+        predictions.append(
+            fit.get_prediction(pd.DataFrame({"gender": [1, 2], "E": table["E"].mean()}))
+        )
     expected = pool(
         [each.predicted_mean for each in predictions],
         [each.var_pred_mean for each in predictions],

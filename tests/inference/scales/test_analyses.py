@@ -126,6 +126,10 @@ def test_the_tipping_point_is_where_the_interval_reaches_the_null(imputations):
     assert result.tipping_point == pytest.approx(-0.6, abs=0.05)
     assert "Tipping point: -0.6" in plot.tipping_point(result).get_legend().texts[0].get_text()
     pyplot.close("all")
+    both = inference.tipping_point(imputations, analysis, [-1.2, 0, 1.2], null=start.estimate)
+    half_width = start.ci_high - start.estimate
+    assert both.tipping_points == pytest.approx([-half_width / 0.3, half_width / 0.3], rel=0.15)
+    assert "and at one of about" in repr(both)
     assert "excludes 0 at every" in repr(inference.tipping_point(imputations, analysis, [0, 1]))
 
 
