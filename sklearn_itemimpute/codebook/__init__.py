@@ -38,4 +38,5 @@ from sklearn_itemimpute.codebook._resolving import (
     keep_skip_rules,
     pin_columns,
     resolve_layout,
+    spare_from_codes,
 )

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sklearn_itemimpute._utils import IntArray
+from sklearn_itemimpute._utils import IntArray, is_number
 from sklearn_itemimpute.codebook._conditions import Condition
 from sklearn_itemimpute.codebook._formula import Formula
 
@@ -35,6 +35,11 @@ class ColumnRules:
     def __str__(self) -> str:
         return f"{'Item' if self.is_item else 'Covariate'} {self.name!r}"
 
+    @property
+    def numeric_codes(self) -> list[float]:
+        """The missing and not-applicable codes that are numbers."""
+        return [float(code) for code in [*self.missing, *self.not_applicable] if is_number(code)]
+
 
 # Filter questions, and the conditions that must all hold.
 Alternative = list[tuple[ColumnRules, Condition]]
@@ -54,7 +59,7 @@ class Layout:
         In the order of asking. An item without alternatives applies only where it is answered.
     derived : list of (column, statistic, scale)
     described : dict
-        By position, the rules of the columns with a role, and of others that a field names.
+        By position, the rules of the columns with a role, and of others that a field covers.
     """
 
     items: list[ColumnRules]

@@ -1,6 +1,6 @@
 """Match a codebook to the columns of one table."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 from numbers import Integral
@@ -22,6 +22,8 @@ from sklearn_itemimpute.codebook._layout import (
     Layout,
 )
 from sklearn_itemimpute.codebook._patterns import expand_patterns
+
+_CODE_FIELDS = ("missing", "not_applicable")
 
 
 class ColumnFinder:
@@ -92,7 +94,10 @@ def resolve_layout(codebook: Codebook, names: Sequence[Hashable]) -> Layout:
 
     # A list that all columns share applies to these columns.
     with_categories = roles.items - roles.continuous
-    with_codes = set(range(len(names))).difference(roles.in_design).union(items, roles.covariates)
+    # A column that has a scale's name holds its score, unless it is declared as a total.
+    scores = {position for position, name in enumerate(names) if name in roles.scales}
+    with_codes = set(range(len(names))).difference(roles.in_design, scores)
+    with_codes.update(items, roles.covariates, roles.derived, roles.filters - roles.in_design)
     categories = finder.per_column("categories", codebook.categories, with_categories)
     missing = finder.per_column("missing", codebook.missing, with_codes)
     not_applicable = finder.per_column("not_applicable", codebook.not_applicable, with_codes)
@@ -118,11 +123,8 @@ def resolve_layout(codebook: Codebook, names: Sequence[Hashable]) -> Layout:
     item_rules = [rules_of(position) for position in items]
     covariate_rules = [rules_of(position) for position in roles.covariates]
 
-    named = {*categories, *roles.derived, *roles.filters}
-    if isinstance(codebook.missing, Mapping):
-        named.update(missing)
-    if isinstance(codebook.not_applicable, Mapping):
-        named.update(not_applicable)
+    named = {*categories, *missing, *not_applicable, *roles.derived, *roles.filters}
+    named.update(roles.nominal - roles.in_design)
     described = {position: rules_of(position) for position in sorted(named)}
     for rules in item_rules + covariate_rules:
         _check_rules(rules)
@@ -377,14 +379,39 @@ def keep_skip_rules(new: Codebook, old: Codebook, names: Sequence[Hashable]) -> 
     The table still holds those codes and blanks, which would otherwise count as answers or as
     missing values.
     """
-    for field in ("missing", "not_applicable"):
+    design = _design_positions(new, ColumnFinder(names))
+    in_design = [names[position] for positions in design.values() for position in positions]
+    for field in _CODE_FIELDS:
         if getattr(new, field) is None and getattr(old, field) is not None:
-            columns = resolve_layout(old, names).described.values()
-            codes = {rules.name: getattr(rules, field) for rules in columns}
-            with_codes: Any = {name: given for name, given in codes.items() if given}
-            new = replace(new, **{field: with_codes})
+            codes = _codes_by_column(old, field, names, spared=in_design)
+            new = replace(new, **{field: codes})
     for field in ("applies_if", "min_answered"):
         if getattr(new, field) is None:
             new = replace(new, **{field: getattr(old, field)})
     resolve_layout(new, names)
     return new
+
+
+def spare_from_codes(
+    codebook: Codebook, names: Sequence[Hashable], spared: Collection[Hashable]
+) -> Codebook:
+    """Return a codebook whose lists of codes for all columns do not cover these."""
+    for field in _CODE_FIELDS:
+        codes = getattr(codebook, field)
+        if spared and codes and not isinstance(codes, Mapping):
+            by_column = _codes_by_column(codebook, field, names, spared)
+            codebook = replace(codebook, **{field: by_column})
+    return codebook
+
+
+def _codes_by_column(
+    codebook: Codebook, field: str, names: Sequence[Hashable], spared: Collection[Hashable]
+) -> Any:
+    """Return a field of codes as a mapping. A ``spared`` column has none, unless it has a role."""
+    layout = resolve_layout(codebook, names)
+    with_role = layout.rules
+    return {
+        rules.name: getattr(rules, field)
+        for position, rules in layout.described.items()
+        if getattr(rules, field) and (position in with_role or rules.name not in spared)
+    }

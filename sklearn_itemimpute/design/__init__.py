@@ -6,6 +6,7 @@ from sklearn_itemimpute.design._answering import (
     ColumnMeaning,
     blank_codes,
     declared_order,
+    describe_codes,
     read_column,
 )
 from sklearn_itemimpute.design._arrangement import Arrangement, People

@@ -14,12 +14,16 @@ from sklearn_itemimpute._utils import (
     FloatArray,
     IntArray,
     Table,
+    captured_warnings,
     is_number,
+    listing,
     plain_number,
 )
 from sklearn_itemimpute.codebook import Codebook, ColumnRules, Layout, is_code, resolve_layout
+from sklearn_itemimpute.design._encoder import StudyEncoder
 from sklearn_itemimpute.design._min_answered import too_few_answers
 from sklearn_itemimpute.design._skip_rules import read_skip_rules
+from sklearn_itemimpute.design._totals import find_totals
 from sklearn_itemimpute.table import (
     blank_cells,
     cell_values,
@@ -132,7 +136,7 @@ def read_column(table: Table, name: Hashable, book: Codebook) -> ColumnAnswers:
     layout = resolve_layout(book, names)
     meaning = ColumnMeaning.from_table(table, name, layout)
     values, is_null = cell_values(get_column(table, names.index(name)))
-    is_unanswered = is_null | _holds_code(values, is_null, meaning.rules, _KINDS_OF_CODES)
+    is_unanswered = is_null | _holds_code(table, names.index(name), book, layout, _KINDS_OF_CODES)
     if meaning.rules and meaning.rules.is_item and layout.min_answered:
         skipped, _ = read_skip_rules(table, layout, checked=False)
         _, was_not_imputed = too_few_answers(table, layout, skipped)
@@ -160,24 +164,56 @@ def blank_codes(table: Table, book: Codebook, kinds: Sequence[str] = _KINDS_OF_C
     coded_rows = {}
     for position, rules in layout.described.items():
         if rules.missing or rules.not_applicable or not rules.is_item:
-            values, is_null = cell_values(get_column(table, position))
-            coded_rows[position] = np.flatnonzero(_holds_code(values, is_null, rules, kinds))
+            coded_rows[position] = np.flatnonzero(_holds_code(table, position, book, layout, kinds))
     if not any(len(rows) for rows in coded_rows.values()):
         return table
     return blank_cells(table, coded_rows)
 
 
+def describe_codes(table: Table, names: Sequence[Hashable], book: Codebook) -> str:
+    """Return a sentence on the codes that these columns hold, to follow one on their blanks."""
+    columns = column_names(table)
+    layout = resolve_layout(book, columns)
+    codes = []
+    for position in map(columns.index, names):
+        values, _ = cell_values(get_column(table, position))
+        distinct, _ = distinct_values(
+            values[_holds_code(table, position, book, layout, ["missing"])]
+        )
+        codes += [plain_number(code) if is_number(code) else code for code in distinct]
+    codes = [code for code in dict.fromkeys(codes) if not is_blank(code)]
+    if not codes:
+        return ""
+    return (
+        f" The code {listing(codes)} counts as empty; if it is a value, give missing= per column."
+    )
+
+
 def _holds_code(
-    values: np.ndarray, is_null: BoolArray, rules: ColumnRules | None, kinds: Sequence[str]
+    table: Table, position: int, book: Codebook, layout: Layout, kinds: Sequence[str]
 ) -> BoolArray:
-    """Return the cells with a code of these kinds, or with blank text."""
+    """Return a column's cells with a code of these kinds, or with blank text."""
+    rules = layout.described.get(position)
+    values, is_null = cell_values(get_column(table, position))
     codes: list[Answer] = []
     for kind in kinds:
         codes.extend(getattr(rules, kind, ()))
     holds_code = np.zeros(len(values), dtype=bool)
-    may_hold_text = values.dtype.kind in "OU"
-    if codes or may_hold_text:
+    if values.dtype.kind in "OU":
+        cells = values[~is_null].tolist()
+        # A cell such as a list is no code, and cannot be looked up.
+        labels = [cell if isinstance(cell, Hashable) else None for cell in cells]
+        is_no_answer = {cell: is_code(cell, codes) or is_blank(cell, rules) for cell in set(labels)}
+        holds_code[~is_null] = [is_no_answer[cell] for cell in labels]
+    elif codes:
         distinct, positions = distinct_values(values[~is_null])
-        is_no_answer = [is_code(cell, codes) or is_blank(cell, rules) for cell in distinct]
-        holds_code[~is_null] = np.array(is_no_answer, dtype=bool)[positions]
+        is_coded = np.array([is_code(cell, codes) for cell in distinct], dtype=bool)
+        holds_code[~is_null] = is_coded[positions]
+
+    totals = [rules.position for rules, _, _ in layout.derived]
+    if position in totals and holds_code.any():
+        with captured_warnings(quietly=True):
+            encoder, data = StudyEncoder.learn(table, book, for_analysis=True)
+            total = find_totals(layout, encoder.items)[totals.index(position)]
+        holds_code &= ~total.is_right(table, data)
     return holds_code

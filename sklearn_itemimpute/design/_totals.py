@@ -5,10 +5,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, FloatArray, IntArray, Table, suggestion, warn
+from sklearn_itemimpute._utils import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    Table,
+    is_number,
+    suggestion,
+    warn,
+)
 from sklearn_itemimpute.codebook import ColumnRules, Layout
 from sklearn_itemimpute.design._scale_scores import Scoring
-from sklearn_itemimpute.table import Cells, Coding, ScoreMatrix, read_answers
+from sklearn_itemimpute.table import (
+    Cells,
+    Coding,
+    ScoreMatrix,
+    cell_values,
+    get_column,
+    read_answers,
+)
 
 # A stored mean may have been rounded to one decimal.
 TOTAL_ROUNDING = 0.051
@@ -39,7 +54,15 @@ class Total:
                 "kept, and so may differ from the completed items. Check reverse=, or empty those "
                 "cells."
             )
-        return column.missing
+        return column.missing & ~self.is_right(table, data)
+
+    def is_right(self, table: Table, data: ScoreMatrix) -> BoolArray:
+        """Return the rows whose cell is the total of their items, even if it looks like a code."""
+        values, is_null = cell_values(get_column(table, self.rules.position))
+        if values.dtype.kind not in "iuf":
+            values = np.array([cell if is_number(cell) else np.nan for cell in values], dtype=float)
+        is_near = np.abs(values - self._compute(data.scores)) <= TOTAL_ROUNDING
+        return is_near & ~is_null & ~data.missing[:, self.items].any(axis=1)
 
     def cells(self, completed: FloatArray, rows: IntArray, *, means: bool) -> Cells:
         """Return the values for these rows. One that does not exist is left blank."""

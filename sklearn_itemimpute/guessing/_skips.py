@@ -44,7 +44,8 @@ def never_started(draft: Draft) -> None:
     if len(rows) and any(column.missing[rows].any() for column in draft.open):
         draft.fields["min_answered"] = 1
         reason = "those people answered no item"
-        draft.decide_on_rows(len(rows), Kind.ROWS_STAY_BLANK, reason, known=True)
+        advice = "Every result leaves them out. To impute them, as in a trial, delete min_answered."
+        draft.decide_on_rows(len(rows), Kind.ROWS_STAY_BLANK, reason, advice)
         for column in draft.open:
             column.skipped[rows] |= ~column.answered[rows]
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import is_null, is_number, listing, require, warn
+from sklearn_itemimpute._utils import Table, is_null, is_number, listing, require, warn
 from sklearn_itemimpute.codebook import ColumnRules
 from sklearn_itemimpute.io._grid import NO_ANSWER
 
@@ -20,10 +20,13 @@ _IDENTIFIER = re.compile(r"0\d+|\+\d{6,}|\d{16,}")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([.,]\d+)?") for mark in ".,"}
 # The typographic minus, and the full-width forms of East Asian keyboards.
 _TO_ASCII = {0x2212: "-"} | {code + 0xFEE0: chr(code) for code in b"+,-.0123456789"}
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([\u00a0\u2009\u202f]\d{3})+([.,]\d+)?", re.ASCII)
 _OTHER_MARK = {".": ",", ",": "."}
 # In characters. A longer number may overflow a float.
 _LONGEST_NUMBER = 300
 _MAX_LABELS = 50
+# Up to so many cells with the other decimal mark, for each with a column's own, are slips.
+_SLIPS = 0.25
 
 
 def type_columns(
@@ -31,13 +34,14 @@ def type_columns(
     rules: Mapping[Any, ColumnRules],
     decimal: str | None,
     *,
-    unify_case: bool,
+    is_long: bool,
     semicolons: bool,
     ticked: Collection[Any],
 ) -> dict[str, Any]:
     """Return a pandas Series per column. ``rules`` has the codebook's items and covariates.
 
-    In the ``ticked`` columns, a comma separates ticked boxes.
+    In the ``ticked`` columns, a comma separates ticked boxes. A file that ``is_long`` was written by
+    a program, so whatever it spells differently is different.
     """
     pandas = require("pandas", "io")
     counts = {name: Counter(cells) for name, cells in columns.items()}
@@ -51,7 +55,10 @@ def type_columns(
         mark = "." if name in ticked else marks[name]
         grouped = decimal is not None and name not in ticked
         meanings[name] = _meanings(counts[name], rules.get(name), mark, grouped=grouped)
-    if unify_case:
+        is_nominal = name in rules and rules[name].nominal and not rules[name].categories
+        if is_long or is_nominal:
+            meanings[name] = _with_labels_apart(meanings[name])
+    if not is_long:
         _unify_case(meanings, counts, rules)
     ambiguous = [name for name in columns if _holds_na_text(meanings[name], rules.get(name))]
     if ambiguous:
@@ -66,11 +73,17 @@ def type_columns(
     return typed
 
 
+def count_na_cells(columns: Mapping[str, Sequence[Any]], frame: Table) -> dict[str, int]:
+    """Return, for each column in which NA was read as a blank, the number of those cells."""
+    counts = {name: cells.count("NA") for name, cells in columns.items()}
+    return {name: n for name, n in counts.items() if n and "NA" not in frame[name].tolist()}
+
+
 def parse_number(cell: Any, decimal: str = ".", *, grouped: bool = False) -> int | float | None:
     """Return the number in a cell, or None. With ``grouped``, thousands may be marked."""
     if not isinstance(cell, str):
         return cell if is_number(cell) and not isinstance(cell, bool) else None
-    text = cell.translate(_TO_ASCII)
+    text = _plain_numeral(cell)
     thousands = _OTHER_MARK[decimal]
     if grouped and _GROUPED[thousands].fullmatch(text):
         text = text.replace(thousands, "")
@@ -80,6 +93,12 @@ def parse_number(cell: Any, decimal: str = ".", *, grouped: bool = False) -> int
     if not _PLAIN.fullmatch(text) or len(text) > _LONGEST_NUMBER:
         return None
     return int(text) if text.lstrip("+-").isdigit() else float(text)
+
+
+def _plain_numeral(text: str) -> str:
+    """Return a text in ASCII's digits and signs, without any no-break spaces between thousands."""
+    text = text.translate(_TO_ASCII)
+    return "".join(text.split()) if _SPACED.fullmatch(text) else text
 
 
 def _decimal_marks(counts: Mapping[str, Counter[Any]], semicolons: bool) -> dict[str, str]:
@@ -92,20 +111,35 @@ def _decimal_marks(counts: Mapping[str, Counter[Any]], semicolons: bool) -> dict
         uses_commas = any("." in text for text in in_file)
     marks = {}
     for name, texts in numerals.items():
-        marks[name] = "," if uses_commas and not _proves_mark(".", texts) else "."
-        ambiguous = [text for text in texts if parse_number(text, marks[name]) is None]
-        if ambiguous:
+        marks[name] = "," if uses_commas else "."
+        # How many cells are numbers only with each mark.
+        n_proofs = {
+            mark: sum(counts[name][text] for text in texts if _proves_mark(mark, [text]))
+            for mark in ".,"
+        }
+        if n_proofs["."]:
+            marks[name] = max(".,", key=n_proofs.__getitem__)
+        odd = [text for text in texts if parse_number(text, marks[name]) is None]
+        if not odd:
+            continue
+        n_odd = sum(counts[name][text] for text in odd)
+        are_slips = n_odd == n_proofs[_OTHER_MARK[marks[name]]] <= _SLIPS * n_proofs[marks[name]]
+        if not are_slips:
             raise ValueError(
-                f"Column {name!r} holds {ambiguous[0]!r}, which could have a decimal point or a "
+                f"Column {name!r} holds {odd[0]!r}, which could have a decimal point or a "
                 "decimal comma. Give decimal='.' or decimal=','."
             )
+        warn(
+            f"Column {name!r} holds {listing(odd, 3)}, with another decimal mark than the rest. It "
+            "is kept as text. Correct it, or list it in Codebook(missing=...)."
+        )
     return marks
 
 
 def _numerals(cells: Iterable[Any]) -> list[str]:
     """Return a column's texts that are written like numbers, or none if it is a text column."""
     texts = [cell for cell in cells if isinstance(cell, str) and cell.casefold() not in NO_ANSWER]
-    numerals = [text for text in texts if _NUMERAL.fullmatch(text)]
+    numerals = [text for text in texts if _NUMERAL.fullmatch(_plain_numeral(text))]
     if len(numerals) <= len(texts) / 2:
         return []
     for text in numerals:
@@ -143,6 +177,20 @@ def _meanings(
         blanks &= {""}
     values = labels | (parsed or {})
     return {cell: np.nan if cell in blanks else values.get(cell, cell) for cell in counts}
+
+
+def _with_labels_apart(meaning: dict[Any, Any]) -> dict[Any, Any]:
+    """Keep a column's texts as they are if two of them, such as 1.1 and 1.10, are one number."""
+    numerals = [
+        cell
+        for cell, value in meaning.items()
+        if isinstance(cell, str) and is_number(value) and not is_null(value)
+    ]
+    # A spreadsheet may write one whole number as 1 and as 1.0, and True as TRUE.
+    spellings = {re.sub(r"\.0$", "", cell.casefold()) for cell in numerals}
+    if len({meaning[cell] for cell in numerals}) == len(spellings):
+        return meaning
+    return meaning | {cell: cell for cell in numerals}
 
 
 def _codebook_labels(

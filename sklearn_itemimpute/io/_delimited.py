@@ -29,6 +29,15 @@ def read_delimited(
 ) -> tuple[list[Row], str]:
     """Return the file's rows, and the separator that split them."""
     text = _decode(path.read_bytes(), encoding).lstrip("\ufeff").rstrip("\x1a")
+    # The csv module refuses cells beyond a limit, which it keeps for the whole process.
+    usual_limit = csv.field_size_limit(max(len(text), csv.field_size_limit()))
+    try:
+        return _read_text(text, separator)
+    finally:
+        csv.field_size_limit(usual_limit)
+
+
+def _read_text(text: str, separator: str | None) -> tuple[list[Row], str]:
     if "\0" in text:
         raise ValueError("The file is not text. Save it as CSV, or give it its true extension.")
     hint = re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text)

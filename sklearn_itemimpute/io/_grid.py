@@ -36,13 +36,19 @@ class Grid(NamedTuple):
 def find_table(rows: list[Row], header_row: int | None) -> Grid:
     """Drop titles, extra header rows and blank rows, refusing whatever is ambiguous."""
     rows = [row for row in rows if row.n_filled or len(row.cells) > 1]
+    last_lines = []
     while rows and not rows[-1].n_filled:
-        rows.pop()
+        last_lines.append(rows.pop().line)
     header, questions, body = _split_header(rows[_header_index(rows, header_row) :])
     body = _drop_spacers(body)
     if not body:
         raise ValueError(f"There are no rows below the header on line {header.line}.")
     _refuse_totals(body)
+    if last_lines and not _has_ids(body):
+        warn(
+            f"The last {len(last_lines)} line(s), from line {last_lines[-1]}, are empty and are "
+            "skipped. If they are people without answers, give every row an ID."
+        )
 
     names = [str(cell) for cell in header.cells]
     last_named = max(number for number, name in enumerate(names, start=1) if name)
@@ -177,6 +183,12 @@ def _last_filled(body: list[Row], names: list[str]) -> int:
             if row.cells[position] != "":
                 last = position + 1
     return last
+
+
+def _has_ids(body: list[Row]) -> bool:
+    """Say whether some column is filled in every row, and mostly differs between them."""
+    columns = zip(*(row.cells for row in body), strict=False)
+    return any("" not in column and len(set(column)) > len(column) / 2 for column in columns)
 
 
 def _drop_spacers(body: list[Row]) -> list[Row]:

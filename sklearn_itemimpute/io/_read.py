@@ -15,7 +15,7 @@ from sklearn_itemimpute.codebook import (
     expand_patterns,
     resolve_layout,
 )
-from sklearn_itemimpute.io._cells import type_columns
+from sklearn_itemimpute.io._cells import count_na_cells, type_columns
 from sklearn_itemimpute.io._delimited import read_delimited
 from sklearn_itemimpute.io._grid import Grid, find_table
 from sklearn_itemimpute.io._labelled import SharedLabels, blank_user_missing, read_labelled
@@ -103,16 +103,10 @@ def read_survey(
         frame = read_labelled(path, encoding)
         blank_user_missing(frame, _rules(book, list(frame.columns)))
     elif suffix in _WORKBOOKS:
-        grid = find_table(read_workbook(path, sheet), header_row)
-        frame = _build_frame(grid, book, decimal)
+        frame = _build_frame(find_table(read_workbook(path, sheet), header_row), book, decimal)
     elif suffix in _TEXT:
         rows, separator = read_delimited(path, encoding, separator)
-        grid = find_table(rows, header_row)
-        # Qualtrics writes decimal points, and "1,2" for two ticked boxes.
-        mark = "." if decimal is None and grid.questions else decimal
-        frame = _build_frame(grid, book, mark, separator)
-        if separator != ";" and decimal is None:
-            _warn_of_decimal_commas(grid, frame)
+        frame = _build_frame(find_table(rows, header_row), book, decimal, separator)
     else:
         raise ValueError(f"Cannot read {suffix} files. Save it as .csv, .tsv, .xlsx, .sav or .dta.")
     frame.attrs["source"] = str(path.resolve())
@@ -138,17 +132,24 @@ def _build_frame(grid: Grid, codebook: Codebook, decimal: str | None, separator:
     if index == INDEX_COLUMNS["mice"]:
         _blank_na_written_for_r(columns)
     names = [name for name in columns if name not in index]
+    # Qualtrics writes decimal points, and "1,2" for two ticked boxes.
+    mark = "." if decimal is None and grid.questions else decimal
     typed = type_columns(
         columns,
         _rules(codebook, names),
-        decimal,
-        unify_case=not index,
+        mark,
+        is_long=bool(index),
         semicolons=separator == ";",
         ticked=_ticked_columns(codebook, names),
     )
     frame = require("pandas", "io").DataFrame(typed)
     if grid.questions:
         frame.attrs["column_labels"] = SharedLabels(grid.questions)
+    n_na_cells = count_na_cells(columns, frame)
+    if n_na_cells:  # In a survey tool's export, NA may mean not applicable.
+        frame.attrs["n_na_cells"] = SharedLabels(n_na_cells)
+    if separator != ";" and decimal is None:
+        _warn_of_decimal_commas(grid, frame)
     return frame
 
 
@@ -184,7 +185,7 @@ def _blank_na_written_for_r(columns: dict[str, tuple[Any, ...]]) -> None:
 
 def _warn_of_decimal_commas(grid: Grid, frame: Table) -> None:
     numeric = [name for name in grid.columns if frame[name].dtype.kind == "f"]
-    names = [name for name in numeric if any("," in cell for cell in set(grid.columns[name]))]
+    names = [name for name in numeric if any("," in str(cell) for cell in set(grid.columns[name]))]
     if names:
         warn(
             f"Column {listing(names)} is read with decimal commas. "

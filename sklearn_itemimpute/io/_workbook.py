@@ -50,10 +50,14 @@ def read_workbook(path: Path, sheet: str | None) -> list[Row]:
             line = next(line for line, row in cells.items() if column in row)
             raise ValueError(f"Cell {letters}{line} lies far to the right of the table. Delete it.")
     width = used[-1] + 1 if used else 0
-    check_cells(width * len(cells))
-    return [
-        Row(line, [row.get(column, "") for column in range(width)]) for line, row in cells.items()
-    ]
+    # An empty row between others may be a person without answers.
+    lines = range(min(cells, default=1), max(cells, default=0) + 1)
+    check_cells(width * len(lines))
+    rows = []
+    for line in lines:
+        filled = cells.get(line, {})
+        rows.append(Row(line, [filled.get(column, "") for column in range(width)]))
+    return rows
 
 
 def read_sheets(path: Path) -> dict[str, list[list[Any]]]:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import BoolArray, listing
-from sklearn_itemimpute.codebook import Codebook
+from sklearn_itemimpute._utils import BoolArray, listing, warn
+from sklearn_itemimpute.codebook import Codebook, resolve_layout
 from sklearn_itemimpute.design import Scoring
 from sklearn_itemimpute.multiple._store import Store
 from sklearn_itemimpute.psychometrics import (
@@ -19,6 +19,7 @@ from sklearn_itemimpute.table import (
     Column,
     as_column,
     cell_values,
+    get_column,
     is_expression,
     is_frame,
     pick_rows,
@@ -61,6 +62,27 @@ def assign_columns(store: Store, columns: Mapping[str, Any]) -> Store:
         values = _evaluate(store, given, f"Column {name!r}")
         store = store.add(key, values, depends)
     return store
+
+
+def warn_of_copied_codes(store: Store, codebook: Codebook, n_earlier: int) -> None:
+    """Warn of a new column that holds an earlier column's code wherever that column does."""
+    if not (codebook.missing or codebook.not_applicable):
+        return
+    table = store.completed(0)
+    layout = resolve_layout(codebook, store.names[:n_earlier])
+    for position in range(n_earlier, len(store.names)):
+        values, is_null = cell_values(get_column(table, position))
+        for rules in layout.described.values():
+            source, is_empty = cell_values(get_column(table, rules.position))
+            for code in [*rules.missing, *rules.not_applicable]:
+                rows = np.flatnonzero(~is_empty)[source[~is_empty] == code]
+                if len(rows) and not is_null[rows].any() and np.all(values[rows] == code):
+                    warn(
+                        f"The new column {store.names[position]!r} holds {code!r} wherever "
+                        f"{rules.name!r} has that code, and there it counts as a value. If it is a "
+                        "copy, empty those cells in your function."
+                    )
+                    return
 
 
 def add_scores(store: Store, codebook: Codebook, scoring: Scoring) -> Store:

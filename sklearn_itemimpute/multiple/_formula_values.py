@@ -6,7 +6,13 @@ import numpy as np
 
 from sklearn_itemimpute._utils import BoolArray, FloatArray, Table, listing, warn
 from sklearn_itemimpute.codebook import Codebook, Layout, resolve_layout
-from sklearn_itemimpute.design import Answer, ColumnMeaning, StudyEncoder, read_column
+from sklearn_itemimpute.design import (
+    Answer,
+    ColumnMeaning,
+    StudyEncoder,
+    describe_codes,
+    read_column,
+)
 from sklearn_itemimpute.formula import Source, find_sources
 from sklearn_itemimpute.multiple._store import Store
 from sklearn_itemimpute.psychometrics import require_scores, warn_of_uncertain_reversal
@@ -86,6 +92,10 @@ class NameReader:
                 "scale's score. If the column is its total, list it in derived=; if not, rename "
                 "one of them."
             )
+
+    def describe_codes(self, name: str) -> str:
+        """Return a sentence on the missing codes in a name's column, if it holds any."""
+        return describe_codes(self._store.completed(0), [self._column_names[name]], self._book)
 
     def is_imputed(self, name: str) -> BoolArray:
         """Return which of all rows have an imputed cell behind a name's value."""

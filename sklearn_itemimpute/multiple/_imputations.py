@@ -18,6 +18,7 @@ from sklearn_itemimpute.codebook import (
     expand_patterns,
     keep_skip_rules,
     pin_columns,
+    spare_from_codes,
 )
 from sklearn_itemimpute.design import Scoring, blank_codes
 from sklearn_itemimpute.multiple._deriving import (
@@ -25,6 +26,7 @@ from sklearn_itemimpute.multiple._deriving import (
     assign_columns,
     filter_rows,
     rows_that_meet,
+    warn_of_copied_codes,
 )
 from sklearn_itemimpute.multiple._flattening import formula_of, warn_of_flattening
 from sklearn_itemimpute.multiple._imputed_study import ImputedStudy
@@ -164,7 +166,8 @@ class Imputations(Sequence[Table]):
         """Compute columns in each completed table.
 
         A new column is not an item, unless :meth:`with_codebook` makes it one. A cell of it counts
-        as imputed where the imputations disagree on it, and is then empty in ``original``.
+        as imputed where the imputations disagree on it, and is then empty in ``original``. A
+        function sees any codes that the table still holds, but a new column has no codes.
 
         Parameters
         ----------
@@ -187,7 +190,9 @@ class Imputations(Sequence[Table]):
         Imputations(20 tables of 4 rows x 3 columns, 2 cells filled)
         """
         book = pin_columns(self.codebook, self._store.names)
-        return from_store(assign_columns(self._store, columns), book)
+        store = assign_columns(self._store, columns)
+        warn_of_copied_codes(store, book, len(self._store.names))
+        return from_store(store, book)
 
     def with_scores(
         self, statistic: Literal["mean", "sum"] = "mean", *, min_answered: int | float | None = None
@@ -486,7 +491,10 @@ def imputations_of(study: ImputedStudy) -> Imputations:
     """Return the imputations that a study holds."""
     imputations = Imputations.__new__(Imputations)
     imputations._store = study.store  # noqa: SLF001
-    imputations.codebook = expand_patterns(study.codebook, study.store.names)
+    names = study.store.names
+    # A column that is computed afterwards holds values, even if one of them equals a code.
+    computed = names[study.store.table.shape[1] :]
+    imputations.codebook = spare_from_codes(expand_patterns(study.codebook, names), names, computed)
     return imputations
 
 

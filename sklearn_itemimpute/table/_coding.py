@@ -20,6 +20,9 @@ from sklearn_itemimpute.codebook import ColumnRules, Condition, is_code
 from sklearn_itemimpute.table._reading import Labels, read_columns
 from sklearn_itemimpute.table._variable import Variable
 
+# As a part of an item's largest answer, this is still a step in single precision.
+_FINE_STEP = 1e-6
+
 
 @dataclass(frozen=True)
 class Answers:
@@ -237,11 +240,31 @@ class Coding:
         if self.labels is not None and not variable.has_mean:
             dtype = None if all(map(is_number, self.labels)) else object
             return np.array(self.labels, dtype=dtype)[variable.nearest_level(scores)]
-        if between_levels or variable.kind == "continuous" or not variable.has_whole_levels:
+        are_whole = (
+            variable.kind != "continuous" and variable.has_whole_levels and not between_levels
+        )
+        if self.labels is None:
+            scores = self._off_codes(scores, are_whole)
+        if not are_whole:
             return scores
         largest = int(max(-variable.low, variable.high))
         # A signed type that holds -largest - 1 holds +largest too.
         return scores.astype(np.min_scalar_type(-largest - 1))
+
+    def _off_codes(self, answers: FloatArray, are_whole: bool) -> FloatArray:
+        """Move an answer that equals a code one step inwards, or it would count as no answer.
+
+        Categories leave the codes out. So this is rare, and a step is small beside the range.
+        """
+        variable = self.variable
+        codes = self.rules.numeric_codes
+        if not (codes and np.isin(answers, codes).any()):
+            return answers
+        step = 1.0 if are_whole else _FINE_STEP * max(abs(variable.low), abs(variable.high), 1)
+        steps = np.where(answers < (variable.low + variable.high) / 2, step, -step)
+        for _ in codes:  # The next value may be a code too.
+            answers = np.where(np.isin(answers, codes), answers + steps, answers)
+        return answers
 
     @cached_property
     def _score_of(self) -> dict[Any, float]:

@@ -95,7 +95,10 @@ def _from_numbers(answers: Answers, rules: ColumnRules) -> Coding | None:
         return _spanning([low, high], rules)
     if high - low >= MAX_CATEGORIES:
         return Coding(rules, Variable(rules.name, "whole", np.array([low, high])))
-    return Coding(rules, Variable(rules.name, "ordinal", np.arange(low, high + 1)))
+    levels = np.arange(low, high + 1)
+    return Coding(
+        rules, Variable(rules.name, "ordinal", levels[~np.isin(levels, rules.numeric_codes)])
+    )
 
 
 def _spanning(numbers: Sequence[Any], rules: ColumnRules) -> Coding:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sklearn_itemimpute._utils import warn
 from sklearn_itemimpute.codebook import ColumnFinder, resolve_layout
-from sklearn_itemimpute.design import blank_codes
+from sklearn_itemimpute.design import blank_codes, describe_codes
 from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.table import cell_values, column_names, get_column
 
@@ -28,5 +28,6 @@ def find_column(imputations: Imputations, column: Hashable, function: str) -> Ha
         warn(
             f"Column {names[position]!r} is empty in {n_empty} row(s), which {function} leaves "
             "out. If those are missing answers, make it an item."
+            + describe_codes(table, [names[position]], book)
         )
     return names[position]

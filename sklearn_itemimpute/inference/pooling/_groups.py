@@ -18,7 +18,7 @@ from sklearn_itemimpute._utils import (
     warn,
 )
 from sklearn_itemimpute.codebook import ColumnFinder
-from sklearn_itemimpute.design import Answer, read_column
+from sklearn_itemimpute.design import Answer, describe_codes, read_column
 from sklearn_itemimpute.multiple import Imputations
 from sklearn_itemimpute.table import column_names
 
@@ -75,6 +75,7 @@ class Grouping:
                 f"{n_ungrouped} row(s) have no answer in {listing(self.columns)}, and are in no "
                 "group. If those are missing answers, make the column an item; if not, filter "
                 "them out."
+                + describe_codes(self.imputations[0], self.columns, self.imputations.codebook)
             )
         return list(groups)
 

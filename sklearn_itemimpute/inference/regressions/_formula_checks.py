@@ -39,7 +39,7 @@ def warn_of_empty_cells(
         message = f"Column {name!r} is empty in {n_empty} row(s), which {function} leaves out."
         if name not in survival_names(formula):
             message += " If those are missing answers, make it an item."
-        warn(message)
+        warn(message + reader.describe_codes(name))
 
 
 def describe_absent_waves(
