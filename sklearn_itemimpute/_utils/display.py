@@ -160,7 +160,7 @@ def _format(column: str, value: Any, decimals: int | None) -> str:
     number = float(value)
     if np.isnan(number):
         return "-"
-    if decimals is not None:
+    if decimals is not None and abs(number) < 1e15:
         return f"{number:z.{decimals}f}"
     if column == "p_value":
         return "<0.001" if number < 0.001 else f"{number:.3f}"

@@ -256,8 +256,9 @@ class Regressors:
 
     def label(self, factor: Factor, level: float) -> Answer:
         """Return a level in the user's terms."""
-        if factor.has_ordered_labels:
-            return self.ordered_labels[factor.name].get(level, level)
+        by_score = self.ordered_labels.get(factor.name)
+        if by_score and (factor.has_ordered_labels or not factor.is_categorical):
+            return by_score.get(level, level)
         labels = self.labels.get(factor.name)
         return plain_number(level) if labels is None else labels[int(level)]
 

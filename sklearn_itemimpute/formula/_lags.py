@@ -59,7 +59,8 @@ class Schedule:
             raise ValueError(
                 f"The formula '{formula}' has {function}, but the waves "
                 f"{listing(label[0] for label in design.wave.present)} have no known order. Make "
-                f"{design.wave.names[0]!r} a number or a date, or list its waves in categories=."
+                f"{design.wave.names[0]!r} a number or a date, or list its waves in order, as in "
+                f"categories={{{design.wave.names[0]!r}: [...]}}."
             )
         return cls(order, np.unique(order.times(design)))
 

@@ -70,9 +70,11 @@ def warn_of_copied_codes(store: Store, codebook: Codebook, n_earlier: int) -> No
         return
     table = store.completed(0)
     layout = resolve_layout(codebook, store.names[:n_earlier])
+    totals = [rules for rules, _, _ in layout.derived]
+    sources = [rules for rules in layout.described.values() if rules not in totals]
     for position in range(n_earlier, len(store.names)):
         values, is_null = cell_values(get_column(table, position))
-        for rules in layout.described.values():
+        for rules in sources:
             source, is_empty = cell_values(get_column(table, rules.position))
             for code in [*rules.missing, *rules.not_applicable]:
                 rows = np.flatnonzero(~is_empty)[source[~is_empty] == code]

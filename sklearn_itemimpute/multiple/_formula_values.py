@@ -93,6 +93,10 @@ class NameReader:
                 "one of them."
             )
 
+    def is_score(self, name: str) -> bool:
+        """Say whether a column is known to hold a scale's score."""
+        return self._statistics.get(name) is not None
+
     def describe_codes(self, name: str) -> str:
         """Return a sentence on the missing codes in a name's column, if it holds any."""
         return describe_codes(self._store.completed(0), [self._column_names[name]], self._book)

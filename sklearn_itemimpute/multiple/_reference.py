@@ -73,12 +73,17 @@ def shift_to_reference(
         )
     reference = _find_group(design.by, group)
     movable = MovableAnswers.find(store, codebook, None, only_scales=False)
+    if not movable.items:
+        raise ValueError(
+            "shift_to_reference needs an ordered item that can change between waves. For labels, "
+            "list their order in the codebook's categories=, and impute again."
+        )
     visits = _read_visits(study, design, movable)
     has_left = (visits.waves > visits.last) & (visits.groups != reference)
     _warn_of_unmoved_labels(movable, has_left)
 
     imputed = []
-    n_rows = []
+    has_moved = np.zeros(len(has_left), dtype=bool)
     wanted_sizes = 0.0
     shortfalls = 0.0
     for number, is_chosen in enumerate(where):
@@ -103,9 +108,10 @@ def shift_to_reference(
             wanted_sizes += np.abs(np.nansum(wanted, axis=0)).sum()
             shortfalls += shortfall
         imputed.append(movable.moved(number, scores, steps, rng))
-        n_rows.append(len(rows))
+        has_moved[rows] = True
 
-    if not any(n_rows):
+    _require_first_move(store, has_moved)
+    if not has_moved.any():
         warn(
             "shift_to_reference found no visit to move. A visit after someone's last one needs an "
             "empty row in the table that you impute. Check that, and where=."
@@ -121,7 +127,8 @@ def shift_to_reference(
         method=method,
         group=group,
         description=description,
-        n_rows=round(float(np.mean(n_rows))),
+        rows=np.flatnonzero(has_moved),
+        n_after_last=int(np.sum(has_left & np.any(movable.is_imputed, axis=1))),
     )
     runs = tuple(replace(run, shifts=(*run.shifts, shift)) for run in store.runs)
     return replace(store, imputed=imputed, runs=runs)
@@ -167,8 +174,19 @@ def _warn_of_unmoved_labels(movable: MovableAnswers, has_left: BoolArray) -> Non
     if names:
         warn(
             f"{listing(names)} is nominal or a filter question, and cannot be shifted. Its imputed "
-            "answers still assume missing at random."
+            "answers still assume missing at random. If its labels have an order, list it in "
+            "categories=."
         )
+
+
+def _require_first_move(store: Store, has_moved: BoolArray) -> None:
+    for run in store.runs:
+        for shift in run.shifts:
+            if isinstance(shift, ReferenceShift) and has_moved[shift.rows].any():
+                raise ValueError(
+                    "Some of these visits have been moved to a reference already. Start from the "
+                    "imputations as they were, or choose other people with where=."
+                )
 
 
 def _require_reference_means(shifts: FloatArray, moves: BoolArray, design: Design) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray
+from sklearn_itemimpute._utils import FloatArray, IntArray
 from sklearn_itemimpute.codebook import Codebook
 from sklearn_itemimpute.engine import Diagnostics, MethodInfo
 from sklearn_itemimpute.multiple._any_imputer import fit_of
@@ -79,14 +79,18 @@ class Shift:
     n_rows: int | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ReferenceShift:
-    """The move of ``n_rows`` visits to a reference ``group``, by "jump" or by "increments"."""
+    """The move of some ``rows`` to a reference ``group``, by "jump" or by "increments".
+
+    ``n_after_last`` counts the other groups' visits after their last one, moved or not.
+    """
 
     method: str
     group: Any
     description: str
-    n_rows: int
+    rows: IntArray
+    n_after_last: int
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_itemimpute._utils import FloatArray, is_number, suggestion
+from sklearn_itemimpute._utils import FloatArray, is_number, listing
 from sklearn_itemimpute.inference import PooledDescriptives, PooledMarginalMeans
 from sklearn_itemimpute.plot._style import line_style, literal, new_figure
 
@@ -35,7 +35,7 @@ def group_means(
     result : PooledMarginalMeans or PooledDescriptives
         Of the first, each level of the term is a line over the groups of ``by``. Of the second,
         each group is a line over the last column of ``by``.
-    column : scale or column, default=None
+    column : scale, column or (column, label), default=None
         Which of the descriptives to draw. By default the first.
     ax : matplotlib Axes, default=None
 
@@ -115,12 +115,15 @@ def _plain_means(result: PooledDescriptives, column: Hashable) -> _Means:
         raise ValueError("These means have no groups to draw. Give pool_descriptives a by=.")
     n_by = len(result.by)
     names: Sequence[Any] = result.names
-    numeric = [name[n_by] for name in names if len(name) == n_by + 1]
-    if column is None and numeric:
-        column = numeric[0]
-    if column not in numeric:
-        raise ValueError(f"There is no mean of {column!r} to draw. {suggestion(column, numeric)}")
-    rows = [row for row, name in enumerate(names) if name[n_by:] == (column,)]
+    described = [name[n_by] if len(name) == n_by + 1 else name[n_by:] for name in names]
+    if column is None:
+        column = described[0]
+    if column not in described:
+        choices = listing(dict.fromkeys(described))
+        raise ValueError(f"There is no mean of {column!r} to draw. Choose from {choices}.")
+    rows = [row for row, other in enumerate(described) if other == column]
+    if isinstance(column, tuple):
+        column = f"Proportion of {'='.join(map(str, column))}"
     return _Means(
         lines=[names[row][: n_by - 1] for row in rows],
         places=[names[row][n_by - 1] for row in rows],

@@ -7,8 +7,8 @@ import numpy as np
 
 from sklearn_itemimpute._utils import TabularResult, captured_warnings, warn
 from sklearn_itemimpute.codebook import Codebook
-from sklearn_itemimpute.design import Scoring
-from sklearn_itemimpute.inference import TippingPoint, tipping_point
+from sklearn_itemimpute.design import Scoring, never_varies
+from sklearn_itemimpute.inference import TippingPoint, tipping_point, with_waves_in_order
 from sklearn_itemimpute.multiple import Imputations, imputations_of, study_of
 from sklearn_itemimpute.report._sides import Difference, Sides
 from sklearn_itemimpute.report._trial import TrialTables, tabulate_trial
@@ -90,6 +90,26 @@ def given_results(results: Mapping[str, TabularResult], data: ScoreMatrix) -> li
         else:
             given.append(Result(str(title), result))
     return given
+
+
+def single_outcomes(
+    imputations: Imputations, data: ScoreMatrix, design: Design
+) -> Imputations | None:
+    """Make a scale of each outcome of a trial without scales: a number that changes over waves."""
+    if not (design.by and design.person and design.wave):
+        return None
+    outcomes = {}
+    for item, scores in zip(data.items, data.scores.T, strict=True):
+        has_many_values = len(np.unique(scores[~np.isnan(scores)])) > 2
+        is_number = item.kind != "nominal" and has_many_values and not item.is_reversed
+        if is_number and not never_varies(scores, design.person.codes):
+            outcomes[item.name] = [item.name]
+    if not outcomes:
+        return None
+    ordered = with_waves_in_order(imputations)
+    items = [item.name for item in data.items]
+    book = replace(ordered.codebook, items=items, scales=outcomes, analyses=None, derived=None)
+    return ordered.with_codebook(book)
 
 
 def compare_scales(imputations: Imputations, design: Design) -> Comparisons:

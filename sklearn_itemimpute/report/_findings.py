@@ -13,6 +13,7 @@ from sklearn_itemimpute.report._comparisons import (
     Result,
     compare_scales,
     given_results,
+    single_outcomes,
 )
 from sklearn_itemimpute.report._factor_model import fit_factor_model
 from sklearn_itemimpute.report._fit import ScaleFit, check_fit
@@ -72,8 +73,9 @@ class Findings:
             given = given_results(results or {}, data)
             scales = pool_scales(imputations)
             comparisons = Comparisons(given)
-            if scales and results is None:
-                comparisons = compare_scales(scales.imputations, design)
+            compared = scales.imputations if scales else single_outcomes(imputations, data, design)
+            if compared is not None and results is None:
+                comparisons = compare_scales(compared, design)
             fit = check_fit(scales.imputations) if scales else None
             factor_model = None
             if scales and imputations.codebook.scales:

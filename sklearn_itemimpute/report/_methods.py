@@ -49,12 +49,11 @@ def methods_paragraph(findings: Findings) -> tuple[str, list[str]]:
     sentences += _describe_declared_analyses(findings)
     if findings.scales:
         sentences += _describe_scales(findings)
-        sentences += _describe_comparisons(findings)
-        if _imputations_sufficed(findings, findings.scales):
-            sentences.append(
-                "The imputations sufficed for standard errors to repeat within 5% "
-                "(von Hippel, 2020)."
-            )
+    sentences += _describe_comparisons(findings)
+    if findings.scales and _imputations_sufficed(findings, findings.scales):
+        sentences.append(
+            "The imputations sufficed for standard errors to repeat within 5% (von Hippel, 2020)."
+        )
     paragraph = " ".join(sentences)
 
     references = {text for citation, text in _REFERENCES.items() if citation in paragraph}
@@ -91,10 +90,14 @@ def describe_departures(run: Run) -> Iterator[str]:
         else:
             assumption = f"to change from then on as {shift.description} did"
             name = "copy increments"
+        who = "People"
+        visits = f"the {shift.n_after_last:,}"
+        if len(shift.rows) < shift.n_after_last:
+            who = "Some people [say which]"
+            visits = f"{len(shift.rows):,} of {visits}"
         yield (
-            f"People in the other arms who left the study were assumed {assumption}. For that, we "
-            f"shifted the {shift.n_rows:,} visits after their last one, by {name} "
-            "(Carpenter et al., 2013)."
+            f"{who} in the other arms who left the study were assumed {assumption}. For that, we "
+            f"shifted {visits} visits after someone's last one, by {name} (Carpenter et al., 2013)."
         )
 
 

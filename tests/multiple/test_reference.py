@@ -100,3 +100,7 @@ def test_what_cannot_be_shifted_says_why(imputations):
         imputations.assign(x=lambda table: table["m1"]).shift_to_reference("placebo")
     with pytest.warns(ItemImputeWarning, match="found no visit to move"):
         imputations.shift_to_reference("placebo", where=~IS_TREATED)
+    with pytest.raises(ValueError, match="moved to a reference already"):
+        imputations.shift_to_reference("placebo").shift_to_reference("placebo")
+    some = imputations.shift_to_reference("placebo", where=PERSON < 100)
+    some.shift_to_reference("placebo", method="increments", where=PERSON >= 100)

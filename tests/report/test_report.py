@@ -147,6 +147,20 @@ def test_a_trial_is_compared_at_its_last_wave_by_analysis_of_covariance(report):
     assert "analysis of covariance" in page.methods
 
 
+def test_a_trial_with_one_outcome_column_is_compared_too(report):
+    table = trial(effect=0.5).drop(columns=ITEMS[1:])
+    page = report(impute(table, replace(TRIAL, scales=None)))
+    assert "m1 (mean) at time=post, arm=1 minus arm=0, adjusted for the baseline: 0." in page.top
+
+
+def test_a_shift_of_some_people_is_not_said_to_be_of_all(report):
+    table = trial()
+    shifted = impute(table, TRIAL).shift_to_reference(0, where=table["id"] < 150)
+    has_left = table["m1"].isna() & (table["arm"] == 1)
+    counts = f"{np.sum(has_left & (table['id'] < 150))} of the {has_left.sum()} visits"
+    assert counts in report(shifted).methods
+
+
 def test_a_scale_is_compared_only_at_the_waves_that_asked_it(report):
     table = trial(effect=0.5, dropout=0)
     later = table[table["time"] == "post"].assign(time="follow-up", **dict.fromkeys(ITEMS[1:]))

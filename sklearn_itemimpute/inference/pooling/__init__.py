@@ -13,4 +13,4 @@ from sklearn_itemimpute.inference.pooling._columns import find_column
 from sklearn_itemimpute.inference.pooling._completed import CompletedScores
 from sklearn_itemimpute.inference.pooling._groups import GroupedResults
 from sklearn_itemimpute.inference.pooling._sampling import Domain, Sampling, SurveyDomain, dense
-from sklearn_itemimpute.inference.pooling._waves import with_waves_in_order
+from sklearn_itemimpute.inference.pooling._waves import warn_of_unordered_waves, with_waves_in_order

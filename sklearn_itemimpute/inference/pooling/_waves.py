@@ -1,9 +1,11 @@
 """Put waves that are words in their order."""
 
+from collections.abc import Collection, Hashable
 from dataclasses import replace
 
+from sklearn_itemimpute._utils import warn
 from sklearn_itemimpute.codebook import resolve_layout
-from sklearn_itemimpute.design import WaveOrder
+from sklearn_itemimpute.design import WaveOrder, declared_order
 from sklearn_itemimpute.multiple import Imputations, study_of
 
 
@@ -25,3 +27,17 @@ def with_waves_in_order(imputations: Imputations) -> Imputations:
     categories = {column.name: column.categories for column in columns if column.categories}
     categories[design.wave.names[0]] = waves
     return imputations.with_codebook(replace(book, categories=categories))
+
+
+def warn_of_unordered_waves(imputations: Imputations, by: Collection[Hashable]) -> None:
+    """Warn if a table is by the waves, and can list them only by the alphabet."""
+    wave = imputations.codebook.wave
+    if wave is None or wave not in by:
+        return
+    study = study_of(imputations)
+    declared = declared_order(study.reference_table(), wave, imputations.codebook)
+    if WaveOrder.find(study.whole_design(), declared) is None:
+        warn(
+            f"The waves of {wave!r} have no known order, so they are listed by the alphabet. Give "
+            f"their order in the codebook, as in categories={{{wave!r}: [...]}}."
+        )

@@ -86,6 +86,29 @@ def describe_absent_waves(
     return messages
 
 
+def describe_first_wave(
+    formula: Formula, reader: NameReader, earlier: EarlierRows, rows: IntArray
+) -> list[str]:
+    """Say whether the first wave's rows are outcomes, if a formula with a baseline has any.
+
+    Warn if they are, and the outcome may have been computed from that very baseline.
+    """
+    if not np.any(earlier.first[rows] == rows):
+        return []
+    if formula.adjusts_for_baseline:
+        return ["The first wave is the baseline, and is no outcome."]
+    outcome = reader.sources[formula.outcome.name]
+    baselines = [reader.sources[factor.name] for factor in formula.predictors if factor.is_baseline]
+    is_assigned = outcome.kind == "column" and not reader.is_score(outcome.name)
+    if is_assigned or any(map(outcome.overlaps, baselines)):
+        warn(
+            f"The formula '{formula}' has a baseline, but also takes the first wave's "
+            f"{outcome.name!r} as an outcome. In a trial that dilutes the effect: keep only the "
+            "follow-ups, with filter."
+        )
+    return ["The first wave is an outcome too."]
+
+
 def _who_lacks(variable: Factor, design: Design, rows: IntArray) -> str:
     assert design.person is not None
     people = [design.person.labels[code][0] for code in dict.fromkeys(design.person.codes[rows])]

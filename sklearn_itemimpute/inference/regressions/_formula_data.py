@@ -19,6 +19,7 @@ from sklearn_itemimpute.formula import (
 from sklearn_itemimpute.inference.pooling import Analysis, Domain
 from sklearn_itemimpute.inference.regressions._formula_checks import (
     describe_absent_waves,
+    describe_first_wave,
     levels_in_rows,
     require_estimable,
     warn_of_empty_cells,
@@ -111,8 +112,8 @@ class FormulaData:
             warn(absence)
 
         remarks = reader.remarks
-        if earlier and formula.adjusts_for_baseline and np.isin(earlier.first, kept_rows[0]).any():
-            remarks.append("The first wave is the baseline, and is no outcome.")
+        if earlier and any(factor.is_baseline for factor in formula.predictors):
+            remarks += describe_first_wave(formula, reader, earlier, kept_rows[0])
         data = cls(analysis, values, rows, groups, regressors, earlier, remarks)
         return replace(data, regressors=regressors.with_levels_among(data._used_levels()))
 

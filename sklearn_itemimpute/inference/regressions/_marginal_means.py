@@ -8,9 +8,20 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from scipy.special import expit
 
-from sklearn_itemimpute._utils import FloatArray, TabularResult, check_choice, labels_of, notes_of
+from sklearn_itemimpute._utils import (
+    FloatArray,
+    TabularResult,
+    check_choice,
+    labels_of,
+    notes_of,
+    warn,
+)
 from sklearn_itemimpute.codebook import Factor
-from sklearn_itemimpute.inference.pooling import require_imputations, with_waves_in_order
+from sklearn_itemimpute.inference.pooling import (
+    require_imputations,
+    warn_of_unordered_waves,
+    with_waves_in_order,
+)
 from sklearn_itemimpute.inference.regressions._formula import FittedFormula
 from sklearn_itemimpute.inference.regressions._reference_grid import Point, ReferenceGrid, name_of
 from sklearn_itemimpute.inference.rules import STATISTICS, PooledEstimate, fields_of
@@ -116,7 +127,8 @@ def pool_marginal_means(
         Values of predictors, such as ``{"age": [30, 60]}``. A predictor with several joins ``by``.
         A plain list gives the values of a single ``by``.
     reference : level, default=None
-        Compare each level with this one. By default all pairs, the later minus the earlier.
+        Compare each level with this one. By default all pairs: the later level minus the earlier,
+        where a reference in the formula counts as the first.
     weights : {"equal", "proportional"}, default="equal"
         The weights of the other predictors' categories: all the same, or as in the sample.
     confidence : float, default=0.95
@@ -164,6 +176,11 @@ def pool_marginal_means(
     compared = grid.find(term, "the term")
     by_variables, given = _read_by_and_at(grid, compared, by, at)
     levels = grid.points(compared, given.pop(compared, None))
+    if levels[0].remark:
+        warn(
+            f"{name_of(compared)!r} is a number in the formula, so it is compared at its mean and "
+            f"an SD to either side. Give its values in at=, or for groups write C({compared})."
+        )
     groups = list(product(*(grid.points(name, given.pop(name, None)) for name in by_variables)))
     held = {variable: grid.points(variable, value)[0] for variable, value in given.items()}
     pairs = _pairs(grid, compared, levels, reference)
@@ -204,6 +221,7 @@ def pool_marginal_means(
     differences = _pool_differences(grid, design, len(levels), pairs, names, confidence)
     p_holm = np.apply_along_axis(_holm, 1, differences.p_value.reshape(len(groups), len(pairs)))
     by_names = [name_of(variable) for variable in by_variables]
+    warn_of_unordered_waves(imputations, by_names)
     within = f" at each {' and '.join(by_names)}" if by_names else ""
     if len(pairs) > 1:
         remarks = [*remarks, f"p_holm is adjusted for the {len(pairs)} differences{within}."]
@@ -247,7 +265,9 @@ def _pairs(
     if len(levels) < 2:
         raise ValueError(f"at= gives {name_of(compared)!r} one value, so nothing is compared.")
     if reference is None:
-        return list(combinations(range(len(levels)), 2))
+        stated = grid.stated_reference(compared)
+        order = sorted(range(len(levels)), key=lambda position: levels[position].value != stated)
+        return list(combinations(order, 2))
     point, *others = grid.points(compared, reference)
     values = [level.value for level in levels]
     if others or point.value not in values:

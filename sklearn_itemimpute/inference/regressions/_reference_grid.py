@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from sklearn_itemimpute._utils import FloatArray, is_number, listing, plain_number, suggestion
+from sklearn_itemimpute._utils import FloatArray, is_number, listing, plain_number, suggestion, warn
 from sklearn_itemimpute.codebook import Factor
 from sklearn_itemimpute.design import Answer
 from sklearn_itemimpute.formula import GridValues, evaluate
@@ -103,6 +103,13 @@ class ReferenceGrid:
         usual = {"mean - 1 SD": mean - sd, "mean": mean, "mean + 1 SD": mean + sd}
         return [Point(value, value, remark) for remark, value in usual.items()]
 
+    def stated_reference(self, variable: Factor) -> float | None:
+        """Return the level that the formula gives as a variable's reference, if any."""
+        factor = self._as_factor(variable)
+        if variable not in dict(self.regressors.formula.references) or not factor.is_categorical:
+            return None
+        return float(self.regressors.levels[factor][0])
+
     def mean_and_sd(self, variable: Factor) -> tuple[float, float]:
         """Return those of a variable, over all imputations."""
         values = np.concatenate(self._values[variable])
@@ -187,13 +194,20 @@ class ReferenceGrid:
         return variable
 
     def _point(self, factor: Factor, answer: Answer) -> Point:
-        if factor in self.regressors.levels:
+        is_label = isinstance(answer, str) and self.regressors.ordered_labels.get(factor.name)
+        if is_label or factor in self.regressors.levels:
             value = self.regressors.find_level(factor, answer, self._distinct[factor.variable])
             return Point(self.regressors.label(factor, value), value)
         if not (is_number(answer) and np.isfinite(float(answer))):
             raise ValueError(
                 f"{name_of(factor)!r} is a number in the formula, so it cannot be at "
                 f"{listing([answer])}. Give numbers in at=."
+            )
+        low, high = self._distinct[factor.variable][[0, -1]]
+        if not low <= answer <= high:
+            warn(
+                f"{name_of(factor)!r} runs from {low:.4g} to {high:.4g} in these rows, so the "
+                f"result at {answer:g} is an extrapolation. Check its unit."
             )
         return Point(plain_number(answer), float(answer))
 

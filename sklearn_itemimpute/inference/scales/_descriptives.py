@@ -20,6 +20,7 @@ from sklearn_itemimpute.inference.pooling import (
     Analysis,
     Domain,
     require_imputations,
+    warn_of_unordered_waves,
     with_waves_in_order,
 )
 from sklearn_itemimpute.inference.rules import choose, rubin
@@ -150,6 +151,7 @@ def pool_descriptives(
     check_choice("statistic", statistic, ("mean", "sum"))
     require_imputations(imputations, "pool_descriptives")
     analysis = Analysis.from_imputations(with_waves_in_order(imputations), by, "pool_descriptives")
+    warn_of_unordered_waves(analysis.imputations, analysis.grouping.columns)
     given = _find_columns(analysis, columns)
     reader = analysis.study.name_reader(given, statistic)
     reader.warn_of_scales_that_are_columns("pool_descriptives")

@@ -51,6 +51,21 @@ def test_the_baseline_of_another_column_keeps_the_first_wave():
     assert_allclose(pool_formula(complete(**WAVES), "m3 ~ baseline(m1)").estimate, fit.params)
 
 
+def test_an_outcome_that_is_computed_from_the_baseline_does_not_dilute_the_effect_unsaid():
+    imputations = complete(**WAVES).assign(is_low=lambda table: table["m1"] < 3)
+    with pytest.warns(ItemImputeWarning, match="also takes the first wave's 'is_low'"):
+        pool_formula(imputations, "is_low ~ baseline(m1) + arm")
+    pool_formula(imputations.filter(TABLE["month"] > 0), "is_low ~ baseline(m1) + arm")
+
+
+def test_two_ordered_labels_are_named_and_not_their_scores():
+    table = TABLE.assign(state=np.where(TABLE["m1"] > 3, "good", "poor"))
+    imputations = complete(table, items=["state"], categories={"state": ["poor", "good"]})
+    assert "of state=good" in pool_formula(imputations, "state ~ arm").remarks[0]
+    result = pool_marginal_means(imputations, "hours ~ state", "state", reference="good")
+    assert result.differences.names == ["poor - good"]
+
+
 @pytest.mark.parametrize(
     "waves",
     [

@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from statsmodels.stats.multitest import multipletests
 
-from sklearn_itemimpute import Codebook, Imputations, plot
+from sklearn_itemimpute import Codebook, Imputations, ItemImputeWarning, plot
 from sklearn_itemimpute.inference import (
     pool,
     pool_descriptives,
@@ -43,7 +43,7 @@ TRIAL = {"person": "id", "wave": "month", "scales": {"mood": MOOD}, "reverse": [
             (-0.1600890408, 0.4988825187),
         ),
         (
-            "died ~ C(education, 3) + gender * age",
+            "died ~ C(education) + gender * age",
             {},
             (0.4070084657, 0.09753738094),
             (0.4111960473, 0.12296982881),
@@ -103,7 +103,7 @@ def test_a_difference_from_the_reference_is_its_coefficient_under_any_design():
     imputations = complete(weight="weight", cluster="clinic", **TRIAL)
     formula = "mood ~ baseline(mood) + C(arm, 'therapy') + C(month)"
     coefficient = pool_formula(imputations, formula)["C(arm)[T.control]"]
-    result = pool_marginal_means(imputations, formula, "arm", reference="therapy")
+    result = pool_marginal_means(imputations, formula, "arm")
     difference = result.differences["control - therapy"]
     for name in ("estimate", "std_error", "df"):
         assert getattr(difference, name) == pytest.approx(getattr(coefficient, name))
@@ -115,13 +115,19 @@ def test_a_difference_from_the_reference_is_its_coefficient_under_any_design():
         ("N ~ C(education)", {"by": "gender"}, "'gender' is no predictor"),
         ("N ~ C(education)", {"reference": 9}, "has no level 9.*Choose from 1, 2, 3"),
         ("N ~ C(education) + age", {"at": {"age": "old"}}, "'age' is a number"),
-        ("N ~ C(education) + log(age)", {"at": {"age": 0}}, "cannot take the values"),
         ("Surv(time, died) ~ C(education)", {}, "predicts no mean"),
     ],
 )
 def test_what_cannot_be_predicted_is_refused(formula, options, message):
     with pytest.raises(ValueError, match=message):
         pool_marginal_means(FIRST, formula, "education", **options)
+
+
+def test_a_doubtful_value_of_a_number_is_named():
+    with pytest.warns(ItemImputeWarning, match="at 3 is an extrapolation"):
+        pool_marginal_means(FIRST, "N ~ C(education) + age", "education", at={"age": 3})
+    with pytest.warns(ItemImputeWarning, match=r"for groups write C\(education\)"):
+        pool_marginal_means(FIRST, "N ~ education", "education")
 
 
 def test_the_figure_has_a_line_per_arm_over_the_visits_in_their_order():
