@@ -68,10 +68,11 @@ def load_survey(args: Namespace, method: MethodInfo) -> tuple[Table, Guess]:
         return survey, complete_codebook(survey, book)
 
     guess = guess_for(survey, method, args.definition)
-    not_applicable = guess.codebook.not_applicable
-    blanked = survey.attrs.get("blanked", {})
-    if blanked.keys() & set(not_applicable or ()):
-        # The file declares a not-applicable code missing, so its cells were read as missing values.
-        survey = read_survey(args.file, Codebook(not_applicable=not_applicable), **options)
+    blanked = {*survey.attrs.get("blanked", ()), *survey.attrs.get("n_na_cells", ())}
+    if blanked.intersection(guess.codebook.not_applicable or ()):
+        # The cells of a not-applicable code were read as missing values.
+        survey = read_survey(
+            args.file, Codebook(not_applicable=guess.codebook.not_applicable), **options
+        )
         guess = guess_for(survey, method, args.definition)
     return survey, guess

@@ -7,17 +7,17 @@ from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from sklearn_itemimpute._utils import is_number, listing
 from sklearn_itemimpute.guessing import _defined_skips
 from sklearn_itemimpute.guessing._batteries import FEWEST_ITEMS
 from sklearn_itemimpute.guessing._codes import are_slips, numeric_codes, take_as_missing
 from sklearn_itemimpute.guessing._column import Column
-from sklearn_itemimpute.guessing._defined_choices import read_choices
+from sklearn_itemimpute.guessing._defined_choices import UseOfChoices, read_choices
+from sklearn_itemimpute.guessing._defined_codes import declare_tool_codes
+from sklearn_itemimpute.guessing._defined_forms import FormRows
 from sklearn_itemimpute.guessing._draft import Draft
 from sklearn_itemimpute.guessing._findings import Kind
-from sklearn_itemimpute.guessing._logic import FILLED_IN, NotUnderstoodError, Translator
+from sklearn_itemimpute.guessing._logic import NotUnderstoodError, Translator
 from sklearn_itemimpute.guessing._matching import Question, match_fields
 from sklearn_itemimpute.guessing._scales import scales_of_battery
 from sklearn_itemimpute.guessing._sums import stated_scales
@@ -27,6 +27,7 @@ from sklearn_itemimpute.table import looks_like_code
 _MOST_BOOKKEEPING = 20  # The most columns that a tool adds to the questions.
 # The kinds of field that hold no single answer, as a message describes them.
 _NOT_ANSWERS = {"ticks": "tick boxes", "text": "text", "other": "IDs, dates, rankings and the like"}
+_COMPARISONS = ("=", "!=", "<", "<=", ">", ">=")
 _HOW_TO_EXPORT = {
     r"^redcap_|___\w+$|_complete$": "a REDCap export. Download its data dictionary, under Project "
     "Setup and Data Dictionary",
@@ -56,6 +57,8 @@ class DefinedColumns:
     ----------
     source : str
         The definition, as a message names it.
+    codes : list of ToolCode
+        Those that the tool writes for no answer.
     questions : dict
         The definition's fields, by their names.
     question_of : dict
@@ -66,6 +69,7 @@ class DefinedColumns:
 
     def __init__(self, definition: Definition, draft: Draft) -> None:
         self.source = f"the {definition.kind}"
+        self.codes = definition.codes
         self.questions = match_fields(definition.fields, draft.open)
         self.question_of = {
             question.column: question for question in self.questions.values() if question.column
@@ -81,15 +85,18 @@ class DefinedColumns:
 
     def kinds(self, draft: Draft) -> None:
         """Set aside what is no single answer, and read the choices and limits of the rest."""
+        declare_tool_codes(draft, list(self.questions.values()), self.codes)
         self._leave_columns_without_question(draft)
         fields = [question.field for question in self.questions.values()]
         n_questions_with = Counter(
             tuple(field.choices) for field in fields if field.kind == "choice"
         )
         summed: set[str] = set()
+        matched: set[str] = set()
         for field in fields:
             if field.calculation:
                 summed |= _summed_fields(field.calculation)
+                matched |= _matched_fields(field.calculation)
 
         for column in list(draft.open):
             question = self.question_of[column]
@@ -104,11 +111,12 @@ class DefinedColumns:
                     continue
                 take_as_missing(draft, column, strays)
                 if field.kind == "choice":
-                    is_shared = n_questions_with[tuple(field.choices)] >= FEWEST_ITEMS
-                    is_summed = field.name in summed
-                    read_choices(
-                        draft, question, self.source, is_shared=is_shared, is_summed=is_summed
+                    use = UseOfChoices(
+                        are_shared=n_questions_with[tuple(field.choices)] >= FEWEST_ITEMS,
+                        are_summed=field.name in summed,
+                        are_matched=field.name in matched,
                     )
+                    read_choices(draft, question, self.source, use)
         self._limits(draft)
 
     def _leave_columns_without_question(self, draft: Draft) -> None:
@@ -161,6 +169,7 @@ class DefinedColumns:
     def skip_rules(self, draft: Draft) -> None:
         """Give each column its conditions. Where they are in doubt, its blanks stay blank."""
         translator = Translator(self.questions)
+        forms = FormRows(list(self.questions.values()), self.other_columns)
         filters: dict[Hashable, list[Hashable]] = {}
         incomplete = [column for column in draft.open if not column.answered.all()]
         for column in incomplete:
@@ -168,6 +177,7 @@ class DefinedColumns:
             assert question.as_read is not None
             try:
                 rule = translator.rule(question.field.conditions)
+                forms.require_same_rows(rule, question)
                 rule = _defined_skips.without_certainties(rule)
                 _defined_skips.require_consistent(rule, question.as_read)
                 _defined_skips.require_no_cycle(rule, column, filters)
@@ -176,24 +186,10 @@ class DefinedColumns:
             except NotUnderstoodError as error:
                 _defined_skips.keep_blanks(draft, column, error)
                 continue
-            status = self._form_status(question.field.form, question.as_read)
-            if status:
-                rule = [alternative | {status: FILLED_IN} for alternative in rule]
+            rule = [alternative | forms.tests_of(question) for alternative in rule]
             always_holds = rule == [{}]
             if not always_holds:
                 _defined_skips.set_rule(draft, column, rule, reason=self.source)
-
-    def _form_status(self, form: str, column: Column) -> Column | None:
-        """Return the form's status, if it shows in which rows a column of the form was given.
-
-        REDCap leaves a form's status empty in the events that do not have the form.
-        """
-        status = self.other_columns.get(f"{form}_complete")
-        if status is None or status.answered.all():
-            return None
-        if np.any(column.answered & ~status.answered):
-            return None
-        return status
 
 
 def _answers_not_allowed(question: Question, column: Column) -> list[Any]:
@@ -205,11 +201,23 @@ def _answers_not_allowed(question: Question, column: Column) -> list[Any]:
 
 def _summed_fields(expression: Expression) -> set[str]:
     """Return the fields that a sum names, other than within a condition."""
-    if expression.operator in ("value", "unknown", "if", "selected"):
+    if expression.operator in ("value", "unknown", "if", "selected", *_COMPARISONS):
         return set()
     if expression.operator == "field":
         return set(expression.operands)
     names: set[str] = set()
     for operand in expression.operands:
         names |= _summed_fields(operand)
+    return names
+
+
+def _matched_fields(expression: Expression) -> set[str]:
+    """Return the fields that a formula tests for one answer, as it does to mark a quiz."""
+    if expression.operator in ("value", "unknown", "field"):
+        return set()
+    names: set[str] = set()
+    for operand in expression.operands:
+        if operand.operator == "field" and expression.operator in ("=", "!=", "selected"):
+            names.add(operand.text)
+        names |= _matched_fields(operand)
     return names

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,13 +23,18 @@ _MOST_WORDED_STEPS = 7
 _MAY_BE_AN_ANSWER = re.compile("declin|refus|no (answer|response)|missing", re.IGNORECASE)
 
 
-def read_choices(
-    draft: Draft, question: Question, source: str, *, is_shared: bool, is_summed: bool
-) -> None:
+class UseOfChoices(NamedTuple):
+    """Whether several questions have these choices, and a formula adds them or tests for one."""
+
+    are_shared: bool
+    are_summed: bool
+    are_matched: bool
+
+
+def read_choices(draft: Draft, question: Question, source: str, use: UseOfChoices) -> None:
     """Give a question's column its missing codes, its categories, and any order.
 
-    ``source`` names the definition. The question ``is_shared`` if several have the same choices,
-    and ``is_summed`` if a formula adds it up.
+    ``source`` names the definition.
     """
     column = question.column
     assert column is not None
@@ -40,7 +45,7 @@ def read_choices(
     codes = [as_code(choice.code) for choice in choices]
     are_numbers = all(map(is_number, codes))
     # Codes that fall, or that a formula adds up, say which end is the high one.
-    if are_numbers and (is_summed or codes == sorted(codes, reverse=True)):
+    if are_numbers and (use.are_summed or codes == sorted(codes, reverse=True)):
         choices.sort(key=lambda choice: as_code(choice.code))
         codes.sort()
     answers = [question.answers[choice] for choice in choices]
@@ -48,14 +53,19 @@ def read_choices(
     order = list(dict.fromkeys(answers))
     draft.set_entry("categories", column, order)
 
-    order_is_stated = question.field.is_ordered or (is_summed and are_numbers) or len(order) == 2
-    order_is_worded = in_order(labels) in (labels, labels[::-1])
+    field = question.field
+    order_is_stated = field.is_ordered or (use.are_summed and are_numbers) or len(order) == 2
+    order_is_worded = in_order(labels) in (labels, labels[::-1]) or _labels_only_ends(choices)
     most_steps = MAX_LIKERT_CATEGORIES if are_numbers else _MOST_WORDED_STEPS
-    order_is_likely = is_shared and len(order) <= most_steps
-    if not (order_is_stated or order_is_worded or order_is_likely):
+    order_is_likely = field.is_matrix_row or (use.are_shared and len(order) <= most_steps)
+    if not (order_is_stated or order_is_worded) and (use.are_matched or not order_is_likely):
         draft.nominal.append(column.name)
-        reason = f"{source} does not say that they are ratings"
-        draft.decide([column], Kind.NOMINAL, reason, known=True)
+        if order_is_likely:
+            reason = "a formula only compares them, as with the right answers of a quiz"
+            advice = "If they are ratings, take them out of nominal, and list them in scales."
+            draft.decide([column], Kind.NOMINAL, reason, advice)
+        else:
+            draft.decide([column], Kind.ORDER_NOT_STATED, f"{source} gives them no order")
         return
 
     column.order = order
@@ -63,13 +73,22 @@ def read_choices(
     if len(order) <= 2:
         return
     if are_numbers:
-        _flag_scores(draft, column, codes, is_summed)
+        _flag_scores(draft, column, codes, use.are_summed)
     reason = f"from low to high, as in {source}"
     advice = ""
     if not (order_is_stated or order_is_worded):
         advice = "If they have no order, list them in nominal."
     listed = listing(labels, 7)
     draft.decide([column], Kind.ORDERED, reason, advice, known=order_is_stated, labels=listed)
+
+
+def _labels_only_ends(choices: list[Choice]) -> bool:
+    """Say whether most inner choices have only a number, and those count up, as on a rating."""
+    labels = [as_code(choice.label_in(language=0)) for choice in choices]
+    offsets = [label - position for position, label in enumerate(labels) if is_number(label)]
+    inner = labels[1:-1]
+    n_bare = sum(is_number(label) or label == "" for label in inner)
+    return n_bare > len(inner) / 2 and len(set(offsets)) <= 1
 
 
 def _without_codes(draft: Draft, question: Question, column: Column, source: str) -> list[Choice]:

@@ -27,6 +27,8 @@ class Draft:
         The codebook's fields, apart from its scales.
     design : dict
         The column that has each role in the design, such as "wave".
+    tick_boxes : list of Column
+        Those that are left alone, but may still open other questions.
     is_defined : bool
         Whether a survey tool's definition says what the columns are.
     """
@@ -39,6 +41,7 @@ class Draft:
     scales: dict[str, list[Column]] = field(default_factory=dict)
     design: dict[str, Column] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
+    tick_boxes: list[Column] = field(default_factory=list)
     is_defined: bool = False
 
     @property

@@ -32,6 +32,7 @@ class Kind(Enum):
     ORDERED = "Ordered as {labels}"
     NOT_ORDERED = "Not ordered"
     NOMINAL = "Nominal"
+    ORDER_NOT_STATED = "Taken as nominal"
     SCORED_FROM_ONE = "Scored 1 to {highest}"
     SCORED_AS_CODED = "Scored as they are"
     LIMITS_NOT_USED = "Their limits are not used"

@@ -10,7 +10,7 @@ from sklearn_itemimpute._utils import BoolArray, is_number
 from sklearn_itemimpute.codebook import Condition, is_ticked
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._matching import Question
-from sklearn_itemimpute.guessing.definitions import Expression, as_code, plain_text
+from sklearn_itemimpute.guessing.definitions import Choice, Expression, as_code, plain_text
 
 MAX_ALTERNATIVES = 200
 _MAX_STEPS = 20_000
@@ -149,7 +149,7 @@ def _test_of_tick_box(question: Question, name: str, value: str, holds: bool) ->
         raise NotUnderstoodError(f"{question.field.name!r} has no tick box {value!r}")
     if name == "selected" and choice.key in question.boxes:
         box = question.boxes[choice.key]
-        return {box: _tests_of_box_column(box, must_be_ticked=holds)}
+        return {box: _tests_of_box_column(box, choice, must_be_ticked=holds)}
     if not column:
         raise NotUnderstoodError(f"the box {value!r} of {question.field.name!r} is not in the file")
 
@@ -165,12 +165,17 @@ def _test_of_tick_box(question: Question, name: str, value: str, holds: bool) ->
     return {column: {"not_ticked": [option], "blank": True}}
 
 
-def _tests_of_box_column(box: Column, must_be_ticked: bool) -> Tests:
+def _tests_of_box_column(box: Column, choice: Choice, must_be_ticked: bool) -> Tests:
     not_ticked = [
         answer
         for answer in box.answers
         if answer in _NOT_TICKED or plain_text(answer) in _NOT_TICKED
     ]
+    if len(not_ticked) == len(box.answers):  # An export of labels has "No" in a ticked box "No".
+        labels = [plain_text(label) for label in choice.labels]
+        not_ticked = [
+            answer for answer in not_ticked if is_number(answer) or plain_text(answer) not in labels
+        ]
     if must_be_ticked:
         return {"in": [answer for answer in box.answers if answer not in not_ticked]}
     if box.answered.all():

@@ -148,6 +148,7 @@ def one_value(draft: Draft) -> None:
         draft.leave_alone(with_blanks, "everyone who answered gave one answer", known=True)
     else:
         draft.leave_alone(with_blanks, "tick boxes: one value or blank")
+        draft.tick_boxes += with_blanks
 
 
 def split_tick_boxes(draft: Draft) -> None:
@@ -165,6 +166,7 @@ def split_tick_boxes(draft: Draft) -> None:
         if is_redcap_box or (has_prefix and len(column.answers) <= 2):
             boxes.append(column)
     draft.leave_alone(boxes, "tick boxes")
+    draft.tick_boxes += boxes
 
 
 def rankings(draft: Draft) -> None:

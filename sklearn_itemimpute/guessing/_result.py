@@ -18,6 +18,8 @@ MAX_COLUMNS = 5000
 _MOST_PRINTED = 20  # Decisions under one heading.
 # A long list loses these kinds first. The table of results names the scales anyway.
 _CUT_FIRST = {Kind.SCALE, Kind.ORDERED}
+# A model without an order suits ordered answers too.
+_HARMLESS = {Kind.ORDER_NOT_STATED}
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,6 +44,7 @@ class Guess:
     _columns: tuple[Hashable, ...] = ()
     _hint: str = ""
     _cut_first: frozenset[str] = field(default=frozenset(), compare=False, kw_only=True)
+    _harmless: frozenset[str] = field(default=frozenset(), compare=False, kw_only=True)
 
     @property
     def doubts(self) -> list[Decision]:
@@ -50,8 +53,9 @@ class Guess:
 
     @property
     def is_provisional(self) -> bool:
-        """Whether the codebook rests on a guess, and so does every figure made with it."""
-        return not all(decision.is_known for decision in self.decisions)
+        """Whether the codebook rests on a guess that could make a figure wrong."""
+        guesses = {decision.decision for decision in self.decisions if not decision.is_known}
+        return not guesses <= self._harmless
 
     def to_toml(self, path: str | PathLike[str]) -> None:
         """Write the codebook in short, with patterns and ranges, and then each decision's reason.
@@ -114,5 +118,15 @@ def make_guess(
 ) -> Guess:
     """Return the result for a table whose columns have these names."""
     decisions = [finding.decision for finding in summarise(findings)]
-    cut_first = [finding.decision.decision for finding in findings if finding.kind in _CUT_FIRST]
-    return Guess(codebook, decisions, names, hint, _cut_first=frozenset(cut_first))
+
+    def messages_of(kinds: set[Kind]) -> frozenset[str]:
+        return frozenset(finding.decision.decision for finding in findings if finding.kind in kinds)
+
+    return Guess(
+        codebook,
+        decisions,
+        names,
+        hint,
+        _cut_first=messages_of(_CUT_FIRST),
+        _harmless=messages_of(_HARMLESS),
+    )

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sklearn_itemimpute._utils import BoolArray, listing
-from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES
+from sklearn_itemimpute.codebook import MAX_LIKERT_CATEGORIES, Condition
 from sklearn_itemimpute.guessing._column import Column
 from sklearn_itemimpute.guessing._draft import Draft, filter_questions
 from sklearn_itemimpute.guessing._findings import Kind
@@ -22,6 +23,7 @@ _CONDITION = re.compile(
 _FEWEST_SKIPPED = 4
 _SIGNIFICANCE = 0.01  # Divided among the candidate filter questions (Bonferroni).
 _MANY = 0.25
+_BLANK = ""
 
 
 class _FoundRule(NamedTuple):
@@ -57,7 +59,16 @@ def rules_of_waves(draft: Draft) -> None:
 
 def skip_rules(draft: Draft) -> None:
     """Find a filter question, or the wave, after some of whose answers an item is always blank."""
-    _add_skip_rules(draft, questions=draft.unscaled)
+    boxes = [_with_blank_as_answer(box) for box in draft.tick_boxes]
+    _add_skip_rules(draft, questions=draft.unscaled + boxes)
+
+
+def _with_blank_as_answer(box: Column) -> Column:
+    """Return a tick box in which a blank says that it was not ticked."""
+    if box.answered.all():
+        return box
+    codes = np.where(box.answered, box.codes, len(box.answers))
+    return replace(box, answers=[*box.answers, _BLANK], codes=codes)
 
 
 def _add_skip_rules(draft: Draft, questions: list[Column]) -> None:
@@ -75,8 +86,10 @@ def _add_skip_rules(draft: Draft, questions: list[Column]) -> None:
         return
     for (question, answers), items in _best_rules(draft, filters, follow_ups, present).items():
         not_asked = ~question.rows_with(answers) & ~question.missing
+        given = [answer for answer in answers if answer != _BLANK]
+        tests = Condition({"in": given, "blank": True}).as_field() if _BLANK in answers else given
         for item in items:
-            draft.set_entry("applies_if", item, {question.name: list(answers)})
+            draft.set_entry("applies_if", item, {question.name: tests})
             item.skipped |= not_asked & ~item.answered
         condition = f"{question.name!r} is {listing(answers)}"
         draft.decide(items, Kind.ASKED_ONLY_IF, "always blank otherwise", condition=condition)
@@ -124,7 +137,8 @@ def _best_rules(
         eligible = [
             number
             for number in np.flatnonzero(is_rule[:, index])
-            if filters[number].position < follow_up.position or filters[number] not in draft.open
+            if filters[number].position < follow_up.position
+            or filters[number] is draft.design.get("wave")
         ]
         if not eligible:
             continue

@@ -32,6 +32,7 @@ _GRADED = re.compile(
     rf"(?:(?P<before>{_DEGREE})\b ?)?(?P<adjective>.*?)(?: (?P<after>{_DEGREE}|at all))?"
 )
 _DURATION = re.compile(r"\d+(?: ?(?:-|to) ?\d+)? ?(sec|min|hour|day|week|month|year)")
+_CLOCK_TIME = re.compile(r"\d ?([ap]\.?m\b|noon|midnight)")
 _OPPOSITES = {"bad": "good", "poor": "good", "difficult": "easy", "hard": "easy", "false": "true"}
 _OPPOSITES |= {"oppose": "support", "negative": "positive", "worse": "better", "low": "high"}
 # Each lists a wording from low to high, with | between answers that take the same place.
@@ -82,7 +83,8 @@ def in_order(answers: Sequence[Any]) -> list[Any] | None:
     trailing_numbers = [_number_in(_TRAILING_NUMBER.search(text)) for text in texts]
     by_leading_number = _sorted_by(leading_numbers, answers)
     by_trailing_number = _sorted_by(trailing_numbers, answers)
-    if _mixes_units_of_time(texts):  # 30 minutes is less than 1 hour.
+    # 30 minutes is less than 1 hour, and 1 am may come before or after 11 pm.
+    if _mixes_units_of_time(texts) or any(map(_CLOCK_TIME.search, texts)):
         by_leading_number = None
     if by_leading_number:
         return by_leading_number

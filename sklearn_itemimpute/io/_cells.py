@@ -40,8 +40,8 @@ def type_columns(
 ) -> dict[str, Any]:
     """Return a pandas Series per column. ``rules`` has the codebook's items and covariates.
 
-    In the ``ticked`` columns, a comma separates ticked boxes. A file that ``is_long`` was written by
-    a program, so whatever it spells differently is different.
+    In the ``ticked`` columns, a comma separates ticked boxes. A file that ``is_long`` was written
+    by a program, so whatever it spells differently is different.
     """
     pandas = require("pandas", "io")
     counts = {name: Counter(cells) for name, cells in columns.items()}

@@ -6,6 +6,7 @@ from sklearn_itemimpute.guessing.definitions._fields import (
     Definition,
     Field,
     FieldKind,
+    ToolCode,
     as_code,
     plain_text,
 )

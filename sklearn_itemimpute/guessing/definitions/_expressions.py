@@ -57,6 +57,11 @@ class Expression(NamedTuple):
         return cls("unknown", (description,))
 
     @classmethod
+    def unsupported(cls, what: str, name: object) -> "Expression":
+        """Return the unknown condition that stands for a part of a definition that is not read."""
+        return cls.unknown(f"{what} {str(name)[:40]!r} may hide them, and is not supported")
+
+    @classmethod
     def call(cls, operator: str, field: str, value: object) -> "Expression":
         """Return an operator between a field and a value."""
         return cls(operator, (cls.field(field), cls.value(str(value))))

@@ -58,8 +58,11 @@ class Field:
         REDCap's instrument.
     is_ordered : bool
         Whether the kind of field says that its choices are a rating scale.
+    is_matrix_row : bool
+        Whether it is shown in a grid, as ratings usually are, but so are a quiz's options.
     conditions : list of Expression
-        It was shown only if they all held.
+        It was shown only if they all held. Whatever the reader does not understand, and may hide
+        the field, is an unknown one.
     """
 
     name: str
@@ -69,16 +72,33 @@ class Field:
     matrix: str = ""
     form: str = ""
     is_ordered: bool = False
+    is_matrix_row: bool = False
     bounds: tuple[float, float] = (-math.inf, math.inf)
     conditions: Sequence[Expression] = ()
     calculation: Expression | None = None
 
 
+class ToolCode(NamedTuple):
+    """A tool's own code, what it means, and the codebook's field that it belongs in."""
+
+    code: int | str
+    meaning: str
+    field: Literal["missing", "not_applicable"] = "missing"
+
+    def matches(self, cell: object) -> bool:
+        """Say whether a cell is the code or, as in an export of labels, ends in it in brackets."""
+        return as_code(cell) == as_code(self.code) or str(cell).endswith(f" ({self.code})")
+
+
 class Definition(NamedTuple):
-    """The kind of definition, as a message names it, and its fields in the order of asking."""
+    """The kind of definition, as a message names it, and its fields in the order of asking.
+
+    ``codes`` are those that the tool itself writes for no answer.
+    """
 
     kind: str
     fields: list[Field]
+    codes: Sequence[ToolCode] = ()
 
 
 def plain_text(text: object) -> str:

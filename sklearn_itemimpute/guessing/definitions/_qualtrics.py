@@ -10,11 +10,21 @@ from sklearn_itemimpute.guessing.definitions._fields import (
     Choice,
     Field,
     FieldKind,
+    ToolCode,
     limits,
 )
+from sklearn_itemimpute.guessing.definitions._qualtrics_options import (
+    AT_RANDOM,
+    Json,
+    doubts_of_block,
+    doubts_of_element,
+    doubts_of_flow_element,
+    doubts_of_page,
+    doubts_of_question,
+    doubts_of_row,
+)
 
-Json = Mapping[str, Any]
-
+QUALTRICS_CODES = [ToolCode(-99, "seen but unanswered")]
 _MULTIPLE_ANSWERS = {"MAVR", "MAHR", "MACOL", "MSB"}
 _COMPARISONS = {
     "EqualTo": "=",
@@ -27,7 +37,8 @@ _COMPARISONS = {
 _EMPTINESS = {"Empty": "=", "NotEmpty": "!="}
 # The question's ID, what is tested, and up to two keys: of a row, of a choice, or of both.
 _LOCATOR = re.compile(r"q://(\w+)/(\w+)(?:/(\w+))?(?:/(\w+))?")
-_AT_RANDOM = Expression.unknown("it chooses people at random")
+_AFTER_THE_END = Expression.unknown("they lie below the end of the survey")
+_MAY_HAVE_ENDED = Expression.unknown("their order is random, and another question may skip them")
 
 
 def qualtrics_fields(survey: Json) -> list[Field]:
@@ -35,6 +46,7 @@ def qualtrics_fields(survey: Json) -> list[Field]:
     questions = {}
     blocks = {}
     flow_elements = []
+    others = {}
     for element in survey["SurveyElements"]:
         element_type = element["Element"]
         payload = element.get("Payload")
@@ -45,7 +57,10 @@ def qualtrics_fields(survey: Json) -> list[Field]:
                 blocks[block["ID"]] = block
         elif element_type == "FL":
             flow_elements.append(payload)
-    flow = _Flow(questions, blocks)
+        else:  # Those that are alike cast the same doubt.
+            quota = payload if element_type == "QO" else {}
+            others[element_type, quota.get("QuotaAction"), quota.get("ActionElement")] = element
+    flow = _Flow(questions, blocks, list(others.values()))
     flow.follow(flow_elements, conditions=[], depth=0)
     fields: list[Field] = []
     for name, shown_if in flow.shown_if.items():
@@ -65,14 +80,19 @@ class _Flow:
 
     Attributes
     ----------
+    others : list
+        The survey's other elements, such as quotas.
     shown_if : dict
         The conditions under which each question is shown, by its ID.
     goes_on_if : list of Expression
         The conditions under which the survey has not ended so far.
     """
 
-    def __init__(self, questions: Mapping[str, Json], blocks: Mapping[str, Json]) -> None:
+    def __init__(
+        self, questions: Mapping[str, Json], blocks: Mapping[str, Json], others: Sequence[Json]
+    ) -> None:
         self.questions = questions
+        self.others = others
         self.blocks = blocks
         self.shown_if: dict[str, list[Expression]] = {}
         self.goes_on_if: list[Expression] = []
@@ -84,46 +104,69 @@ class _Flow:
         for element in elements:
             element_type = element.get("Type")
             children = element.get("Flow") or []
+            doubts = doubts_of_flow_element(element)
+            self.goes_on_if += doubts  # It may end the survey, too.
             inner_conditions = list(conditions)
-            if element_type == "EndSurvey" and conditions:
-                self.goes_on_if.append(Expression.all_of(conditions).negated())
+            if element_type == "EndSurvey":
+                goes_on = Expression.all_of(conditions).negated() if conditions else _AFTER_THE_END
+                self.goes_on_if.append(goes_on)
             elif element_type == "Branch":
                 inner_conditions.append(_logic(element.get("BranchLogic") or {}))
             elif element_type == "BlockRandomizer":
                 n_shown = int(element.get("SubSet") or len(children))
                 if n_shown < len(children):
-                    inner_conditions.append(_AT_RANDOM)
+                    inner_conditions.append(AT_RANDOM)
             elif element.get("ID") in self.blocks:
                 self.show_block(self.blocks[element["ID"]], conditions)
+
+            n_endings = len(self.goes_on_if)
+            n_shown_before = len(self.shown_if)
             self.follow(children, inner_conditions, depth + 1)
+            if element_type == "BlockRandomizer" and len(self.goes_on_if) > n_endings:
+                for name in list(self.shown_if)[n_shown_before:]:
+                    self.shown_if[name].append(_MAY_HAVE_ENDED)
 
     def show_block(self, block: Json, conditions: list[Expression]) -> None:
-        options = block.get("Options") or {}
-        advanced = _nested(options, "Randomization", "Advanced")
-        shows_a_subset = options.get("RandomizeQuestions") == "RandomWithOnlyX"
         jumps: list[_Jump] = []  # Those that have not yet reached their destination.
+        for page in self._pages(block):
+            of_page = doubts_of_page(self.questions[element["QuestionID"]] for element in page)
+            for element in page:
+                name = element["QuestionID"]
+                question = self.questions[name]
+                jumps = [jump for jump in jumps if jump.destination != name]
+                shown_if = self.goes_on_if + conditions
+                shown_if += [jump.not_taken for jump in jumps]
+                shown_if += _display_logic(question)
+                shown_if += of_page + doubts_of_block(block, name) + doubts_of_question(question)
+                for other in self.others:
+                    shown_if += doubts_of_element(other, [name, block["ID"]])
+                self.show_question(name, shown_if)
+                jumps += self._jumps(element.get("SkipLogic") or question.get("SkipLogic"), name)
+
+    def _pages(self, block: Json) -> list[list[Json]]:
+        """Return the elements of a block's questions, page by page."""
+        pages: list[list[Json]] = [[]]
         for element in block.get("BlockElements") or ():
-            name = element.get("QuestionID")
-            if name not in self.questions:
-                continue
-            question = self.questions[name]
-            jumps = [jump for jump in jumps if jump.destination != name]
-            shown_if = self.goes_on_if + conditions
-            shown_if += [jump.not_taken for jump in jumps]
-            shown_if += _display_logic(question)
-            if shows_a_subset or name in (advanced.get("RandomSubSet") or ()):
-                shown_if.append(_AT_RANDOM)
-            self.show_question(name, shown_if)
-            for skip in element.get("SkipLogic") or question.get("SkipLogic") or ():
-                not_taken = _skip_is_taken(skip, self.shown_if[name]).negated()
-                destination = skip.get("SkipToDestination")
-                if destination == "ENDOFSURVEY":
-                    self.goes_on_if.append(not_taken)
-                else:
-                    jumps.append(_Jump(destination, not_taken))
+            if element.get("QuestionID") in self.questions:
+                pages[-1].append(element)
+            else:
+                pages.append([])
+        return pages
+
+    def _jumps(self, skips: Sequence[Json] | None, name: str) -> list[_Jump]:
+        """Return a question's skips within its block, and note those to the survey's end."""
+        jumps = []
+        for skip in skips or ():
+            not_taken = _skip_is_taken(skip, self.shown_if[name]).negated()
+            destination = skip.get("SkipToDestination", "")
+            if destination == "ENDOFSURVEY":
+                self.goes_on_if.append(not_taken)
+            else:
+                jumps.append(_Jump(destination, not_taken))
+        return jumps
 
     def show_question(self, name: str, shown_if: list[Expression]) -> None:
-        self.n_steps += 1 + len(shown_if)
+        self.n_steps += 1 + len(shown_if) + len(self.others)
         if self.n_steps > 100 * MAX_FIELDS:
             raise ValueError("its flow is too long")
         if name in self.shown_if:  # Its block is in several branches.
@@ -206,6 +249,9 @@ def _fields(question: Json, shown_if: list[Expression]) -> list[Field]:
     question_type = question.get("QuestionType")
     selector = question.get("Selector")
     if question_type == "MC":
+        by_choice = [_display_logic(choice) for choice in _in_order(question, "Choice").values()]
+        if by_choice and all(by_choice):  # A question is not shown without any of its choices.
+            shown_if = [*shown_if, Expression.any_of(map(Expression.all_of, by_choice))]
         field = Field(
             name=name,
             kind="ticks" if selector in _MULTIPLE_ANSWERS else "choice",
@@ -234,12 +280,6 @@ def _rows(question: Json, tag: str, shown_if: list[Expression]) -> Iterator[Fiel
     if is_rating:
         kinds["Matrix"] = "choice"
 
-    shown_if = list(shown_if)
-    if _nested(question, "Randomization").get("Type") == "SubSet":
-        shown_if.append(_AT_RANDOM)
-    if question.get("DynamicChoices"):
-        shown_if.append(Expression.unknown("it carries rows forward from another question"))
-
     options = question.get("Configuration") or {}
     row_tags = _entries(question.get("ChoiceDataExportTags"))
     for key, row in _in_order(question, "Choice").items():
@@ -249,9 +289,10 @@ def _rows(question: Json, tag: str, shown_if: list[Expression]) -> Iterator[Fiel
             headers=[f"{tag}_{row_tags.get(key, key)}", str(row_tags.get(key, "")), f"{tag}_{key}"],
             choices=_choices(question, "Answer") if is_rating else (),
             matrix="" if question_type == "TE" else tag,
-            is_ordered=is_rating,
+            is_ordered=is_rating and question.get("Selector") == "Bipolar",
+            is_matrix_row=is_rating,
             bounds=limits(options.get("CSSliderMin"), options.get("CSSliderMax")),
-            conditions=shown_if + _display_logic(row),
+            conditions=shown_if + _display_logic(row) + doubts_of_row(question, key, row),
         )
 
 

@@ -9,8 +9,12 @@ from typing import Any
 
 from sklearn_itemimpute._utils import require
 from sklearn_itemimpute.guessing.definitions._fields import MAX_FIELDS, Definition, records
-from sklearn_itemimpute.guessing.definitions._qualtrics import qualtrics_fields
-from sklearn_itemimpute.guessing.definitions._redcap import is_dictionary, redcap_fields
+from sklearn_itemimpute.guessing.definitions._qualtrics import QUALTRICS_CODES, qualtrics_fields
+from sklearn_itemimpute.guessing.definitions._redcap import (
+    REDCAP_CODES,
+    is_dictionary,
+    redcap_fields,
+)
 from sklearn_itemimpute.guessing.definitions._xlsform import xlsform_fields
 from sklearn_itemimpute.io import read_delimited, read_sheets
 
@@ -43,7 +47,7 @@ def _read(path: Path) -> Definition:
     if path.suffix.lower() in (".qsf", ".json"):
         try:
             survey = json.loads(path.read_bytes())
-            return Definition("Qualtrics survey", qualtrics_fields(survey))
+            return Definition("Qualtrics survey", qualtrics_fields(survey), QUALTRICS_CODES)
         except (AttributeError, LookupError, OverflowError, RecursionError, TypeError) as error:
             raise ValueError("it is JSON, but not of the form of a .qsf file") from error
     sheets = _sheets_by_name(path)
@@ -51,7 +55,7 @@ def _read(path: Path) -> Definition:
         return Definition("XLSForm", xlsform_fields(sheets["survey"], sheets.get("choices", [])))
     for sheet in sheets.values():
         if is_dictionary(sheet):
-            return Definition("data dictionary", redcap_fields(sheet))
+            return Definition("data dictionary", redcap_fields(sheet), REDCAP_CODES)
     raise ValueError("it has neither a sheet called survey nor the headings of a data dictionary")
 
 

@@ -1,10 +1,17 @@
 """Read a REDCap data dictionary, as the Designer or the API exports it."""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from sklearn_itemimpute.guessing.definitions._expressions import Expression, parse_expression
-from sklearn_itemimpute.guessing.definitions._fields import Choice, Field, FieldKind, limits
+from sklearn_itemimpute.guessing.definitions._fields import (
+    Choice,
+    Field,
+    FieldKind,
+    ToolCode,
+    limits,
+)
 
 # Each column's heading in the Designer's file and in the API's, without punctuation.
 _HEADINGS = {
@@ -12,6 +19,8 @@ _HEADINGS = {
     "form": "formname",
     "type": "fieldtype",
     "label": "fieldlabel",
+    "section": "sectionheader",
+    "note": "fieldnote",
     "choices": "choicescalculations.*|selectchoicesorcalculations",
     "validation": "textvalidationtype.*",
     "min": "textvalidationmin",
@@ -30,7 +39,29 @@ _KINDS: dict[str, FieldKind] = {
     "calc": "calculated",
 }
 _SLIDER_LOW, _SLIDER_HIGH = 0, 100
-_MAY_HIDE = re.compile(r"@HIDDEN(?![-\w])|@IF\b")
+# Tags are in capitals, and an email address has none.
+_ACTION_TAG = re.compile(r"(?<![\w.])@[A-Z][A-Z0-9_-]+")
+# The tags that leave a field open to everyone who reaches it. Any other may hide it.
+_HARMLESS_TAG = re.compile(
+    "@(CALCDATE|CALCTEXT|CHARLIMIT|WORDLIMIT|DEFAULT|SETVALUE|PREFILL|PLACEHOLDER|FORCE-MINMAX|"
+    "HIDEBUTTON|HIDECHOICE|SHOWCHOICE|MAXCHECKED|NONEOFTHEABOVE|RANDOMORDER|NOMISSING|"
+    "PASSWORDMASK|RICHTEXT|INLINE|INLINE-PREVIEW|HIDDEN-PDF|USERNAME|APPUSERNAME-APP|BARCODE-APP|"
+    "LATITUDE|LONGITUDE|(NOW|TODAY)([-_](SERVER|UTC))?|LANGUAGE-(CURRENT|SET)(-FORM|-SURVEY)?)"
+)
+# A field that is named so in another's text is shown only there.
+_EMBEDDED = re.compile(r"\{(\w+)(?::icons)?\}")
+# The missing data codes that REDCap suggests, which are HL7's null flavors.
+REDCAP_CODES = [
+    ToolCode("NASK", "not asked", "not_applicable"),
+    ToolCode("NA", "not applicable", "not_applicable"),
+    ToolCode("NI", "no information"),
+    ToolCode("UNK", "unknown"),
+    ToolCode("ASKU", "asked but unknown"),
+    ToolCode("NAV", "temporarily unavailable"),
+    ToolCode("NAVU", "not available"),
+    ToolCode("INV", "invalid"),
+    ToolCode("MSK", "masked"),
+]
 _COMMENT = re.compile(r"^\s*(//|#).*$", re.MULTILINE)
 
 
@@ -42,15 +73,20 @@ def is_dictionary(rows: Sequence[Mapping[str, str]]) -> bool:
 def redcap_fields(rows: Sequence[Mapping[str, str]]) -> list[Field]:
     """Return the fields. The first is the record's ID."""
     headings = _headings(rows[0])
-    fields = []
-    for number, row in enumerate(rows):
-        cells = {}
-        for key in _HEADINGS:
-            heading = headings.get(key, "")
-            cells[key] = row.get(heading, "")
+    named_rows = []
+    for row in rows:
+        cells = {key: row.get(headings.get(key, ""), "") for key in _HEADINGS}
         if cells["name"]:
-            fields.append(_field(cells, is_id=number == 0))
-    return fields
+            named_rows.append(cells)
+    of_hosts: dict[str, list[Expression]] = defaultdict(list)
+    for cells in named_rows:
+        texts = " ".join(cells[key] for key in ("label", "section", "note", "choices"))
+        for name in set(_EMBEDDED.findall(texts)):
+            of_hosts[name] += _conditions(cells)
+    return [
+        _field(cells, of_hosts[cells["name"]], is_id=number == 0)
+        for number, cells in enumerate(named_rows)
+    ]
 
 
 def _headings(row: Mapping[str, str]) -> dict[str, str]:
@@ -64,7 +100,8 @@ def _headings(row: Mapping[str, str]) -> dict[str, str]:
     return headings
 
 
-def _field(row: Mapping[str, str], is_id: bool) -> Field:
+def _field(row: Mapping[str, str], of_host: list[Expression], is_id: bool) -> Field:
+    """Return a field. If it is embedded, it also has the conditions ``of_host``."""
     kind = "other" if is_id else _kind(row)
     calculation = None
     if kind == "calculated":
@@ -76,9 +113,9 @@ def _field(row: Mapping[str, str], is_id: bool) -> Field:
         choices=_choices(row, kind),
         matrix=row["matrix"],
         form=row["form"],
-        is_ordered=bool(row["matrix"]),
+        is_matrix_row=bool(row["matrix"]),
         bounds=_bounds(row),
-        conditions=_conditions(row),
+        conditions=_conditions(row) + of_host,
         calculation=calculation,
     )
 
@@ -124,6 +161,7 @@ def _conditions(row: Mapping[str, str]) -> list[Expression]:
     logic = _COMMENT.sub("", row["logic"]).strip()
     if logic:
         conditions.append(parse_expression(logic))
-    if _MAY_HIDE.search(row["annotation"]):
-        conditions.append(Expression.unknown("an action tag may hide the field"))
+    for tag in _ACTION_TAG.findall(row["annotation"]):
+        if not _HARMLESS_TAG.fullmatch(tag):
+            conditions.append(Expression.unsupported("the action tag", tag))
     return conditions

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from sklearn_itemimpute.guessing.definitions._expressions import (
@@ -29,6 +30,24 @@ _KINDS: dict[str, FieldKind] = {
     "calculate": "calculated",
 }
 _DEFAULT_RANGE = {"start": "1", "end": "10"}
+
+# What the reader follows, and what cannot hide a question. Anything else may.
+_RELEVANT = ("relevant", "relevance", "bind::relevant")
+_KNOWN_COLUMN = re.compile(
+    "(type|name|label|hint|guidance.hint|required|required.message|constraint|constraint.message|"
+    "calculation|trigger|default|appearance|parameters|disabled|repeat.count|media|image|audio|"
+    "video|notes?|comments?|kobo--[^:]*|instance|save.to)(:.*)?"
+    "|bind::(odk::length|required|constraint|calculate|type|jr:constraintmsg)"
+    "|body::accuracythreshold"
+)
+# The tools ignore a column of their users' own. These cannot be one.
+_ACTIVE_COLUMN = re.compile("(bind|body|control):.*|read.?only|choice.filter|relevan.*")
+_KNOWN_APPEARANCE = re.compile(
+    r"field-list|table-list|list|list-nolabel|label|likert|minimal|quick|autocomplete|search|"
+    r"(quick)?compact(-\d+)?|columns(-\w+)?|horizontal(-compact)?|no-buttons|randomized.*|"
+    r"numbers|thousands-sep|multiline|vertical|picker|rating|no-ticks|distress|analog-scale|w\d+"
+)
+_KNOWN_GROUPS = ("begin_group", "begin_repeat", "begin_score", "begin_rank", "begin_kobomatrix")
 
 
 class _Group(NamedTuple):
@@ -62,7 +81,19 @@ def xlsform_fields(survey: Sequence[Row], choices: Sequence[Row]) -> list[Field]
         elif row.get("name") and row.get("disabled", "").lower() not in ("yes", "true"):
             offered = _offered_choices(arguments, groups, lists)
             fields.append(_field(row, row_type.lower(), offered, groups))
-    return fields
+    return _with_distinct_names(fields)
+
+
+def _with_distinct_names(fields: list[Field]) -> list[Field]:
+    """Call fields that share a name by their paths. No expression can then refer to either."""
+    counts = Counter(field.name for field in fields)
+    distinct = []
+    for field in fields:
+        if counts[field.name] > 1:
+            name, path, *others = field.headers
+            field = replace(field, name=path, headers=[path, *others, name])
+        distinct.append(field)
+    return distinct
 
 
 def _choice_lists(rows: Sequence[Row]) -> dict[str, list[Choice]]:
@@ -76,10 +107,13 @@ def _choice_lists(rows: Sequence[Row]) -> dict[str, list[Choice]]:
 
 
 def _group(row: Row, row_type: str) -> _Group:
+    conditions = _conditions(row)
+    if row_type not in _KNOWN_GROUPS:
+        conditions.append(Expression.unsupported("the kind of group", row_type))
     return _Group(
         name=row.get("name", ""),
         labels=_labels(row),
-        conditions=_relevant(row),
+        conditions=conditions,
         is_matrix=row_type == "begin_score" or "table-list" in row.get("appearance", ""),
         shared_list=row.get("kobo--score-choices", ""),
     )
@@ -121,7 +155,7 @@ def _field(row: Row, row_type: str, choices: list[Choice], groups: list[_Group])
     conditions = []
     for group in groups:
         conditions += group.conditions
-    conditions += _relevant(row)
+    conditions += _conditions(row)
 
     calculation = None
     if kind == "calculated":
@@ -132,7 +166,8 @@ def _field(row: Row, row_type: str, choices: list[Choice], groups: list[_Group])
         headers=_headers(row, groups),
         choices=choices,
         matrix=matrix,
-        is_ordered=is_matrix_row or "likert" in appearance,
+        is_ordered="likert" in appearance,
+        is_matrix_row=is_matrix_row,
         bounds=_range(row) if row_type == "range" else _bounds(row, row_type != "decimal"),
         conditions=conditions,
         calculation=calculation,
@@ -163,9 +198,20 @@ def _labels(row: Row) -> list[str]:
     return [row[heading] for heading in headings if row[heading]]
 
 
-def _relevant(row: Row) -> list[Expression]:
-    text = row.get("relevant") or row.get("relevance") or row.get("bind::relevant")
-    return [parse_expression(text)] if text else []
+def _conditions(row: Row) -> list[Expression]:
+    """Return a row's relevance, and an unknown condition for whatever else may hide it."""
+    conditions = []
+    for heading, cell in row.items():
+        is_off = cell.lower() in ("", "no", "false", "false()")
+        may_be_logic = _ACTIVE_COLUMN.fullmatch(heading) or "${" in cell
+        if heading in _RELEVANT and cell:
+            conditions.append(parse_expression(cell))
+        elif may_be_logic and not (is_off or _KNOWN_COLUMN.fullmatch(heading)):
+            conditions.append(Expression.unsupported("the column", heading))
+    for word in row.get("appearance", "").lower().split():
+        if not _KNOWN_APPEARANCE.fullmatch(word):
+            conditions.append(Expression.unsupported("the appearance", word))
+    return conditions
 
 
 def _range(row: Row) -> tuple[float, float]:
