@@ -76,7 +76,9 @@ class DefinedColumns:
         }
         others = [column for column in draft.open if column not in self.question_of]
         self.other_columns = {str(column.name): replace(column) for column in others}
-        if all(question.field.kind == "other" for question in self.question_of.values()):
+        has_boxes = any(question.boxes for question in self.questions.values())
+        kinds = {question.field.kind for question in self.question_of.values()}
+        if not has_boxes and kinds <= {"other"}:
             names = [field.headers[0] for field in definition.fields]
             raise ValueError(
                 f"No question of {self.source} ({listing(names, 3)}) is a column of the table "

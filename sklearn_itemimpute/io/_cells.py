@@ -122,8 +122,7 @@ def _decimal_marks(counts: Mapping[str, Counter[Any]], semicolons: bool) -> dict
         odd = [text for text in texts if parse_number(text, marks[name]) is None]
         if not odd:
             continue
-        n_odd = sum(counts[name][text] for text in odd)
-        are_slips = n_odd == n_proofs[_OTHER_MARK[marks[name]]] <= _SLIPS * n_proofs[marks[name]]
+        are_slips = 0 < n_proofs[_OTHER_MARK[marks[name]]] <= _SLIPS * n_proofs[marks[name]]
         if not are_slips:
             raise ValueError(
                 f"Column {name!r} holds {odd[0]!r}, which could have a decimal point or a "
