@@ -83,3 +83,17 @@ def test_value_labels_give_the_categories_but_not_the_missing_codes(tmp_path):
 def test_a_codebook_without_items_still_leaves_an_id_alone():
     book = complete_codebook(TABLE.assign(id=range(40)), Codebook(missing=[99])).codebook
     assert book == Codebook(items=SCALE, missing=[99])
+
+
+def test_times_of_day_are_not_ordered_by_their_numbers():
+    times = ["9 am", "11 am", "12 pm", "1 pm", "3 pm"]
+    book = guess(TABLE.assign(first_meal=[*times, *times[:2], None] * 5))
+    assert "first_meal" in book.items
+    assert "first_meal" not in book.categories  # Text without categories has no order.
+
+
+def test_people_without_answers_are_put_up_for_checking():
+    table = TABLE.assign(arm=[0, 1] * 20)
+    table.loc[:4, SCALE] = np.nan
+    doubts = guess_codebook(table).doubts
+    assert any(doubt.decision == "5 row(s) stay blank" for doubt in doubts)

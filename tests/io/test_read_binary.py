@@ -95,3 +95,12 @@ def test_a_misnamed_file_is_refused(tmp_path, suffix):
     path.write_text("a,b\n1,2\n")
     with pytest.raises(ValueError, match="not a readable"):
         read_survey(path)
+
+
+def test_ticks_in_a_qualtrics_workbook_are_no_decimals(tmp_path):
+    names = ["StartDate", "EndDate", "Finished", "ResponseId", "Q1"]
+    texts = ["Start Date", "End Date", "Finished", "Response ID", "Pick up to two"]
+    ticks = ["1,2", "2,3", "1,3"] * 4
+    rows = [["2024-05-01", "2024-05-01", 1, f"R_{n}", each] for n, each in enumerate(ticks)]
+    pd.DataFrame([texts, *rows], columns=names).to_excel(tmp_path / "a.xlsx", index=False)
+    assert read_survey(tmp_path / "a.xlsx")["Q1"].tolist() == ticks

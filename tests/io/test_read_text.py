@@ -206,3 +206,25 @@ def test_ticked_boxes_are_not_read_with_a_decimal_comma(tmp_path):
     (path := tmp_path / "survey.csv").write_text("pets;walks;hours\n1,3;2;1,5\n2;;2\n1;3;3\n")
     book = Codebook(items=["walks"], applies_if={"walks": {"pets": {"ticked": [1]}}})
     assert read_survey(path, book).iloc[0].tolist() == ["1,3", 2, 1.5]
+
+
+@pytest.mark.parametrize("slips", [["4,5"], ["4,5", "2,510"]])
+def test_a_slip_of_the_decimal_mark_is_kept_as_text_and_named(read, slips):
+    weights = ["3.2", "2.9", "4.1", "3.75", "3", *slips]
+    content = "id,weight\n" + "".join(f'{n},"{x}"\n' for n, x in enumerate(weights))
+    with pytest.warns(ItemImputeWarning, match="'weight' holds '4,5'"):
+        table = read(content)
+    assert table["weight"].tolist() == [3.2, 2.9, 4.1, 3.75, 3, *slips]
+
+
+def test_a_no_break_space_groups_thousands(read):
+    assert read("id,pay\n1,3\u00a0508\n2,950\n")["pay"].tolist() == [3508, 950]
+
+
+def test_a_very_long_cell_is_read(read):
+    assert read(f"id,label\n1,{'x' * 140_000}\n2,y\n")["label"].str.len().tolist() == [140_000, 1]
+
+
+def test_empty_last_rows_are_not_dropped_without_a_word(read):
+    with pytest.warns(ItemImputeWarning, match=r"last 2 line\(s\), from line 6, are empty"):
+        assert len(read("q1,q2\n1,2\n1,\n,2\n1,2\n,\n,\n")) == 4

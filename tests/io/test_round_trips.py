@@ -155,3 +155,9 @@ def test_a_deeply_nested_codebook_gets_one_line(tmp_path, text):
     (tmp_path / "a.toml").write_text(text)
     with pytest.raises(ValueError, match="nested too deeply"):
         Codebook.from_toml(tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+def test_labels_that_are_one_number_stay_apart(tmp_path, suffix):
+    table = pd.DataFrame({**ITEM, "section": ["1.1", "1.10", "1.2"]})
+    assert again(table, tmp_path / f"a{suffix}")["section"].tolist() == ["1.1", "1.10", "1.2"]

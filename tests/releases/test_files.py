@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from sklearn_itemimpute import Codebook, Imputations
-from sklearn_itemimpute.inference import pool_means, pool_scores
+from sklearn_itemimpute.inference import pool_formula, pool_means, pool_scores
 from sklearn_itemimpute.io import read_survey
 
-FIRST, SECOND, THIRD = (Path(__file__).parent / x for x in ("0.1.0", "0.2.0", "0.3.0"))
+FIRST, SECOND, THIRD, FOURTH = (Path(__file__).parent / f"0.{x}.0" for x in (1, 2, 3, 4))
 BOOK = Codebook(
     items=["q1", "Q2 [a]", "pain", "pet", "hours"],
     scales={"mood": ["q1", "Q2 [a]"]},
@@ -83,6 +83,8 @@ PATTERNS = replace(
     bounds={"hours": [0, None]},
     analyses=["mood ~ stress * age"],
 )
+ADJUSTED = 'mood ~ baseline(mood) + C(arm, "therapy")'
+TRIAL = replace(PATTERNS, analyses=[*PATTERNS.analyses, ADJUSTED])
 
 
 def cells(table):
@@ -151,3 +153,19 @@ def test_a_long_file_of_version_3_opens_with_its_patterns_and_skip_rules(suffix)
     assert pool_scores(imputations).estimate == pytest.approx([3.1293718, 3.06582758])
     follow_ups = pool_means(imputations).estimate[-4:]
     assert follow_ups == pytest.approx([2.62949442, 1.81091754, 2.32, 1.87508091])
+
+
+def test_a_codebook_of_version_4_opens():
+    assert Codebook.from_toml(FOURTH / "codebook.toml") == TRIAL
+
+
+@pytest.mark.parametrize("suffix", ["csv", "tsv", "xlsx", "sav", "dta"])
+def test_a_long_file_of_version_4_opens_with_its_baseline_and_reference_level(suffix):
+    long = read_survey(FOURTH / f"long.{suffix}", FOURTH / "codebook.toml")
+    imputations = Imputations.from_long(long, TRIAL)
+    tables = [imputations.original, *imputations]
+    assert list(map(cells, tables)) == [block_as_written(FOURTH, x) for x in range(3)]
+    # What release 0.4.0 gave for the imputations before it wrote them.
+    assert pool_scores(imputations).estimate == pytest.approx([3.11199599, 3.09879706])
+    adjusted = pool_formula(imputations, ADJUSTED).estimate
+    assert adjusted == pytest.approx([2.98890679, -0.08684082, 0.64070105])

@@ -9,30 +9,25 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sklearn_itemimpute import Codebook, JointItemImputer, guess_codebook
+from sklearn_itemimpute import Codebook, guess_codebook
 from sklearn_itemimpute.cli import main
 from sklearn_itemimpute.guessing.definitions._expressions import parse_expression
 from sklearn_itemimpute.io import read_survey
+from tests.guessing.definitions.forms import (
+    STEPS,
+    N,
+    completed,
+    export_with_dictionary,
+    qualtrics,
+    qualtrics_export,
+    ratings,
+)
 
 FOLDER = Path(__file__).parents[1] / "exports"
 DATA, DICTIONARY = FOLDER / "redcap_data.csv", FOLDER / "redcap_dictionary.csv"
 CALM = ["calm_1", "calm_2", "calm_3", "calm_4"]
-STEPS = ["Nie", "Selten", "Manchmal", "Oft"]
-N = 120
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn_itemimpute.ItemImputeWarning")
-
-
-def completed(table, definition):
-    guess = guess_codebook(table, definition=definition)
-    return guess, JointItemImputer(guess.codebook, random_state=0).fit_transform(table)
-
-
-def ratings(n_items=4):
-    """Return answers from 0 to 3 that agree, with a tenth missing."""
-    rng = np.random.default_rng(0)
-    scores = np.digitize(rng.normal(size=(N, 1)) + 0.5 * rng.normal(size=(N, n_items)), [-1, 0, 1])
-    return pd.DataFrame(scores).mask(rng.random(scores.shape) < 0.1)
 
 
 def edited(tmp_path, field, column, text):
@@ -160,68 +155,6 @@ def test_an_xlsform_gives_the_order_and_the_skips(tmp_path, relevant, asked, has
     assert table[list(items)].notna().eq(asked, axis=0).all(axis=None)
 
 
-def qualtrics(how):
-    """Return a survey whose matrix is only for those who chose the first answer of Q1."""
-    locator = "q://QID1/SelectableChoice/"
-
-    def logic(operator):
-        test = {"LogicType": "Question", "LeftOperand": locator + "1", "Operator": operator}
-        return {"0": {"0": test, "Type": "If"}, "Type": "BooleanExpression"}
-
-    def entries(labels, keys):
-        return {str(key): {"Display": x} for key, x in zip(keys, labels, strict=True)}
-
-    first = {"QuestionType": "MC", "Selector": "SAVR", "Choices": entries(["Ja", "Nein"], [1, 2])}
-    matrix = {
-        "QuestionType": "Matrix",
-        "Selector": "Likert",
-        "SubSelector": "SingleAnswer",
-        "Choices": entries("abcd", [1, 2, 3, 7]),
-        "Answers": entries(STEPS, [1, 2, 9, 3]),
-        "AnswerOrder": [1, 2, 9, 3],
-        "ChoiceDataExportTags": False,
-        "DisplayLogic": logic("Selected") if how == "display" else None,
-    }
-    skip = {
-        "ChoiceLocator": locator + "2",
-        "Condition": "Selected",
-        "SkipToDestination": "ENDOFSURVEY",
-    }
-    blocks = [
-        {
-            "ID": "B1",
-            "BlockElements": [{"QuestionID": "QID1", "SkipLogic": [skip] * (how == "skip")}],
-        },
-        {"ID": "B2", "BlockElements": [{"QuestionID": "QID2"}]},
-    ]
-    second = {"Type": "Block", "ID": "B2"}
-    later = {
-        "branch": [{"Type": "Branch", "BranchLogic": logic("Selected"), "Flow": [second]}],
-        "end": [
-            {
-                "Type": "Branch",
-                "BranchLogic": logic("NotSelected"),
-                "Flow": [{"Type": "EndSurvey"}],
-            },
-            second,
-        ],
-        "random": [{"Type": "BlockRandomizer", "SubSet": 1, "Flow": [second, {"Type": "Block"}]}],
-    }
-    questions = [
-        {"Element": "SQ", "Payload": {"QuestionID": f"QID{n}", "DataExportTag": f"Q{n}", **x}}
-        for n, x in enumerate([first, matrix], start=1)
-    ]
-    flow = {"Type": "Root", "Flow": [{"Type": "Block", "ID": "B1"}, *later.get(how, [second])]}
-    parts = [{"Element": "BL", "Payload": blocks}, {"Element": "FL", "Payload": flow}]
-    return {"SurveyElements": [*parts, *questions]}
-
-
-def qualtrics_export():
-    asked = pd.Series(np.arange(N) % 3 > 0)
-    items = ratings().apply(lambda x: x.map(dict(enumerate([1, 2, 9, 3])))).where(asked, axis=0)
-    return items.set_axis(["Q2_1", "Q2_2", "Q2_3", "Q2_7"], axis=1).assign(Q1=2 - asked), asked
-
-
 @pytest.mark.parametrize("how", ["display", "skip", "branch", "end", "random"])
 def test_a_qsf_gives_the_order_of_unsorted_codes_and_each_kind_of_logic(tmp_path, how):
     (tmp_path / "s.qsf").write_text(json.dumps(qualtrics(how)))
@@ -326,18 +259,6 @@ def test_a_qualtrics_export_of_2018_with_named_rows_is_matched(tmp_path):
     assert guess.codebook.scales["Q2"][-1] == "Q2_end"
 
 
-def export_with_dictionary(tmp_path, table, *more):
-    """Return an export whose q0 to q3 are coded 0 to 3, and its data dictionary."""
-    choices = " | ".join(f"{code}, {label}" for code, label in enumerate(STEPS))
-    rows = [[f"q{x}", "f", "radio", f"Item {x}", choices, "", "grid"] for x in range(4)]
-    headings = "field_name form_name field_type field_label select_choices_or_calculations"
-    headings += " branching_logic matrix_group_name"
-    rows = [["record_id", "f", "text", "ID", "", "", ""], *rows, *more]
-    pd.DataFrame(rows, columns=headings.split()).to_csv(tmp_path / "fields.csv", index=False)
-    table.rename_axis("record_id").to_csv(tmp_path / "export.csv")
-    return read_survey(tmp_path / "export.csv"), tmp_path / "fields.csv"
-
-
 def test_a_question_that_a_total_opens_keeps_its_blanks(tmp_path):
     table = ratings().add_prefix("q")
     table["total"] = table.sum(axis=1, skipna=False)
@@ -361,3 +282,32 @@ def test_a_spanish_not_applicable_is_no_dont_know(tmp_path):
     car = ["car", "f", "radio", "Coche", "1, Sí | 2, No | 3, No se aplica | 4, No se", "", ""]
     book = completed(*export_with_dictionary(tmp_path, table, car))[0].codebook
     assert (book.not_applicable["car"], book.missing["car"]) == ([3], [4])
+
+
+def test_options_that_a_formula_only_compares_have_no_order(tmp_path):
+    table = ratings().add_prefix("q")
+    formula = " + ".join(f"if([{name}] = 3, 1, 0)" for name in table)
+    n_right = ["n_right", "f", "calc", "Right", formula, "", ""]
+    export, dictionary = export_with_dictionary(tmp_path, table, n_right)
+    fields = dictionary.read_text(encoding="utf-8")
+    for step, letter in zip(STEPS, "ABCD", strict=True):
+        fields = fields.replace(step, letter)
+    dictionary.write_text(fields, encoding="utf-8")
+    book = guess_codebook(export, definition=dictionary).codebook
+    assert (book.nominal, book.scales) == (list(table), {})
+
+
+def test_a_rating_with_labelled_ends_is_ordered(tmp_path):
+    table = ratings().add_prefix("q").assign(stress=ratings(5)[4])
+    stress = ["stress", "f", "radio", "Stress", "0, Calm | 1, 1 | 2, 2 | 3, Frantic", "", ""]
+    book = completed(*export_with_dictionary(tmp_path, table, stress))[0].codebook
+    assert book.categories["stress"] == [0, 1, 2, 3]
+    assert not book.nominal
+
+
+def test_an_export_of_tick_boxes_alone_is_of_its_survey(tmp_path):
+    table = pd.DataFrame({"pets___1": [0, 1] * 20, "pets___2": [1, 1, 0, 0] * 10})
+    pets = ["pets", "f", "checkbox", "Pets", "1, Dog | 2, Cat", "", ""]
+    export, dictionary = export_with_dictionary(tmp_path, table, pets)
+    with pytest.raises(ValueError, match="No column looks like an item"):
+        guess_codebook(export, definition=dictionary)
