@@ -169,7 +169,7 @@ class Codebook:
         ...     path = pathlib.Path(folder, "codebook.toml")
         ...     Codebook(missing=[99]).to_toml(path)
         ...     print(path.read_text())
-        format_version = 3
+        format_version = 4
         missing = [99]
         """
         write_codebook(self, path, [])

@@ -5,7 +5,10 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from sklearn_itemimpute._utils import is_number, listing
 from sklearn_itemimpute.guessing import _defined_skips
@@ -158,6 +161,12 @@ class DefinedColumns:
     def scales(self, draft: Draft) -> None:
         """Take the scales from the formulas. Other matrices are scales if their answers agree."""
         stated_scales(draft, self.questions)
+        draft.leave_alone(
+            filter(partial(self._adds_in_codes, draft), self._open_columns(draft, "calculated")),
+            "their formula has added in missing codes as numbers",
+            "Do not analyse them. Use the scale's score, or compute them again after imputing.",
+            known=True,
+        )
         calculated = self._open_columns(draft, "calculated")
         draft.leave_alone(calculated, "calculated from other fields", known=True)
         matrices = defaultdict(list)
@@ -167,6 +176,15 @@ class DefinedColumns:
                 matrices[matrix].append(column)
         for matrix, columns in matrices.items():
             scales_of_battery(draft, matrix, columns, f"a matrix or a group of {self.source}")
+
+    def _adds_in_codes(self, draft: Draft, total: Column) -> bool:
+        """Say whether a calculated column has a value where one of its terms has a code."""
+        calculation = self.question_of[total].field.calculation
+        for name in _summed_fields(calculation) if calculation else ():
+            term = self.questions[name].as_read if name in self.questions else None
+            if term and np.any(total.answered & term.rows_with(draft.codes_of(term))):
+                return True
+        return False
 
     def skip_rules(self, draft: Draft) -> None:
         """Give each column its conditions. Where they are in doubt, its blanks stay blank."""
@@ -185,6 +203,7 @@ class DefinedColumns:
                 _defined_skips.require_no_cycle(rule, column, filters)
                 filters[column.name] = _defined_skips.filters_of(rule)
                 _defined_skips.require_no_total(rule, draft)
+                _defined_skips.require_codes_like_blanks(rule, draft)
             except NotUnderstoodError as error:
                 _defined_skips.keep_blanks(draft, column, error)
                 continue

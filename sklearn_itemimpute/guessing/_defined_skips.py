@@ -19,6 +19,16 @@ from sklearn_itemimpute.guessing._logic import (
 )
 
 _LONGEST_PRINTED_RULE = 120
+_WORDS_OF_TESTS = {
+    "in": "{}",
+    "not": "not {}",
+    "min": "at least {}",
+    "max": "at most {}",
+    "above": "above {}",
+    "below": "below {}",
+    "ticked": "ticked at {}",
+    "not_ticked": "not ticked at {}",
+}
 
 
 def without_certainties(rule: list[Alternative]) -> list[Alternative]:
@@ -77,12 +87,27 @@ def require_no_total(rule: list[Alternative], draft: Draft) -> None:
             raise NotUnderstoodError(f"it depends on the total {name!r}")
 
 
+def require_codes_like_blanks(rule: list[Alternative], draft: Draft) -> None:
+    """Refuse a rule that tells a code such as "Don't know" from a blank, or from another code.
+
+    To ``applies_if``, they are all blanks.
+    """
+    for alternative in rule:
+        for column, tests in alternative.items():
+            has_no_answer = ~column.answered | column.rows_with(draft.codes_of(column))
+            passes = rows_passing(column, tests)[has_no_answer]
+            if passes.any() and not passes.all():
+                raise NotUnderstoodError(
+                    f"it tells a code of {column.name!r} from a blank"
+                )
+
+
 def keep_blanks(draft: Draft, column: Column, error: NotUnderstoodError) -> None:
     """Let a column whose rule is in doubt apply only to those who answered it."""
     draft.set_entry("applies_if", column, ANSWERED)
     column.skipped |= ~column.answered
     reason = f"their skip logic is not used, as {error}"
-    advice = "To impute them, write their skip rule in applies_if."
+    advice = "To impute them, list them in items and write their skip rule in applies_if."
     draft.decide([column], Kind.BLANKS_STAY_BLANK, reason, advice)
 
 
@@ -131,12 +156,21 @@ def _as_entry(column: Column, tests: Tests, draft: Draft) -> list[Any] | Tests:
 def _in_words(entries: list[dict[Hashable, Any]]) -> str:
     alternatives = []
     for entry in entries:
-        clauses = []
-        for name, tests in entry.items():
-            description = "filled in" if tests == FILLED_IN else tests
-            clauses.append(f"{name!r} is {description}")
+        clauses = [f"{name!r} is {_tests_in_words(tests)}" for name, tests in entry.items()]
         alternatives.append(" and ".join(clauses))
     text = ", or ".join(alternatives)
     if not text or len(text) > _LONGEST_PRINTED_RULE:
         return "their rule in applies_if holds"
+    return text
+
+
+def _tests_in_words(tests: list[Any] | Tests) -> str:
+    if tests == FILLED_IN:
+        return "filled in"
+    if isinstance(tests, list):
+        return str(tests)
+    phrases = [words.format(tests[key]) for key, words in _WORDS_OF_TESTS.items() if key in tests]
+    text = " and ".join(phrases)
+    if tests.get("blank"):
+        return f"{text} or blank" if text else "blank"
     return text

@@ -66,7 +66,7 @@ def test_the_verdict_comes_first_and_the_rest_unfolds(report, tmp_path, width, s
     dom = browse(outer, tmp_path, "--dump-dom")
     found = json.loads(html.unescape(re.search("<pre>(.+?)</pre>", dom)[1]))
     assert found["bottom"] <= 800 * screens
-    assert (found["shownAtFirst"], found["images"]) == (0, [True] * 6)
+    assert (found["shownAtFirst"], found["images"]) == (0, [True] * 7)
     assert (found["overflow"], found["fetched"]) == (0, 0)
     assert found["title"] == MARKUP
     assert f"time=post: {MARKUP}" in found["rows"]

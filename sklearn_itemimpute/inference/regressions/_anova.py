@@ -43,18 +43,6 @@ class PooledAnova(TabularResult):
     names: Sequence[str]
     remarks: Sequence[str] = ()
 
-    @classmethod
-    def from_tests(cls, tests: Mapping[str, PooledTest], remarks: Sequence[str]) -> "PooledAnova":
-        """Gather each term's test."""
-        return cls(
-            statistic=np.array([test.statistic for test in tests.values()]),
-            df1=np.array([test.df1 for test in tests.values()]),
-            df2=np.array([test.df2 for test in tests.values()]),
-            p_value=np.array([test.p_value for test in tests.values()]),
-            names=list(tests),
-            remarks=remarks,
-        )
-
     def _row_names(self) -> Sequence[object]:
         return self.names
 
@@ -63,6 +51,18 @@ class PooledAnova(TabularResult):
 
     def _notes(self) -> list[str]:
         return list(self.remarks)
+
+
+def table_of_tests(tests: Mapping[str, PooledTest], remarks: Sequence[str]) -> PooledAnova:
+    """Gather each term's test."""
+    return PooledAnova(
+        statistic=np.array([test.statistic for test in tests.values()]),
+        df1=np.array([test.df1 for test in tests.values()]),
+        df2=np.array([test.df2 for test in tests.values()]),
+        p_value=np.array([test.p_value for test in tests.values()]),
+        names=list(tests),
+        remarks=remarks,
+    )
 
 
 def pool_anova(results: Iterable[Any]) -> PooledAnova:
@@ -124,7 +124,7 @@ def pool_anova(results: Iterable[Any]) -> PooledAnova:
         blocks = [covariance[np.ix_(positions, positions)] for covariance in covariances]
         tests[term] = pool_wald(estimates, blocks, df_complete=df[positions].min())
     has_interaction = any(":" in term for term in tests)
-    return PooledAnova.from_tests(tests, [_TYPE_III] if has_interaction else [])
+    return table_of_tests(tests, [_TYPE_III] if has_interaction else [])
 
 
 def _column_names(fit: Any) -> list[str]:

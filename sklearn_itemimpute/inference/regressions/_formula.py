@@ -9,7 +9,7 @@ from sklearn_itemimpute._utils import FloatArray, listing, warn
 from sklearn_itemimpute.codebook import parse_formula, term_text
 from sklearn_itemimpute.formula import Regressors
 from sklearn_itemimpute.inference.pooling import Domain, SurveyDomain
-from sklearn_itemimpute.inference.regressions._anova import PooledAnova
+from sklearn_itemimpute.inference.regressions._anova import PooledAnova, table_of_tests
 from sklearn_itemimpute.inference.regressions._formula_checks import (
     warn_of_dominant_units,
     warn_of_groups_as_numbers,
@@ -160,7 +160,7 @@ def _test_terms(fitted: "FittedFormula", within: FloatArray) -> PooledAnova:
     remarks = ["Each term is tested given all the terms that do not contain it."]
     if any(np.isnan(test.statistic) for test in tests.values()):
         remarks.append("A term without a test has too many coefficients for so few clusters.")
-    return PooledAnova.from_tests(tests, remarks)
+    return table_of_tests(tests, remarks)
 
 
 def _test_contrasts(

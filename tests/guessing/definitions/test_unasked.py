@@ -268,3 +268,32 @@ def test_a_tick_box_is_a_filter_question_without_a_definition():
     export = ratings().add_prefix("q").assign(pets___1=has_dog.astype(int), walks=walks)
     _, table = completed(export, None)
     assert table["walks"].notna().tolist() == has_dog.tolist()
+
+
+def export_with_refusals():
+    """Return ratings of which q0 has both blanks and the code 999, and their fields."""
+    export = ratings().add_prefix("q")
+    export.loc[:9, "q0"] = 999
+    choices = {"select_choices_or_calculations": CHOICES + " | 999, Prefer not to say"}
+    return export, dict.fromkeys(export, choices)
+
+
+@pytest.mark.parametrize(
+    ("logic", "is_asked"),
+    [("[q0] >= 2", lambda x: x >= 2), ("[q0] <> '999'", lambda x: x != 999)],
+)
+def test_a_rule_that_tells_a_code_from_a_blank_keeps_its_blanks(tmp_path, logic, is_asked):
+    export, fields = export_with_refusals()
+    export["why"] = ratings(5)[4].where(is_asked(export["q0"]))
+    fields["why"] = {"branching_logic": logic}
+    guess, table = completed(export, write_dictionary(tmp_path / "d.csv", fields))
+    assert_kept(guess, export, table, ["why"], "a code of 'q0' from a blank")
+
+
+def test_a_total_that_added_in_a_code_is_pointed_out(tmp_path):
+    export, fields = export_with_refusals()
+    export["total"] = export.sum(axis=1, skipna=False)
+    formula = "[q0] + [q1] + [q2] + [q3]"
+    fields["total"] = {"field_type": "calc", "select_choices_or_calculations": formula}
+    guess = guess_codebook(export, definition=write_dictionary(tmp_path / "d.csv", fields))
+    assert any(x.columns == ("total",) and "added in" in x.reason for x in guess.doubts)
