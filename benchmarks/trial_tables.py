@@ -1,5 +1,7 @@
 """A trial's adjusted differences, reference-based imputation, and the time of a mixed model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -62,6 +64,9 @@ def one_trial(rng, trial, truth):
     results = {
         f"Joint, {model.lower()}": adjusted_difference(imputations, model) for model in FORMULAS
     }
+    one_model = JointItemImputer(replace(book, by=None, covariates=["arm"], nominal=["arm"]))
+    together = impute(one_model, as_frame(X), M, rng)
+    results["Joint, arm as a covariate"] = adjusted_difference(together, "Last visit")
     results["Complete cases"] = adjusted_difference(attended, "Last visit")
     for method, pooled in results.items():
         yield {
