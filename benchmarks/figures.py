@@ -8,6 +8,8 @@ from benchmarks.common import RESULTS, saved_table
 
 FOLDER = RESULTS.parents[1] / "docs" / "figures"
 PARTS = ("main", "variations", "designs", "structure", "diaries", "analyses")
+# Each study in these tables has one estimate, a trial's effect.
+TRIALS = ("small_groups", "grid_worst", "trial_differences")
 BLUE, ORANGE = "#0072B2", "#D55E00"
 # Points beyond these are drawn at the edge.
 MOST_BIAS, LEAST_COVERAGE = 1.5, 60
@@ -15,14 +17,19 @@ MOST_BIAS, LEAST_COVERAGE = 1.5, 60
 
 def validity_rows():
     """Return every row of the studies of bias and coverage, with its study and its part."""
-    rows = pd.concat([saved_table(f"validity_{part}").assign(Part=part) for part in PARTS])
+    tables = [saved_table(f"validity_{part}").assign(Part=part) for part in PARTS]
+    tables += [saved_table(name).assign(Part=name, Statistic="effect") for name in TRIALS]
+    rows = pd.concat(tables, ignore_index=True)
+    rows["Method"] = rows["Method"].replace("Joint, last visit", "Joint")
     rows[["Study", "Statistic"]] = rows[["Study", "Statistic"]].replace("", np.nan).ffill()
     return rows.astype({"Bias in SE": float, "Coverage": float})
 
 
 def draw_validity():
     rows = validity_rows()
-    rows["Name"] = rows["Study"] + ": " + rows["Statistic"]
+    # Of a random design's long name, the people, arms and visits are enough.
+    studies = rows["Study"].str.replace(r", \d+ x \d+ items.*", "", regex=True)
+    rows["Name"] = studies + ": " + rows["Statistic"]
     names = list(dict.fromkeys(rows["Name"]))
     size = (9, 1.2 + 0.155 * len(names))
     figure, (bias, coverage) = plt.subplots(
