@@ -27,8 +27,8 @@ def validity_rows():
 
 def draw_validity():
     rows = validity_rows()
-    # Of a random design's long name, the people, arms and visits are enough.
-    studies = rows["Study"].str.replace(r", \d+ x \d+ items.*", "", regex=True)
+    # A random design's name is long, and its sizes tell it from the others.
+    studies = rows["Study"].str.replace(r" items \(.*", "", regex=True)
     rows["Name"] = studies + ": " + rows["Statistic"]
     names = list(dict.fromkeys(rows["Name"]))
     size = (9, 1.2 + 0.155 * len(names))
