@@ -97,9 +97,7 @@ def require_codes_like_blanks(rule: list[Alternative], draft: Draft) -> None:
             has_no_answer = ~column.answered | column.rows_with(draft.codes_of(column))
             passes = rows_passing(column, tests)[has_no_answer]
             if passes.any() and not passes.all():
-                raise NotUnderstoodError(
-                    f"it tells a code of {column.name!r} from a blank"
-                )
+                raise NotUnderstoodError(f"it tells a code of {column.name!r} from a blank")
 
 
 def keep_blanks(draft: Draft, column: Column, error: NotUnderstoodError) -> None:
