@@ -109,8 +109,9 @@ def _loss_of_branches(transformer: ColumnTransformer, metric: str, table: Table)
                 widths.append(len(names))
     if not losses:
         return np.nan
-    power = 2 if metric == "rmse" else 1
-    return float(np.average(np.power(losses, power), weights=widths) ** (1 / power))
+    if metric == "rmse":
+        return float(np.sqrt(np.average(np.square(losses), weights=widths)))
+    return float(np.average(losses, weights=widths))
 
 
 def _is_ours(part: Any) -> bool:
