@@ -26,6 +26,7 @@ from sklearn_itemimpute.report import (
     PROVISIONAL,
     Findings,
     PooledAnalysis,
+    ScaleTable,
     describe_missing,
     describe_nonrespondents,
     pool_scales,
@@ -135,14 +136,18 @@ def _run(args: Namespace, shown_warnings: list[str]) -> None:
     if output:
         write_imputations(imputations, output, args.style)
         print(f"Wrote {output}.")
-    _print_scales(imputations, guess)
+    with captured_warnings() as scale_warnings:
+        scales = pool_scales(imputations)
+    _print_scales(scales, guess)
     with captured_warnings() as analysis_warnings:
         analyses = run_analyses(imputations)
     _print_analyses(analyses)
 
     if args.report:
-        cautions = reading_warnings + analysis_warnings
-        findings = Findings.collect(imputations, guess=guess, cautions=cautions, analyses=analyses)
+        cautions = scale_warnings + reading_warnings + analysis_warnings
+        findings = Findings.collect(
+            imputations, guess=guess, cautions=cautions, scales=scales, analyses=analyses
+        )
         source = args.file.name if args.file else "a simulated questionnaire"
         write_page(findings, args.report, f"Imputation of {source}")
         print(f"\nWrote {args.report}.")
@@ -176,8 +181,7 @@ def _impute(
     return imputations
 
 
-def _print_scales(imputations: Imputations, guess: Guess) -> None:
-    scales = pool_scales(imputations)
+def _print_scales(scales: ScaleTable | None, guess: Guess) -> None:
     print()
     if guess.is_provisional:
         print(f"{PROVISIONAL} Check it with --write-codebook, and pass it with --codebook.")

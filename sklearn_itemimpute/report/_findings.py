@@ -63,15 +63,17 @@ class Findings:
         results: Mapping[str, TabularResult] | None = None,
         guess: Guess | None = None,
         cautions: Sequence[str] = (),
+        scales: ScaleTable | None = None,
         analyses: Sequence[PooledAnalysis] | None = None,
     ) -> "Findings":
-        """Pool the results and run the checks. The ``analyses`` may have been run already."""
+        """Pool the results and run the checks. ``scales`` and ``analyses`` may be given ready."""
         study = study_of(imputations)
         design = read_groups_and_waves(imputations.original, imputations.codebook)
         with captured_warnings(quietly=True) as pooling_warnings:
             _, data = study.observed_scores()
             given = given_results(results or {}, data)
-            scales = pool_scales(imputations)
+            if scales is None:
+                scales = pool_scales(imputations)
             comparisons = Comparisons(given)
             compared = scales.imputations if scales else single_outcomes(imputations, data, design)
             if compared is not None and results is None:
