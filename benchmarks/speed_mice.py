@@ -34,6 +34,11 @@ def seconds(X):
     return alone, twenty, theirs or np.nan, picked or np.nan, pystatistics_seconds(X, repeats)
 
 
+def figure(value, decimals):
+    """Return a figure as text. It is NaN where a peer is not installed."""
+    return "skipped" if np.isnan(value) else f"{value:.{decimals}f}"
+
+
 def main():
     args = options(__doc__, data=True)
     names = QUESTIONNAIRES[: 1 if args.quick else None]
@@ -44,19 +49,19 @@ def main():
     rows = {
         "Data": list(tables),
         "People x items": ["{} x {}".format(*X.shape) for X in tables.values()],
-        "mice, one (s)": [f"{each:.2f}" for each in theirs],
-        "Ours, one (s)": [f"{each:.3f}" for each in alone],
-        "Ours, twenty (s)": [f"{each:.3f}" for each in twenty],
-        "Times faster, one": [f"{each:.0f}" for each in theirs / alone],
-        "Times faster, twenty": [f"{each:.0f}" for each in 20 * theirs / twenty],
-        "The same, against quickpred": [f"{each:.0f}" for each in 20 * picked / twenty],
-        "The same, against pystatistics": [f"{each:.1f}" for each in python / twenty],
+        "mice, one (s)": [figure(each, 2) for each in theirs],
+        "Ours, one (s)": [figure(each, 3) for each in alone],
+        "Ours, twenty (s)": [figure(each, 3) for each in twenty],
+        "Times faster, one": [figure(each, 0) for each in theirs / alone],
+        "Times faster, twenty": [figure(each, 0) for each in 20 * theirs / twenty],
+        "The same, against quickpred": [figure(each, 0) for each in 20 * picked / twenty],
+        "The same, against pystatistics": [figure(each, 1) for each in python / twenty],
     }
     note = (
-        f"Geometric means: {gmean(theirs / alone):.0f} times for one imputation, "
-        f"and {gmean(20 * theirs / twenty):.0f} times for twenty; "
-        f"against quickpred, {gmean(20 * picked / twenty):.0f}; "
-        f"against pystatistics, {gmean(python / twenty):.1f}."
+        f"Geometric means: {figure(gmean(theirs / alone), 0)} times for one imputation, "
+        f"and {figure(gmean(20 * theirs / twenty), 0)} times for twenty; "
+        f"against quickpred, {figure(gmean(20 * picked / twenty), 0)}; "
+        f"against pystatistics, {figure(gmean(python / twenty), 1)}."
     )
     report(args, "speed_mice", rows, note)
 
