@@ -5,7 +5,7 @@ import pandas as pd
 
 from benchmarks.analysis_studies import W, X, Y, analysis_studies, undeclared
 from benchmarks.common import impute, options, replicate, report, timed
-from benchmarks.r_peers import installed, run_r
+from benchmarks.r_peers import installed, or_skipped, run_r
 from sklearn_itemimpute import JointItemImputer
 from sklearn_itemimpute.inference import pool
 
@@ -70,7 +70,7 @@ def speed(name, study):
         "Times plain imputing's": f"{ours / plain:.1f}",
         "Ten times the rows: times as long": f"{larger / ours:.1f}",
         "Peer": PEERS[name][1],
-        "Times as fast as the peer": "skipped" if seconds is None else f"{5 * seconds / ours:.1f}",
+        "Times as fast as the peer": or_skipped(seconds and 5 * seconds / ours, 1),
     }
 
 

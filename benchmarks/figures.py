@@ -68,7 +68,10 @@ def draw_speed():
         ("The same, against quickpred", "mice with quickpred", "s", "0.45"),
         ("The same, against pystatistics", "pystatistics", "^", ORANGE),
     ]:
-        ax.scatter(rows[column].astype(float), names, s=24, c=colour, marker=marker, label=label)
+        ratios = rows.loc[rows[column] != "skipped", column].astype(float)
+        if ratios.empty:
+            continue
+        ax.scatter(ratios, names[ratios.index], s=24, c=colour, marker=marker, label=label)
     ax.set(xscale="log", xlabel="Times as fast as the peer, for twenty imputations")
     ax.set_xticks([1, 10, 100, 1000], ["1", "10", "100", "1,000"])
     ax.set_xlim(left=1)

@@ -51,12 +51,17 @@ def run_r(package, call, table, *, setup="", output="0", repeats=1):
         return float((folder / "seconds.txt").read_text()), pd.read_csv(folder / "output.csv")
 
 
+def or_skipped(value, decimals):
+    """Return a figure as text. It is None or NaN where a peer is not installed."""
+    return "skipped" if pd.isna(value) else f"{value:.{decimals}f}"
+
+
 def speed_row(task, peer, ours, theirs):
     """Return one row of a speed table; a peer that is not installed is reported as skipped."""
     return {
         "Task": task,
         "Peer": f"`{peer}`",
         "Ours (s)": f"{ours:.4f}",
-        "Peer (s)": "skipped" if theirs is None else f"{theirs:.3f}",
-        "Times faster": "skipped" if theirs is None else f"{theirs / ours:.1f}",
+        "Peer (s)": or_skipped(theirs, 3),
+        "Times faster": or_skipped(theirs and theirs / ours, 1),
     }

@@ -7,7 +7,7 @@ from scipy.stats import gmean
 
 from benchmarks.common import impute, options, report, timed
 from benchmarks.data import QUESTIONNAIRES, load_items, standard_mask
-from benchmarks.r_peers import run_r
+from benchmarks.r_peers import or_skipped, run_r
 from sklearn_itemimpute import JointItemImputer
 
 
@@ -34,11 +34,6 @@ def seconds(X):
     return alone, twenty, theirs or np.nan, picked or np.nan, pystatistics_seconds(X, repeats)
 
 
-def figure(value, decimals):
-    """Return a figure as text. It is NaN where a peer is not installed."""
-    return "skipped" if np.isnan(value) else f"{value:.{decimals}f}"
-
-
 def main():
     args = options(__doc__, data=True)
     names = QUESTIONNAIRES[: 1 if args.quick else None]
@@ -49,19 +44,19 @@ def main():
     rows = {
         "Data": list(tables),
         "People x items": ["{} x {}".format(*X.shape) for X in tables.values()],
-        "mice, one (s)": [figure(each, 2) for each in theirs],
-        "Ours, one (s)": [figure(each, 3) for each in alone],
-        "Ours, twenty (s)": [figure(each, 3) for each in twenty],
-        "Times faster, one": [figure(each, 0) for each in theirs / alone],
-        "Times faster, twenty": [figure(each, 0) for each in 20 * theirs / twenty],
-        "The same, against quickpred": [figure(each, 0) for each in 20 * picked / twenty],
-        "The same, against pystatistics": [figure(each, 1) for each in python / twenty],
+        "mice, one (s)": [or_skipped(each, 2) for each in theirs],
+        "Ours, one (s)": [f"{each:.3f}" for each in alone],
+        "Ours, twenty (s)": [f"{each:.3f}" for each in twenty],
+        "Times faster, one": [or_skipped(each, 0) for each in theirs / alone],
+        "Times faster, twenty": [or_skipped(each, 0) for each in 20 * theirs / twenty],
+        "The same, against quickpred": [or_skipped(each, 0) for each in 20 * picked / twenty],
+        "The same, against pystatistics": [or_skipped(each, 1) for each in python / twenty],
     }
     note = (
-        f"Geometric means: {figure(gmean(theirs / alone), 0)} times for one imputation, "
-        f"and {figure(gmean(20 * theirs / twenty), 0)} times for twenty; "
-        f"against quickpred, {figure(gmean(20 * picked / twenty), 0)}; "
-        f"against pystatistics, {figure(gmean(python / twenty), 1)}."
+        f"Geometric means: {or_skipped(gmean(theirs / alone), 0)} times for one imputation, "
+        f"and {or_skipped(gmean(20 * theirs / twenty), 0)} times for twenty; "
+        f"against quickpred, {or_skipped(gmean(20 * picked / twenty), 0)}; "
+        f"against pystatistics, {or_skipped(gmean(python / twenty), 1)}."
     )
     report(args, "speed_mice", rows, note)
 
